@@ -1,0 +1,49 @@
+cmake_minimum_required(VERSION 3.21)
+project(consensus_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(std_msgs REQUIRED)
+
+include(cmake/wheel_includes.cmake)
+consensus_ros_drop_missing_includes()
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Agreement.msg
+  msg/Envelope.msg
+  msg/Hello.msg
+  msg/Pin.msg
+  msg/Request.msg
+  msg/Response.msg
+  msg/Vector.msg
+  DEPENDENCIES builtin_interfaces std_msgs
+)
+
+# rosidl installs the Python package, with its own __init__.py, and a second call of
+# ament_python_install_package would collide with that one. So the modules are added to it.
+ament_get_python_install_dir(python_dir)
+foreach(part cli crypto fleet protocol ros sim)
+  install(DIRECTORY consensus_ros/${part} DESTINATION ${python_dir}/${PROJECT_NAME}
+    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+endforeach()
+install(FILES consensus_ros/errors.py DESTINATION ${python_dir}/${PROJECT_NAME})
+
+install(PROGRAMS
+  scripts/consensus-ros
+  scripts/consensus_controller
+  scripts/consensus_node
+  scripts/simulated_base
+  DESTINATION lib/${PROJECT_NAME})
+install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
+  PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # Run from the build folder, where the source package cannot hide the generated messages.
+  ament_add_pytest_test(pytest test TIMEOUT 3600 WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
