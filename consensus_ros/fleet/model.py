@@ -1,0 +1,91 @@
+"""A fleet's public settings, after parsing."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+Edge = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """What every robot of a fleet holds in common. Get one from `fleet.file`, which checks it.
+
+    `edges` is sorted, and so is each pair in it. `robots` keeps the file's order.
+    """
+
+    name: str
+    robots: tuple[str, ...]
+    edges: tuple[Edge, ...]
+    dimension: int = 1
+    bound: float = 1e6
+    tolerance: float = 1e-6
+    period_s: float = 1.0
+    mode: str = "average"
+    gain: float = 1.0
+    rate_hz: float = 20.0
+    protocol: str = "private"
+    cipher: str = "fast"
+    key_bits: int = 2048
+    on_link_loss: str = "wait"
+    link_timeout_s: float = 2.0
+    min_neighbors: int = 2
+    revoked: frozenset[str] = frozenset()
+
+    @cached_property
+    def neighbors(self) -> dict[str, tuple[str, ...]]:
+        found: dict[str, list[str]] = {robot: [] for robot in self.robots}
+        for one, other in self.edges:
+            found[one].append(other)
+            found[other].append(one)
+        return {robot: tuple(sorted(peers)) for robot, peers in found.items()}
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each robot's place in the sorted roster, which no file's order can change."""
+        return {robot: place for place, robot in enumerate(sorted(self.robots))}
+
+    @cached_property
+    def max_degree(self) -> int:
+        return max(len(peers) for peers in self.neighbors.values())
+
+    @cached_property
+    def diameter(self) -> int:
+        """The most links between two robots that can reach each other."""
+        reached = {robot: 1 << place for robot, place in self.index.items()}
+        hops = 0
+        while True:
+            further = dict(reached)
+            for one, other in self.edges:
+                further[one] |= reached[other]
+                further[other] |= reached[one]
+            if further == reached:
+                return hops
+            reached, hops = further, hops + 1
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for two files exactly when they mean the same.
+
+        Robots of different releases compare it, so a setting added later may enter it only
+        where it differs from its default.
+        """
+        numbers = (
+            self.bound,
+            self.tolerance,
+            self.period_s,
+            self.gain,
+            self.rate_hz,
+            self.link_timeout_s,
+        )
+        meaning = [
+            self.name,
+            sorted(self.robots),
+            self.edges,
+            [self.dimension, self.key_bits, self.min_neighbors],
+            [float(number).hex() for number in numbers],
+            [self.mode, self.protocol, self.cipher, self.on_link_loss],
+            sorted(self.revoked),
+        ]
+        return hashlib.sha256(json.dumps(meaning).encode()).digest()

@@ -1,0 +1,69 @@
+"""What an agent tells its own robot."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The constants of `msg/Agreement`."""
+
+    INACTIVE = 0
+    WAITING_FOR_INPUT = 1
+    WAITING_FOR_ROBOTS = 2
+    CONVERGING = 3
+    AGREED = 4
+    WITHDRAWN = 5
+    TRACKING = 6
+
+
+@dataclass(frozen=True)
+class Result:
+    """An epoch's average. `input_tag` came with this robot's input for that epoch."""
+
+    value: tuple[float, ...]
+    epoch: int
+    error_bound: float
+    participants: int
+    input_tag: int
+    rounds: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Report:
+    """The agent's condition, without any private number.
+
+    `result` is the latest one, and `rounds` counts all since the agent started.
+    """
+
+    status: Status
+    detail: str
+    result: Result | None
+    epoch: int
+    rounds: int
+
+    @property
+    def agreed(self) -> bool:
+        return self.status is Status.AGREED
+
+
+@dataclass(frozen=True)
+class LinkReport:
+    """One link's health. The counts are totals since the agent started."""
+
+    peer: str
+    state: str
+    live: bool
+    exchanges: int
+    resends: int
+    round_trip_s: float | None
+    refused: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The running state at the start of a round, counted from the epoch's start. Private."""
+
+    epoch: int
+    round: int
+    state: tuple[float, ...]
