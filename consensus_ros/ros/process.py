@@ -1,0 +1,151 @@
+"""Starting and stopping a process that runs one node.
+
+Nothing from ROS is imported at the top, so that signals are caught before those slow imports.
+"""
+
+from __future__ import annotations
+
+import importlib
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, NoReturn
+
+from consensus_ros.errors import BadInput
+
+if TYPE_CHECKING:
+    from rclpy.context import Context
+    from rclpy.executors import Executor
+    from rclpy.node import Node
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+# Unlike an Event, this queue may be written from a signal handler.
+_exit_statuses: queue.SimpleQueue[int] = queue.SimpleQueue()
+
+
+def catch_signals() -> None:
+    """Make SIGINT and SIGTERM ask `run` to stop, even if they come before it."""
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: _exit_statuses.put(0))
+
+
+def require_ros() -> None:
+    """Raise BadInput, naming what is missing, unless nodes can run here."""
+    try:
+        importlib.import_module("rclpy")
+    except ImportError as error:
+        raise BadInput(
+            f"This needs ROS 2, but rclpy cannot be imported ({_first_line(error)}). Source a ROS 2"
+            ' installation, or run pip install ".[ros]" in the clone. `simulate` needs no ROS.'
+        ) from None
+    try:
+        importlib.import_module("consensus_ros.msg")
+    except ImportError:
+        raise BadInput(
+            "The messages of consensus_ros are not built. Run colcon build and source the"
+            ' workspace, or run pip install ".[ros]" in the clone; then work outside the clone.'
+        ) from None
+
+
+def make_executor(context: Context) -> Executor:
+    """The fastest single-threaded executor that this ROS distribution has."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        from rclpy.executors import SingleThreadedExecutor
+
+        return SingleThreadedExecutor(context=context)
+    return EventsExecutor(context=context)
+
+
+class Spinner:
+    """Runs a node's callbacks on a thread of their own until `stop`."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._executor = make_executor(node.context)
+        self._executor.add_node(node)
+        self._stopping = False
+        self._thread = threading.Thread(target=self._spin, name="executor", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Return once no callback is running, or will."""
+        self._stopping = True
+        while self._thread.is_alive():
+            self._executor.wake()
+            self._thread.join(0.05)
+        self._executor.remove_node(self._node)
+        self._executor.shutdown()
+
+    def _spin(self) -> None:
+        while not self._stopping:
+            self._executor.spin_once(timeout_sec=0.5)
+
+
+def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoReturn:
+    """Spin the node that `make_node` returns until SIGINT or SIGTERM, and exit with status 0.
+
+    BadInput from `make_node` gives one line and status 2, and an exception on any thread gives
+    status 1. The node's `destroy_node` runs after its last callback, and may still publish.
+    """
+    catch_signals()
+    threading.excepthook = _fail
+    status = 0
+    try:
+        require_ros()
+        status = _serve(make_node, args)
+    except BadInput as error:
+        # Whoever is stopping this process may already have removed its files.
+        if _exit_statuses.empty():
+            print(f"error: {error}", file=sys.stderr)
+            status = 2
+    finally:
+        # Python restores the default handlers as it exits, and a second signal would then kill it.
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+    sys.exit(status)
+
+
+def _serve(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        rclpy.init(
+            args=None if args is None else list(args),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except RuntimeError as error:
+        raise BadInput(f"ROS cannot start: {_first_line(error)}") from None
+    try:
+        if not _exit_statuses.empty():
+            return 0
+        node = make_node()
+        spinner = Spinner(node)
+        status = _wait_for_exit()
+        spinner.stop()
+        node.destroy_node()
+        return status
+    finally:
+        rclpy.try_shutdown()
+
+
+def _wait_for_exit() -> int:
+    while True:
+        # A signal that the kernel gave to another thread does not interrupt this wait.
+        with suppress(queue.Empty):
+            return _exit_statuses.get(timeout=1.0)
+
+
+def _fail(failure: threading.ExceptHookArgs) -> None:
+    threading.__excepthook__(failure)
+    _exit_statuses.put(1)
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]

@@ -1,0 +1,16 @@
+"""The quality of service of each topic."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+# The engine resends for itself. DDS's own repair stalls a lossy link for seconds at a time.
+EDGE = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+AGREEMENT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# Rounds start before discovery is over, so a plot needs the states that it missed.
+ESTIMATE = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+INPUT = QoSProfile(depth=1)
+INPUT_BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+RATE = QoSProfile(depth=1)
+DIAGNOSTICS = QoSProfile(depth=10)
