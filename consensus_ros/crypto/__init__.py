@@ -1,0 +1,1 @@
+"""Paillier encryption, pairwise masks, robots' identities, and the keystore that holds them."""
