@@ -8,7 +8,6 @@ find_package(builtin_interfaces REQUIRED)
 find_package(std_msgs REQUIRED)
 
 include(cmake/wheel_includes.cmake)
-consensus_ros_drop_missing_includes()
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Agreement.msg
@@ -42,8 +41,12 @@ install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   # Run from the build folder, where the source package cannot hide the generated messages.
-  ament_add_pytest_test(pytest test TIMEOUT 3600 WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+  # The pytest of Ubuntu 22.04 predates the `pythonpath` setting.
+  ament_add_pytest_test(pytest test
+    APPEND_ENV PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/test/support
+    TIMEOUT 3600
+    WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)
-ament_package()
+ament_package(CONFIG_EXTRAS_POST cmake/wheel_includes.cmake)

@@ -1,5 +1,6 @@
 # The ROS wheels on PyPI export include directories of the machine that built them, and CMake
 # refuses to link against a target that names a missing one. On a ROS installation this does nothing.
+# It runs again in find_package(consensus_ros), for the packages that depend on this one.
 function(consensus_ros_drop_missing_includes)
   get_directory_property(targets IMPORTED_TARGETS)
   foreach(target IN LISTS targets)
@@ -15,3 +16,5 @@ function(consensus_ros_drop_missing_includes)
     endif()
   endforeach()
 endfunction()
+
+consensus_ros_drop_missing_includes()

@@ -1,0 +1,103 @@
+# Every target sets up what it needs under .build/, and changes nothing outside it.
+#
+#   make demo                six robots agree, as six ROS 2 processes
+#   make test                the tests; ARGS="test/ros -x" goes to pytest
+#   make test DISTRO=kilted  the same on the Kilted wheels
+#   make test-install        pip and colcon installs from scratch, each running the demo
+#   make test-ubuntu-22.04   the tests without ROS, on that release's libraries; also 24.04
+#   make lint, make bench, make clean
+#
+# A sourced ROS installation is used if there is one, and otherwise ROS wheels from PyPI.
+# After `make build`, `. .build/<distro>/setup.sh` gives a shell the same environment.
+
+PYTHON ?= python3
+SOURCED := $(if $(ROS_DISTRO),$(shell $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes))
+
+ifdef SOURCED
+  DISTRO ?= $(ROS_DISTRO)
+  ifneq ($(DISTRO),$(ROS_DISTRO))
+    $(error DISTRO=$(DISTRO), but ROS $(ROS_DISTRO) is sourced. Use a shell without it)
+  endif
+  OUT := .build/sourced-$(DISTRO)
+  VENV_OPTIONS := --system-site-packages
+  # The installation's messages are compiled against its NumPy, so pip must leave that alone.
+  KEEP := numpy==$(shell $(PYTHON) -c "import numpy; print(numpy.__version__)")
+else
+  DISTRO ?= jazzy
+  ifeq ($(filter $(DISTRO),jazzy kilted),)
+    $(error DISTRO=$(DISTRO) has no wheels. Choose jazzy or kilted, or source a ROS installation)
+  endif
+  OUT := .build/$(DISTRO)
+  WHEELS := requirements/$(DISTRO).txt requirements/$(DISTRO)-build.txt
+endif
+
+# The wheels set this once they have found their libraries; ours lie elsewhere.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+PIP := -m pip install --quiet --disable-pip-version-check
+UNDERLAY := . $(OUT)/underlay.sh &&
+INSTALLED := . $(OUT)/setup.sh &&
+# Not `python -m pytest`, which lets the source folder hide the generated messages.
+PYTEST := $(INSTALLED) python "$$(command -v pytest)"
+
+.PHONY: demo test test-install lint bench build clean
+.DELETE_ON_ERROR:
+
+demo: build
+	@$(INSTALLED) consensus-ros demo $(ARGS)
+
+test: build $(OUT)/dev.done
+	$(PYTEST) $(ARGS)
+
+test-install: build $(OUT)/dev.done
+	$(PYTEST) -m install test/packaging $(ARGS)
+
+lint: $(OUT)/dev.done
+	$(UNDERLAY) ruff check . && ruff format --check . && mypy
+
+bench: build $(OUT)/bench.done
+	@$(INSTALLED) status=0; for script in benchmarks/*.py; do \
+	  printf '\n## %s\n\n' "$$script"; python "$$script" || status=1; done; exit $$status
+
+build: $(OUT)/setup.sh
+	@$(UNDERLAY) python -m colcon --log-base $(OUT)/log build --paths . --merge-install \
+	  --build-base $(OUT)/build --install-base $(OUT)/install \
+	  --cmake-args "-DPython3_EXECUTABLE=$$VIRTUAL_ENV/bin/python" >&2
+
+clean:
+	rm -rf .build build dist *.egg-info
+
+$(OUT)/venv.done: requirements/base.txt requirements/colcon.txt $(WHEELS)
+	@[ -z "$(WHEELS)" ] || [ "$$(uname -sm)" = "Linux x86_64" ] || { \
+	  echo "ROS wheels exist for x86-64 Linux only. Install ROS 2 and source it." >&2; exit 2; }
+	@echo "Installing into $(OUT). The first time takes a few minutes." >&2
+	@$(PYTHON) -m venv $(VENV_OPTIONS) $(OUT)/venv
+	@$(OUT)/venv/bin/python $(PIP) $(addprefix -r ,$^) $(KEEP)
+	@touch $@
+
+$(OUT)/dev.done: requirements/test.txt
+$(OUT)/dev.done $(OUT)/bench.done: $(OUT)/%.done: requirements/%.txt $(OUT)/setup.sh
+	$(OUT)/venv/bin/python $(PIP) -r requirements/$*.txt $(KEEP)
+	@touch $@
+
+# The wheels go last on each path and this package first, so a sourced overlay stays between.
+$(OUT)/setup.sh: $(OUT)/venv.done Makefile
+	@printf '%s\n' \
+	  'export VIRTUAL_ENV="$(CURDIR)/$(OUT)/venv"' \
+	  'export PATH="$$VIRTUAL_ENV/bin:$$PATH"' \
+	  'unset _ROS_WHEELS_BOOTSTRAP_COMPLETE' \
+	  $(foreach path,$(if $(WHEELS),AMENT_PREFIX_PATH CMAKE_PREFIX_PATH), \
+	    'export $(path)="$${$(path):+$$$(path):}$$VIRTUAL_ENV"') > $(OUT)/underlay.sh
+	@printf '%s\n' \
+	  '. "$(CURDIR)/$(OUT)/underlay.sh"' \
+	  '. "$(CURDIR)/$(OUT)/install/local_setup.sh"' \
+	  'export PATH="$(CURDIR)/$(OUT)/install/lib/consensus_ros:$$PATH"' > $@
+
+# Robots take their libraries from apt, so the oldest that they may have are tested too.
+test-ubuntu-22.04: OLD_PYTHON ?= python3.10
+test-ubuntu-24.04: OLD_PYTHON ?= python3.12
+test-ubuntu-%: requirements/ubuntu-%.txt
+	$(OLD_PYTHON) -m venv .build/ubuntu-$*
+	env -u PYTHONPATH PIP_CONSTRAINT=$< .build/ubuntu-$*/bin/python $(PIP) \
+	  -r requirements/base.txt -r requirements/test.txt
+	PYTHONPATH="$(CURDIR)" .build/ubuntu-$*/bin/python -m pytest $(ARGS)
