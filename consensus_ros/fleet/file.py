@@ -1,0 +1,119 @@
+"""Get a checked `Fleet` from a fleet file, or from the same keys in Python."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from consensus_ros.errors import BadInput, FleetWarning
+from consensus_ros.fleet.graph import check_graph, read_edges, read_robots
+from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.settings import Settings, words
+from consensus_ros.fleet.text import expand, read_text, shown
+from consensus_ros.fleet.tree import Fault, Item, from_python, from_yaml
+
+# Far enough inside a float64's range that masked states and fixed-point scales stay finite.
+_SMALLEST, _LARGEST = 1e-100, 1e100
+
+
+def load_fleet(path: str | Path) -> Fleet:
+    """Read a fleet file. Raises `BadInput`, and warns with `FleetWarning`."""
+    path = expand(path)
+    return _checked(str(path), lambda: from_yaml(read_text(path)))
+
+
+def make_fleet(**keys: object) -> Fleet:
+    """Build a fleet from the keys of a fleet file, with the same checks. None means the default."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    return _checked("fleet settings", lambda: from_python(given))
+
+
+def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
+    try:
+        settings = Settings(parse())
+        fleet = _read_fleet(settings)
+        _check_tolerance(fleet, settings)
+        check_graph(fleet)
+    except Fault as fault:
+        where = f"{source}, line {fault.line}" if fault.line else source
+        raise BadInput(f"{where}: {fault}") from None
+    for caution in _cautions(fleet, settings):
+        warnings.warn(f"{source}: {caution}", FleetWarning, stacklevel=3)
+    return fleet
+
+
+def _read_fleet(settings: Settings) -> Fleet:
+    name, robots = settings.name("fleet"), read_robots(settings)
+    key_bits = settings.integer("key_bits", Fleet.key_bits, 2048, 3072)
+    if key_bits not in (2048, 3072):
+        raise settings.fault("key_bits", "key_bits must be 2048 or 3072.")
+    return Fleet(
+        name=name,
+        robots=robots,
+        edges=read_edges(settings, robots),
+        dimension=settings.integer("dimension", Fleet.dimension, 1, MAX_DIMENSION),
+        bound=settings.number("bound", Fleet.bound, _SMALLEST, _LARGEST),
+        tolerance=settings.number("tolerance", Fleet.tolerance, _SMALLEST, _LARGEST),
+        period_s=settings.number("period", Fleet.period_s, 0, 86400, unit="s"),
+        mode=settings.choice("mode", Fleet.mode, ("average", "continuous")),
+        gain=settings.number("gain", Fleet.gain, 1e-6, 1e6),
+        rate_hz=settings.number("rate", Fleet.rate_hz, 0.01, 1000, unit="hz"),
+        protocol=settings.choice("protocol", Fleet.protocol, ("private", "paper")),
+        cipher=settings.choice("cipher", Fleet.cipher, ("fast", "standard")),
+        key_bits=key_bits,
+        on_link_loss=settings.choice("on_link_loss", Fleet.on_link_loss, ("wait", "drop")),
+        link_timeout_s=settings.number("link_timeout", Fleet.link_timeout_s, 0.01, 3600, unit="s"),
+        min_neighbors=settings.integer("min_neighbors", Fleet.min_neighbors, 1, MAX_NEIGHBORS),
+        revoked=_read_revoked(settings),
+    )
+
+
+def _read_revoked(settings: Settings) -> frozenset[str]:
+    if "revoked" not in settings:
+        return frozenset()
+    found = set()
+    for entry in words(settings.item("revoked"), "revoked must be a list of fingerprints"):
+        # OpenSSL prints fingerprints in capitals, with colons.
+        digits = entry.text.lower().replace(":", "")
+        if re.fullmatch("[0-9a-f]{64}", digits):
+            found.add(digits)
+        elif digits not in ("", "~", "null", "none"):
+            raise Fault(
+                f"revoked: {shown(entry.text)} is not a fingerprint of 64 hexadecimal digits.",
+                entry.line,
+            )
+    return frozenset(found)
+
+
+def _check_tolerance(fleet: Fleet, settings: Settings) -> None:
+    key = "tolerance" if "tolerance" in settings else "bound"
+    finest = 4 * math.ulp(fleet.bound)
+    if fleet.tolerance < finest:
+        raise settings.fault(
+            key,
+            f"a float64 cannot resolve a tolerance of {fleet.tolerance:g} at a bound of "
+            f"{fleet.bound:g}. Raise tolerance to {finest * 1.05:.2g} or more, or lower bound.",
+        )
+    if fleet.tolerance > fleet.bound:
+        raise settings.fault(
+            key,
+            f"a tolerance of {fleet.tolerance:g} is larger than the bound of {fleet.bound:g}, so "
+            "an agreed value would say nothing. Lower tolerance.",
+        )
+
+
+def _cautions(fleet: Fleet, settings: Settings) -> list[str]:
+    cautions = []
+    if fleet.min_neighbors == 1:
+        leaves = [robot for robot, peers in fleet.neighbors.items() if len(peers) == 1]
+        cautions.append(
+            "min_neighbors: 1 allows a robot with one neighbour, which could work out its input."
+            + (f" That exposes {listed(leaves)}." if leaves else "")
+        )
+    idle = [key for key in ("gain", "rate") if key in settings]
+    if idle and fleet.mode != "continuous":
+        cautions.append(f"only `mode: continuous` uses {listed(idle)}.")
+    return cautions

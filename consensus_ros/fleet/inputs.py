@@ -1,0 +1,191 @@
+"""Read and check private inputs. No error or warning repeats one."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+
+from consensus_ros.errors import BadInput
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed, name_fault, suggestion
+from consensus_ros.fleet.numerals import BadNumber, decimal_mark, looks_numeric, parse_number
+from consensus_ros.fleet.permissions import warn_if_readable
+from consensus_ros.fleet.rows import Row, table_rows, unbracket, vector_row
+from consensus_ros.fleet.text import expand, read_text
+from consensus_ros.fleet.tree import Fault
+
+Input = tuple[float, ...]
+
+_NAME_HEADINGS = ("robot", "robots", "name", "names", "id", "node", "agent")
+
+
+def check_input(fleet: Fleet, values: object) -> Input:
+    """Return a number, a sequence, or a NumPy scalar or array as floats. Raises `BadInput`."""
+    if hasattr(values, "tolist"):
+        values = values.tolist()
+    if isinstance(values, str | bytes | bytearray) or not isinstance(values, Sequence):
+        values = [values]
+    assert isinstance(values, Sequence)
+    try:
+        _check_count(fleet, len(values), "the input")
+        return tuple(
+            _bounded(fleet, _as_float(value, subject), subject)
+            for value, subject in zip(values, _subjects(fleet, "the input"), strict=True)
+        )
+    except Fault as fault:
+        raise BadInput(str(fault)) from None
+
+
+def load_input(path: str | Path, fleet: Fleet) -> Input:
+    """Read one robot's input file. Raises `BadInput`, and warns if others can read the file."""
+    path = expand(path)
+    with _located(path):
+        row, delimiter = vector_row(read_text(path))
+        if (
+            fleet.dimension == 1
+            and re.fullmatch(r"[^,]*\d,\d[^,]*", ",".join(row.cells))
+            and (delimiter == "," or len(row.cells) == 1)
+        ):
+            raise Fault(
+                "the comma is ambiguous: it could mark decimals, thousands or a second number. "
+                "The fleet's dimension is 1, so write one number, with a decimal point.",
+                row.line,
+            )
+        values = _parse_row(fleet, row, _decimal_mark([row], delimiter), "the input")
+    warn_if_readable(path)
+    return values
+
+
+def load_inputs(path: str | Path, fleet: Fleet) -> dict[str, Input]:
+    """Read a table with a row for every robot, in the fleet's order. Raises `BadInput`."""
+    path = expand(path)
+    with _located(path):
+        rows, delimiter = _rows_by_robot(fleet, read_text(path))
+        mark = _decimal_mark(list(rows.values()), delimiter)
+        inputs = {
+            robot: _parse_row(fleet, row, mark, f"the input of {robot}")
+            for robot, row in rows.items()
+        }
+        if missing := [robot for robot in fleet.robots if robot not in inputs]:
+            raise Fault(f"there is no row for {listed(missing)}. Every robot needs an input.")
+    return {robot: inputs[robot] for robot in fleet.robots}
+
+
+@contextmanager
+def _located(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        where = f"{path}, line {fault.line}" if fault.line else path
+        raise BadInput(f"{where}: {fault}") from None
+
+
+def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
+    spellings = {robot.lower(): robot for robot in fleet.robots}
+    rows, delimiter = table_rows(text, spellings)
+    found: dict[str, Row] = {}
+    for line, (name, *cells) in rows:
+        robot = spellings.get(name.lower())
+        if not found and _is_heading(name, cells, robot is not None):
+            axes = [cell.lower() for cell in cells]
+            if set(axes) <= set("xyz") and axes != sorted(axes):
+                raise Fault("columns are read by position. Put them in the order x, y, z.", line)
+        elif robot is None:
+            raise Fault(_unknown_robot(fleet, name, first=not found), line)
+        elif robot in found:
+            raise Fault(f"{robot} is repeated, first on line {found[robot].line}. Keep one.", line)
+        else:
+            found[robot] = Row(line, unbracket(cells, delimiter, line))
+    if not found:
+        raise Fault(
+            f"no row starts with a robot's name, such as {fleet.robots[0]}. "
+            "Each row has a name, then that robot's numbers."
+        )
+    return found, delimiter
+
+
+def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
+    """Tell a title or a header from data, for a row above the first robot's."""
+    has_numbers = any(looks_numeric(cell.strip("[]()")) for cell in cells)
+    if is_robot:
+        return name.lower() in _NAME_HEADINGS and bool(cells) and all(map(str.isidentifier, cells))
+    counted = [str(place) for place in range(len(cells) + 1)]
+    numbers_columns = cells in (counted[:-1], counted[1:])
+    return not has_numbers or (name.lower() in ("", *_NAME_HEADINGS) and numbers_columns)
+
+
+def _unknown_robot(fleet: Fleet, name: str, first: bool) -> str:
+    if name_fault(name) or looks_numeric(name):
+        # The cell may hold a private number, so it is not quoted.
+        message = "the row does not start with a robot's name and the table's delimiter."
+    else:
+        message = f"unknown robot {name}. " + suggestion(
+            name, fleet.robots, "It is not in the fleet file."
+        )
+    return message + (" If this is a title or a header, start it with #." if first else "")
+
+
+def _decimal_mark(rows: list[Row], delimiter: str) -> str:
+    cells = (cell for row in rows for cell in row.cells)
+    return decimal_mark(cells, usual="," if delimiter == ";" else ".")
+
+
+def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
+    try:
+        if not row.cells:
+            raise Fault(f"{whole} is empty. Write it; a missing number never counts as 0.")
+        values = []
+        # A cell that is no number explains a wrong count better than the count does.
+        for cell, subject in zip(row.cells, _subjects(fleet, whole), strict=False):
+            try:
+                values.append(_bounded(fleet, parse_number(cell, mark), subject))
+            except BadNumber as error:
+                raise Fault(f"{subject} {error}.") from None
+        advice = (
+            "Decimal commas need semicolons between the cells."
+            if len(row.cells) > fleet.dimension
+            else "A cell is empty or missing."
+        )
+        _check_count(fleet, len(row.cells), whole, advice)
+    except Fault as fault:
+        raise Fault(str(fault), row.line) from None
+    return tuple(values)
+
+
+def _subjects(fleet: Fleet, whole: str) -> list[str]:
+    if fleet.dimension == 1:
+        return [whole]
+    return [f"component {place + 1} of {whole}" for place in range(fleet.dimension)]
+
+
+def _check_count(fleet: Fleet, count: int, whole: str, advice: str = "") -> None:
+    if count != fleet.dimension:
+        raise Fault(
+            f"{whole} has {count} component{'' if count == 1 else 's'}, but the fleet's dimension "
+            f"is {fleet.dimension}. {advice}".strip()
+        )
+
+
+def _as_float(value: object, subject: str) -> float:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise Fault(f"{subject} must be a real number, not {type(value).__name__}.")
+    try:
+        return float(value)
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def _bounded(fleet: Fleet, value: float, subject: str) -> float:
+    if not math.isfinite(value):
+        raise Fault(f"{subject} is NaN or infinite.")
+    if abs(value) > fleet.bound:
+        raise Fault(
+            f"{subject} is past the fleet's bound of {fleet.bound:g}. "
+            "Correct it, or raise bound on every robot."
+        )
+    return value
