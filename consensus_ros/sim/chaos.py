@@ -1,0 +1,117 @@
+"""A schedule of faults drawn from a seed, then healing, with the checker watching throughout."""
+
+from random import Random
+
+from consensus_ros.errors import BadInput
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.outcome import Outcome
+from consensus_ros.sim.checker import Checker
+from consensus_ros.sim.run import (
+    Inputs,
+    Progress,
+    Tracer,
+    await_agreement,
+    random_input,
+    random_inputs,
+)
+from consensus_ros.sim.world import Network, World
+
+
+def run_chaos(
+    fleet: Fleet,
+    inputs: Inputs | None = None,
+    *,
+    seed: int = 0,
+    loss: float | None = None,
+    plaintext: bool = False,
+    trace: bool = False,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Raise `checker.Violation` if a promise breaks. The outcome is that of the healed fleet.
+
+    Without `loss`, it is drawn from the seed too.
+    """
+    if fleet.mode != "average":
+        raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
+    checker = Tracer(fleet) if trace else Checker(fleet)
+    world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
+    schedule = _Schedule(world, Random(f"chaos {seed}"))
+    schedule.draw(random_inputs(fleet, seed) if inputs is None else inputs, loss)
+    world.run_for(schedule.span_s)
+    schedule.heal()
+    # Until a timeout has passed, a robot may still believe in a session that is gone.
+    world.run_for(2 * fleet.link_timeout_s)
+    return await_agreement(world, checker, progress)
+
+
+class _Schedule:
+    """All times are multiples of the link timeout, so that any fleet meets the same trouble."""
+
+    def __init__(self, world: World, rng: Random) -> None:
+        self._world = world
+        self._rng = rng
+        self._timeout_s = world.fleet.link_timeout_s
+        self.span_s = self._timeout_s * rng.uniform(3, 12)
+
+    def draw(self, inputs: Inputs, loss: float | None) -> None:
+        world, rng, timeout_s = self._world, self._rng, self._timeout_s
+        # On the quick networks, epochs agree and idle between faults. On the others, faults
+        # strike in the middle of epochs.
+        delay_s = timeout_s * 10 ** rng.uniform(-2.7, -1.3)
+        world.network = Network(
+            loss=rng.choice([0, rng.uniform(0, 0.3), 0.3]) if loss is None else loss,
+            duplicates=rng.choice([0, 0.1]),
+            delay_s=delay_s,
+            jitter_s=delay_s * rng.uniform(0, 2),
+            stragglers=rng.choice([0, 0.02]),
+            straggle_s=timeout_s * rng.uniform(0, 2),
+        )
+        for robot in world.fleet.robots:
+            world.set_input(robot, inputs[robot])
+            late = rng.random() < 0.1
+            world.at(rng.uniform(0, self.span_s if late else timeout_s / 4), self._start, robot)
+        faults = [self._cut_one_way, self._cut, self._partition, self._restart, self._change]
+        for _ in range(rng.randint(1, 8)):
+            start = rng.uniform(0, self.span_s)
+            length_s = timeout_s * rng.choice([rng.random(), rng.uniform(1, 4)])
+            rng.choice(faults)(start, min(start + length_s, self.span_s))
+
+    def heal(self) -> None:
+        network = self._world.network
+        self._world.network = Network(delay_s=network.delay_s, jitter_s=network.jitter_s)
+        for robot in self._world.fleet.robots:
+            self._start(robot)
+
+    def _start(self, robot: str) -> None:
+        if not self._world.processes[robot]:
+            self._world.start(robot)
+
+    def _block(self, pairs: set[tuple[str, str]], start: float, end: float) -> None:
+        cuts = self._world.network.cuts
+        self._world.at(start, cuts.update, pairs)
+        self._world.at(end, cuts.difference_update, pairs)
+
+    def _cut_one_way(self, start: float, end: float) -> None:
+        one, other = self._rng.sample(self._rng.choice(self._world.fleet.edges), 2)
+        self._block({(one, other)}, start, end)
+
+    def _cut(self, start: float, end: float) -> None:
+        one, other = self._rng.choice(self._world.fleet.edges)
+        self._block({(one, other), (other, one)}, start, end)
+
+    def _partition(self, start: float, end: float) -> None:
+        fleet = self._world.fleet
+        side = set(self._rng.sample(fleet.robots, self._rng.randrange(1, len(fleet.robots))))
+        across = {(a, b) for a, b in fleet.edges if (a in side) != (b in side)}
+        self._block(across | {(b, a) for a, b in across}, start, end)
+
+    def _restart(self, start: float, end: float) -> None:
+        robot = self._rng.choice(self._world.fleet.robots)
+        self._world.at(start, self._world.kill, robot)
+        self._world.at(self._rng.choice([start, end]), self._start, robot)
+
+    def _change(self, start: float, end: float) -> None:
+        fleet, rng = self._world.fleet, self._rng
+        for robot in rng.sample(fleet.robots, rng.randint(1, len(fleet.robots))):
+            values = [rng.choice([-x, x]) for x in random_input(fleet, rng)]
+            self._world.at(rng.uniform(start, end), self._world.set_input, robot, values)

@@ -1,0 +1,63 @@
+"""Stand-ins for Paillier and signatures, which make a simulation fast and nothing private.
+
+Certificates, handshakes, masks, weights, noise and packing stay real.
+"""
+
+from collections.abc import Sequence
+
+from consensus_ros.crypto.identity import Verifier
+from consensus_ros.crypto.paillier import Malformed
+from consensus_ros.protocol.messages import Packet
+from consensus_ros.protocol.suite import Suite
+
+_MODULUS = 1 << 2048
+_SIGNATURE = bytes(64)
+
+
+class PlainKey:
+    """Both halves of a key under which a residue is its own ciphertext."""
+
+    plaintext_bits = 2046
+    ciphertext_bytes = 256
+    public_bytes = b""
+
+    def is_ciphertext(self, c: int) -> bool:
+        return True
+
+    def encrypt(self, m: int) -> int:
+        return m % _MODULUS
+
+    def combine(self, ciphertexts: Sequence[int], weights: Sequence[int], addend: int) -> int:
+        for c, weight in zip(ciphertexts, weights, strict=True):
+            addend += _signed(c) * weight
+        return addend % _MODULUS
+
+    def decrypt(self, c: int, bits: int) -> int:
+        m = _signed(c)
+        if m.bit_length() > bits:
+            raise Malformed("the plaintext is out of range")
+        return m
+
+    def prepare(self, count: int) -> None:
+        """There is nothing to do ahead."""
+
+    def prepared(self, count: int) -> bool:
+        return True
+
+
+class PlainSuite(Suite):
+    def make_key(self) -> PlainKey:
+        return PlainKey()
+
+    def load_key(self, data: bytes) -> PlainKey:
+        return PlainKey()
+
+    def sign(self, packet: Packet) -> bytes:
+        return _SIGNATURE
+
+    def verify(self, packet: Packet, verifier: Verifier) -> None:
+        """The simulated network alters nothing."""
+
+
+def _signed(residue: int) -> int:
+    return residue - _MODULUS if residue.bit_length() == 2048 else residue

@@ -1,0 +1,111 @@
+"""A plain simulated run: start every robot, and wait until all agree."""
+
+from collections.abc import Callable, Mapping, Sequence
+from random import Random
+
+from consensus_ros.fleet.inputs import check_input
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.epoch import Epoch
+from consensus_ros.protocol.outcome import Outcome
+from consensus_ros.protocol.report import Estimate
+from consensus_ros.protocol.tuning import expected_rounds
+from consensus_ros.sim.checker import Checker
+from consensus_ros.sim.motion import integrate
+from consensus_ros.sim.world import World
+
+Inputs = Mapping[str, Sequence[float]]
+Progress = Callable[[str], None]
+
+
+class Tracer(Checker):
+    """A checker that also keeps each robot's states in its latest epoch."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        super().__init__(fleet)
+        self.traces: dict[str, list[Estimate]] = {}
+
+    def began(self, epoch: Epoch) -> None:
+        super().began(epoch)
+        if epoch.rounds_run == 0:
+            self.traces[epoch.kit.robot] = []
+        state = epoch.kit.scale.to_float(epoch.snapshot)
+        self.traces[epoch.kit.robot].append(Estimate(epoch.number, epoch.round, state))
+
+
+def random_input(fleet: Fleet, rng: Random) -> tuple[float, ...]:
+    return tuple(rng.uniform(0, fleet.bound) for _ in range(fleet.dimension))
+
+
+def random_inputs(fleet: Fleet, seed: int) -> dict[str, tuple[float, ...]]:
+    rng = Random(f"inputs {seed}")
+    return {robot: random_input(fleet, rng) for robot in fleet.robots}
+
+
+def simulate(
+    fleet: Fleet,
+    inputs: Inputs | None = None,
+    *,
+    seed: int = 0,
+    loss: float = 0.0,
+    plaintext: bool = False,
+    trace: bool = False,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Run the fleet on a network that delays each packet by 2 ms and loses a share of them.
+
+    Without `inputs`, they are drawn from the seed, between 0 and `bound`. The outcome's seconds
+    are simulated ones. Raises `checker.Violation` if the engine breaks a promise.
+    """
+    inputs = random_inputs(fleet, seed) if inputs is None else inputs
+    checked = {robot: check_input(fleet, inputs[robot]) for robot in fleet.robots}
+    if fleet.mode == "continuous":
+        world = World(fleet, seed=seed, plaintext=plaintext)
+        world.network.loss = loss
+        return integrate(world, checked, trace, progress)
+    checker = Tracer(fleet) if trace else Checker(fleet)
+    world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
+    world.network.loss = loss
+    world.start_all(checked)
+    return await_agreement(world, checker, progress)
+
+
+def await_agreement(world: World, checker: Checker, progress: Progress | None = None) -> Outcome:
+    """Run until all robots agree on their latest inputs, or plainly never will."""
+    fleet = world.fleet
+    first = next(iter(world.agents.values()))
+    most_rounds = first.report(world.now).rounds + 20 * expected_rounds(fleet) + 200
+    rounds, moved_at = 0, world.now
+    patience_s = 30 * fleet.link_timeout_s + fleet.period_s
+    end = world.now + (most_rounds + 100) * fleet.link_timeout_s + 2 * fleet.period_s
+    while not (agreed := _whole(world)) and world.now < min(end, moved_at + patience_s):
+        world.run_for(4 * (world.network.delay_s + world.network.jitter_s))
+        report = first.report(world.now)
+        if report.rounds > rounds:
+            rounds, moved_at = report.rounds, world.now
+            if rounds > most_rounds and not report.agreed:
+                break
+            if progress:
+                progress(f"epoch {report.epoch}, round {rounds}")
+
+    reports = world.reports()
+    epochs = [agent.epoch for agent in world.agents.values() if agent.epoch]
+    results = [report.result for report in reports.values() if report.result]
+    started_at = min((epoch.entered_at for epoch in epochs), default=world.now)
+    if agreed:
+        checker.check_sum(epochs)
+        rounds = max(result.rounds for result in results)
+        pairs = zip(epochs, results, strict=True)
+        ended_at = max(epoch.entered_at + result.seconds for epoch, result in pairs)
+    else:
+        rounds, ended_at = max((epoch.rounds_run for epoch in epochs), default=0), world.now
+    traces = checker.traces if isinstance(checker, Tracer) else {}
+    return Outcome(agreed, rounds, ended_at - started_at, reports, traces)
+
+
+def _whole(world: World) -> bool:
+    """Whether the robots have agreed as one group, in one epoch."""
+    if not world.all_agreed():
+        return False
+    results = [report.result for report in world.reports().values() if report.result]
+    facts = {(result.epoch, result.participants) for result in results}
+    return facts == {(results[0].epoch, len(results))}

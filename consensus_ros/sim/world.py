@@ -1,0 +1,199 @@
+"""A fleet of real agents on a simulated network and clock. One seed replays a whole run."""
+
+import heapq
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from random import Random
+
+from consensus_ros.crypto.identity import Authority
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.kit import Observer
+from consensus_ros.protocol.messages import Packet
+from consensus_ros.protocol.report import Report, Result
+from consensus_ros.protocol.suite import Suite
+from consensus_ros.sim.plaintext import PlainSuite
+
+
+@dataclass
+class Network:
+    """What happens to packets. A scenario may change any of it at any time."""
+
+    loss: float = 0.0
+    duplicates: float = 0.0
+    delay_s: float = 0.002
+    jitter_s: float = 0.0
+    stragglers: float = 0.0  # The share of packets that come up to `straggle_s` later still.
+    straggle_s: float = 0.0
+    cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
+
+    def delays(self, sender: str, receiver: str, rng: Random) -> list[float]:
+        """When each copy of a packet arrives."""
+        if (sender, receiver) in self.cuts or rng.random() < self.loss:
+            return []
+        delays = [self.delay_s + self.jitter_s * rng.random()]
+        if self.stragglers and rng.random() < self.stragglers:
+            delays[0] += self.straggle_s * rng.random()
+        if self.duplicates and rng.random() < self.duplicates:
+            delays.append(delays[0] + (self.delay_s + self.straggle_s) * rng.random() ** 3)
+        return delays
+
+
+class Watcher(Observer):
+    """An observer of every agent, which also sees what they send and publish."""
+
+    def given(self, robot: str, values: Sequence[float], tag: int) -> None:
+        """A robot is about to get an input."""
+
+    def sent(self, packet: Packet) -> None:
+        """A packet has left an agent, and may yet be lost."""
+
+    def published(self, agent: Agent, result: Result) -> None:
+        """An agent has agreed in an epoch."""
+
+
+@dataclass(eq=False)
+class Process:
+    agent: Agent
+    alarm_at: float = math.inf
+    running: bool = True
+
+
+class World:
+    """Robots are off until `start`. Computing takes no simulated time."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        *,
+        seed: int = 0,
+        plaintext: bool = False,
+        watcher: Watcher | None = None,
+    ) -> None:
+        self.fleet = fleet
+        self.now = 0.0
+        self.network = Network()
+        self.watcher = watcher or Watcher()
+        self.rng = Random(seed)
+        self.authority = Authority.generate(fleet.name, self.rng)
+        self.identities = {robot: self.authority.issue(robot, self.rng) for robot in fleet.robots}
+        self.inputs: dict[str, tuple[Sequence[float], int]] = {}
+        self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
+        self._suite = PlainSuite if plaintext else Suite
+        self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
+        self._order = count()
+        self._tags = count(1)
+
+    @property
+    def agents(self) -> dict[str, Agent]:
+        """The newest process of each robot that is on."""
+        return {robot: running[-1].agent for robot, running in self.processes.items() if running}
+
+    def start(
+        self, robot: str, values: Sequence[float] | None = None, *, fleet: Fleet | None = None
+    ) -> Agent:
+        """Start a process, with the robot's last input by default, beside any that runs."""
+        fleet, identity = fleet or self.fleet, self.identities[robot]
+        rng = Random(self.rng.getrandbits(64))
+        suite = self._suite(fleet, identity, rng)
+        process = Process(Agent(fleet, identity, rng, suite=suite, observer=self.watcher))
+        self.processes[robot].append(process)
+        if values is None and robot in self.inputs:
+            values = self.inputs[robot][0]
+        if values is None:
+            self._drive(process)
+        else:
+            self.set_input(robot, values)
+        return process.agent
+
+    def start_all(self, inputs: Mapping[str, Sequence[float]]) -> None:
+        for robot in self.fleet.robots:
+            self.start(robot, inputs[robot])
+
+    def kill(self, robot: str) -> None:
+        """End the robot's oldest process, if it has one."""
+        if self.processes[robot]:
+            self.processes[robot].pop(0).running = False
+
+    def set_input(self, robot: str, values: Sequence[float]) -> None:
+        """Change a robot's input. One that is off reads it when it starts."""
+        tag = next(self._tags)
+        self.inputs[robot] = values, tag
+        self.watcher.given(robot, values, tag)
+        for process in self.processes[robot][-1:]:
+            process.agent.set_input(values, self.now, tag)
+            self._drive(process)
+
+    def cut(self, one: str, other: str) -> None:
+        self.network.cuts |= {(one, other), (other, one)}
+
+    def mend(self, one: str, other: str) -> None:
+        self.network.cuts -= {(one, other), (other, one)}
+
+    def deliver(self, packet: Packet, sender: str, receiver: str) -> None:
+        """Hand a packet to a robot now, as if on the topic from `sender`."""
+        for process in self.processes[receiver]:
+            process.agent.receive(packet, self.now, sender)
+            self._drive(process)
+
+    def at(self, time_s: float, action: Callable[..., None], *arguments: object) -> None:
+        heapq.heappush(self._events, (time_s, next(self._order), action, arguments))
+
+    def run_for(self, seconds: float) -> None:
+        end, events = self.now + seconds, self._events
+        while events and events[0][0] <= end:
+            self.now, _, action, arguments = heapq.heappop(events)
+            action(*arguments)
+        self.now = end
+
+    def run_until(
+        self, condition: Callable[[], bool], limit_s: float, step_s: float = 0.02
+    ) -> bool:
+        """Run until the condition holds, or give up after `limit_s` and return False."""
+        end = self.now + limit_s
+        while not condition():
+            if self.now >= end:
+                return False
+            self.run_for(step_s)
+        return True
+
+    def reports(self) -> dict[str, Report]:
+        return {robot: agent.report(self.now) for robot, agent in self.agents.items()}
+
+    def all_agreed(self) -> bool:
+        """Whether every robot that is on has agreed, with its latest input."""
+        for robot, agent in self.agents.items():
+            report = agent.report(self.now)
+            if not (report.agreed and report.result):
+                return False
+            if report.result.input_tag != self.inputs[robot][1]:
+                return False
+        return True
+
+    def _drive(self, process: Process) -> None:
+        agent, now = process.agent, self.now
+        worked = True
+        while worked:
+            while job := agent.take_job():
+                job()
+            for packet in agent.poll(now):
+                self._transmit(packet)
+            worked = bool(agent.kit.jobs)
+        for result in agent.take_results():
+            self.watcher.published(agent, result)
+        if agent.wake_at < process.alarm_at:
+            process.alarm_at = max(agent.wake_at, now)
+            self.at(process.alarm_at, self._ring, process)
+
+    def _ring(self, process: Process) -> None:
+        if process.running and self.now >= process.alarm_at:
+            process.alarm_at = math.inf
+            self._drive(process)
+
+    def _transmit(self, packet: Packet) -> None:
+        self.watcher.sent(packet)
+        sender, receiver = packet.envelope.sender, packet.envelope.receiver
+        for delay_s in self.network.delays(sender, receiver, self.rng):
+            self.at(self.now + delay_s, self.deliver, packet, sender, receiver)
