@@ -25,7 +25,7 @@ from consensus_ros.ros.domain import LocalDomain  # noqa: E402
 from consensus_ros.ros.local_fleet import LocalFleet, parameter_arguments  # noqa: E402
 
 # Only a failing test waits this long.
-PATIENCE_S = 120.0
+PATIENCE_S = float(os.environ.get("CONSENSUS_TEST_PATIENCE_S", "120"))
 
 NODE = [sys.executable, "-m", "consensus_ros.ros.start"]
 CLI = [sys.executable, "-c", "from consensus_ros.cli.main import main; main()"]

@@ -1,0 +1,60 @@
+"""`consensus-ros run`."""
+
+import math
+import sys
+from pathlib import Path
+
+import click
+
+from consensus_ros.cli.common import fleet_argument, json_option, plot_option
+from consensus_ros.cli.progress import progress
+from consensus_ros.cli.results import finish
+from consensus_ros.errors import BadInput
+from consensus_ros.ros.local_run import Interrupted, NodeDied, run_fleet
+
+timeout_option = click.option(
+    "--timeout",
+    "timeout_s",
+    type=float,
+    default=300.0,
+    show_default=True,
+    metavar="S",
+    help="Give up after this many seconds.",
+)
+
+
+@click.command("run")
+@fleet_argument
+@click.option(
+    "--inputs",
+    required=True,
+    type=click.Path(path_type=Path),
+    metavar="CSV",
+    help="A row per robot: its name, then its input.",
+)
+@timeout_option
+@plot_option
+@json_option
+def command(
+    fleet_file: Path, inputs: Path, timeout_s: float, plot: Path | None, as_json: bool
+) -> None:
+    """Run a fleet as real ROS 2 nodes on this machine, until all agree."""
+    run_and_show(fleet_file, inputs, timeout_s, plot, as_json)
+
+
+def run_and_show(
+    fleet_file: Path, inputs: Path, timeout_s: float, plot: Path | None, as_json: bool
+) -> None:
+    if math.isnan(timeout_s) or timeout_s <= 0:
+        raise BadInput("--timeout must be a positive number of seconds.")
+    try:
+        with progress() as show:
+            fleet, outcome = run_fleet(
+                fleet_file, inputs, timeout_s=timeout_s, trace=plot is not None, progress=show
+            )
+    except Interrupted as interruption:
+        click.echo(f"Stopped by {interruption}.", err=True)
+        sys.exit(128 + interruption.number)
+    except NodeDied as error:
+        raise click.ClickException(str(error)) from None
+    finish(fleet, outcome, as_json=as_json, plot=plot)
