@@ -1,0 +1,1 @@
+"""The fleet file, its graph, and the robots' inputs."""

@@ -1,0 +1,125 @@
+"""`consensus-ros check`: validate a fleet file, and say who could learn what."""
+
+import warnings
+from pathlib import Path
+
+import click
+
+from consensus_ros.cli.common import fleet_argument, json_option, print_json
+from consensus_ros.errors import FleetWarning
+from consensus_ros.fleet.exposure import Exposure, assess, cautions
+from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
+from consensus_ros.protocol.tuning import expected_rounds
+
+_MOST_COALITIONS_SHOWN = 6
+
+
+@click.command("check")
+@fleet_argument
+@json_option
+def command(fleet_file: Path, as_json: bool) -> None:
+    """Validate a fleet file, and say who could learn what."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FleetWarning)
+        fleet = load_fleet(fleet_file)
+    exposure = assess(fleet)
+    notes = [str(warning.message) for warning in caught] + cautions(fleet, exposure)
+    rounds = expected_rounds(fleet) if fleet.mode == "average" else None
+    if as_json:
+        print_json({**_facts(fleet, exposure), "expected_rounds": rounds, "warnings": notes})
+        return
+    click.echo(f"{fleet_file} is valid.\n")
+    for heading, lines in _sections(fleet, exposure, rounds, notes).items():
+        for place, line in enumerate(lines):
+            click.echo(f"{'' if place else heading:<12}{line}")
+
+
+def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
+    return {
+        "fleet": fleet.name,
+        "digest": fleet.digest.hex(),
+        "robots": fleet.robots,
+        "edges": fleet.edges,
+        "diameter": fleet.diameter,
+        "tolerated_colluders": exposure.tolerated_colluders,
+        "cut_robots": exposure.cut_robots,
+        "smallest_coalitions": [coalition._asdict() for coalition in exposure.coalitions],
+        "all_coalitions_listed": exposure.all_coalitions_listed,
+        "tolerated_failures": exposure.tolerated_failures,
+        "suggested_links": exposure.suggested_links,
+        "suggested_links_suffice": exposure.suggested_links_suffice,
+    }
+
+
+def _sections(
+    fleet: Fleet, exposure: Exposure, rounds: int | None, notes: list[str]
+) -> dict[str, list[str]]:
+    return {
+        "Fleet": [
+            f"{fleet.name}: {len(fleet.robots)} robots, {_count(len(fleet.edges), 'link')}, "
+            f"diameter {fleet.diameter}"
+        ],
+        "Digest": [f"{fleet.digest.hex()[:16]} (must be the same on every robot)"],
+        "Colluders": _colluders(fleet, exposure),
+        "Cut robots": [
+            f"{listed(exposure.cut_robots, 20)}: each alone learns a partial sum"
+            if exposure.cut_robots
+            else "None"
+        ],
+        "Coalitions": _coalitions(exposure),
+        "Failures": _failures(fleet, exposure),
+        "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
+        "Advice": _advice(exposure),
+        "Warnings": notes or ["None"],
+    }
+
+
+def _colluders(fleet: Fleet, exposure: Exposure) -> list[str]:
+    tolerated = exposure.tolerated_colluders
+    if fleet.mode == "continuous" or fleet.protocol == "paper":
+        return [f"The graph tolerates {tolerated}, but without masks every neighbour learns a part"]
+    if tolerated == 0:
+        return ["Tolerates 0: a robot can learn more than the average by itself"]
+    who = "no single robot learns" if tolerated == 1 else f"no {tolerated} robots together learn"
+    return [f"Tolerates {tolerated}: {who} more than the average"]
+
+
+def _coalitions(exposure: Exposure) -> list[str]:
+    lines = []
+    for members, exposed in exposure.coalitions[:_MOST_COALITIONS_SHOWN]:
+        secret = "the input of" if len(exposed) == 1 else "the sum of"
+        lines.append(f"{listed(members)} would learn {secret} {listed(exposed)}")
+    if not exposure.all_coalitions_listed:
+        lines.append("There may be others of this size")
+    elif more := len(exposure.coalitions) - len(lines):
+        lines.append(f"and {more} more of this size")
+    return lines
+
+
+def _failures(fleet: Fleet, exposure: Exposure) -> list[str]:
+    spare = exposure.tolerated_failures
+    survives = f"any {_count(spare, 'failure')}" if spare else "none"
+    lines = [f"Under `on_link_loss: drop`, survives {survives} before a robot must withdraw"]
+    if exposure.tolerated_colluders < spare:
+        lines.append(f"{_count(exposure.tolerated_colluders + 1, 'failure')} can split the fleet")
+    if fleet.on_link_loss == "wait" and fleet.mode == "average":
+        lines.append("Under `wait`, as set, there is no result while a robot is missing")
+    return lines
+
+
+def _advice(exposure: Exposure) -> list[str]:
+    if not exposure.suggested_links:
+        return []
+    links = ", ".join(f"[{one}, {other}]" for one, other in exposure.suggested_links)
+    goal = _count(exposure.tolerated_colluders + 1, "colluder")
+    if exposure.suggested_links_suffice:
+        return [f"To tolerate {goal}, add {links}"]
+    degree = exposure.tolerated_colluders + 2
+    lines = [f"To tolerate {goal} takes many links. Start with {links}"]
+    return [*lines, f"or try `topology: regular` with `degree: {max(4, degree + degree % 2)}`"]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
