@@ -14,6 +14,7 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import load_input
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.text import expand
 from consensus_ros.ros.parameters import MAX_DOMAIN_ID, PARAMETERS
 
 _EXPECTED = {
@@ -59,7 +60,7 @@ def load_settings(parameters: dict[str, Any]) -> Settings:
     for name in ("fleet_file", "robot", "keystore"):
         if not parameters[name]:
             raise BadInput(f"The parameter {name} is not set. {PARAMETERS[name][1]}")
-    fleet = load_fleet(_path(parameters["fleet_file"]))
+    fleet = load_fleet(Path(parameters["fleet_file"]))
     robot = parameters["robot"]
     if robot not in fleet.robots:
         raise BadInput(
@@ -70,21 +71,14 @@ def load_settings(parameters: dict[str, Any]) -> Settings:
     input_file = parameters["input_file"]
     return Settings(
         fleet=fleet,
-        identity=load_identity(_path(parameters["keystore"]), fleet.name, robot),
-        file_input=load_input(_path(input_file), fleet) if input_file else None,
+        identity=load_identity(expand(parameters["keystore"]), fleet.name, robot),
+        file_input=load_input(Path(input_file), fleet) if input_file else None,
         trusted_domain=parameters["trusted_domain"],
         publish_estimate=parameters["publish_estimate"],
         fleet_domain_id=parameters["fleet_domain_id"]
         if parameters["fleet_domain_id"] >= 0
         else None,
     )
-
-
-def _path(text: str) -> Path:
-    try:
-        return Path(text).expanduser()
-    except RuntimeError:
-        raise BadInput(f"{text}: there is no such home folder. Give the full path.") from None
 
 
 def _check_trust(parameters: dict[str, Any], fleet: Fleet) -> None:

@@ -75,7 +75,8 @@ class Lab:
     Callbacks of `node` run inside `until` alone, so tests need no locks.
     """
 
-    def __init__(self, folder):
+    def __init__(self, folder, echo_logs=True):
+        self._echo_logs = echo_logs
         self.folder = Path(folder)
         self.domain = LocalDomain()
         self.env = {**self.domain.environment(), "ROS_LOG_DIR": str(self.folder / "log")}
@@ -188,8 +189,8 @@ class Lab:
             except subprocess.TimeoutExpired:
                 os.killpg(process.pid, signal.SIGKILL)
                 process.wait()
-            # pytest shows this when the test has failed.
-            print(f"--- {process.log_file.name}, status {process.returncode}\n{process.log}")
+            if self._echo_logs:  # pytest shows them when the test has failed.
+                print(f"--- {process.log_file.name}, status {process.returncode}\n{process.log}")
         for node, executor in self._observers:
             executor.shutdown()
             node.destroy_node()

@@ -1,0 +1,30 @@
+"""The product's node, which also writes its secrets to the file in $SECRETS_FILE."""
+
+import json
+import os
+from functools import partial
+
+from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.kit import Observer
+from consensus_ros.ros import robot, start
+
+
+class Tap(Observer):
+    def write(self, kind, epoch, units):
+        floats = epoch.kit.scale.to_float(units)
+        with open(os.environ["SECRETS_FILE"], "a") as secrets:
+            for pair in zip(units, floats, strict=True):
+                print(json.dumps([kind, *pair]), file=secrets)
+
+    def entered(self, epoch):
+        self.write("input", epoch, epoch.input)
+        for channel in epoch.channels.values():
+            self.write("mask", epoch, epoch.mask(channel))
+
+    def opened(self, epoch, channel, exchange):
+        self.write("state", epoch, exchange.state)
+        self.write("weight", epoch, exchange.weights)
+
+
+robot.Agent = partial(Agent, observer=Tap())
+start.main()
