@@ -63,7 +63,7 @@ class Transport:
         self._spinner = None if domain_id is None else Spinner(self._node)
 
     def send(self, packet: Packet) -> None:
-        self._publishers[packet.envelope.receiver, type(packet)].publish(codec.to_message(packet))
+        self._publishers[packet.envelope.receiver, type(packet)].publish(codec.encode(packet))
 
     def close(self) -> None:
         if self._spinner:

@@ -8,7 +8,7 @@ import ros_support  # noqa: F401
 # isort: split
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 
 from consensus_ros.protocol.messages import Envelope, Hello, Pin, Request, Response, signed_bytes
 from consensus_ros.ros import codec
@@ -29,8 +29,12 @@ kinds = st.sampled_from([Hello, Request, Response])
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
 
 
-def encode(packet):
-    return serialize_message(codec.to_message(packet))
+def to_message(record):
+    fields = {
+        name: to_message(value) if isinstance(value, tuple) else value
+        for name, value in record._asdict().items()
+    }
+    return codec.MESSAGE_TYPES[type(record)](**fields)
 
 
 def decode_or_refuse(data, kind):
@@ -47,8 +51,10 @@ def test_packets_and_messages_have_the_same_fields(kind):
 
 @seeded
 @given(packets)
-def test_a_packet_survives_the_wire(packet):
-    assert codec.decode(encode(packet), type(packet)) == packet
+def test_rclpy_and_the_codec_read_each_other(packet):
+    message = to_message(packet)
+    assert codec.decode(serialize_message(message), type(packet)) == packet
+    assert deserialize_message(codec.encode(packet), type(message)) == message
 
 
 @seeded
@@ -60,7 +66,7 @@ def test_any_bytes_give_a_packet_or_a_refusal(header, body, kind):
 @seeded
 @given(packets, st.lists(st.tuples(st.integers(0), st.binary(max_size=4)), max_size=4), kinds)
 def test_a_damaged_message_gives_a_packet_or_a_refusal(packet, edits, other_kind):
-    data = bytearray(encode(packet))
+    data = bytearray(codec.encode(packet))
     for place, replacement in edits:
         start = place % len(data)
         data[start : start + max(1, len(replacement))] = replacement
@@ -68,10 +74,16 @@ def test_a_damaged_message_gives_a_packet_or_a_refusal(packet, edits, other_kind
     decode_or_refuse(bytes(data), other_kind)
 
 
-def test_the_largest_message_passes_and_a_longer_one_is_refused():
+def test_the_largest_message_passes_and_longer_or_cut_ones_are_refused():
     envelope = Envelope(1, "f" * 64, "s" * 64, "r" * 64, bytes(16), 0, 0, True, 0, 0)
     pin = Pin(0, 0, 0, True, True, True, bytes(4000))
     largest = Response(envelope, pin, bytes(49152), 0, bytes(64))
-    assert codec.decode(encode(largest), Response) == largest
-    with pytest.raises(codec.Undecodable):
-        codec.decode(encode(largest) + bytes(8192), Response)
+    assert codec.decode(codec.encode(largest), Response) == largest
+    for data in (
+        codec.encode(largest) + bytes(8192),
+        codec.encode(largest)[:-1],
+        codec.encode(largest._replace(signature=bytes(65))),
+        codec.encode(largest._replace(envelope=envelope._replace(fleet="f" * 65))),
+    ):
+        with pytest.raises(codec.Undecodable):
+            codec.decode(data, Response)

@@ -76,7 +76,7 @@ class Meddler:
         if isinstance(packet, bytes):
             self._publishers[Request].publish(packet)
         else:
-            self._publishers[type(packet)].publish(codec.to_message(packet))
+            self._publishers[type(packet)].publish(codec.encode(packet))
 
     def refused(self):
         for array in reversed(self._diagnostics):
