@@ -1,0 +1,208 @@
+"""The fleet's average as a shared variable, for another node on the same robot."""
+
+import atexit
+import math
+import numbers
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.time import Time
+
+from consensus_ros.errors import BadInput
+from consensus_ros.msg import Agreement, Vector
+from consensus_ros.ros import qos
+
+_AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
+
+
+class ConsensusClient:
+    """Talks to this robot's consensus node, whose name `consensus` is resolved like a topic's.
+
+    The client listens on a thread of its own, so every method works from any thread or callback,
+    whether or not `node` is spinning. `on_agreement` runs on `node`'s executor, once for each new
+    value, and may hear of it before `latest` does. The consensus node counts as dead after
+    `silence_s`; a live one reports every second.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        consensus: str = "consensus",
+        *,
+        on_agreement: Callable[[Agreement], object] | None = None,
+        silence_s: float = 3.5,
+    ) -> None:
+        self._node = node
+        self._silence_s = silence_s
+        self._changed = threading.Condition()
+        self._latest: Agreement | None = None
+        self._last_agreed: Agreement | None = None
+        self._heard_at = -math.inf
+        self._input: Vector | None = None
+        self._input_ns = 0
+        self._continuous = False
+        self._closed = False
+
+        input_topic = node.resolve_topic_name(f"{consensus}/input")
+        agreement_topic = node.resolve_topic_name(f"{consensus}/agreement")
+        self._subscription = None
+        if on_agreement:
+            self._subscription = node.create_subscription(
+                Agreement, f"{consensus}/agreement", _once_per_value(on_agreement), _AGREEMENTS
+            )
+        self._listener = Node(
+            f"_consensus_client_{uuid.uuid4().hex[:8]}",
+            namespace=node.get_namespace(),
+            context=node.context,
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        self._inputs = self._listener.create_publisher(Vector, input_topic, qos.INPUT)
+        self._listener.create_subscription(Agreement, agreement_topic, self._hear, _AGREEMENTS)
+        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor.add_node(self._listener)
+        self._thread = threading.Thread(target=self._listen, name="consensus client", daemon=True)
+        self._thread.start()
+        # A thread that is still inside rclpy when Python exits can abort the process.
+        atexit.register(self.close)
+
+    def set_input(self, values: float | Iterable[float]) -> Time:
+        """Offer this robot's input for the next epoch, and return its stamp, for `includes`.
+
+        It is sent again until an agreement includes it, also if the consensus node starts later
+        or restarts. That node needs `trusted_domain`, and checks the length and the bound.
+        """
+        message = Vector(values=_components(values))
+        now = self._node.get_clock().now()
+        with self._changed:
+            # Stamps tell inputs apart, so they must rise even while a simulated clock stands still.
+            self._input_ns = max(now.nanoseconds, self._input_ns + 1)
+            stamp = Time(nanoseconds=self._input_ns, clock_type=now.clock_type)
+            message.header.stamp = stamp.to_msg()
+            self._input = message
+            self._inputs.publish(message)
+        return stamp
+
+    @property
+    def latest(self) -> Agreement | None:
+        """The last message, however old; None before the first."""
+        return self._latest
+
+    @property
+    def alive(self) -> bool:
+        return time.monotonic() - self._heard_at <= self._silence_s
+
+    @property
+    def value(self) -> tuple[float, ...] | None:
+        """The average, while the consensus node is alive and says `agreed`; otherwise None."""
+        with self._changed:
+            latest = self._latest
+            return tuple(latest.value) if latest and latest.agreed and self.alive else None
+
+    def includes(self, agreement: Agreement | None, stamp: Time | None = None) -> bool:
+        """Whether the value holds this client's latest input, or one from `stamp` onwards."""
+        if agreement is None or not agreement.value or self._input is None:
+            return False
+        oldest_ns = self._input_ns if stamp is None else stamp.nanoseconds
+        return oldest_ns <= Time.from_msg(agreement.input_stamp).nanoseconds <= self._input_ns
+
+    def wait(self, timeout_s: float | None = None) -> Agreement | None:
+        """Block until the fleet has agreed, on the latest input too if this client has set one.
+
+        Returns None on a timeout, or once the client is closed or ROS shut down. It spins
+        nothing, but inside a callback it holds up that executor as any blocking call does.
+        """
+        with self._changed:
+            stamp = Time(nanoseconds=self._input_ns) if self._input else None
+            lapsed = self._last_agreed if self.value is None else None
+
+            def found() -> Agreement | None:
+                agreed = self._last_agreed
+                fits = agreed is not lapsed and (stamp is None or self.includes(agreed, stamp))
+                return agreed if fits else None
+
+            self._changed.wait_for(lambda: self._closed or found(), timeout_s)
+            return None if self._closed else found()
+
+    def close(self) -> None:
+        """Stop listening. Call it before destroying the node, unless the process is ending."""
+        atexit.unregister(self.close)
+        self._end_waits()
+        self._executor.wake()
+        self._thread.join()
+        self._executor.shutdown()
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def __enter__(self) -> "ConsensusClient":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _listen(self) -> None:
+        try:
+            while not self._closed and self._node.context.ok():
+                self._executor.spin_once(timeout_sec=0.5)
+        except Exception:
+            # A shutdown interrupts rclpy with one of several errors.
+            if self._node.context.ok():
+                raise
+        finally:
+            self._end_waits()
+            self._executor.remove_node(self._listener)
+            self._listener.destroy_node()
+
+    def _end_waits(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def _hear(self, message: Agreement) -> None:
+        with self._changed:
+            self._latest, self._heard_at = message, time.monotonic()
+            if message.agreed:
+                self._last_agreed = message
+            self._changed.notify_all()
+            self._repeat_input(message)
+
+    def _repeat_input(self, message: Agreement) -> None:
+        # In continuous mode an old input must be left to go stale, so that the robot stops.
+        self._continuous |= message.status == Agreement.STATUS_TRACKING
+        missing = message.status == Agreement.STATUS_WAITING_FOR_INPUT or not self.includes(message)
+        if self._input and missing and not self._continuous:
+            self._inputs.publish(self._input)
+
+
+def _once_per_value(callback: Callable[[Agreement], object]) -> Callable[[Agreement], None]:
+    previous = announced = None
+
+    def on_message(message: Agreement) -> None:
+        nonlocal previous, announced
+        key = (message.epoch, message.value_stamp)
+        # A value that had lapsed before this client started is no news.
+        is_news = message.agreed or previous not in (None, key)
+        previous = key
+        if message.value and is_news and key != announced:
+            announced = key
+            callback(message)
+
+    return on_message
+
+
+def _components(values: Any) -> list[float]:
+    if hasattr(values, "tolist"):
+        values = values.tolist()
+    is_many = isinstance(values, Iterable) and not isinstance(values, str | bytes)
+    items: list[Any] = list(values) if is_many else [values]
+    if not items or not all(isinstance(one, numbers.Real) and math.isfinite(one) for one in items):
+        raise BadInput("An input must be a finite number, or a sequence of them.")
+    return [float(one) for one in items]

@@ -1,0 +1,35 @@
+"""The examples that need launch, run as their documentation says."""
+
+import sys
+
+import pytest
+
+pytest.importorskip("launch_testing", reason="launch_testing is not installed")
+
+from control_support import SHARE
+from ros_support import Lab
+from std_msgs.msg import Bool
+
+LAUNCH_TEST = [sys.executable, "-m", "launch_testing.launch_test"]
+ROS2 = [sys.executable, "-c", "import sys; from ros2cli.cli import main; sys.exit(main())"]
+
+
+def test_the_example_of_a_launch_test_passes(tmp_path):
+    with Lab(tmp_path) as lab:
+        process = lab.spawn([*LAUNCH_TEST, SHARE / "examples" / "fleet_launch_test.py"])
+        assert process.wait(300) == 0
+        assert "test_the_average_follows_an_input" in process.log
+
+
+def test_in_the_battery_example_the_emptiest_robot_charges(tmp_path):
+    pytest.importorskip("ros2launch", reason="ros2 launch is not installed")
+    with Lab(tmp_path) as lab:
+        launch_file = SHARE / "examples" / "battery" / "battery.launch.py"
+        process = lab.spawn([*ROS2, "launch", "--noninteractive", launch_file])
+        fullest, emptiest = (lab.record(Bool, f"/{robot}/charge") for robot in ("ada", "dot"))
+        lab.watch("dot")
+        lab.until(lambda: fullest and emptiest and emptiest[-1].data, "dot to charge")
+        assert not fullest[-1].data
+        assert lab.until(lambda: lab.latest("dot").value)[0] == pytest.approx(0.6, abs=0.2)
+        assert process.stop() == 0
+        assert process.log.count("process has finished cleanly") == 12

@@ -1,0 +1,121 @@
+import math
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from ros_support import PATIENCE_S, TRIO, TRIO_MEAN
+
+from consensus_ros.errors import BadInput
+from consensus_ros.msg import Agreement, Vector
+from consensus_ros.ros.client import ConsensusClient
+
+
+def mean_with(value):
+    return pytest.approx([(value + TRIO["b"] + TRIO["c"]) / 3], rel=0, abs=1e-6)
+
+
+def start_trio(lab):
+    """Robot a has no input but the client's."""
+    lab.fleet(TRIO, period=0.1)
+    lab.start("b")
+    lab.start("c")
+    return start_a(lab)
+
+
+def start_a(lab):
+    return lab.start("a", trusted_domain=True, input_file="")
+
+
+def test_a_client_sets_its_input_and_waits_for_the_average_that_holds_it(lab):
+    heard = []
+
+    def on_agreement(agreement):
+        heard.append((threading.current_thread(), agreement))
+
+    with ConsensusClient(lab.node, "/a/consensus", on_agreement=on_agreement) as client:
+        assert (client.latest, client.value, client.alive) == (None, None, False)
+        first_stamp = client.set_input(10)
+        assert client.wait(0.01) is None
+        start_trio(lab)
+        first = client.wait(PATIENCE_S)
+        assert list(first.value) == mean_with(10)
+        assert client.includes(first)
+
+        client.set_input(np.array([-20], dtype=np.float32))
+        assert not client.includes(first)
+        assert client.includes(first, first_stamp)
+        assert list(client.wait(PATIENCE_S).value) == mean_with(-20)
+        assert list(lab.until(lambda: client.value)) == mean_with(-20)
+
+        # The same number again needs no new epoch, but must still count as included.
+        client.set_input(-20)
+        assert client.includes(client.wait(PATIENCE_S))
+
+        lab.until(lambda: heard and list(heard[-1][1].value) == mean_with(-20), "the callback")
+    assert {thread for thread, _ in heard} == {threading.main_thread()}
+    assert list(heard[0][1].value) == mean_with(10)
+    assert len({agreement.epoch for _, agreement in heard}) == len(heard)
+
+
+def test_a_client_notices_a_dead_node_and_gives_its_input_to_the_next(lab):
+    robot = start_trio(lab)
+    with ConsensusClient(lab.node, "/a/consensus") as client:
+        client.set_input(TRIO["a"])
+        lab.until(lambda: client.value, "an agreement")
+        robot.stop(signal.SIGKILL)
+        lab.until(lambda: not client.alive, "the silence to count")
+        assert client.latest.value
+        assert client.value is None
+        assert client.wait(0.01) is None
+        start_a(lab)
+        assert client.wait(PATIENCE_S).value[0] == pytest.approx(TRIO_MEAN, abs=1e-6)
+
+
+def test_waiting_works_inside_a_callback(lab):
+    lab.fleet(TRIO)
+    lab.start_all()
+    results = []
+    with ConsensusClient(lab.node, "/a/consensus") as client:
+        lab.node.create_timer(0.01, lambda: results.append(client.wait(PATIENCE_S)))
+        lab.until(lambda: results)
+    assert results[0].value[0] == pytest.approx(TRIO_MEAN, abs=1e-6)
+
+
+def test_an_old_input_is_not_repeated_in_continuous_mode(lab):
+    lab.fleet(TRIO, mode="continuous")
+    lab.start_all(trusted_domain=True)
+    lab.until(lambda: lab.latest("a").status == Agreement.STATUS_TRACKING)
+    with ConsensusClient(lab.node, "/a/consensus") as client:
+        lab.until(lambda: client.latest and client.latest.status == Agreement.STATUS_TRACKING)
+        rates = lab.record(Vector, "/a/consensus/rate")
+        lab.until(lambda: client.set_input(-1000) and rates and rates[-1].values[0] > 0)
+        lab.until(lambda: rates[-1].values[0] == 0, "the input to go stale")
+        seen, count = len(rates), len(lab.agreements["a"])
+        lab.until(lambda: len(lab.agreements["a"]) > count + 2)
+    assert not any(rate.values[0] for rate in rates[seen:])
+
+
+def test_an_input_must_be_finite_numbers(lab):
+    with ConsensusClient(lab.node) as client:
+        for values in ("12", b"12", None, [], [1, math.nan], math.inf, [[1.0]], ["12"]):
+            with pytest.raises(BadInput, match="finite number"):
+                client.set_input(values)
+
+
+@pytest.mark.parametrize("ending", ["", "node.destroy_node(); rclpy.shutdown(); client.wait()"])
+def test_a_program_that_never_closes_its_client_exits_cleanly(lab, ending):
+    program = (
+        "import rclpy; from consensus_ros.ros.client import ConsensusClient; rclpy.init();"
+        f"node = rclpy.create_node('user'); client = ConsensusClient(node); {ending}"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        env=lab.env,
+        cwd=lab.folder,
+        capture_output=True,
+        timeout=PATIENCE_S,
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
