@@ -20,6 +20,17 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES builtin_interfaces std_msgs
 )
 
+# rosidl exports the folder of NumPy's headers, which CMake refuses if a virtual environment inside
+# the source folder holds it. Packages that depend on this one find NumPy for themselves.
+set(python_target ${PROJECT_NAME}__rosidl_generator_py)
+if(TARGET ${python_target})
+  get_target_property(includes ${python_target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(includes)
+    list(TRANSFORM includes REPLACE "^(/.*)$" "$<BUILD_INTERFACE:\\1>")
+    set_target_properties(${python_target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${includes}")
+  endif()
+endif()
+
 # rosidl installs the Python package, with its own __init__.py, and a second call of
 # ament_python_install_package would collide with that one. So the modules are added to it.
 ament_get_python_install_dir(python_dir)

@@ -73,7 +73,8 @@ $(OUT)/venv.done: requirements/base.txt requirements/colcon.txt $(WHEELS)
 	@echo "Installing into $(OUT). The first time takes a few minutes." >&2
 	@$(PYTHON) -m venv $(VENV_OPTIONS) $(OUT)/venv
 	@$(OUT)/venv/bin/python $(PIP) $(addprefix -r ,$^) $(KEEP)
-	@touch $@
+	@# colcon warns about a ROS prefix that has no setup script.
+	@touch $(OUT)/venv/local_setup.sh $@
 
 $(OUT)/dev.done: requirements/test.txt
 $(OUT)/dev.done $(OUT)/bench.done: $(OUT)/%.done: requirements/%.txt $(OUT)/setup.sh
