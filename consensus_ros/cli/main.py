@@ -5,10 +5,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from xml.etree import ElementTree
 
 import click
 
 from consensus_ros.errors import BadInput, FleetWarning
+from consensus_ros.fleet.demo import share_folder
 
 # A verb's module is imported only to run it, so each verb needs only its own libraries.
 _VERBS = {
@@ -71,12 +73,25 @@ def _one_line_warnings() -> Iterator[None]:
         yield
 
 
+def _print_version(context: click.Context, _option: click.Parameter, asked: bool) -> None:
+    if asked:
+        # A colcon build has no Python metadata to ask.
+        click.echo(ElementTree.parse(share_folder() / "package.xml").findtext("version"))
+        context.exit()
+
+
 @click.group(
     cls=_Verbs,
     subcommand_metavar="VERB [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(package_name="consensus_ros", message="%(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    expose_value=False,
+    callback=_print_version,
+    help="Show the version and exit.",
+)
 def verbs() -> None:
     """Let robots agree on the average of their inputs without revealing them.
 

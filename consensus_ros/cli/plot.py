@@ -129,20 +129,27 @@ def _layout(fleet: Fleet) -> Array:
 def _draw_states(
     axes: Axes, fleet: Fleet, curves: Curves, average: Array, styles: dict[str, dict[str, Any]]
 ) -> None:
+    largest = max(np.abs(values[:, 0]).max() for _, values in curves.values())
+    masked = largest > 4 * fleet.bound
+    edge = 10.0 ** np.ceil(np.log10(fleet.bound)) if masked else np.inf
     for robot, (rounds, values) in curves.items():
-        axes.plot(rounds, values[:, 0], **styles[robot])
+        # A masked state changes sign every round or two, and lines would paint the panel solid.
+        far = np.abs(values[:, 0]) > edge
+        axes.plot(rounds, np.where(far, np.nan, values[:, 0]), **styles[robot])
+        if masked:
+            size = 5 if len(curves) <= 10 else 2
+            axes.plot(rounds[far], values[far, 0], ".", markersize=size, **styles[robot])
     guide = axes.axhline(average[0], **_GUIDE)
     axes.legend([guide], [f"average {average[0]:.6g}"], loc="upper right")
     title = "State" if fleet.dimension == 1 else f"State, component 1 of {fleet.dimension}"
-    largest = max(np.abs(values[:, 0]).max() for _, values in curves.values())
-    if largest > 4 * fleet.bound:
+    if masked:
         # Masks are a million times the bound, and would flatten all that follows them.
-        edge = 10.0 ** np.ceil(np.log10(fleet.bound))
         axes.set_yscale("symlog", linthresh=edge, linscale=3)
         axes.axhspan(-edge, edge, color="0.93", zorder=0)
         axes.set_ylim(-3 * largest, 3 * largest)
         decades = edge * 100.0 ** np.arange(np.log10(3 * largest / edge) // 2 + 1)
         axes.set_yticks([*-decades, 0, *decades])
+        axes.set_yticks([], minor=True)
         axes.set_ylabel("Linear in the grey band, logarithmic outside")
         title += ", masks included"
     axes.set_title(title)

@@ -80,7 +80,7 @@ def _add_path(
         for entrance in entrances:
             entered_from[entrance] = robot
             if entrance in targets and entrance not in came_from:
-                _reroute(entrance, entered_from, left_from, came_from)
+                _reroute(source, entrance, entered_from, left_from, came_from)
                 return None
             # Pass through a free robot, or go back along the path that holds it.
             onward = came_from.get(entrance, entrance)
@@ -91,14 +91,16 @@ def _add_path(
 
 
 def _reroute(
-    robot: str, entered_from: dict[str, str], left_from: dict[str, str], came_from: dict[str, str]
+    source: str,
+    robot: str,
+    entered_from: dict[str, str],
+    left_from: dict[str, str],
+    came_from: dict[str, str],
 ) -> None:
-    while True:
+    while robot != source:
         previous = entered_from[robot]
         if previous == robot:
             del came_from[robot]
         else:
             came_from[robot] = previous
         robot = left_from[previous]
-        if entered_from[robot] == robot == previous:
-            return

@@ -3,15 +3,14 @@
 from pathlib import Path
 
 
-def _config_folder() -> Path:
+def share_folder() -> Path:
+    """Return the folder with `package.xml` and `config/`, whether ROS is there to ask or not."""
     here = Path(__file__).resolve()
-    checkout = here.parents[2] / "config"
+    checkout = here.parents[2]
     # colcon and pip both put `share` in a prefix somewhere above the Python package.
-    installed = [prefix / "share" / "consensus_ros" / "config" for prefix in here.parents]
-    if (checkout.parent / "package.xml").is_file():
-        return checkout
-    return next((folder for folder in installed if folder.is_dir()), checkout)
+    folders = [checkout, *(prefix / "share" / "consensus_ros" for prefix in here.parents)]
+    return next((folder for folder in folders if (folder / "package.xml").is_file()), checkout)
 
 
-DEMO_FLEET = _config_folder() / "demo.yaml"
+DEMO_FLEET = share_folder() / "config" / "demo.yaml"
 DEMO_INPUTS = DEMO_FLEET.with_name("demo.csv")

@@ -86,7 +86,8 @@ def _suggest_links(fleet: Fleet, cut: frozenset[str]) -> tuple[list[Edge], bool]
         links.append(link)
         neighbors[one].append(other)
         neighbors[other].append(one)
-        cut = frozenset(min(neighbors.values(), key=len))
+        fewest = min(neighbors.values(), key=len)
+        cut = frozenset(fewest)
         if len(cut) > size:
             cut = smallest_cut(neighbors)
         if len(cut) > size:

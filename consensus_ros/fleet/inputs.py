@@ -1,7 +1,6 @@
 """Read and check private inputs. No error or warning repeats one."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
@@ -44,11 +43,8 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
     path = expand(path)
     with _located(path):
         row, delimiter = vector_row(read_text(path))
-        if (
-            fleet.dimension == 1
-            and re.fullmatch(r"[^,]*\d,\d[^,]*", ",".join(row.cells))
-            and (delimiter == "," or len(row.cells) == 1)
-        ):
+        joined = delimiter.join(row.cells)
+        if fleet.dimension == 1 and "," in joined and looks_numeric(joined):
             raise Fault(
                 "the comma is ambiguous: it could mark decimals, thousands or a second number. "
                 "The fleet's dimension is 1, so write one number, with a decimal point.",

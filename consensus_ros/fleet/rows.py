@@ -58,8 +58,11 @@ def table_rows(text: str, names: Collection[str]) -> tuple[list[Row], str]:
 
 
 def unbracket(cells: list[str], delimiter: str, line: int) -> list[str]:
-    """Open a vector that is written as `[1, 1.5]`, in one cell or across several."""
-    if not cells or cells[0][:1] + cells[-1][-1:] not in ("[]", "()"):
+    """Open a vector that is written as `[1, 1.5]`, in one cell or across several.
+
+    Round brackets stay, and are refused: a spreadsheet uses them for a minus sign.
+    """
+    if not cells or cells[0][:1] + cells[-1][-1:] != "[]":
         return cells
     if len(cells) > 1:
         inner = [cells[0][1:], *cells[1:-1], cells[-1][:-1]]
@@ -87,7 +90,7 @@ def vector_row(text: str) -> tuple[Row, str]:
     lines, start = lines[first:], lines[first][0]
     whole = " ".join(line.strip(" ") for _, line in lines)
     bare = whole.strip()
-    if bare[0] + bare[-1] in ("[]", "()"):
+    if bare[0] + bare[-1] == "[]":
         whole = bare[1:-1]
     elif len(lines) > 1:
         return Row(start, [_only_cell(line, number) for number, line in lines]), "\n"

@@ -83,7 +83,9 @@ class _Builder:
             raise Fault(_TOO_DEEP, line)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise Fault(f"the alias {shown(event.anchor)} refers to nothing above it.", line)
+                raise Fault(
+                    f"the alias {shown(str(event.anchor))} refers to nothing above it.", line
+                )
             item, size = self._anchors[event.anchor]
             self._grow(size, line)
             return item
