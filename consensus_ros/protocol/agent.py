@@ -98,7 +98,9 @@ class Agent:
                 self._take_exchange(link, packet, now)
         except Refusal as refusal:
             link.refused[refusal.reason] += 1
-            if isinstance(packet, Hello) and refusal.reason in _FAULTS:
+            # While the neighbour is live, a bad hello is somebody else's or an old one.
+            telling = now >= link.live_until or refusal.reason == "twin"
+            if isinstance(packet, Hello) and refusal.reason in _FAULTS and telling:
                 link.last_fault = refusal.reason
                 self._notice(f"refusing {peer}: {REASONS[refusal.reason]}", now)
 

@@ -64,8 +64,8 @@ class Handshake:
         verifier = self._authenticate(hello)
         if hello.settings != self._kit.fleet.digest or not Step(hello.keep, hello.gain).usable:
             raise Refusal("settings")
-        if self._loaded is None or self._loaded[0] != hello.paillier_key:
-            self._loaded = hello.paillier_key, self._kit.suite.load_key(hello.paillier_key)
+        if len(hello.paillier_key) != len(self._kit.suite.key.public_bytes):
+            raise Refusal("key")
         if hello.answer != self._offer.nonce:
             return False
         old = self.session
@@ -73,6 +73,9 @@ class Handshake:
         # A process that was replaced and still signs fresh nonces has not restarted.
         if replaces and live and hello.boot in self._replaced_boots:
             raise Refusal("twin")
+        # Only now, because checking a key is Paillier work, which a replay must not cause.
+        if self._loaded is None or self._loaded[0] != hello.paillier_key:
+            self._loaded = hello.paillier_key, self._kit.suite.load_key(hello.paillier_key)
         self.session = self._settle(hello, verifier, self._loaded[1])
         self._offer = self._new_offer()
         if old and replaces:

@@ -74,7 +74,7 @@ class Link:
         self.accept(hello, now)
         self.last_fault = ""
         if hello.twin:
-            self.own_twin_until = now + 2 * self._timeout_s
+            self.own_twin_until = now + 4 * self._timeout_s
         if hello.probe and not renewed and not self._owed_answers:
             self._owed_answers.append(b"")
         return renewed
@@ -141,15 +141,16 @@ class Link:
         try:
             renewed = self._handshake.take(hello, now < self.live_until)
         except Refusal as refusal:
-            if refusal.reason == "twin":
+            if refusal.reason == "twin" and now + self._timeout_s > self.twin_until:
                 self.twin_until = now + 2 * self._timeout_s
+                self._owed_answers.append(b"")  # An idle link has no other hello to tell it in.
             raise
         if not renewed:
             if self.session and self.session.confirmed and now < self.live_until:
                 # Most likely a replay. If the peer has restarted, the answer lets it prove that.
                 self.refused["session"] += 1
             elif hello.twin and self.session and hello.nonce == self.session.peer_nonce:
-                self.own_twin_until = now + 2 * self._timeout_s
+                self.own_twin_until = now + 4 * self._timeout_s
             self._owed_answers.append(hello.nonce)
             return False
         self.session = self._handshake.session
@@ -196,4 +197,4 @@ class Link:
         )
 
     def _send(self, packet: Packet) -> None:
-        self._kit.outbox.append(packet._make((*packet[:-1], self._kit.suite.sign(packet))))
+        self._kit.outbox.append(packet._replace(signature=self._kit.suite.sign(packet)))

@@ -73,16 +73,16 @@ def await_agreement(world: World, checker: Checker, progress: Progress | None = 
     """Run until all robots agree on their latest inputs, or plainly never will."""
     fleet = world.fleet
     first = next(iter(world.agents.values()))
-    most_rounds = first.report(world.now).rounds + 20 * expected_rounds(fleet) + 200
+    idle_rounds = 2 * fleet.period_s / first.kit.heartbeat_s
+    most_rounds = first.report(world.now).rounds + 20 * expected_rounds(fleet) + 200 + idle_rounds
     rounds, moved_at = 0, world.now
-    patience_s = 30 * fleet.link_timeout_s + fleet.period_s
-    end = world.now + (most_rounds + 100) * fleet.link_timeout_s + 2 * fleet.period_s
-    while not (agreed := _whole(world)) and world.now < min(end, moved_at + patience_s):
+    patience_s = 30 * fleet.link_timeout_s
+    while not (agreed := _whole(world)) and world.now < moved_at + patience_s:
         world.run_for(4 * (world.network.delay_s + world.network.jitter_s))
         report = first.report(world.now)
         if report.rounds > rounds:
             rounds, moved_at = report.rounds, world.now
-            if rounds > most_rounds and not report.agreed:
+            if rounds > most_rounds:
                 break
             if progress:
                 progress(f"epoch {report.epoch}, round {rounds}")

@@ -1,0 +1,138 @@
+"""Fault schedules against the real engine, and against engines that are broken on purpose."""
+
+import gc
+import json
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from sim_support import expect_agreement, fleet_of, world_of
+
+from consensus_ros.cli.simulate import command
+from consensus_ros.fleet.file import load_fleet
+from consensus_ros.protocol import arithmetic, averaging, channel, membership, stopping
+from consensus_ros.protocol.epoch import Epoch
+from consensus_ros.sim.chaos import run_chaos
+from consensus_ros.sim.checker import Violation
+
+pytestmark = pytest.mark.filterwarnings("ignore::consensus_ros.errors.FleetWarning")
+FLEETS = Path(__file__).parent / "fleets"
+
+
+def run_command(name, *arguments):
+    return CliRunner().invoke(command, [str(FLEETS / name), *arguments])
+
+
+def json_of(result):
+    return json.loads(result.output.splitlines()[-1])
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in FLEETS.glob("*.yaml")))
+def test_no_schedule_breaks_a_promise(name):
+    result = run_command(name, "--chaos", "--plaintext", "--runs", "30", "--json")
+    assert result.exit_code == 0, result.output
+    assert (json_of(result)["runs"], json_of(result)["failed_seeds"]) == (30, [])
+
+
+@pytest.mark.parametrize(
+    ("policy", "cipher", "seed"),
+    [("wait", "fast", 1), ("drop", "fast", 2), ("drop", "fast", 3), ("wait", "standard", 4)],
+)
+def test_schedules_with_real_cryptography(policy, cipher, seed):
+    fleet = fleet_of(3, on_link_loss=policy, cipher=cipher, tolerance=1, period=20)
+    assert run_chaos(fleet, seed=seed).agreed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_momentum_survives_faults_on_a_long_ring(seed):
+    assert run_chaos(fleet_of(24, tolerance=1e-2), seed=seed, plaintext=True).agreed
+
+
+def test_a_seed_replays_its_run():
+    fleet = load_fleet(FLEETS / "ring_drop.yaml")
+    first, again, other = (run_chaos(fleet, seed=seed, plaintext=True) for seed in (5, 5, 6))
+    assert first == again != other
+
+
+def round_flows_down(patch):
+    patch.setattr(arithmetic, "divide", lambda value, bits: value >> bits)
+
+
+def leave_out_masks(patch):
+    patch.setattr(averaging.Averaging, "mask", lambda self, channel: [0])
+
+
+def start_with_one_neighbour(patch):
+    build = membership.Membership.__init__
+
+    def init(self, *arguments):
+        build(self, *arguments)
+        self.needed = 1
+
+    patch.setattr(membership.Membership, "__init__", init)
+
+
+def stop_at_any_gap(patch):
+    patch.setattr(arithmetic, "largest_gap", lambda scale, replies: 0)
+
+
+def trust_local_quiet(patch):
+    patch.setattr(stopping.Stopping, "reach", 0)
+
+
+@pytest.mark.parametrize(
+    ("damage", "complaint"),
+    [
+        (round_flows_down, "not opposite"),
+        (leave_out_masks, r"input \+ masks"),
+        (start_with_one_neighbour, "too few masks"),
+        (stop_at_any_gap, "off by"),
+        (trust_local_quiet, "off by|no opposite"),
+    ],
+)
+def test_the_checker_catches_a_broken_engine(monkeypatch, damage, complaint):
+    damage(monkeypatch)
+    with pytest.raises(Violation, match=complaint):
+        for seed in range(40):
+            run_chaos(load_fleet(FLEETS / "bowtie_wait.yaml"), seed=seed, plaintext=True)
+
+
+def test_the_checker_catches_a_lost_unit():
+    world = world_of(fleet_of())
+    expect_agreement(world)
+    epochs = [agent.epoch for agent in world.agents.values()]
+    world.watcher.check_sum(epochs)
+    epochs[0].state = (epochs[0].state[0] + 1,)
+    with pytest.raises(Violation, match="do not sum"):
+        world.watcher.check_sum(epochs)
+
+
+def test_a_failure_prints_the_seed_that_replays_it(monkeypatch):
+    round_flows_down(monkeypatch)
+    result = run_command(
+        "ring_wait.yaml", *["--chaos", "--plaintext", "--seed", "7", "--runs", "2", "--json"]
+    )
+    assert result.exit_code == 1
+    assert "Replay it with --seed 8" in result.output
+    assert json_of(result)["failed_seeds"] == [7, 8]
+
+
+def test_a_dead_network_ends_with_status_1():
+    result = run_command("ring_wait.yaml", "--plaintext", "--loss", "1", "--json")
+    assert result.exit_code == 1
+    assert json_of(result)["robots"]["a"]["value"] == []
+
+
+def test_an_agent_keeps_nothing_of_past_epochs():
+    def kept():
+        gc.collect()
+        return sum(isinstance(each, Epoch | channel.Exchange) for each in gc.get_objects())
+
+    before = kept()
+    world = world_of(fleet_of(3, tolerance=1))
+    for _ in range(20):
+        world.kill("r0")
+        world.start("r0")
+        expect_agreement(world)
+    world.run_for(5)
+    assert kept() - before <= 3 * (1 + 2 * 2)
