@@ -242,10 +242,10 @@ def test_miller_rabin_is_not_fooled_by_a_carmichael_number():
 @quick
 @given(exponent=st.integers(0, (1 << 100) - 1) | st.just((1 << 100) - 1))
 def test_a_table_gives_right_powers_at_every_size(exponent):
-    modulus = (1 << 127) - 1
-    table = FixedBase(big(3), big(modulus), 100, 6)
-    for _ in range(6):
-        assert table.power(exponent) == pow(3, exponent, modulus)
+    root = (1 << 61) - 1
+    table = FixedBase(big(3), big(root), 100, 6)
+    for _ in range(10):
+        assert table.power(exponent) == pow(3, exponent, root**2)
         table.grow()
     assert table.complete
 

@@ -47,6 +47,10 @@ def power(base: Big, exponent: Big, modulus: Big) -> Big:
     return pow(big(base), exponent, modulus)
 
 
+def inverse(number: Big, modulus: Big) -> Big:
+    return pow(big(number), -1, modulus)
+
+
 def product_of_powers(bases: Sequence[int], exponents: Sequence[int], modulus: Big) -> Big:
     """Return the product of each base to its positive exponent.
 
@@ -88,7 +92,7 @@ class Recombination:
     def __init__(self, first: Big, second: Big) -> None:
         self._first = first
         self._second = second
-        self._inverse = big(pow(int(first), -1, int(second)))
+        self._inverse = inverse(first, second)
 
     def __call__(self, mod_first: Big, mod_second: Big) -> Big:
         return mod_first + (mod_second - mod_first) * self._inverse % self._second * self._first

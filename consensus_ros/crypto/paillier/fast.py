@@ -18,6 +18,7 @@ from consensus_ros.crypto.paillier.arithmetic import (
     Big,
     Recombination,
     big,
+    inverse,
     power,
     product_of_powers,
 )
@@ -81,9 +82,7 @@ class FastPublicKey(Key):
         with self._starting:
             if self._powers is None:
                 base = power(self._h, self._n, self._n_squared)
-                self._powers = FixedBase(
-                    base, self._n_squared, self._exponent_bits, _PEER_WINDOW_BITS
-                )
+                self._powers = FixedBase(base, self._n, self._exponent_bits, _PEER_WINDOW_BITS)
             return self._powers
 
 
@@ -94,10 +93,10 @@ class _Factor:
         self.prime = big(prime)
         self.square = self.prime * self.prime
         self.order = order
-        self._unscale = big(pow(2 * order * (n // prime), -1, prime))
+        self._unscale = inverse(2 * order * (n // prime), prime)
         # (-h)**prime has the odd order alone and generates the same group as (-h)**n.
         base = power(n - h, prime, self.square)
-        self.powers = FixedBase(base, self.square, order.bit_length(), _OWN_WINDOW_BITS)
+        self.powers = FixedBase(base, self.prime, order.bit_length(), _OWN_WINDOW_BITS)
 
     def decrypt(self, c: int) -> Big:
         """Return the plaintext modulo the prime."""
