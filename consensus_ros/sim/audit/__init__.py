@@ -1,0 +1,1 @@
+"""Plays curious robots against a simulated fleet. Start at `report.audit`."""
