@@ -3,6 +3,7 @@
     python test/fuzz/fuzz_engine.py -max_total_time=300 -max_len=256
 
 An edit without a valid signature must change nothing, and one with it must crash nothing.
+Where ROS and the built package are sourced, damaged wire bytes go through the decoder too.
 """
 
 import sys
@@ -14,6 +15,13 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 with atheris.instrument_imports(include=["consensus_ros"]):
     import hostile_support as hostile
+
+try:
+    with atheris.instrument_imports(include=["consensus_ros.ros"]):
+        from consensus_ros.ros import codec
+except ImportError:
+    codec = None
+    print("ROS is not here, so message decoding is not fuzzed.", file=sys.stderr)
 
 SCENES = [hostile.Scene(**settings) for settings in hostile.SETTINGS]
 
@@ -30,12 +38,26 @@ def take_edits(data):
     ]
 
 
+def damage_wire_bytes(scene, kind, edits):
+    genuine = scene.forged(kind)
+    wire = bytearray(codec.encode(genuine))
+    for _, operation, number, data in edits:
+        at = number % (len(wire) + 1)
+        wire[at : at + (len(data), 0, len(wire))[operation % 3]] = data
+    try:
+        packet = codec.decode(bytes(wire), kind)
+    except codec.Undecodable:
+        return
+    if packet != genuine:
+        hostile.assert_ignored(scene, packet)
+
+
 def run_one(raw):
     data = atheris.FuzzedDataProvider(raw)
     signed, place = data.ConsumeBool(), data.ConsumeIntInRange(0, len(SCENES) - 1)
     steps = [
         (
-            data.PickValueInList(hostile.KINDS),
+            data.PickValueInList(list(hostile.KINDS)),
             take_edits(data),
             data.PickValueInList([0, 0.003, 0.06]),
         )
@@ -46,6 +68,8 @@ def run_one(raw):
     else:
         for kind, edits, _ in steps:
             hostile.assert_unsigned_edits_are_ignored(SCENES[place], kind, edits)
+            if codec:
+                damage_wire_bytes(SCENES[place], kind, edits)
 
 
 if __name__ == "__main__":
