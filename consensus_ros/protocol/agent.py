@@ -17,9 +17,9 @@ from consensus_ros.protocol.membership import Membership
 from consensus_ros.protocol.messages import Hello, Packet, Request, Response
 from consensus_ros.protocol.refusal import REASONS, Refusal, screen
 from consensus_ros.protocol.report import Estimate, LinkReport, Report, Result, Status
+from consensus_ros.protocol.roll import members_bytes
 from consensus_ros.protocol.scale import State
 from consensus_ros.protocol.status import describe, link_state
-from consensus_ros.protocol.stopping import TAG_BYTES
 from consensus_ros.protocol.suite import Suite
 from consensus_ros.protocol.tracking import Terms, Tracking
 
@@ -53,8 +53,7 @@ class Agent:
         self.wake_at = 0.0
         self._membership = Membership(fleet, self.links.values())
         self._terms = Terms(kit) if fleet.mode == "continuous" else None
-        counts_members = fleet.mode == "average" and fleet.on_link_loss == "drop"
-        self._members_bytes = TAG_BYTES * len(fleet.robots) * counts_members
+        self._members_bytes = members_bytes(fleet)
 
         self._input: State | None = None
         self._tag = 0
@@ -187,11 +186,12 @@ class Agent:
 
     def _take_exchange(self, link: Link, packet: Request | Response, now: float) -> None:
         kit = self.kit
-        if len(packet.pin.members) != self._members_bytes:
+        pin = packet.pin
+        if len(pin.members) != self._members_bytes or (pin.partial and not self._membership.drops):
             raise Refusal("size")
         session = link.authenticate(packet)
         if isinstance(packet, Request):
-            count = 0 if packet.pin.settled else kit.fleet.dimension
+            count = 0 if pin.settled else kit.fleet.dimension
             arithmetic.check_ciphertexts(session.key, packet.ciphertexts, count)
         elif packet.ciphertexts:
             count = arithmetic.reply_ciphertexts(kit.scale, kit.suite.key, kit.fleet.dimension)
@@ -215,9 +215,7 @@ class Agent:
         if changed:
             self._input, self._stale_at = None, math.inf
         for link in self.links.values():
-            if link.session and now >= link.live_until:
-                link.end_session()
-                changed = True
+            changed |= link.expire(now)
         if changed:
             self._reconsider(now)
 

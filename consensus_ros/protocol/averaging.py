@@ -41,7 +41,7 @@ class Averaging(Epoch):
         self.stopping = Stopping(kit, len(sessions))
         self.result: Result | None = None
         self.settled_at = math.inf
-        self.finished_at = now
+        self.stalled_at = now + kit.fleet.link_timeout_s  # Unless a round ends by then.
         self.idle = False  # Nothing changed in the last round.
         self.overflowed = False
 
@@ -78,12 +78,12 @@ class Averaging(Epoch):
 
     def _absorb(self, channel: Channel, exchange: Exchange, peer: Pin, now: float) -> None:
         scale = self.kit.scale
-        self.stopping.roll.merge(peer)
+        counts = self.stopping.roll.merge(channel.link.peer, peer)
         if peer.settled and self.result:
             self.settled_at = min(self.settled_at, now)
         in_step = exchange.pin.round == peer.round == self.round
         if in_step:
-            self._peer_counts.append(peer.quiet_rounds)
+            self._peer_counts.append(peer.quiet_rounds if counts else -1)  # -1 holds ours at 0.
         last = self._last_flows.pop(channel, None) or [0] * len(self.state)
         if not exchange.readings:
             if self.settled_at == math.inf and peer.settled:
@@ -102,7 +102,9 @@ class Averaging(Epoch):
         before = stopping.count
         calm = self._calm or self.settled_at < math.inf
         self._steady = len(self._peer_counts) == len(self.channels)
-        self.finished_at = now
+        # A slow processor's rounds can take longer than the timeout.
+        timeout_s = self.kit.fleet.link_timeout_s
+        self.stalled_at = now + timeout_s + 2 * min(now - self.began_at, 2 * timeout_s)
         if self._steady and calm:
             stopping.count_quiet_round(self.snapshot, min(self._peer_counts))
         else:

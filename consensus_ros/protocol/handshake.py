@@ -87,7 +87,8 @@ class Handshake:
         session.confirmed = True
         self._offer = self._new_offer()
 
-    def end(self) -> None:
+    def start_over(self) -> None:
+        """Forget the session, if any, and all answers that are still on their way."""
         self.session = None
         self._offer = self._new_offer()
 

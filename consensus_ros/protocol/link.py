@@ -7,7 +7,7 @@ from typing import NamedTuple
 from consensus_ros.protocol.handshake import Handshake, Session
 from consensus_ros.protocol.kit import Kit
 from consensus_ros.protocol.messages import VERSION, Envelope, Hello, Packet, Pin, Request, Response
-from consensus_ros.protocol.pacing import Pacing
+from consensus_ros.protocol.pacing import AnswerBudget, HoldDown, Pacing
 from consensus_ros.protocol.refusal import Refusal
 
 _PROBE_AFTER = 0.4  # Of the timeout. Idle rounds come sooner, so a healthy link needs no probe.
@@ -32,7 +32,7 @@ class Link:
         self._handshake = Handshake(kit, peer)
         self.peer = peer
         self.session: Session | None = None
-        self.pacing = Pacing(kit.heartbeat_s)
+        self.pacing = Pacing(self._timeout_s)
         self.standing = Standing()
         self.peer_standing = Standing()
         # Live means heard both ways: the peer echoed something that we sent within the timeout.
@@ -52,6 +52,9 @@ class Link:
         self._echoed = 0
         self._probed_at = -math.inf
         self._owed_answers: deque[bytes] = deque(maxlen=4)
+        self._answer_budget = AnswerBudget()
+        self._hold_down = HoldDown(self._timeout_s)
+        self._since = -math.inf  # When the session began, or without one, the offer.
 
     def announce(self, standing: Standing) -> None:
         """Put a new standing in every envelope, and make sure that the peer learns of it."""
@@ -106,9 +109,17 @@ class Link:
             sent_at = min(envelope.echo / 1e6, now)
             self.live_until = max(self.live_until, sent_at + self._timeout_s)
 
-    def end_session(self) -> None:
-        self._handshake.end()
-        self.session = None
+    def expire(self, now: float) -> bool:
+        """End the session if it is no longer live, and say whether that happened."""
+        session = self.session
+        # An answer that takes longer than the timeout must not bring the link back.
+        if now < (self.live_until if session else self._since + self._timeout_s):
+            return False
+        if session:
+            self._hold_down.session_ended(session.peer_boot, now - self._since, now)
+        self._handshake.start_over()
+        self.session, self._since = None, now
+        return session is not None
 
     def send_request(self, pin: Pin, ciphertexts: bytes, now: float) -> None:
         self._send(Request(self._envelope(now, self._heard), pin, ciphertexts))
@@ -138,6 +149,8 @@ class Link:
         return max(soonest, self.live_until - (1 - _PROBE_AFTER) * self._timeout_s)
 
     def _take_greeting(self, hello: Hello, now: float) -> bool:
+        if self._hold_down.holds(hello.boot, now):
+            return False
         try:
             renewed = self._handshake.take(hello, now < self.live_until)
         except Refusal as refusal:
@@ -151,9 +164,10 @@ class Link:
                 self.refused["session"] += 1
             elif hello.twin and self.session and hello.nonce == self.session.peer_nonce:
                 self.own_twin_until = now + 4 * self._timeout_s
-            self._owed_answers.append(hello.nonce)
+            if self._answer_budget.spend(now):
+                self._owed_answers.append(hello.nonce)
             return False
-        self.session = self._handshake.session
+        self.session, self._since = self._handshake.session, now
         self.live_until = now + self._timeout_s
         self._heard, self._heard_by_kind = 0, {}
         self._echoed, self._news_stamp = self._stamp, self._stamp + 1

@@ -1,18 +1,25 @@
-"""How long to wait for a reply before asking again."""
+"""When to ask again, when to answer, and when to leave a bad link alone."""
+
+import math
 
 _FIRST_WAIT_S = 0.1
 _LEAST_WAIT_S = 0.005
 _BACKOFF = 1.5
 
+_ANSWERS = 4
+_ANSWER_WINDOW_S = 0.05
+
+_LONGEST_HOLD = 8  # In timeouts. A session that lasted as long counts as a good one.
+
 
 class Pacing:
     """A smoothed round trip and its variation, as in TCP, with the peer's computing time in it."""
 
-    def __init__(self, longest_wait_s: float) -> None:
-        self._longest_wait_s = longest_wait_s
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
         self._variation_s = 0.0
         self.round_trip_s: float | None = None
-        self.wait_s = min(_FIRST_WAIT_S, longest_wait_s)
+        self.wait_s = min(_FIRST_WAIT_S, timeout_s / 4)
 
     def measure(self, sample_s: float) -> None:
         if self.round_trip_s is None:
@@ -23,7 +30,45 @@ class Pacing:
         # A needless resend costs one signature, while a late one holds up the whole fleet. So the
         # margin is half of TCP's.
         margin_s = max(2 * self._variation_s, self.round_trip_s / 4, _LEAST_WAIT_S)
-        self.wait_s = min(self.round_trip_s + margin_s, self._longest_wait_s)
+        self.wait_s = min(self.round_trip_s + margin_s, self._timeout_s)
 
     def longer(self, wait_s: float) -> float:
-        return min(wait_s * _BACKOFF, self._longest_wait_s)
+        return min(wait_s * _BACKOFF, max(self.wait_s, self._timeout_s / 4))
+
+
+class AnswerBudget:
+    """Limits answers to greetings. With twins at both ends, each answer would draw two more."""
+
+    def __init__(self) -> None:
+        self._left = 0
+        self._renew_at = -math.inf
+
+    def spend(self, now: float) -> bool:
+        if now >= self._renew_at:
+            self._left, self._renew_at = _ANSWERS, now + _ANSWER_WINDOW_S
+        self._left -= 1
+        return self._left >= 0
+
+
+class HoldDown:
+    """Keeps a link that fails again and again out for longer each time.
+
+    Under `drop` every return restarts the whole fleet's epoch, so one marginal link could keep it
+    from ever agreeing. The first failure costs nothing, and neither does a peer's restart.
+    """
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._next_s = 0.0
+        self._boot = b""
+        self._until = -math.inf
+
+    def session_ended(self, peer_boot: bytes, lasted_s: float, now: float) -> None:
+        longest_s = _LONGEST_HOLD * self._timeout_s
+        if lasted_s > longest_s or peer_boot != self._boot:
+            self._next_s = 0.0
+        self._boot, self._until = peer_boot, now + self._next_s
+        self._next_s = min(max(2 * self._next_s, self._timeout_s), longest_s)
+
+    def holds(self, peer_boot: bytes, now: float) -> bool:
+        return now < self._until and peer_boot == self._boot

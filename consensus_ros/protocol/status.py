@@ -48,7 +48,7 @@ def _inside(epoch: Epoch, now: float) -> tuple[Status, str]:
         return Status.WAITING_FOR_ROBOTS, f"waiting for {_list(absent, now)}"
     if twin := epoch.stopping.roll.twin:
         return Status.WAITING_FOR_ROBOTS, f"two processes use the name {twin}"
-    if now - epoch.finished_at > epoch.kit.fleet.link_timeout_s:
+    if now > epoch.stalled_at:
         behind = ", ".join(epoch.awaited()) or "the neighbours"
         return Status.WAITING_FOR_ROBOTS, f"waiting for {behind} to finish a round"
     if epoch.result and epoch.stopping.all_quiet:

@@ -66,6 +66,7 @@ class _Schedule:
             stragglers=rng.choice([0, 0.02]),
             straggle_s=timeout_s * rng.uniform(0, 2),
         )
+        world.job_s = rng.choice([0, 0, 0, delay_s * rng.random()])
         for robot in world.fleet.robots:
             world.set_input(robot, inputs[robot])
             late = rng.random() < 0.1

@@ -10,7 +10,7 @@ from random import Random
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.kit import Observer
+from consensus_ros.protocol.kit import Job, Observer
 from consensus_ros.protocol.messages import Packet
 from consensus_ros.protocol.report import Report, Result
 from consensus_ros.protocol.suite import Suite
@@ -59,10 +59,11 @@ class Process:
     agent: Agent
     alarm_at: float = math.inf
     running: bool = True
+    busy: bool = False
 
 
 class World:
-    """Robots are off until `start`. Computing takes no simulated time."""
+    """Robots are off until `start`. Each Paillier job takes `job_s` of simulated time."""
 
     def __init__(
         self,
@@ -74,6 +75,7 @@ class World:
     ) -> None:
         self.fleet = fleet
         self.now = 0.0
+        self.job_s = 0.0
         self.network = Network()
         self.watcher = watcher or Watcher()
         self.rng = Random(seed)
@@ -174,18 +176,27 @@ class World:
 
     def _drive(self, process: Process) -> None:
         agent, now = process.agent, self.now
-        worked = True
-        while worked:
-            while job := agent.take_job():
+        while True:
+            while not self.job_s and (job := agent.take_job()):
                 job()
             for packet in agent.poll(now):
                 self._transmit(packet)
-            worked = bool(agent.kit.jobs)
+            if self.job_s or not agent.kit.jobs:
+                break
+        if not process.busy and (job := agent.take_job()):
+            process.busy = True
+            self.at(now + self.job_s, self._finish_job, process, job)
         for result in agent.take_results():
             self.watcher.published(agent, result)
         if agent.wake_at < process.alarm_at:
             process.alarm_at = max(agent.wake_at, now)
             self.at(process.alarm_at, self._ring, process)
+
+    def _finish_job(self, process: Process, job: Job) -> None:
+        process.busy = False
+        if process.running:
+            job()
+            self._drive(process)
 
     def _ring(self, process: Process) -> None:
         if process.running and self.now >= process.alarm_at:

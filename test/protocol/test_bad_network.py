@@ -9,7 +9,7 @@ from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.errors import BadInput
 from consensus_ros.protocol import kit, link
-from consensus_ros.protocol.messages import Hello
+from consensus_ros.protocol.messages import Hello, Request
 from consensus_ros.protocol.report import Status
 from consensus_ros.protocol.tuning import Step, fast_step
 from consensus_ros.sim.checker import Checker
@@ -226,3 +226,41 @@ def test_two_processes_under_one_name_are_reported_and_do_no_harm(policy, seed):
     assert "two processes use this robot's name" in world.reports()["r0"].detail
     world.kill("r0")
     expect_agreement(world)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fleet_that_is_started_twice_gives_no_wrong_value_and_no_storm(seed):
+    world = recorded(fleet_of(3), seed=seed)
+    world.network.jitter_s = 0.001 * seed
+    for robot in world.fleet.robots:
+        world.start(robot, (-seed,))
+    assert not world.run_until(lambda: len(world.watcher.packets) > 10_000, 2, step_s=0.002)
+    for robot in world.fleet.robots:
+        world.kill(robot)
+    expect_agreement(world)
+
+
+def test_a_slow_processor_is_neither_flooded_nor_reported_missing():
+    world = world_of(fleet_of(3))
+    world.job_s = 0.5  # Six jobs make a round longer than the timeout.
+    world.run_for(20)
+    seen = [world.reports()["r0"].status]
+    while world.now < 100:
+        world.run_for(0.1)
+        if (status := world.reports()["r0"].status) is not seen[-1]:
+            seen.append(status)
+    assert seen == [Status.CONVERGING, Status.AGREED]
+    link = world.agents["r0"].links["r1"]
+    assert link.resends < link.exchanges
+
+
+def test_a_signed_claim_of_missing_links_is_refused_under_wait():
+    world = recorded(fleet_of())
+    world.run_for(0.05)
+    request = next(
+        packet
+        for packet in reversed(world.watcher.packets)
+        if isinstance(packet, Request) and packet.envelope[2:4] == ("r0", "r1")
+    )
+    world.deliver(request._replace(pin=request.pin._replace(partial=True)), "r0", "r1")
+    assert world.agents["r1"].links["r0"].refused["size"] == 1

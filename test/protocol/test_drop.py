@@ -7,6 +7,7 @@ import pytest
 from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.protocol.report import Status
+from consensus_ros.sim.world import Network
 
 TRIANGLES = [["r0", "r1"], ["r1", "r2"], ["r2", "r0"], ["r3", "r4"], ["r4", "r5"], ["r5", "r3"]]
 
@@ -101,3 +102,20 @@ def test_the_participants_are_the_core_of_the_live_graph(seed):
         assert world.run_until(lambda g=groups: all(has_agreed(world, each) for each in g), 120)
         for robot in set(fleet.robots) - set(core):
             assert world.reports()[robot].status in (Status.WITHDRAWN, Status.WAITING_FOR_ROBOTS)
+
+
+@pytest.mark.parametrize("trouble", ["slow", "lossy"])
+def test_one_marginal_link_does_not_keep_the_fleet_from_agreeing(trouble):
+    class Marginal(Network):
+        def delays(self, sender, receiver, rng):
+            if {sender, receiver} != {"r0", "r1"}:
+                return super().delays(sender, receiver, rng)
+            return [1.1] if trouble == "slow" else [0.002] * (rng.random() > 0.8)
+
+    world = world_of(dropping(tolerance=1e-2))
+    world.network = Marginal()
+    agreed = 0
+    for _ in range(120):
+        world.run_for(1)
+        agreed += world.reports()["r3"].agreed
+    assert agreed > (110 if trouble == "slow" else 60)
