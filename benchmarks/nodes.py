@@ -1,6 +1,6 @@
 """Real nodes on this machine: speed, memory, idle CPU, scale, packet loss and the driver's choices.
 
-    python benchmarks/nodes.py [--runs N] [speed footprint scale loss driver]
+    python benchmarks/nodes.py [--runs N] [speed footprint flood scale loss driver]
 
 Needs ROS 2 and the installed package. `loss` also needs the right to make network namespaces.
 """
@@ -21,25 +21,33 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "support"))
 from ros_hosts import Listener, Network, why_unavailable
 from ros_support import Lab
 
-from consensus_ros.ros import local_run
+from consensus_ros import msg
+from consensus_ros.protocol.messages import Hello
+from consensus_ros.ros import codec, local_run, qos
+from consensus_ros.ros.transport import edge_topic
 
 SIX = dict(zip([f"pi{n}" for n in range(1, 7)], [290, 746, 541, 383, 301, 675], strict=True))
 IDLE_S = 20
+FLOOD_MESSAGES = 200_000
 
 VARIANT = """
-from consensus_ros.ros import driver, process, start
-process.catch_signals()
-from rclpy.executors import SingleThreadedExecutor
+import rclpy.executors, rclpy.experimental
+from consensus_ros.ros import driver, inbox, start
 {}
 start.main()
 """
+ON_EXECUTOR = """
+del inbox._HiddenGroup.can_execute
+inbox.Inbox._read = lambda self: None
+"""
 VARIANTS = {
-    "SingleThreadedExecutor": (
-        "process.make_executor = lambda context: SingleThreadedExecutor(context=context)"
+    "Edge topics on SingleThreadedExecutor": ON_EXECUTOR,
+    "Edge topics on EventsExecutor": (
+        ON_EXECUTOR + "rclpy.executors.SingleThreadedExecutor = rclpy.experimental.EventsExecutor"
     ),
-    "One worker thread": "driver.WORKERS = 1",
-    "Four worker threads": "driver.WORKERS = 4",
-    "All work on worker threads": "driver.INLINE_S = 0",
+    "All jobs on worker threads": "driver.INLINE_S = 0",
+    "All jobs on one worker thread": "driver.INLINE_S = 0; driver.WORKERS = 1",
+    "No job on a worker thread": "driver.INLINE_S = 1e6",
 }
 
 
@@ -103,6 +111,29 @@ def footprint(_runs):
     row(f"{node}: share of a core once agreed", f"{percent:.2f}%", "under 2", percent < 2)
 
 
+def flood(_runs):
+    """Well-formed hellos with a wrong signature, the dearest junk that needs no key."""
+    inputs = dict(list(SIX.items())[:3])
+    with tempfile.TemporaryDirectory() as folder, Lab(folder, echo_logs=False) as lab:
+        lab.fleet(inputs)
+        topic = edge_topic("lab", "pi2", "pi1", Hello)
+        heard = lab.record(msg.Hello, topic, qos.EDGE, raw=True)
+        publisher = lab.node.create_publisher(msg.Hello, topic, qos.EDGE)
+        lab.start_all()
+        lab.until_agreed(statistics.fmean(inputs.values()))
+        hello = codec.decode(lab.until(lambda: heard)[-1], Hello)
+        junk = codec.encode(hello._replace(envelope=hello.envelope._replace(stamp=2**61)))
+        node = lab.robots["pi1"]
+        megabytes, lines = peak_megabytes(node), node.log.count("\n")
+        for _ in range(FLOOD_MESSAGES):
+            publisher.publish(junk)
+        lab.watch("pi1")
+        lab.until_agreed(statistics.fmean(inputs.values()))
+        grown, logged = peak_megabytes(node) - megabytes, node.log.count("\n") - lines
+    figure = f"{grown:.1f} MB more; {logged} log lines"
+    row(f"{FLOOD_MESSAGES:,} forged hellos at a node", figure, "under 5 MB", grown < 5)
+
+
 def scale(_runs):
     start = time.monotonic()
     _, text = summary([run({f"r{n}": n * 337 % 1000 for n in range(30)})])
@@ -158,7 +189,7 @@ def driver(runs):
 
 
 def main():
-    parts = {part.__name__: part for part in (speed, footprint, scale, loss, driver)}
+    parts = {part.__name__: part for part in (speed, footprint, flood, scale, loss, driver)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--runs", type=int, default=5, help="runs behind each median")

@@ -7,6 +7,7 @@ from rclpy.node import Node
 
 from consensus_ros.protocol.report import LinkReport, Report, Status
 from consensus_ros.ros import qos
+from consensus_ros.ros.reporter import NOT_ACTIVE
 
 _HEALTHY = (Status.CONVERGING, Status.AGREED, Status.TRACKING)
 
@@ -21,7 +22,7 @@ class Diagnostics:
     def publish_inactive(self) -> None:
         self._counts.clear()
         values = {"status": Status.INACTIVE.name}
-        self._publish([self._status("", DiagnosticStatus.WARN, "The node is not active.", values)])
+        self._publish([self._status("", DiagnosticStatus.WARN, NOT_ACTIVE, values)])
 
     def publish(
         self, report: Report, links: list[LinkReport], refused_inputs: int, now: float

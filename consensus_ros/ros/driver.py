@@ -10,7 +10,7 @@ from collections.abc import Callable
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.messages import Packet
 
-# Threads for Paillier work, which would otherwise keep the executor from hearing heartbeats.
+# Threads for Paillier work, which would otherwise keep heartbeats from being heard.
 WORKERS = min(4, os.cpu_count() or 1)
 
 # Work that takes less CPU than this runs on the spot: a change of thread would cost more.
@@ -42,7 +42,7 @@ class Driver:
         self._alarm_at = -math.inf
         self._tasks: queue.SimpleQueue[tuple[Callable[[], None], bool] | None] = queue.SimpleQueue()
         self._busy_workers = 0
-        self._job_s = INLINE_S  # The longest of the recent jobs.
+        self._job_s = 0.0  # The longest of the recent jobs.
         self._threads = [
             threading.Thread(target=target, daemon=True)
             for target in (self._keep_time, *[self._work] * WORKERS)

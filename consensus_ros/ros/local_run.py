@@ -11,6 +11,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from consensus_ros.errors import BadInput
+from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.inputs import load_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.outcome import Outcome
 from consensus_ros.ros.domain import LocalDomain
@@ -50,19 +52,23 @@ def run_fleet(
 
     Call it on the main thread. Raises BadInput, Interrupted or NodeDied.
     """
+    fleet = load_fleet(fleet_file)
+    _check_runnable(fleet, fleet_file)
+    if isinstance(inputs, str | Path):
+        # Read while Ctrl-C still interrupts, since the file may be a pipe.
+        inputs = load_inputs(Path(inputs), fleet)
     with _deferred_signals() as signals, ExitStack() as stack:
-        local = stack.enter_context(LocalFleet(fleet_file, inputs))
-        _check_runnable(local.fleet, fleet_file)
         require_ros()
         from consensus_ros.ros.watcher import Watcher
 
+        local = stack.enter_context(LocalFleet(fleet_file, inputs))
         domain = stack.enter_context(closing(LocalDomain()))
         stack.enter_context(_environment(domain.environment(), local.folder))
         nodes: dict[str, subprocess.Popen[bytes]] = {}
         stack.callback(_stop, nodes)
-        for robot in local.fleet.robots:
+        for robot in fleet.robots:
             nodes[robot] = _start(local, robot, trace)
-        watcher = stack.enter_context(closing(Watcher(local.fleet, trace)))
+        watcher = stack.enter_context(closing(Watcher(fleet, trace)))
         deadline = time.monotonic() + timeout_s
         while not signals and not watcher.finished and time.monotonic() < deadline:
             progress(watcher.summary())
@@ -71,7 +77,7 @@ def run_fleet(
         outcome = watcher.outcome()
     if signals:
         raise Interrupted(signals[0])
-    return local.fleet, outcome
+    return fleet, outcome
 
 
 def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:

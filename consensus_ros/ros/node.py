@@ -17,7 +17,7 @@ from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.ros.diagnostics import Diagnostics
 from consensus_ros.ros.driver import Ticker
 from consensus_ros.ros.log import ThrottledLog
-from consensus_ros.ros.reporter import Reporter
+from consensus_ros.ros.reporter import NOT_ACTIVE, SHUT_DOWN, Reporter
 from consensus_ros.ros.robot import Robot
 from consensus_ros.ros.settings import declare_parameters, load_settings
 
@@ -75,7 +75,7 @@ class ConsensusNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self._ticker.stop()
-        self._deactivate("The node has shut down.")
+        self._deactivate(SHUT_DOWN)
         self._reporter.flush()
         self._clean_up()
         super().destroy_node()
@@ -116,7 +116,7 @@ class ConsensusNode(LifecycleNode):
         if self._robot:
             self._robot.activate()
 
-    def _deactivate(self, detail: str = "The node is not active.") -> None:
+    def _deactivate(self, detail: str = NOT_ACTIVE) -> None:
         if self._robot:
             self._robot.deactivate()
         with self._agent_lock:
@@ -129,7 +129,7 @@ class ConsensusNode(LifecycleNode):
             robot.close()
 
     def _shut_down(self) -> None:
-        self._deactivate("The node has shut down.")
+        self._deactivate(SHUT_DOWN)
         self._clean_up()
 
     def _tick(self) -> None:

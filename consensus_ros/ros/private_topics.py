@@ -11,11 +11,6 @@ from consensus_ros.protocol.report import Estimate
 from consensus_ros.ros import qos
 from consensus_ros.ros.settings import Settings
 
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
-
 
 class PrivateTopics:
     def __init__(self, node: Node, settings: Settings, on_input: Callable[[Vector], None]) -> None:
@@ -47,7 +42,7 @@ class PrivateTopics:
             self._node.destroy_publisher(publisher)
 
     def _subscribe(self, profile: QoSProfile) -> Subscription:
-        events = SubscriptionEventCallbacks(incompatible_qos=self._accept_best_effort)
+        events = qos.SubscriptionEventCallbacks(incompatible_qos=self._accept_best_effort)
         return self._node.create_subscription(
             Vector, "~/input", self._on_input, profile, event_callbacks=events
         )

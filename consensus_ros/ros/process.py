@@ -17,8 +17,6 @@ from typing import TYPE_CHECKING, NoReturn
 from consensus_ros.errors import BadInput
 
 if TYPE_CHECKING:
-    from rclpy.context import Context
-    from rclpy.executors import Executor
     from rclpy.node import Node
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -51,23 +49,14 @@ def require_ros() -> None:
         ) from None
 
 
-def make_executor(context: Context) -> Executor:
-    """The fastest single-threaded executor that this ROS distribution has."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        from rclpy.executors import SingleThreadedExecutor
-
-        return SingleThreadedExecutor(context=context)
-    return EventsExecutor(context=context)
-
-
-class Spinner:
+class _Spinner:
     """Runs a node's callbacks on a thread of their own until `stop`."""
 
     def __init__(self, node: Node) -> None:
+        from rclpy.executors import SingleThreadedExecutor
+
         self._node = node
-        self._executor = make_executor(node.context)
+        self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._stopping = False
         self._thread = threading.Thread(target=self._spin, name="executor", daemon=True)
@@ -76,15 +65,14 @@ class Spinner:
     def stop(self) -> None:
         """Return once no callback is running, or will."""
         self._stopping = True
-        while self._thread.is_alive():
-            self._executor.wake()
-            self._thread.join(0.05)
+        self._thread.join()
         self._executor.remove_node(self._node)
         self._executor.shutdown()
 
     def _spin(self) -> None:
         while not self._stopping:
-            self._executor.spin_once(timeout_sec=0.5)
+            # Waking the executor does not end this call; only its timeout does.
+            self._executor.spin_once(timeout_sec=0.25)
 
 
 def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoReturn:
@@ -121,12 +109,13 @@ def _serve(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
             signal_handler_options=SignalHandlerOptions.NO,
         )
     except RuntimeError as error:
-        raise BadInput(f"ROS cannot start: {_first_line(error)}") from None
+        cause = _first_line(error)
+        raise BadInput(f"ROS cannot start: {cause}. Check what follows --ros-args.") from None
     try:
         if not _exit_statuses.empty():
             return 0
         node = make_node()
-        spinner = Spinner(node)
+        spinner = _Spinner(node)
         status = _wait_for_exit()
         spinner.stop()
         node.destroy_node()

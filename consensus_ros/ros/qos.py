@@ -2,6 +2,15 @@
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+# By default rclpy logs each endpoint whose QoS does not match, and anyone can make those.
+QUIET_PUBLISHER = PublisherEventCallbacks(use_default_callbacks=False)
+QUIET_SUBSCRIPTION = SubscriptionEventCallbacks(use_default_callbacks=False)
+
 # The engine resends for itself. DDS's own repair stalls a lossy link for seconds at a time.
 EDGE = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
 

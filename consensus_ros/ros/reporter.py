@@ -10,6 +10,9 @@ from consensus_ros.msg import Agreement
 from consensus_ros.protocol.report import Report, Result, Status
 from consensus_ros.ros import qos
 
+NOT_ACTIVE = "not active"
+SHUT_DOWN = "shut down"
+
 _LOG_EVERY_S = 5.0
 
 
@@ -19,7 +22,7 @@ class Reporter:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(Agreement, "~/agreement", qos.AGREEMENT)
-        self._message = Agreement(detail="The node is not active.")
+        self._message = Agreement(detail=NOT_ACTIVE)
         self._input_tag = 0
         self._logged = self._message.detail
         self._logged_at = -math.inf
@@ -71,7 +74,7 @@ class Reporter:
         line = message.detail
         if message.agreed:
             value = ", ".join(map(repr, message.value))
-            line = f"Agreed on {value} among {message.participants} robots."
+            line = f"agreed on {value} among {message.participants} robots"
         if line != self._logged:
             self._logged, self._logged_at = line, now
             self._node.get_logger().info(line)

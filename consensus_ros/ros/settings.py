@@ -59,7 +59,7 @@ def load_settings(parameters: dict[str, Any]) -> Settings:
     """Read the fleet file, the keys and the input. Raises BadInput."""
     for name in ("fleet_file", "robot", "keystore"):
         if not parameters[name]:
-            raise BadInput(f"The parameter {name} is not set. {PARAMETERS[name][1]}")
+            raise BadInput(f"The parameter {name} is not set. Pass --ros-args -p {name}:=...")
     fleet = load_fleet(Path(parameters["fleet_file"]))
     robot = parameters["robot"]
     if robot not in fleet.robots:

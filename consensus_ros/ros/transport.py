@@ -1,5 +1,7 @@
 """The edge topics between one robot and its neighbours."""
 
+import ctypes
+import platform
 from collections.abc import Callable
 
 from rclpy.context import Context
@@ -9,9 +11,12 @@ from rclpy.parameter import Parameter
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.messages import Hello, Packet, Request, Response
 from consensus_ros.ros import codec, qos
-from consensus_ros.ros.process import Spinner
+from consensus_ros.ros.inbox import Inbox
 
 KINDS: dict[type[Packet], str] = {Hello: "hello", Request: "request", Response: "response"}
+
+_M_MMAP_THRESHOLD = -3
+_LARGE_BUFFER_BYTES = 48 * 1024
 
 
 def edge_topic(fleet: str, sender: str, receiver: str, kind: type[Packet]) -> str:
@@ -21,8 +26,7 @@ def edge_topic(fleet: str, sender: str, receiver: str, kind: type[Packet]) -> st
 class Transport:
     """Carries packets on `node`'s domain, or through a node of its own on `domain_id`.
 
-    `deliver(data, kind, peer)` gets each message still serialised, because the executor would
-    not survive one that it cannot decode.
+    `deliver(data, kind, peer)` gets each message still serialised, on a thread of the transport.
     """
 
     def __init__(
@@ -33,9 +37,11 @@ class Transport:
         domain_id: int | None,
         deliver: Callable[[bytes, type[Packet], str], None],
     ) -> None:
+        _map_large_buffers_lazily()
         self._node = node if domain_id is None else _edge_node(fleet.name, robot, domain_id)
         self._publishers = {}
-        self._subscriptions = []
+        self._owns_node = domain_id is not None
+        self._inbox = Inbox(self._node)
 
         def topic(sender: str, receiver: str, kind: type[Packet]) -> str:
             # The edge node takes no arguments, so the user's remappings are applied here.
@@ -49,32 +55,34 @@ class Transport:
             for kind in KINDS:
                 message_type = codec.MESSAGE_TYPES[kind]
                 self._publishers[peer, kind] = self._node.create_publisher(
-                    message_type, topic(robot, peer, kind), qos.EDGE
+                    message_type,
+                    topic(robot, peer, kind),
+                    qos.EDGE,
+                    event_callbacks=qos.QUIET_PUBLISHER,
                 )
-                self._subscriptions.append(
-                    self._node.create_subscription(
-                        message_type,
-                        topic(peer, robot, kind),
-                        listener(kind, peer),
-                        qos.EDGE,
-                        raw=True,
-                    )
-                )
-        self._spinner = None if domain_id is None else Spinner(self._node)
+                self._inbox.subscribe(message_type, topic(peer, robot, kind), listener(kind, peer))
+        self._inbox.start()
 
     def send(self, packet: Packet) -> None:
         self._publishers[packet.envelope.receiver, type(packet)].publish(codec.encode(packet))
 
     def close(self) -> None:
-        if self._spinner:
-            self._spinner.stop()
-            self._node.destroy_node()
-            self._node.context.try_shutdown()
-            return
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
+        self._inbox.close()
         for publisher in self._publishers.values():
             self._node.destroy_publisher(publisher)
+        if self._owns_node:
+            self._node.destroy_node()
+            self._node.context.try_shutdown()
+
+
+def _map_large_buffers_lazily() -> None:
+    """Save 9 MB per neighbour.
+
+    Fast DDS gives each subscription a hundred zeroed buffers of the type's largest size. They
+    take no memory until they are used, if glibc maps them and so need not clear them.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER_BYTES)
 
 
 def _edge_node(fleet: str, robot: str, domain_id: int) -> Node:

@@ -28,7 +28,7 @@ class Watcher:
         )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
-        self._latest = {robot: Agreement(detail="The node is starting.") for robot in fleet.robots}
+        self._latest = {robot: Agreement(detail="not started yet") for robot in fleet.robots}
         self._traces: dict[str, list[Estimate]] = {robot: [] for robot in fleet.robots if trace}
         self._agreed_at: float | None = None
         for robot in fleet.robots:

@@ -13,8 +13,6 @@ from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 
-from consensus_ros.ros.local_fleet import parameter_arguments
-
 TAPPED_NODE = Path(ros_support.__file__).with_name("ros_tapped_node.py")
 INPUTS = {"a": 290.31415926535, "b": 746.27182818284, "c": -541.16180339887}
 MEAN = sum(INPUTS.values()) / 3
@@ -46,10 +44,8 @@ def record_a_run(lab, **parameters):
                 heard[topic] = lab.record(message_type, topic, profile, raw=True)
 
     def start(robot):
-        arguments = parameter_arguments({**lab.local.parameters(robot), **parameters})
-        command = [sys.executable, TAPPED_NODE, "--ros-args", *arguments]
-        lab.robots[robot] = lab.spawn(command, SECRETS_FILE=str(lab.folder / f"{robot}.secrets"))
-        lab.watch(robot)
+        tap = ["env", f"SECRETS_FILE={robot}.secrets"]
+        lab.start(robot, prefix=tap, command=[sys.executable, TAPPED_NODE], **parameters)
 
     lab.fleet(INPUTS)
     lab.node.create_timer(0.05, subscribe_to_all)

@@ -111,10 +111,10 @@ class Lab:
         self.local = LocalFleet(self.fleet_file, inputs)
         return self.local.fleet
 
-    def start(self, robot, *ros_args, prefix=(), **parameters):
+    def start(self, robot, *ros_args, prefix=(), command=NODE, **parameters):
         """Start one robot of `fleet`, and follow its agreements."""
         arguments = parameter_arguments({**self.local.parameters(robot), **parameters})
-        self.robots[robot] = self.spawn([*prefix, *NODE, "--ros-args", *arguments, *ros_args])
+        self.robots[robot] = self.spawn([*prefix, *command, "--ros-args", *arguments, *ros_args])
         self.watch(robot)
         return self.robots[robot]
 
@@ -168,17 +168,20 @@ class Lab:
     def call(self, service_type, name, **fields):
         client = self.node.create_client(service_type, name)
         self.until(client.service_is_ready, name)
-        # The server drops its reply if it has not yet discovered the client's reader.
-        self.until(self._after_spins(10))
+        # A server drops its replies until it has discovered the client, so knock first.
+        knocks = []
+
+        def knock():
+            knocks.append(client.call_async(service_type.Request()))
+
+        knock()
+        timer = self.node.create_timer(1.0, knock)
+        self.until(lambda: any(one.done() for one in knocks), f"an answer from {name}")
+        self.node.destroy_timer(timer)
         future = client.call_async(service_type.Request(**fields))
         self.until(future.done, f"an answer from {name}")
         self.node.destroy_client(client)
         return future.result()
-
-    @staticmethod
-    def _after_spins(count):
-        spins = iter(range(count))
-        return lambda: next(spins, None) is None
 
     def close(self):
         for process in self.processes:
