@@ -10,5 +10,8 @@ MAX_FILE_BYTES = 1 << 20
 MAX_YAML_ITEMS = 200_000
 MAX_YAML_DEPTH = 8
 
+# Lines of an input table or file that are neither blank nor comments.
+MAX_ROWS = 10 * MAX_ROBOTS
+
 # A request is resent whole, so one with more components than this needs a clean link.
 LOSSY_LINK_DIMENSION = 16

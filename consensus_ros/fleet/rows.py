@@ -1,11 +1,13 @@
 """Split the text of an input file or an input table into cells. No message here repeats one."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
+from consensus_ros.fleet.limits import MAX_ROWS
 from consensus_ros.fleet.numerals import looks_numeric
 from consensus_ros.fleet.tree import Fault
 
@@ -21,8 +23,14 @@ class Row(NamedTuple):
 
 
 def _content(text: str) -> list[tuple[int, str]]:
-    lines = ((number, _COMMENT.sub("", line)) for number, line in enumerate(text.split("\n"), 1))
-    return [(number, line) for number, line in lines if line.strip(_PADDING + ",;")]
+    lines: list[tuple[int, str]] = []
+    for number, whole in enumerate(io.StringIO(text), 1):
+        line = _COMMENT.sub("", whole.removesuffix("\n"))
+        if line.strip(_PADDING + ",;"):
+            if len(lines) == MAX_ROWS:
+                raise Fault(f"there are more rows than the limit of {MAX_ROWS:,}.", number)
+            lines.append((number, line))
+    return lines
 
 
 def _split(text: str, delimiter: str, line: int) -> list[str]:

@@ -125,6 +125,7 @@ def test_a_mark_before_three_digits_needs_evidence(saved, text, value):
         (",7319", "line 3: the row does not start"),
         ("7319", "line 3: the row does not start"),
         pytest.param("name," + "7319" * 50_000, "too long", id="huge cell"),
+        pytest.param("a\n" * 10_000, "line 10001: .*limit of 10,000", id="too many rows"),
     ],
 )
 def test_bad_rows(saved, row, message):

@@ -15,9 +15,12 @@ from consensus_ros.protocol.refusal import REASONS
 
 
 def greeting(scene, signer=None, **changes):
-    """A hello from outside the session, as a robot sends when it starts."""
+    """A hello from outside the session, as a robot sends to finish a handshake."""
     certificate = (signer or scene.world.identities["b"]).certificate
-    return scene.forged(Hello, signer, **{"session": b"", "certificate": certificate, **changes})
+    # With the victim's open offer answered, only the fault stands between it and a new session.
+    answer = scene.victim.links["b"]._handshake._offer.nonce
+    usual = {"session": b"", "certificate": certificate, "answer": answer}
+    return scene.forged(Hello, signer, **{**usual, **changes})
 
 
 def key_of(scene):
@@ -57,6 +60,7 @@ GREETINGS = {
     "junk certificate": ("certificate", lambda s: greeting(s, certificate=b"junk")),
     "oversized certificate": ("size", lambda s: greeting(s, certificate=bytes(1025))),
     "other settings": ("settings", lambda s: greeting(s, settings=bytes(32))),
+    "low-order mask key": ("key", lambda s: greeting(s, mask_key=bytes(32))),
     "no key": ("key", lambda s: greeting(s, paillier_key=b"")),
     "short key": ("key", lambda s: greeting(s, paillier_key=key_of(s)[:192])),
     "padded short key": ("key", lambda s: greeting(s, paillier_key=bytes(128) + key_of(s)[128:])),
@@ -107,6 +111,13 @@ def test_the_same_packet_without_a_fault_is_accepted(scene, kind):
     before = snapshot(scene.victim)
     assert not gained(scene, scene.forged(kind))
     assert snapshot(scene.victim) != before
+
+
+def test_a_greeting_without_a_fault_makes_a_session(scene):
+    link = scene.victim.links["b"]
+    session = link.session
+    assert not gained(scene, greeting(scene))
+    assert link.session is not session
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -190,7 +201,9 @@ def test_a_recording_of_a_past_session_is_refused(scene):
     assert scene.victim.epoch is epoch
 
 
-def test_a_flood_costs_no_paillier_work_no_memory_and_few_log_lines(scene):
+@pytest.mark.parametrize("live", [True, False])
+def test_a_flood_costs_no_paillier_work_no_memory_and_few_log_lines(scene, live):
+    scene.world.run_for(0 if live else 2 * scene.fleet.link_timeout_s)
     victim, now, rng = scene.victim, scene.world.now, Random(0)
     junk = [make(scene) for _, make in CASES.values()] + scene.all_sent(Hello)[:2]
     held, lines = [], []
@@ -204,9 +217,10 @@ def test_a_flood_costs_no_paillier_work_no_memory_and_few_log_lines(scene):
         lines += victim.take_notices()
         held.append(len(snapshot(victim, skipped=())))
     assert max(held) == held[0]
-    assert 0 < len(lines) == len(set(lines)) < len(REASONS)
+    assert len(lines) == len(set(lines)) < len(REASONS)
+    assert bool(lines) != live
     assert set(scene.refused) <= set(REASONS)
-    assert sum(scene.refused.values()) >= 40 * 3 * len(junk)
+    assert sum(scene.refused.values()) >= 40 * 3 * len(CASES)
     assert scene.heals()
 
 
