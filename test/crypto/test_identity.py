@@ -40,7 +40,9 @@ def test_each_refusal_has_its_reason():
     assert refusal(TWO.certificate, revoked=[fingerprint(TWO.certificate)]) == "revoked"
 
 
-def test_a_revoked_certificate_cannot_be_respelt():
+def test_a_revoked_certificate_cannot_be_respelt_even_for_a_lenient_parser(monkeypatch):
+    parsed = x509.load_der_x509_certificate(TWO.certificate)
+    monkeypatch.setattr(x509, "load_der_x509_certificate", lambda _: parsed)
     der = TWO.certificate
     twin_scalar = (int.from_bytes(der[-32:], "little") + ED25519_ORDER).to_bytes(32, "little")
     respellings = [
