@@ -96,7 +96,8 @@ def test_pip_installs_a_git_url(with_ros, tmp_path):
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Source"]):
         run(["git", *step], source, with_ros.env)
-    with_ros.install(f"consensus_ros[ros] @ git+{source.as_uri()}")
+    # Older versions of pip refuse a URL without a host here.
+    with_ros.install(f"consensus_ros[ros] @ git+file://localhost{source}")
     assert_the_demo_agreed(with_ros.run("consensus-ros", "demo", "--json"))
 
 
