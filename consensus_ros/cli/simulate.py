@@ -80,7 +80,8 @@ def _try_seed(run: Callable[..., Outcome], seed: int) -> Outcome:
 
 
 def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool) -> None:
-    failed, rounds, outcome = [], [], _NO_OUTCOME
+    failed: list[int] = []
+    rounds, outcome = [], _NO_OUTCOME
     with progress() as show:
         for done, seed in enumerate(seeds):
             show(f"run {done + 1} of {len(seeds)}, {len(failed)} failed")
