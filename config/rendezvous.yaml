@@ -5,4 +5,4 @@ topology: ring
 mode: continuous
 dimension: 2
 bound: 1000
-gain: 0.25
+gain: 0.15

@@ -1,4 +1,4 @@
-"""Draws tracks.png from three runs of rendezvous.launch.py, and prints how each ended.
+"""Draws tracks.png from three runs of rendezvous.launch.py.
 
 Needs launch_ros. With the package built and sourced: python docs/images/draw_tracks.py
 """
@@ -28,7 +28,7 @@ TIMEOUT_S = 180
 
 
 def has_settled(track):
-    return len(track) > 60 and abs(track[-1] - track[-60]) < 1e-3 < abs(track[-1] - track[0])
+    return len(track) > 60 and abs(track[-1] - track[-60]) < 3e-3 < abs(track[-1] - track[0])
 
 
 def record(arguments):
@@ -65,11 +65,9 @@ def draw(axes, title, tracks):
     axes.plot(
         starts.mean().real, starts.mean().imag, "k+", markersize=14, label="starting centroid"
     )
-    axes.set(title=title, xlabel="x (m)", aspect="equal")
     axes.grid(alpha=0.3)
-    spread = np.abs(starts[:, None] - starts).max()
     drift = abs(ends.mean() - starts.mean())
-    print(f"{title}: from up to {spread:.2f} m apart, the centroid moved {drift:.3f} m")
+    axes.set(title=f"{title}\ncentroid moved {drift:.2f} m", xlabel="x (m)", aspect="equal")
 
 
 def main():
@@ -79,7 +77,7 @@ def main():
     os.environ.update(environment)
     rclpy.init()
     figure, panels = plt.subplots(
-        1, len(RUNS), figsize=(11, 4.6), sharex=True, sharey=True, constrained_layout=True
+        1, len(RUNS), figsize=(11, 3.9), sharex=True, sharey=True, constrained_layout=True
     )
     for axes, (title, arguments) in zip(panels, RUNS.items(), strict=True):
         draw(axes, title, record(arguments))

@@ -33,7 +33,7 @@ def places(tracks):
 
 
 def test_holonomic_robots_meet_at_their_starting_centroid(lab):
-    tracks = start_robots(lab, "holonomic")
+    tracks = start_robots(lab, "holonomic", gain=0.15)
     lab.until(lambda: spread(places(tracks).values()) < 0.005, "the robots to meet")
     met = centroid(places(tracks).values())
     assert met == near(centroid(STARTS.values()), 0.05 * spread(STARTS.values()))
