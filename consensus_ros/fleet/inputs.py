@@ -1,7 +1,7 @@
 """Read and check private inputs. No error or warning repeats one."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from numbers import Real
@@ -36,6 +36,15 @@ def check_input(fleet: Fleet, values: object) -> Input:
         )
     except Fault as fault:
         raise BadInput(str(fault)) from None
+
+
+def check_inputs(fleet: Fleet, inputs: Mapping[str, object]) -> dict[str, Input]:
+    """Check an input for every robot, and for no other. Raises `BadInput`."""
+    for robot in sorted(set(inputs) ^ set(fleet.robots)):
+        if robot in inputs:
+            raise BadInput(f"There is an input for {robot}, which is not in the fleet.")
+        raise BadInput(f"There is no input for {robot}. Every robot needs one.")
+    return {robot: check_input(fleet, inputs[robot]) for robot in fleet.robots}
 
 
 def load_input(path: str | Path, fleet: Fleet) -> Input:

@@ -7,9 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from consensus_ros.crypto.keystore import write_keys
-from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.fleet.inputs import check_input, load_inputs
+from consensus_ros.fleet.inputs import check_inputs, load_inputs
 
 Parameters = dict[str, str | int | float | bool]
 Inputs = str | Path | Mapping[str, float | Sequence[float]]
@@ -66,11 +65,7 @@ class LocalFleet:
             return {}
         if isinstance(inputs, str | os.PathLike):
             return load_inputs(Path(inputs), self.fleet)
-        for robot in sorted(set(inputs) ^ set(self.fleet.robots)):
-            if robot in inputs:
-                raise BadInput(f"There is an input for {robot}, which is not in the fleet.")
-            raise BadInput(f"There is no input for {robot}. Every robot needs one.")
-        return {robot: check_input(self.fleet, values) for robot, values in inputs.items()}
+        return check_inputs(self.fleet, inputs)
 
 
 def parameter_arguments(parameters: Mapping[str, object]) -> list[str]:

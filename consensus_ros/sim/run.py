@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from random import Random
 
-from consensus_ros.fleet.inputs import check_input
+from consensus_ros.fleet.inputs import check_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.epoch import Epoch
 from consensus_ros.protocol.outcome import Outcome
@@ -56,8 +56,7 @@ def simulate(
     Without `inputs`, they are drawn from the seed, between 0 and `bound`. The outcome's seconds
     are simulated ones. Raises `checker.Violation` if the engine breaks a promise.
     """
-    inputs = random_inputs(fleet, seed) if inputs is None else inputs
-    checked = {robot: check_input(fleet, inputs[robot]) for robot in fleet.robots}
+    checked = random_inputs(fleet, seed) if inputs is None else check_inputs(fleet, inputs)
     if fleet.mode == "continuous":
         world = World(fleet, seed=seed, plaintext=plaintext)
         world.network.loss = loss

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sim_support import fleet_of
 
+from consensus_ros.errors import BadInput
 from consensus_ros.protocol import arithmetic
 from consensus_ros.protocol.messages import Envelope, Pin, Request, Response, signed_bytes
 from consensus_ros.protocol.refusal import Refusal
@@ -91,6 +92,11 @@ def test_momentum_keeps_rounds_few_and_predictable(fleet, most):
     rounds = simulate(fleet, plaintext=True).rounds
     assert rounds <= most
     assert expected_rounds(fleet) == pytest.approx(rounds, rel=0.25)
+
+
+def test_a_missing_input_is_named_and_never_zero():
+    with pytest.raises(BadInput, match="no input for r2"):
+        simulate(fleet_of(3), {"r0": 1, "r1": 2}, plaintext=True)
 
 
 def test_the_papers_protocol_has_no_masks_and_no_momentum():
