@@ -77,13 +77,13 @@ def main():
     os.environ.update(environment)
     rclpy.init()
     figure, panels = plt.subplots(
-        1, len(RUNS), figsize=(11, 3.9), sharex=True, sharey=True, constrained_layout=True
+        1, len(RUNS), figsize=(11, 4.3), sharex=True, sharey=True, constrained_layout=True
     )
     for axes, (title, arguments) in zip(panels, RUNS.items(), strict=True):
         draw(axes, title, record(arguments))
     panels[0].set_ylabel("y (m)")
     panels[0].legend(fontsize="small")
-    figure.savefig(HERE / "tracks.png", dpi=100)
+    figure.savefig(HERE / "tracks.png", dpi=100, bbox_inches="tight")
     rclpy.shutdown()
     domain.close()
 
