@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 import consensus_ros.errors
 from consensus_ros.crypto.paillier import Malformed, generate_key, load_public_key
 from consensus_ros.crypto.paillier.arithmetic import big, product_of_powers
+from consensus_ros.crypto.paillier.fast import WIDEN_AFTER_DRAWS
 from consensus_ros.crypto.paillier.fixed_base import FixedBase
 from consensus_ros.crypto.paillier.primes import passes_miller_rabin, random_prime
 
@@ -287,3 +288,19 @@ def test_without_gmpy2_the_results_are_the_same_and_there_is_one_warning():
         request = [pair.private.encrypt(-4), pair.private.encrypt(5)]
         assert line == f"{pair.public.combine(request, [300, 7], 1)} -1164"
     assert child.stderr.count("gmpy2 is not installed") == 1
+
+
+def test_a_busy_neighbours_key_gets_a_wider_table_and_still_decrypts():
+    rng = Random(9)
+    private = generate_key("fast", 2048, rng)
+    public = load_public_key("fast", 2048, private.public_bytes, rng)
+    request, replies, steps = private.encrypt(-7), set(), []
+    for draws in (0, WIDEN_AFTER_DRAWS, WIDEN_AFTER_DRAWS):
+        replies |= {public.combine([request], [3], 1) for _ in range(draws)}
+        steps.append(0)
+        while not public.prepared(0):
+            public.prepare(0)
+            steps[-1] += 1
+    assert steps[1] > steps[0] > steps[2] == 0
+    assert len(replies) == 2 * WIDEN_AFTER_DRAWS
+    assert {private.decrypt(reply, 8) for reply in replies} == {-20}

@@ -96,7 +96,7 @@ def test_the_participants_are_the_core_of_the_live_graph(seed):
     for _ in range(3):
         down = rng.sample(fleet.edges, rng.randint(1, 10))
         world.network.cuts = {rng.choice([edge, edge[::-1]]) for edge in down}
-        core = nx.k_core(nx.Graph(set(fleet.edges) - set(down)), fleet.min_neighbors)
+        core = nx.k_core(nx.Graph(sorted(set(fleet.edges) - set(down))), fleet.min_neighbors)
         world.run_for(3 * fleet.link_timeout_s)
         groups = [sorted(group) for group in nx.connected_components(core)]
         assert world.run_until(lambda g=groups: all(has_agreed(world, each) for each in g), 120)

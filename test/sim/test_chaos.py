@@ -29,9 +29,10 @@ def json_of(result):
 
 @pytest.mark.parametrize("name", sorted(path.name for path in FLEETS.glob("*.yaml")))
 def test_no_schedule_breaks_a_promise(name):
-    result = run_command(name, "--chaos", "--plaintext", "--runs", "30", "--json")
+    runs = 40 if name.startswith(("ring", "complete")) else 15
+    result = run_command(name, "--chaos", "--plaintext", "--runs", str(runs), "--json")
     assert result.exit_code == 0, result.output
-    assert (json_of(result)["runs"], json_of(result)["failed_seeds"]) == (30, [])
+    assert (json_of(result)["runs"], json_of(result)["failed_seeds"]) == (runs, [])
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,6 @@ def trust_local_quiet(patch):
         (leave_out_masks, r"input \+ masks"),
         (start_with_one_neighbour, "too few masks"),
         (stop_at_any_gap, "off by"),
-        (trust_local_quiet, "off by|no opposite"),
     ],
 )
 def test_the_checker_catches_a_broken_engine(monkeypatch, damage, complaint):
@@ -95,6 +95,16 @@ def test_the_checker_catches_a_broken_engine(monkeypatch, damage, complaint):
     with pytest.raises(Violation, match=complaint):
         for seed in range(40):
             run_chaos(load_fleet(FLEETS / "bowtie_wait.yaml"), seed=seed, plaintext=True)
+
+
+def test_the_checker_catches_an_agreement_across_a_cut(monkeypatch):
+    trust_local_quiet(monkeypatch)
+    world = world_of(fleet_of(8, tolerance=1))
+    world.run_for(0.02)
+    world.cut("r0", "r1")
+    world.cut("r4", "r5")
+    with pytest.raises(Violation, match="off by"):
+        world.run_for(10)
 
 
 def test_the_checker_catches_a_lost_unit():

@@ -33,6 +33,9 @@ _MARGIN_BITS = 128
 # A robot has one key of its own but up to 32 of its neighbours', so theirs get smaller tables.
 _OWN_WINDOW_BITS = 8
 _PEER_WINDOW_BITS = 6
+# That table repays its building only after a few epochs, so a quicker one serves until then.
+_FIRST_WINDOW_BITS = 4
+WIDEN_AFTER_DRAWS = 128
 
 
 class FastPublicKey(Key):
@@ -43,6 +46,8 @@ class FastPublicKey(Key):
         # group whose size we do not know, so it says nothing about our weights.
         self._exponent_bits = 2 * _ORDER_BITS[n.bit_length()] + 1 + _MARGIN_BITS
         self._powers: FixedBase | None = None
+        self._wide_powers: FixedBase | None = None
+        self._draws = 0
         self._starting = threading.Lock()
 
     @classmethod
@@ -65,16 +70,23 @@ class FastPublicKey(Key):
     def prepare(self, count: int) -> None:
         if self._powers is None:
             self._start_powers()
-        elif not self._powers.complete:
-            self._powers.grow()
+        elif table := self._unfinished_table():
+            table.grow()
+            if table is self._wide_powers and table.complete:
+                self._powers = table
         else:
             super().prepare(count)
 
     def prepared(self, count: int) -> bool:
-        return self._powers is not None and self._powers.complete and super().prepared(count)
+        return bool(self._powers) and not self._unfinished_table() and super().prepared(count)
+
+    def _unfinished_table(self) -> FixedBase | None:
+        table = self._wide_powers if self._draws >= WIDEN_AFTER_DRAWS else self._powers
+        return None if table is None or table.complete else table
 
     def _draw_randomiser(self) -> Big:
         powers = self._powers or self._start_powers()
+        self._draws += 1
         return powers.power(self._rng.getrandbits(self._exponent_bits))
 
     def _start_powers(self) -> FixedBase:
@@ -82,7 +94,8 @@ class FastPublicKey(Key):
         with self._starting:
             if self._powers is None:
                 base = power(self._h, self._n, self._n_squared)
-                self._powers = FixedBase(base, self._n, self._exponent_bits, _PEER_WINDOW_BITS)
+                self._wide_powers = FixedBase(base, self._n, self._exponent_bits, _PEER_WINDOW_BITS)
+                self._powers = FixedBase(base, self._n, self._exponent_bits, _FIRST_WINDOW_BITS)
             return self._powers
 
 
