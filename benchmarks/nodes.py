@@ -36,6 +36,7 @@ from consensus_ros.ros import driver, inbox, start
 {}
 start.main()
 """
+WIDE_TABLES = "from consensus_ros.crypto.paillier import fast; fast.WIDEN_AFTER_DRAWS = 8"
 ON_EXECUTOR = """
 del inbox._HiddenGroup.can_execute
 inbox.Inbox._read = lambda self: None
@@ -99,7 +100,8 @@ def footprint(_runs):
     inputs = dict(list(SIX.items())[:5])
     with tempfile.TemporaryDirectory() as folder, Lab(folder, echo_logs=False) as lab:
         lab.fleet(inputs, topology="complete")
-        lab.start_all()
+        # The tables that a node would build after a few epochs, and so its full memory.
+        lab.start_all(command=(sys.executable, "-c", VARIANT.format(WIDE_TABLES)))
         lab.until_agreed(statistics.fmean(inputs.values()))
         time.sleep(3)
         before = {node: cpu_seconds(node) for node in lab.robots.values()}
@@ -119,9 +121,11 @@ def flood(_runs):
         topic = edge_topic("lab", "pi2", "pi1", Hello)
         heard = lab.record(msg.Hello, topic, qos.EDGE, raw=True)
         publisher = lab.node.create_publisher(msg.Hello, topic, qos.EDGE)
-        lab.start_all()
-        lab.until_agreed(statistics.fmean(inputs.values()))
+        lab.start("pi2")  # Alone, it goes on greeting.
         hello = codec.decode(lab.until(lambda: heard)[-1], Hello)
+        lab.start("pi1")
+        lab.start("pi3")
+        lab.until_agreed(statistics.fmean(inputs.values()))
         junk = codec.encode(hello._replace(envelope=hello.envelope._replace(stamp=2**61)))
         node = lab.robots["pi1"]
         megabytes, lines = peak_megabytes(node), node.log.count("\n")
