@@ -46,9 +46,7 @@ VARIANTS = {
     "Edge topics on EventsExecutor": (
         ON_EXECUTOR + "rclpy.executors.SingleThreadedExecutor = rclpy.experimental.EventsExecutor"
     ),
-    "All jobs on worker threads": "driver.INLINE_S = 0",
-    "All jobs on one worker thread": "driver.INLINE_S = 0; driver.WORKERS = 1",
-    "No job on a worker thread": "driver.INLINE_S = 1e6",
+    "One worker thread": "driver.WORKERS = 1",
 }
 
 

@@ -13,14 +13,11 @@ from consensus_ros.protocol.messages import Packet
 # Threads for Paillier work, which would otherwise keep heartbeats from being heard.
 WORKERS = min(4, os.cpu_count() or 1)
 
-# Work that takes less CPU than this runs on the spot: a change of thread would cost more.
-INLINE_S = 0.003
-
 _LONGEST_SLEEP_S = 60.0
 
 
 class Driver:
-    """Polls an agent when it is due, and runs its chores and long jobs on other threads.
+    """Polls an agent when it is due, and runs its jobs and chores on other threads.
 
     `lock` guards the agent. Hold it to use `agent`, and call `step` after changing it. `send` and
     `on_step` run with it held.
@@ -42,7 +39,6 @@ class Driver:
         self._alarm_at = -math.inf
         self._tasks: queue.SimpleQueue[tuple[Callable[[], None], bool] | None] = queue.SimpleQueue()
         self._busy_workers = 0
-        self._job_s = 0.0  # The longest of the recent jobs.
         self._threads = [
             threading.Thread(target=target, daemon=True)
             for target in (self._keep_time, *[self._work] * WORKERS)
@@ -54,13 +50,8 @@ class Driver:
         """Send what the agent has to send. The caller holds the lock."""
         if self._stopped:
             return
-        while True:
-            for packet in self.agent.poll(now):
-                self._send(packet)
-            if self._job_s >= INLINE_S or not (job := self.agent.take_job()):
-                break
-            self._time(job)
-            now = time.monotonic()
+        for packet in self.agent.poll(now):
+            self._send(packet)
         self._hand_out_work()
         self._on_step(self.agent, now)
         if self.agent.wake_at < self._alarm_at:
@@ -95,18 +86,10 @@ class Driver:
             self._busy_workers += 1
             self._tasks.put((chore, False))
 
-    def _time(self, job: Callable[[], None]) -> None:
-        start = time.thread_time()
-        job()
-        self._job_s = max(time.thread_time() - start, 0.9 * self._job_s)
-
     def _work(self) -> None:
         while task := self._tasks.get():
             work, is_job = task
-            if is_job:
-                self._time(work)
-            else:
-                work()
+            work()
             with self._lock:
                 self._busy_workers -= 1
                 if is_job:
