@@ -29,6 +29,8 @@ class Controller(Node):
     """
 
     def __init__(self) -> None:
+        # First, because Kilted destroys a node whose constructor failed too.
+        self._moving = False
         super().__init__("consensus_controller")
         self._steering = Steering(
             drive=declare.drive(self),
@@ -51,7 +53,6 @@ class Controller(Node):
         self._odometry = Odometry()
         self._pose = Pose(0j, 0.0)
         self._pose_at = self._rate_at = -math.inf
-        self._moving = False
         self._inputs = self.create_publisher(Vector, "consensus/input", qos.INPUT)
         self._commands = self.create_publisher(
             TwistStamped if self._stamped else Twist, "cmd_vel", 1
