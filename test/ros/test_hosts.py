@@ -81,7 +81,7 @@ def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
     lab.until(lambda: agree_on(on_the_robot, TRIO_MEAN, "a"), "agreement, seen on the robot")
     lab.until(lambda: "/a/consensus/estimate" in on_the_robot.events("topic"))
     lab.until(lambda: "/c/consensus/estimate" in on_own_domain.events("topic"), "the open robot")
-    lab.until(lambda: "/lab/edges/a/b/hello" in on_fleet_domain.events("heard"), "edge traffic")
+    lab.until(lambda: "/lab/edges/a/b/request" in on_fleet_domain.events("heard"), "edge traffic")
     # Discovery is announced every three seconds; this many reports span two announcements.
     so_far = len(on_own_domain.events("agreement"))
     lab.until(lambda: len(on_own_domain.events("agreement")) > so_far + 6)
