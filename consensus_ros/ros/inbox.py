@@ -1,6 +1,6 @@
 """Subscriptions that a thread reads for itself, without an executor.
 
-SingleThreadedExecutor spends more on a message than the engine does. EventsExecutor is fast, but
+SingleThreadedExecutor spends more CPU on each message than this does. EventsExecutor is fast, but
 queues an event for each message without limit, so a flood would fill memory and delay all else.
 """
 
