@@ -14,8 +14,8 @@ import phe
 from consensus_ros.crypto.paillier import generate_key, load_public_key
 from consensus_ros.crypto.paillier.fast import WIDEN_AFTER_DRAWS
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol import arithmetic
-from consensus_ros.protocol.scale import Scale
+from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.scale import Scale
 
 RNG = SystemRandom()
 TURNS = 15

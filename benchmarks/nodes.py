@@ -22,9 +22,11 @@ from ros_hosts import Listener, Network, why_unavailable
 from ros_support import Lab
 
 from consensus_ros import msg
-from consensus_ros.protocol.messages import Hello
-from consensus_ros.ros import codec, local_run, qos
-from consensus_ros.ros.transport import edge_topic
+from consensus_ros.protocol.base.messages import Hello
+from consensus_ros.ros.common import qos
+from consensus_ros.ros.edges import codec
+from consensus_ros.ros.edges.transport import edge_topic
+from consensus_ros.ros.local import run as local_run
 
 SIX = dict(zip([f"pi{n}" for n in range(1, 7)], [290, 746, 541, 383, 301, 675], strict=True))
 IDLE_S = 20
@@ -32,7 +34,9 @@ FLOOD_MESSAGES = 200_000
 
 VARIANT = """
 import rclpy.executors, rclpy.experimental
-from consensus_ros.ros import driver, inbox, start
+from consensus_ros.ros.node import driver
+from consensus_ros.ros.edges import inbox
+from consensus_ros.ros.node import main as start
 {}
 start.main()
 """

@@ -11,9 +11,9 @@ from launch_ros.actions import Node
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
+from consensus_ros.ros.drive.steering import DRIVES
 from consensus_ros.ros.launching import fleet_actions
 from consensus_ros.ros.local_fleet import LocalFleet
-from consensus_ros.ros.steering import DRIVES
 
 
 def start_pose(place, count):

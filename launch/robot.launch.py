@@ -10,7 +10,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from consensus_ros.ros.local_fleet import parameter_arguments
-from consensus_ros.ros.parameters import PARAMETERS
+from consensus_ros.ros.node.parameters import PARAMETERS
 
 NODE_PARAMETERS = {**PARAMETERS, "use_sim_time": (False, "Take message stamps from /clock.")}
 

@@ -7,11 +7,11 @@ import click
 
 from consensus_ros.cli.common import fleet_argument, json_option, print_json
 from consensus_ros.errors import FleetWarning
-from consensus_ros.fleet.exposure import Exposure, assess, cautions
 from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.graphs.exposure import Exposure, assess, cautions
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.protocol.tuning import expected_rounds
+from consensus_ros.protocol.exchange.tuning import expected_rounds
 
 _MOST_COALITIONS_SHOWN = 6
 

@@ -10,7 +10,7 @@ import click
 from rich.console import Console
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.text import expand
+from consensus_ros.fleet.reading.text import expand
 
 
 def _fleet_path(_context: click.Context, _parameter: click.Parameter, text: str) -> Path:

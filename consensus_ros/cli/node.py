@@ -4,8 +4,8 @@ import sys
 
 import click
 
-from consensus_ros.ros.parameters import PARAMETERS
-from consensus_ros.ros.start import main
+from consensus_ros.ros.node.main import main
+from consensus_ros.ros.node.parameters import PARAMETERS
 
 _EPILOG = "\b\nParameters:\n" + "\n".join(
     f"  {name:<17} {description}" for name, (_, description) in PARAMETERS.items()

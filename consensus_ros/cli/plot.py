@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.outcome import Outcome
+from consensus_ros.protocol.base.outcome import Outcome
 
 Array = NDArray[np.float64]
 Curves = dict[str, tuple[Array, Array]]

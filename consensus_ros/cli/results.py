@@ -9,8 +9,8 @@ from rich.table import Table
 
 from consensus_ros.cli.common import plain_console, print_json
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.outcome import Outcome
-from consensus_ros.protocol.report import Report
+from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.report import Report
 
 
 def finish(fleet: Fleet, outcome: Outcome, *, as_json: bool, plot: Path | None) -> None:

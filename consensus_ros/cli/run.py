@@ -10,7 +10,7 @@ from consensus_ros.cli.common import fleet_argument, json_option, plot_option
 from consensus_ros.cli.progress import progress
 from consensus_ros.cli.results import finish
 from consensus_ros.errors import BadInput
-from consensus_ros.ros.local_run import Interrupted, NodeDied, run_fleet
+from consensus_ros.ros.local.run import Interrupted, NodeDied, run_fleet
 
 timeout_option = click.option(
     "--timeout",

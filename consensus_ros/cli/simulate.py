@@ -14,7 +14,7 @@ from consensus_ros.cli.results import finish, outcome_json
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import load_inputs
-from consensus_ros.protocol.outcome import Outcome
+from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.run import simulate

@@ -33,7 +33,7 @@ from consensus_ros.crypto.identity import (
     fingerprint,
 )
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.permissions import warn_if_readable
+from consensus_ros.fleet.reading.permissions import warn_if_readable
 
 _VERSION = b"1"
 _VERSION_FILE = "version"

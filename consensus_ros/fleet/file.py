@@ -7,13 +7,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.fleet.graph import check_graph, read_edges, read_robots
 from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.fleet.settings import Settings, words
-from consensus_ros.fleet.text import expand, read_text, shown
-from consensus_ros.fleet.tree import Fault, Item, from_python, from_yaml
+from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots
+from consensus_ros.fleet.reading.settings import Settings, words
+from consensus_ros.fleet.reading.text import expand, read_text, shown
+from consensus_ros.fleet.reading.yaml_tree import Fault, Item, from_python, from_yaml
 
 # Far enough inside a float64's range that masked states and fixed-point scales stay finite.
 _SMALLEST, _LARGEST = 1e-100, 1e100

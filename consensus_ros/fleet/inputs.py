@@ -10,11 +10,16 @@ from pathlib import Path
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
-from consensus_ros.fleet.numerals import BadNumber, decimal_mark, looks_numeric, parse_number
-from consensus_ros.fleet.permissions import warn_if_readable
-from consensus_ros.fleet.rows import Row, table_rows, unbracket, vector_row
-from consensus_ros.fleet.text import expand, read_text
-from consensus_ros.fleet.tree import Fault
+from consensus_ros.fleet.reading.numerals import (
+    BadNumber,
+    decimal_mark,
+    looks_numeric,
+    parse_number,
+)
+from consensus_ros.fleet.reading.permissions import warn_if_readable
+from consensus_ros.fleet.reading.rows import Row, table_rows, unbracket, vector_row
+from consensus_ros.fleet.reading.text import expand, read_text
+from consensus_ros.fleet.reading.yaml_tree import Fault
 
 Input = tuple[float, ...]
 

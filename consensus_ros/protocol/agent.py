@@ -9,19 +9,19 @@ from random import Random
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.fleet.inputs import check_input
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol import arithmetic
-from consensus_ros.protocol.averaging import Averaging
+from consensus_ros.protocol.base.messages import Hello, Packet, Request, Response
+from consensus_ros.protocol.base.refusal import REASONS, Refusal, screen
+from consensus_ros.protocol.base.report import Estimate, LinkReport, Report, Result, Status
+from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.averaging import Averaging
+from consensus_ros.protocol.exchange.roll import members_bytes
+from consensus_ros.protocol.exchange.scale import State
+from consensus_ros.protocol.exchange.tracking import Terms, Tracking
 from consensus_ros.protocol.kit import Job, Kit, Observer
-from consensus_ros.protocol.link import Link
-from consensus_ros.protocol.membership import Membership
-from consensus_ros.protocol.messages import Hello, Packet, Request, Response
-from consensus_ros.protocol.refusal import REASONS, Refusal, screen
-from consensus_ros.protocol.report import Estimate, LinkReport, Report, Result, Status
-from consensus_ros.protocol.roll import members_bytes
-from consensus_ros.protocol.scale import State
-from consensus_ros.protocol.status import describe, link_state
-from consensus_ros.protocol.suite import Suite
-from consensus_ros.protocol.tracking import Terms, Tracking
+from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.links.signer import Suite
+from consensus_ros.protocol.members.membership import Membership
+from consensus_ros.protocol.members.status import describe, link_state
 
 # Refusals that an operator can put right. The others are only counted.
 _FAULTS = {"version", "settings", "certificate", "authority", "robot", "revoked", "key", "twin"}

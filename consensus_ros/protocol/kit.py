@@ -8,15 +8,15 @@ from random import Random
 from typing import TYPE_CHECKING
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.messages import Packet
-from consensus_ros.protocol.refusal import NONCE_BYTES
-from consensus_ros.protocol.scale import Scale
-from consensus_ros.protocol.suite import Suite
-from consensus_ros.protocol.tuning import fast_step, safe_step
+from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.refusal import NONCE_BYTES
+from consensus_ros.protocol.exchange.scale import Scale
+from consensus_ros.protocol.exchange.tuning import fast_step, safe_step
+from consensus_ros.protocol.links.signer import Suite
 
 if TYPE_CHECKING:
-    from consensus_ros.protocol.channel import Channel, Exchange
-    from consensus_ros.protocol.epoch import Epoch
+    from consensus_ros.protocol.exchange.channel import Channel, Exchange
+    from consensus_ros.protocol.exchange.epoch import Epoch
 
 Job = Callable[[], None]
 

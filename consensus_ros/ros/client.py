@@ -16,7 +16,7 @@ from rclpy.time import Time
 
 from consensus_ros.errors import BadInput
 from consensus_ros.msg import Agreement, Vector
-from consensus_ros.ros import qos
+from consensus_ros.ros.common import qos
 
 _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
 

@@ -4,7 +4,7 @@ from random import Random
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.outcome import Outcome
+from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.sim.checker import Checker
 from consensus_ros.sim.run import (
     Inputs,

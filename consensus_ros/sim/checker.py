@@ -13,11 +13,11 @@ from weakref import WeakKeyDictionary
 from consensus_ros.crypto.masks import draw_mask
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.averaging import Averaging
-from consensus_ros.protocol.channel import Channel, Exchange
-from consensus_ros.protocol.epoch import Epoch
-from consensus_ros.protocol.report import Result
-from consensus_ros.protocol.scale import Scale, State
+from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.exchange.averaging import Averaging
+from consensus_ros.protocol.exchange.channel import Channel, Exchange
+from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.sim.world import Watcher
 
 _KEPT_EPOCHS = 256

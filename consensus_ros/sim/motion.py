@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from consensus_ros.protocol.outcome import Outcome
-from consensus_ros.protocol.report import Estimate, Result, Status
+from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.report import Estimate, Result, Status
 from consensus_ros.sim.world import World
 
 _MOST_STEPS = 50_000

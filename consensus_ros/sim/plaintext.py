@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.crypto.paillier import Malformed
-from consensus_ros.protocol.messages import Packet
-from consensus_ros.protocol.suite import Suite
+from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.links.signer import Suite
 
 _MODULUS = 1 << 2048
 _SIGNATURE = bytes(64)

@@ -5,10 +5,10 @@ from random import Random
 
 from consensus_ros.fleet.inputs import check_inputs
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.epoch import Epoch
-from consensus_ros.protocol.outcome import Outcome
-from consensus_ros.protocol.report import Estimate
-from consensus_ros.protocol.tuning import expected_rounds
+from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.report import Estimate
+from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.checker import Checker
 from consensus_ros.sim.motion import integrate
 from consensus_ros.sim.world import World

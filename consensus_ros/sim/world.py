@@ -10,10 +10,10 @@ from random import Random
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.report import Report, Result
 from consensus_ros.protocol.kit import Job, Observer
-from consensus_ros.protocol.messages import Packet
-from consensus_ros.protocol.report import Report, Result
-from consensus_ros.protocol.suite import Suite
+from consensus_ros.protocol.links.signer import Suite
 from consensus_ros.sim.plaintext import PlainSuite
 
 

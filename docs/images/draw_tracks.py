@@ -15,7 +15,7 @@ import rclpy
 from nav_msgs.msg import Odometry
 
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.ros.domain import LocalDomain
+from consensus_ros.ros.local.domain import LocalDomain
 
 HERE = Path(__file__).parent
 ROBOTS = load_fleet(HERE.parents[1] / "config" / "rendezvous.yaml").robots

@@ -10,8 +10,8 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 
-from consensus_ros.ros import process
 from consensus_ros.ros.client import ConsensusClient
+from consensus_ros.ros.common import process
 
 RESERVE = 0.15
 MARGIN = 0.1

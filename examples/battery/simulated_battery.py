@@ -6,7 +6,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 
-from consensus_ros.ros import process
+from consensus_ros.ros.common import process
 
 PERIOD_S = 0.2
 DRAIN_PER_S = 0.004

@@ -6,8 +6,8 @@ import pytest
 from consensus_ros.cli.plot import draw, save_plot
 from consensus_ros.cli.results import finish
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol.outcome import Outcome
-from consensus_ros.protocol.report import Report, Result, Status
+from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.report import Report, Result, Status
 from consensus_ros.sim.run import simulate
 
 ROBOTS = ["_a", "b", "c" * 64]

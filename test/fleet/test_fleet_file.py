@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.fleet import tree
 from consensus_ros.fleet.demo import DEMO_FLEET
 from consensus_ros.fleet.file import load_fleet, make_fleet
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.settings import KEYS
+from consensus_ros.fleet.reading import yaml_tree
+from consensus_ros.fleet.reading.settings import KEYS
 
 CLEAN = """\
 # Café – floor 2
@@ -41,7 +41,7 @@ HEAD = "fleet: f\nrobots: [a, b, c, d]\n"
 @pytest.fixture(params=["default loader", "loader without libyaml"])
 def load(request, tmp_path, monkeypatch):
     if request.param != "default loader":
-        monkeypatch.setattr(tree, "_LOADER", yaml.BaseLoader)
+        monkeypatch.setattr(yaml_tree, "_LOADER", yaml.BaseLoader)
 
     def load(content):
         path = tmp_path / "fleet.yaml"

@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["consensus_ros"]):
 
 try:
     with atheris.instrument_imports(include=["consensus_ros.ros"]):
-        from consensus_ros.ros import codec
+        from consensus_ros.ros.edges import codec
 except ImportError:
     codec = None
     print("ROS is not here, so message decoding is not fuzzed.", file=sys.stderr)

@@ -8,10 +8,11 @@ import pytest
 from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.errors import BadInput
-from consensus_ros.protocol import kit, link
-from consensus_ros.protocol.messages import Hello, Request
-from consensus_ros.protocol.report import Status
-from consensus_ros.protocol.tuning import Step, fast_step
+from consensus_ros.protocol import kit
+from consensus_ros.protocol.base.messages import Hello, Request
+from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.exchange.tuning import Step, fast_step
+from consensus_ros.protocol.links import link
 from consensus_ros.sim.checker import Checker
 from consensus_ros.sim.world import Network
 

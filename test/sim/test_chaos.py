@@ -10,8 +10,9 @@ from sim_support import expect_agreement, fleet_of, world_of
 
 from consensus_ros.cli.simulate import command
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.protocol import arithmetic, averaging, channel, membership, stopping
-from consensus_ros.protocol.epoch import Epoch
+from consensus_ros.protocol.exchange import arithmetic, averaging, channel, stopping
+from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.members import membership
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.checker import Violation
 

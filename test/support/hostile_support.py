@@ -4,7 +4,14 @@ from collections import deque
 from random import Random
 
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol.messages import Envelope, Hello, Pin, Request, Response, signed_bytes
+from consensus_ros.protocol.base.messages import (
+    Envelope,
+    Hello,
+    Pin,
+    Request,
+    Response,
+    signed_bytes,
+)
 from consensus_ros.sim.world import Watcher, World
 
 INPUTS = {"a": (290.0,), "b": (746.0,), "c": (-541.0,)}

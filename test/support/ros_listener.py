@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
 from consensus_ros.msg import Agreement
-from consensus_ros.ros import process, qos
+from consensus_ros.ros.common import process, qos
 
 
 class Listener(Node):

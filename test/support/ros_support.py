@@ -21,13 +21,13 @@ from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
 
 from consensus_ros.msg import Agreement  # noqa: E402
-from consensus_ros.ros.domain import LocalDomain  # noqa: E402
+from consensus_ros.ros.local.domain import LocalDomain  # noqa: E402
 from consensus_ros.ros.local_fleet import LocalFleet, parameter_arguments  # noqa: E402
 
 # Only a failing test waits this long.
 PATIENCE_S = float(os.environ.get("CONSENSUS_TEST_PATIENCE_S", "120"))
 
-NODE = [sys.executable, "-m", "consensus_ros.ros.start"]
+NODE = [sys.executable, "-m", "consensus_ros.ros.node.main"]
 CLI = [sys.executable, "-c", "from consensus_ros.cli.main import main; main()"]
 TRIO = {"a": 290.125, "b": 746.5, "c": -541.75}
 TRIO_MEAN = sum(TRIO.values()) / 3

@@ -6,7 +6,7 @@ from functools import partial
 
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.kit import Observer
-from consensus_ros.ros import robot, start
+from consensus_ros.ros.node import main, robot
 
 
 class Tap(Observer):
@@ -27,4 +27,4 @@ class Tap(Observer):
 
 
 robot.Agent = partial(Agent, observer=Tap())
-start.main()
+main.main()

@@ -8,11 +8,11 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.averaging import Averaging
-from consensus_ros.protocol.channel import Channel, Exchange
-from consensus_ros.protocol.epoch import Epoch
-from consensus_ros.protocol.scale import Scale, State
-from consensus_ros.protocol.tracking import Tracking
+from consensus_ros.protocol.exchange.averaging import Averaging
+from consensus_ros.protocol.exchange.channel import Channel, Exchange
+from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.exchange.scale import Scale, State
+from consensus_ros.protocol.exchange.tracking import Tracking
 from consensus_ros.sim.audit.record import (
     Encoding,
     Floats,

@@ -10,7 +10,7 @@ import numpy as np
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.tuning import expected_rounds
+from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.audit import attacks
 from consensus_ros.sim.audit.published import run_published
 from consensus_ros.sim.audit.record import Floats, Roles, Trial, groups

@@ -11,7 +11,7 @@ from random import Random
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.tuning import expected_rounds
+from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.audit.record import Roles, Trial
 from consensus_ros.sim.audit.recorder import Recorder
 from consensus_ros.sim.checker import Violation

@@ -1,0 +1,1 @@
+"""Topologies, and what a graph hides."""

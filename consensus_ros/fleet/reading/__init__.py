@@ -1,0 +1,1 @@
+"""Text, YAML, rows and numerals, as people save them."""

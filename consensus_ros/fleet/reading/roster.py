@@ -1,0 +1,125 @@
+"""Read a fleet's robots and links, and refuse a graph that cannot work or exposes a robot."""
+
+from consensus_ros.fleet.graphs import topologies
+from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
+from consensus_ros.fleet.model import Edge, Fleet
+from consensus_ros.fleet.names import listed, name_fault, suggestion
+from consensus_ros.fleet.reading.settings import Settings, words
+from consensus_ros.fleet.reading.text import shown
+from consensus_ros.fleet.reading.yaml_tree import Fault, Item
+
+_TOPOLOGIES = ("regular", "ring", "complete", "line", "star", "grid")
+
+
+def read_robots(settings: Settings) -> tuple[str, ...]:
+    entries = words(settings.item("robots"), "robots must be a list of names")
+    if len(entries) > MAX_ROBOTS:
+        raise settings.fault(
+            "robots", f"there are {len(entries):,} robots, past the limit of {MAX_ROBOTS:,}."
+        )
+    if len(entries) < 2:
+        raise settings.fault("robots", "robots must list at least two names, with commas between.")
+    robots: dict[str, str] = {}
+    for entry in entries:
+        name, folded = entry.text, entry.text.lower()
+        fault = name_fault(name)
+        if folded == "authority":
+            fault = "is the name of the authority's key folder. Choose another"
+        elif robots.get(folded) == name:
+            fault = "is repeated. List each robot once"
+        elif folded in robots:
+            fault = f"differs from {robots[folded]} only in letter case. Rename one"
+        if fault:
+            raise Fault(f"robots: {shown(name)} {fault}.", entry.line)
+        robots[folded] = name
+    return tuple(robots.values())
+
+
+def read_edges(settings: Settings, robots: tuple[str, ...]) -> tuple[Edge, ...]:
+    if "edges" in settings and "topology" in settings:
+        raise settings.fault("edges", "edges and topology both describe the graph. Keep one.")
+    topology = None if "edges" in settings else settings.choice("topology", "regular", _TOPOLOGIES)
+    for key, owner in (("columns", "grid"), ("degree", "regular")):
+        if key in settings and topology != owner:
+            raise settings.fault(key, f"{key} goes with `topology: {owner}` only.")
+    if topology is None:
+        pairs = _listed_links(settings.item("edges"), robots)
+    else:
+        # The other topologies give the file's order a meaning; this one has no need to.
+        order = sorted(robots) if topology == "regular" else robots
+        links = _named_links(settings, topology, len(robots))
+        pairs = [(order[one], order[other]) for one, other in links]
+    return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))
+
+
+def _named_links(settings: Settings, topology: str, count: int) -> list[topologies.Link]:
+    if topology == "grid":
+        if "columns" not in settings:
+            raise settings.fault("topology", "a grid needs the key columns.")
+        return topologies.grid(count, settings.integer("columns", 1, 1, MAX_ROBOTS))
+    if topology == "regular":
+        degree = settings.integer("degree", 4, 2, MAX_NEIGHBORS)
+        if count > degree and count * degree % 2:
+            raise settings.fault(
+                "degree", f"no graph gives {count} robots {degree} links each. Use an even degree."
+            )
+        return topologies.regular(count, degree)
+    if topology in ("complete", "star") and count - 1 > MAX_NEIGHBORS:
+        raise settings.fault(
+            "topology",
+            f"`topology: {topology}` gives a robot {count - 1} neighbours, past the limit of "
+            f"{MAX_NEIGHBORS}. Use `topology: regular`.",
+        )
+    build = {
+        "ring": topologies.ring,
+        "complete": topologies.complete,
+        "line": topologies.line,
+        "star": topologies.star,
+    }
+    return build[topology](count)
+
+
+def _listed_links(edges: Item, robots: tuple[str, ...]) -> list[Edge]:
+    expected = "edges must be a list of pairs, such as [[pi1, pi2], [pi2, pi3]]"
+    if edges.kind != "list":
+        raise Fault(f"{expected}.", edges.line)
+    spellings = {robot.lower(): robot for robot in robots}
+    pairs = []
+    for link in edges.children:
+        ends = words(link, expected)
+        if len(ends) != 2:
+            raise Fault(f"{expected}, but this link does not have two ends.", link.line)
+        for end in ends:
+            if end.text.lower() not in spellings:
+                advice = suggestion(end.text, robots, "Add it to robots.")
+                raise Fault(f"edges: unknown robot {shown(end.text)}. {advice}", end.line)
+        one, other = (spellings[end.text.lower()] for end in ends)
+        if one == other:
+            raise Fault(f"edges: {one} is linked to itself. Remove that link.", link.line)
+        pairs.append((one, other))
+    return pairs
+
+
+def check_graph(fleet: Fleet) -> None:
+    for robot, peers in fleet.neighbors.items():
+        if len(peers) > MAX_NEIGHBORS:
+            raise Fault(f"{robot} has {len(peers)} neighbours, past the limit of {MAX_NEIGHBORS}.")
+    reached, frontier = {fleet.robots[0]}, [fleet.robots[0]]
+    while frontier:
+        new = set(fleet.neighbors[frontier.pop()]) - reached
+        reached |= new
+        frontier += new
+    if apart := [robot for robot in fleet.robots if robot not in reached]:
+        raise Fault(
+            f"the graph is disconnected: no links lead from {fleet.robots[0]} to {listed(apart)}. "
+            "Add a link."
+        )
+    robot, peers = min(fleet.neighbors.items(), key=lambda entry: len(entry[1]))
+    if len(peers) < fleet.min_neighbors:
+        cause = (
+            f"one neighbour, {peers[0]}, which could work out its input"
+            if len(peers) == 1
+            else f"{len(peers)} neighbours, fewer than min_neighbors"
+        )
+        remedy = "Add a link" if len(fleet.robots) > len(peers) + 1 else "Add a robot"
+        raise Fault(f"{robot} has {cause}. {remedy}, or set min_neighbors: {len(peers)}.")

@@ -1,0 +1,122 @@
+"""Split the text of an input file or an input table into cells. No message here repeats one."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection
+from typing import NamedTuple
+
+from consensus_ros.fleet.limits import MAX_ROWS
+from consensus_ros.fleet.reading.numerals import looks_numeric
+from consensus_ros.fleet.reading.yaml_tree import Fault
+
+# A # straight after a digit is no comment: some C libraries print infinity as 1.#INF.
+_COMMENT = re.compile(r"(?:^|\s)#.*")
+_NAME_AND_DELIMITER = re.compile(r"""[\s,;"']*(\w+)["']?(?:\s*([,;|])| *(\t)| )""")
+_PADDING = " \t\"'"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def _content(text: str) -> list[tuple[int, str]]:
+    lines: list[tuple[int, str]] = []
+    for number, whole in enumerate(io.StringIO(text), 1):
+        line = _COMMENT.sub("", whole.removesuffix("\n"))
+        if line.strip(_PADDING + ",;"):
+            if len(lines) == MAX_ROWS:
+                raise Fault(f"there are more rows than the limit of {MAX_ROWS:,}.", number)
+            lines.append((number, line))
+    return lines
+
+
+def _split(text: str, delimiter: str, line: int) -> list[str]:
+    """Return bare cells, without the empty ones that a spreadsheet adds on the right."""
+    if delimiter == " ":
+        cells = text.split()
+    else:
+        try:
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            raise Fault("a cell is too long to be a name or a number.", line) from None
+    cells = [cell.strip(_PADDING) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def table_rows(text: str, names: Collection[str]) -> tuple[list[Row], str]:
+    """Return a table's rows and its delimiter: what most often follows one of `names`.
+
+    `names` are in lower case.
+    """
+    lines = _content(text)
+    starts = (_NAME_AND_DELIMITER.match(line) for _, line in lines)
+    votes = Counter(
+        start[2] or start[3] or " " for start in starts if start and start[1].lower() in names
+    )
+    delimiter = votes.most_common(1)[0][0] if votes else ","
+    rows = [Row(number, _split(line, delimiter, number)) for number, line in lines]
+    rows = [row for row in rows if row.cells and not row.cells[0].startswith("#")]
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows], delimiter
+
+
+def unbracket(cells: list[str], delimiter: str, line: int) -> list[str]:
+    """Open a vector that is written as `[1, 1.5]`, in one cell or across several.
+
+    Round brackets stay, and are refused: a spreadsheet uses them for a minus sign.
+    """
+    if not cells or cells[0][:1] + cells[-1][-1:] != "[]":
+        return cells
+    if len(cells) > 1:
+        inner = [cells[0][1:], *cells[1:-1], cells[-1][:-1]]
+        # NumPy pads its brackets with spaces.
+        return [cell.strip(_PADDING) for cell in inner if cell or delimiter != " "]
+    inside = cells[0][1:-1]
+    return _split(inside, _delimiter_of(inside), line)
+
+
+def _delimiter_of(text: str) -> str:
+    text = text.strip()
+    if ";" in text:
+        return ";"
+    if "\t" in text and not re.search(r",\s|\s,", text):
+        return "\t"
+    return "," if "," in text else " "
+
+
+def vector_row(text: str) -> tuple[Row, str]:
+    """Return the cells of an input file, written on one line or one to a line, and a delimiter."""
+    lines = _content(text)
+    first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line)), None)
+    if first is None:
+        raise Fault("there is no number in the file. A missing input never counts as 0.")
+    lines, start = lines[first:], lines[first][0]
+    whole = " ".join(line.strip(" ") for _, line in lines)
+    bare = whole.strip()
+    if bare[0] + bare[-1] == "[]":
+        whole = bare[1:-1]
+    elif len(lines) > 1:
+        return Row(start, [_only_cell(line, number) for number, line in lines]), "\n"
+    delimiter = _delimiter_of(whole)
+    return Row(start, _split(whole, delimiter, start)), delimiter
+
+
+def _is_title(line: str) -> bool:
+    tokens = re.findall(r"[\w.+-]+", line)
+    return line.lstrip(_PADDING)[:1].isalpha() and not any(map(looks_numeric, tokens))
+
+
+def _only_cell(text: str, line: int) -> str:
+    cell = text.rstrip(_PADDING + ",;").lstrip(_PADDING)
+    if re.search(r"[\s,;]", cell):
+        raise Fault(
+            "this is ambiguous. Write all the numbers on one line, or one to a line with "
+            "decimal points, and start any other line with #.",
+            line,
+        )
+    return cell

@@ -1,0 +1,131 @@
+"""The keys of a fleet file, and typed access to their values."""
+
+import re
+
+from consensus_ros.fleet.names import listed, name_fault, suggestion
+from consensus_ros.fleet.reading.numerals import BadNumber, parse_number
+from consensus_ros.fleet.reading.text import shown
+from consensus_ros.fleet.reading.yaml_tree import Fault, Item
+
+FORMAT_VERSION = 1
+KEYS = (
+    "version",
+    "fleet",
+    "robots",
+    "topology",
+    "columns",
+    "degree",
+    "edges",
+    "dimension",
+    "bound",
+    "tolerance",
+    "period",
+    "mode",
+    "gain",
+    "rate",
+    "protocol",
+    "cipher",
+    "key_bits",
+    "on_link_loss",
+    "link_timeout",
+    "min_neighbors",
+    "revoked",
+)
+
+
+class Settings:
+    """A mapping whose keys are known and unique. Every method raises `Fault` for a bad value."""
+
+    def __init__(self, root: Item) -> None:
+        if root.kind != "mapping":
+            raise Fault(
+                "no settings found. A fleet file has lines such as `fleet: warehouse` and "
+                "`robots: [pi1, pi2, pi3]`.",
+                root.line,
+            )
+        self._values: dict[str, Item] = {}
+        self._lines: dict[str, int] = {}
+        for label, value in zip(root.children[::2], root.children[1::2], strict=True):
+            key = label.text.lower().replace("-", "_").replace(" ", "_")
+            if key in self:
+                first = f", first on line {self._lines[key]}" if label.line else ""
+                raise Fault(f"the key {shown(key)} is repeated{first}. Keep one.", label.line)
+            self._values[key], self._lines[key] = value, label.line
+        # A later format may have keys that this one lacks, so its version is the better message.
+        if self.integer("version", FORMAT_VERSION, 0, 10**9) != FORMAT_VERSION:
+            raise self.fault("version", f"this release reads only version {FORMAT_VERSION}.")
+        for key in self._values:
+            if key not in KEYS:
+                advice = suggestion(key, KEYS, f"The keys are {listed(KEYS, len(KEYS))}.")
+                raise self.fault(key, f"unknown key {shown(key)}. {advice}")
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    def fault(self, key: str, message: str) -> Fault:
+        return Fault(message, self._lines.get(key, 0))
+
+    def item(self, key: str) -> Item:
+        if key not in self:
+            raise Fault(f"the key {key} is missing, and has no default.")
+        return self._values[key]
+
+    def text(self, key: str) -> str:
+        item = self.item(key)
+        if item.kind != "scalar":
+            raise self.fault(key, f"{key} must be one value, not a {item.kind}.")
+        if not item.text:
+            raise self.fault(key, f"{key} is empty. Give it a value.")
+        return item.text
+
+    def name(self, key: str) -> str:
+        name = self.text(key)
+        if fault := name_fault(name):
+            raise self.fault(key, f"{key}: {shown(name)} {fault}.")
+        return name
+
+    def choice(self, key: str, default: str, choices: tuple[str, ...]) -> str:
+        word = self.text(key).lower() if key in self else default
+        if word not in choices:
+            advice = suggestion(word, choices, "")
+            message = f"{key} cannot be {shown(word)}. The choices are {listed(choices)}. {advice}"
+            raise self.fault(key, message.strip())
+        return word
+
+    def number(self, key: str, default: float, low: float, high: float, unit: str = "") -> float:
+        if key not in self:
+            return default
+        text = self.text(key)
+        digits = text.lower().removesuffix(unit).rstrip()
+        try:
+            number = parse_number(digits)
+            if "," in digits:
+                raise BadNumber("is ambiguous with a comma. Use a decimal point")
+            if re.fullmatch(r"[+-]?0[0-9]+", digits) and abs(number) > 7:
+                raise BadNumber("is ambiguous: YAML can read it as octal. Remove the leading zero")
+        except BadNumber as error:
+            raise self.fault(key, f"{key}: {shown(text)} {error}.") from None
+        if not low <= number <= high:
+            raise self.fault(
+                key, f"{key} is {number:g}, outside the limits of {low:g} to {high:g}."
+            )
+        # Minus zero would change the fleet's digest.
+        return number + 0.0
+
+    def integer(self, key: str, default: int, low: int, high: int) -> int:
+        number = self.number(key, default, low, high)
+        if number != int(number):
+            raise self.fault(key, f"{key} must be a whole number.")
+        return int(number)
+
+
+def words(item: Item, what: str) -> list[Item]:
+    """Return the scalars of a list, which may lack its brackets or have semicolons for commas."""
+    parts = item.children if item.kind == "list" else (item,)
+    for part in parts:
+        if part.kind != "scalar":
+            raise Fault(f"{what}, but a {part.kind} stands here.", part.line)
+    if len(parts) == 1:
+        only = parts[0]
+        return [only._replace(text=word.strip()) for word in re.split("[,;]", only.text)]
+    return list(parts)

@@ -1,0 +1,1 @@
+"""What every part of the engine shares: packets, refusals and reports."""

@@ -1,0 +1,1 @@
+"""The paper's way to an average: Paillier exchanges, round after round."""

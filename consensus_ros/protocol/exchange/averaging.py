@@ -1,0 +1,137 @@
+"""An epoch of `mode: average`: a masked input, changed by flows alone (paper, equation 4)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from consensus_ros.crypto.masks import draw_mask
+from consensus_ros.protocol.base.messages import Pin
+from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.channel import Channel, Exchange
+from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.exchange.scale import State
+from consensus_ros.protocol.exchange.stopping import Stopping
+from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.links.handshake import Session
+from consensus_ros.protocol.links.link import Link
+
+
+class Averaging(Epoch):
+    """Converges, finds its `result`, and settles once every robot has one.
+
+    A settled epoch only idles: its rounds carry no ciphertexts, and show that all are still there.
+    """
+
+    def __init__(
+        self,
+        kit: Kit,
+        number: int,
+        sessions: Mapping[Link, Session],
+        values: State,
+        tag: int,
+        now: float,
+    ) -> None:
+        super().__init__(kit, number, sessions, now)
+        self.input = values
+        self.tag = tag
+        self.state = values
+        for channel in self.channels.values():
+            self._add(self.mask(channel))
+        self.stopping = Stopping(kit, len(sessions))
+        self.result: Result | None = None
+        self.settled_at = math.inf
+        self.stalled_at = now + kit.fleet.link_timeout_s  # Unless a round ends by then.
+        self.idle = False  # Nothing changed in the last round.
+        self.overflowed = False
+
+        self._last_flows: dict[Channel, Sequence[int]] = {}
+        self._steady = True
+        self._peer_counts: list[int] = []  # One for each link that took part in the round.
+        self._calm = True
+
+    def mask(self, channel: Channel) -> Sequence[int]:
+        """What this end of a link adds to its input. The other end subtracts it."""
+        kit = self.kit
+        if not kit.scale.mask_limit:
+            return [0] * len(self.input)
+        mask = draw_mask(channel.session.secret, self.number, len(self.input), kit.scale.mask_limit)
+        return mask if kit.robot < channel.link.peer else [-part for part in mask]
+
+    def retag(self, tag: int) -> None:
+        """Let the epoch stand for a newer input that has the same value."""
+        self.tag = tag
+        if self.result:
+            self.result = replace(self.result, input_tag=tag)
+
+    def _begin(self, number: int) -> tuple[Pin, State] | None:
+        if max(map(abs, self.state)) > self.kit.scale.state_limit:
+            self.overflowed = True
+            return None
+        stopping = self.stopping
+        if number > self.round + 1:
+            stopping.reset()
+        self._peer_counts, self._calm = [], True
+        settled, roll = self.settled_at < math.inf, stopping.roll
+        pin = Pin(0, number, stopping.count, self._steady, settled, roll.partial, roll.members)
+        return pin, self.state
+
+    def _absorb(self, channel: Channel, exchange: Exchange, peer: Pin, now: float) -> None:
+        scale = self.kit.scale
+        counts = self.stopping.roll.merge(channel.link.peer, peer)
+        if peer.settled and self.result:
+            self.settled_at = min(self.settled_at, now)
+        in_step = exchange.pin.round == peer.round == self.round
+        if in_step:
+            self._peer_counts.append(peer.quiet_rounds if counts else -1)  # -1 holds ours at 0.
+        last = self._last_flows.pop(channel, None) or [0] * len(self.state)
+        if not exchange.readings:
+            if self.settled_at == math.inf and peer.settled:
+                self._calm = False
+            return
+        step = channel.session.step if exchange.pin.steady and peer.steady else self.kit.safe_step
+        weighted = arithmetic.weigh(scale, exchange.readings, exchange.weights)
+        exchange.flow = self._last_flows[channel] = arithmetic.next_flow(step, last, weighted)
+        self._add(exchange.flow)
+        # A late flow is missing from this round's snapshot, so the snapshots would not add up.
+        if not in_step or arithmetic.largest_gap(scale, exchange.readings) > scale.quiet_gap:
+            self._calm = False
+
+    def _finish(self, now: float) -> float:
+        stopping = self.stopping
+        before = stopping.count
+        calm = self._calm or self.settled_at < math.inf
+        self._steady = len(self._peer_counts) == len(self.channels)
+        # A slow processor's rounds can take longer than the timeout.
+        timeout_s = self.kit.fleet.link_timeout_s
+        self.stalled_at = now + timeout_s + 2 * min(now - self.began_at, 2 * timeout_s)
+        if self._steady and calm:
+            stopping.count_quiet_round(self.snapshot, min(self._peer_counts))
+        else:
+            stopping.reset()
+        if stopping.all_quiet and self.result is None:
+            self.result = self._conclude(now)
+        if stopping.all_know:
+            self.settled_at = min(self.settled_at, now)
+        self.idle = calm and (stopping.count, stopping.roll.members) == (before, self._pin.members)
+        return now + self.kit.heartbeat_s if self.idle else now
+
+    def _add(self, amounts: Sequence[int]) -> None:
+        self.state = tuple([x + amount for x, amount in zip(self.state, amounts, strict=True)])
+
+    def _conclude(self, now: float) -> Result:
+        # The present state is usually closer to the average, but only the snapshot is proven.
+        slack = self.kit.scale.quarter_tolerance
+        value = tuple(
+            max(proven - slack, min(present, proven + slack))
+            for present, proven in zip(self.state, self.stopping.proven, strict=True)
+        )
+        return Result(
+            value=self.kit.scale.to_decimal(value),
+            epoch=self.number,
+            error_bound=self.kit.fleet.tolerance,
+            participants=self.stopping.roll.size,
+            input_tag=self.tag,
+            rounds=self.rounds_run,
+            seconds=now - self.entered_at,
+        )

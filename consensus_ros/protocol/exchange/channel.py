@@ -1,0 +1,211 @@
+"""The numbered exchanges on one link in one epoch.
+
+A robot opens exchange k + 1 only once it has the reply to k, which shows that the peer has opened
+k. So the two ends are never more than one exchange apart, and the last two are all it must keep.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from consensus_ros.protocol.base.messages import Pin, Request, Response
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.scale import State
+from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.links.handshake import Session
+from consensus_ros.protocol.links.link import Link
+
+
+@dataclass(slots=True, eq=False)
+class Exchange:
+    """One end of an exchange. Its request and its reply both use what was pinned at opening.
+
+    Jobs on other threads fill in `request`, `reply`, `readings` and `unreadable`, each with one
+    assignment, and touch nothing else.
+    """
+
+    pin: Pin
+    state: State
+    weights: Sequence[int]
+    noise: Sequence[int]
+    opened_at: float
+    request: bytes | None = None
+    peer_request: Request | None = None
+    reply: bytes | None = None
+    owed: tuple[int, float] | None = None  # The stamp to echo, and how long that request waited.
+    peer_response: Response | None = None
+    readings: Sequence[int] | None = None  # The decrypted reply; empty if nothing moves.
+    unreadable: bool = False
+    complete: bool = False
+    flow: Sequence[int] = ()
+
+    def moves(self, peer: Pin) -> bool:
+        """Whether states are compared. Both ends see both pins, so they decide alike."""
+        return self.pin.round == peer.round and not (self.pin.settled or peer.settled)
+
+
+class Channel:
+    """Carries each exchange to its end over a link that loses, repeats and reorders."""
+
+    def __init__(self, kit: Kit, link: Link, session: Session) -> None:
+        self._kit = kit
+        self.link = link
+        self.session = session
+        self.number = 0
+        self.peer_round = 0  # The highest heard.
+        self.done_round = -1  # The last round of ours that needs no more of this link.
+        self.current: Exchange | None = None
+        self._previous: Exchange | None = None
+        self._early: tuple[Request, float] | None = None
+        self._send_at = math.inf
+        self._wait_s = 0.0  # Zero until the request first goes out.
+
+    def open(self, pin: Pin, state: State, now: float) -> Exchange:
+        """Pin the next exchange. The current one must be complete."""
+        kit = self._kit
+        self.number += 1
+        dimension = 0 if pin.settled else len(state)
+        exchange = Exchange(
+            Pin(self.number, *pin[1:]),
+            state,
+            arithmetic.draw_weights(kit.scale, dimension, kit.rng),
+            arithmetic.draw_noise(kit.scale, dimension, kit.rng),
+            now,
+        )
+        self._previous, self.current = self.current, exchange
+        self._send_at, self._wait_s = now, 0.0
+        if pin.settled:
+            exchange.request = b""
+        else:
+            kit.jobs.append(partial(self._encrypt, exchange))
+        if self._early:
+            (request, heard_at), self._early = self._early, None
+            self._answer(exchange, request, now - heard_at)
+        return exchange
+
+    def take_request(self, request: Request, now: float) -> None:
+        if request.pin.exchange == self.number + 1:
+            if self._early:
+                _require_same(self._early[0], request)
+            self._early = request, now
+            # The peer has finished our open exchange, so our request or its reply was lost.
+            self._send_at = min(self._send_at, now)
+        else:
+            self._take_request_for(self._find(request.pin), request, now)
+        self.peer_round = max(self.peer_round, request.pin.round)
+
+    def take_response(self, response: Response, now: float) -> None:
+        kit, exchange = self._kit, self._find(response.pin)
+        if exchange.peer_response:
+            return
+        if exchange.request is None:
+            raise Refusal("exchange")
+        if exchange.peer_request and exchange.peer_request.pin != response.pin:
+            raise Refusal("conflict")
+        if exchange.moves(response.pin) != bool(response.ciphertexts):
+            raise Refusal("size")
+        exchange.peer_response = response
+        self.peer_round = max(self.peer_round, response.pin.round)
+        round_trip_s = now - (response.envelope.echo + response.waited_us) / 1e6
+        if 0 <= round_trip_s <= now - exchange.opened_at + 1e-3:
+            self.link.pacing.measure(round_trip_s)
+        if response.ciphertexts:
+            kit.jobs.append(partial(self._decrypt, exchange, response.ciphertexts))
+        else:
+            exchange.readings = ()
+
+    def collect(self) -> tuple[Exchange, Pin] | None:
+        """The open exchange and the peer's pin for it, once, when its reply has been read."""
+        exchange = self.current
+        if exchange is None or exchange.complete or exchange.peer_response is None:
+            return None
+        if exchange.unreadable:
+            self.link.refused["reply"] += 1
+            exchange.unreadable, exchange.peer_response = False, None
+            return None
+        if exchange.readings is None:
+            return None
+        exchange.complete = True
+        self.link.exchanges += 1
+        peer = exchange.peer_response.pin
+        if peer.round >= exchange.pin.round:
+            self.done_round = exchange.pin.round
+        return exchange, peer
+
+    def send(self, now: float) -> float:
+        """Send the request and the replies that are due, and return when to resend."""
+        link = self.link
+        for exchange in (self._previous, self.current):
+            if exchange and exchange.owed and exchange.reply is not None:
+                link.send_response(exchange.pin, exchange.reply, *exchange.owed, now)
+                exchange.owed = None
+        exchange = self.current
+        if exchange is None or exchange.request is None or exchange.peer_response:
+            return math.inf
+        if self._wait_s and not (now < link.live_until and link.peer_standing.active):
+            return math.inf
+        if now >= self._send_at:
+            link.send_request(exchange.pin, exchange.request, now)
+            link.resends += bool(self._wait_s)
+            self._wait_s = link.pacing.longer(self._wait_s) or link.pacing.wait_s
+            self._send_at = now + self._wait_s
+        return self._send_at
+
+    def _find(self, pin: Pin) -> Exchange:
+        for exchange in (self.current, self._previous):
+            if exchange and exchange.pin.exchange == pin.exchange:
+                return exchange
+        raise Refusal("exchange")
+
+    def _take_request_for(self, exchange: Exchange, request: Request, now: float) -> None:
+        if exchange.peer_request:
+            _require_same(exchange.peer_request, request)
+            if exchange.reply is not None:
+                exchange.owed = request.envelope.stamp, 0.0
+            return
+        if exchange.peer_response and exchange.peer_response.pin != request.pin:
+            raise Refusal("conflict")
+        self._answer(exchange, request, 0.0)
+        if exchange is self.current and self._wait_s:
+            # Until now our request was waiting for the peer's round, which says nothing of loss.
+            self._wait_s = self.link.pacing.wait_s
+            self._send_at = min(self._send_at, now + self._wait_s)
+
+    def _answer(self, exchange: Exchange, request: Request, waited_s: float) -> None:
+        exchange.peer_request = request
+        exchange.owed = request.envelope.stamp, waited_s
+        if exchange.moves(request.pin):
+            self._kit.jobs.append(partial(self._compute_reply, exchange, request.ciphertexts))
+        else:
+            exchange.reply = b""
+
+    def _encrypt(self, exchange: Exchange) -> None:
+        kit = self._kit
+        exchange.request = arithmetic.make_request(kit.scale, kit.suite.key, exchange.state)
+
+    def _compute_reply(self, exchange: Exchange, request: bytes) -> None:
+        exchange.reply = arithmetic.make_reply(
+            self._kit.scale,
+            self.session.key,
+            request,
+            exchange.state,
+            exchange.weights,
+            exchange.noise,
+        )
+
+    def _decrypt(self, exchange: Exchange, reply: bytes) -> None:
+        kit = self._kit
+        try:
+            exchange.readings = arithmetic.read_reply(
+                kit.scale, kit.suite.key, reply, len(exchange.state)
+            )
+        except Refusal:
+            exchange.unreadable = True
+
+
+def _require_same(first: Request, second: Request) -> None:
+    """Two replies under one weight would reveal the state, so a changed request gets none."""
+    if first.pin != second.pin or first.ciphertexts != second.ciphertexts:
+        raise Refusal("conflict")

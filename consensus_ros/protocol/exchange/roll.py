@@ -1,0 +1,95 @@
+"""Who takes part in an epoch, and whether two processes under one name both do.
+
+A pin's `members` holds short tags of processes. Twins whose inputs both counted would spoil the
+average, so either kind of roll stops the count of quiet rounds before it proves anything.
+"""
+
+from functools import lru_cache
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.messages import Pin
+from consensus_ros.protocol.kit import Kit
+
+_TAG_BYTES = 4
+_NOBODY = bytes(_TAG_BYTES)
+
+
+def members_bytes(fleet: Fleet) -> int:
+    if fleet.mode == "continuous":
+        return 0
+    return _TAG_BYTES * (len(fleet.robots) if fleet.on_link_loss == "drop" else 1)
+
+
+class OpenRoll:
+    """Under `drop`: a place for each robot's tag, filled in as robots are heard of."""
+
+    def __init__(self, kit: Kit, links: int) -> None:
+        fleet, place = kit.fleet, kit.fleet.index[kit.robot]
+        self._names = list(fleet.index)
+        self.partial = links < len(fleet.neighbors[kit.robot])
+        self.size = 1
+        self.twin: str | None = None
+        self.members = _NOBODY * place + _tag(kit) + _NOBODY * (len(self._names) - place - 1)
+
+    def merge(self, peer: str, pin: Pin) -> bool:
+        """Learn from a neighbour's pin, and say whether its link may count as quiet."""
+        self.partial = self.partial or pin.partial
+        if pin.members != self.members:
+            merged = bytearray(self.members)
+            for place, name in enumerate(self._names):
+                span = slice(place * _TAG_BYTES, (place + 1) * _TAG_BYTES)
+                ours, theirs = merged[span], pin.members[span]
+                if theirs in (_NOBODY, ours):
+                    continue
+                if ours == _NOBODY:
+                    merged[span] = theirs
+                    self.size += 1
+                else:
+                    self.twin = name
+            self.members = bytes(merged)
+        return self.twin is None
+
+
+class FullRoll:
+    """Under `wait`: the tag of the first robot alone, handed down a fixed tree.
+
+    Everyone has all its links, so twins can share an epoch only if the whole fleet runs twice,
+    cross-linked. A robot has one session per child, so only one process of each name gets a given
+    tag, and the crossing links show two.
+    """
+
+    partial = False
+
+    def __init__(self, kit: Kit) -> None:
+        self._root = next(iter(kit.fleet.index))
+        self._parent = _parents(kit.fleet)[kit.robot]
+        self.size = len(kit.fleet.robots)
+        self.twin: str | None = None
+        self.members = _tag(kit) if kit.robot == self._root else _NOBODY
+
+    def merge(self, peer: str, pin: Pin) -> bool:
+        """Learn from a neighbour's pin, and say whether its link may count as quiet."""
+        if peer == self._parent and self.members == _NOBODY:
+            self.members = pin.members
+        if _NOBODY in (self.members, pin.members):
+            return False
+        if pin.members != self.members:
+            self.twin = self._root
+        return self.twin is None
+
+
+def _tag(kit: Kit) -> bytes:
+    return b"\x01" + kit.boot[: _TAG_BYTES - 1]
+
+
+@lru_cache(maxsize=8)
+def _parents(fleet: Fleet) -> dict[str, str]:
+    """A breadth-first tree from the first robot, which is its own parent."""
+    reached = [next(iter(fleet.index))]
+    parents = {reached[0]: reached[0]}
+    for robot in reached:
+        for peer in fleet.neighbors[robot]:
+            if peer not in parents:
+                parents[peer] = robot
+                reached.append(peer)
+    return parents

@@ -1,0 +1,50 @@
+"""Knowing, from counts alone, that the whole fleet has agreed.
+
+A robot's count is one more than the least of its own and its neighbours' after a quiet round, and
+zero after any other. A count above the graph's diameter D therefore shows that every robot was
+quiet in the round D before. The snapshots of that round sum to the inputs, and differ by at most
+D quiet gaps, so each is within a quarter of the tolerance of the average.
+"""
+
+from collections import deque
+
+from consensus_ros.protocol.exchange.roll import FullRoll, OpenRoll
+from consensus_ros.protocol.exchange.scale import State
+from consensus_ros.protocol.kit import Kit
+
+
+class Stopping:
+    """One robot's count of quiet rounds, and what it proves."""
+
+    def __init__(self, kit: Kit, links: int) -> None:
+        self._diameter = kit.fleet.diameter
+        self.roll = OpenRoll(kit, links) if kit.fleet.on_link_loss == "drop" else FullRoll(kit)
+        self.count = 0
+        self._snapshots: deque[State] = deque(maxlen=kit.scale.longest_path + 1)
+
+    @property
+    def reach(self) -> int:
+        """An upper limit on the diameter of the epoch's graph, once the count has passed it."""
+        return self.roll.size - 1 if self.roll.partial else self._diameter
+
+    @property
+    def all_quiet(self) -> bool:
+        return self.count > self.reach
+
+    @property
+    def all_know(self) -> bool:
+        """Whether every other robot has seen `all_quiet` too."""
+        return self.count > 2 * self.reach
+
+    @property
+    def proven(self) -> State:
+        """A snapshot that is close to the average. Needs `all_quiet`."""
+        return self._snapshots[-1 - self.reach]
+
+    def count_quiet_round(self, snapshot: State, least_peer_count: int) -> None:
+        self._snapshots.append(snapshot)
+        self.count = min(self.count, least_peer_count, 2 * self.reach) + 1
+
+    def reset(self) -> None:
+        self.count = 0
+        self._snapshots.clear()

@@ -1,0 +1,1 @@
+"""One neighbour: the handshake, the session, liveness and pacing."""

@@ -1,0 +1,222 @@
+"""One neighbour: its session, whether it is live, and the hellos that keep it so."""
+
+import math
+from collections import Counter, deque
+from typing import NamedTuple
+
+from consensus_ros.protocol.base.messages import (
+    VERSION,
+    Envelope,
+    Hello,
+    Packet,
+    Pin,
+    Request,
+    Response,
+)
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.links.handshake import Handshake, Session
+from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Pacing
+
+_PROBE_AFTER = 0.4  # Of the timeout. Idle rounds come sooner, so a healthy link needs no probe.
+_PROBES_PER_TIMEOUT = 20
+_LONGEST_GREETING_PAUSE_S = 0.5
+
+
+class Standing(NamedTuple):
+    """A robot's place in the fleet, as every envelope tells it."""
+
+    epoch: int = 0
+    era: int = 0
+    active: bool = False
+
+
+class Link:
+    """Authenticates what a neighbour sends, and signs what goes to it."""
+
+    def __init__(self, kit: Kit, peer: str) -> None:
+        self._kit = kit
+        self._timeout_s = kit.fleet.link_timeout_s
+        self._handshake = Handshake(kit, peer)
+        self.peer = peer
+        self.session: Session | None = None
+        self.pacing = Pacing(self._timeout_s)
+        self.standing = Standing()
+        self.peer_standing = Standing()
+        # Live means heard both ways: the peer echoed something that we sent within the timeout.
+        self.live_until = -math.inf
+        self.twin_until = -math.inf  # Two processes answer to the peer's name.
+        self.own_twin_until = -math.inf  # The peer says so of our name.
+
+        self.exchanges = 0
+        self.resends = 0
+        self.refused: Counter[str] = Counter()
+        self.last_fault = ""  # Why the latest hello was refused, until one is accepted.
+
+        self._stamp = 0
+        self._heard = 0
+        self._heard_by_kind: dict[type, int] = {}
+        self._news_stamp = 0  # The peer knows our standing once it echoes this.
+        self._echoed = 0
+        self._probed_at = -math.inf
+        self._owed_answers: deque[bytes] = deque(maxlen=4)
+        self._answer_budget = AnswerBudget()
+        self._hold_down = HoldDown(self._timeout_s)
+        self._since = -math.inf  # When the session began, or without one, the offer.
+
+    def announce(self, standing: Standing) -> None:
+        """Put a new standing in every envelope, and make sure that the peer learns of it."""
+        if standing != self.standing:
+            self.standing = standing
+            self._news_stamp = self._stamp + 1
+            if self.session:
+                self._probed_at = -math.inf
+
+    def take_hello(self, hello: Hello, now: float) -> bool:
+        """Handle a screened hello, and say whether it made a new session."""
+        session = self.session
+        if session and hello.envelope.session == session.id:
+            self.authenticate(hello)
+            renewed = False
+        else:
+            renewed = self._take_greeting(hello, now)
+            if not renewed:
+                return False
+        self.accept(hello, now)
+        self.last_fault = ""
+        if hello.twin:
+            self.own_twin_until = now + 4 * self._timeout_s
+        if hello.probe and not renewed and not self._owed_answers:
+            self._owed_answers.append(b"")
+        return renewed
+
+    def authenticate(self, packet: Packet) -> Session:
+        """Refuse a packet unless it is new and the session's peer signed it."""
+        envelope, session = packet.envelope, self.session
+        if session is None or envelope.session != session.id:
+            raise Refusal("session")
+        if envelope.stamp <= self._heard_by_kind.get(type(packet), 0):
+            raise Refusal("replayed")
+        if envelope.epoch < self.standing.epoch and not isinstance(packet, Hello):
+            raise Refusal("epoch")
+        self._kit.suite.verify(packet, session.verifier)
+        return session
+
+    def accept(self, packet: Packet, now: float) -> None:
+        """Learn what the envelope of an authentic packet says."""
+        envelope, session = packet.envelope, self.session
+        if session and not session.confirmed and envelope.session == session.id:
+            self._handshake.confirm(session)
+        self._heard_by_kind[type(packet)] = envelope.stamp
+        if envelope.stamp > self._heard:
+            self._heard = envelope.stamp
+            if self.peer_standing != envelope[5:8]:
+                self.peer_standing = Standing(envelope.epoch, envelope.era, envelope.active)
+        if self._echoed < envelope.echo <= self._stamp and session and session.confirmed:
+            self._echoed = envelope.echo
+            sent_at = min(envelope.echo / 1e6, now)
+            self.live_until = max(self.live_until, sent_at + self._timeout_s)
+
+    def expire(self, now: float) -> bool:
+        """End the session if it is no longer live, and say whether that happened."""
+        session = self.session
+        # An answer that takes longer than the timeout must not bring the link back.
+        if now < (self.live_until if session else self._since + self._timeout_s):
+            return False
+        if session:
+            self._hold_down.session_ended(session.peer_boot, now - self._since, now)
+        self._handshake.start_over()
+        self.session, self._since = None, now
+        return session is not None
+
+    def send_request(self, pin: Pin, ciphertexts: bytes, now: float) -> None:
+        self._send(Request(self._envelope(now, self._heard), pin, ciphertexts))
+
+    def send_response(
+        self, pin: Pin, ciphertexts: bytes, echo: int, waited_s: float, now: float
+    ) -> None:
+        self._send(Response(self._envelope(now, echo), pin, ciphertexts, int(waited_s * 1e6)))
+
+    def send_hellos(self, now: float) -> float:
+        """Send the hellos that are due, and return when the next one will be."""
+        while self._owed_answers:
+            self._send_hello(self._owed_answers.popleft(), False, now)
+        due = self._probe_time(now)
+        if due > now:
+            return due
+        self._probed_at = now
+        self._send_hello(b"", True, now)
+        return self._probe_time(now)
+
+    def _probe_time(self, now: float) -> float:
+        if self.session is None or now >= self.live_until:
+            return self._probed_at + min(self._timeout_s / 8, _LONGEST_GREETING_PAUSE_S)
+        soonest = self._probed_at + self._timeout_s / _PROBES_PER_TIMEOUT
+        if self._echoed < self._news_stamp:
+            return soonest
+        return max(soonest, self.live_until - (1 - _PROBE_AFTER) * self._timeout_s)
+
+    def _take_greeting(self, hello: Hello, now: float) -> bool:
+        if self._hold_down.holds(hello.boot, now):
+            return False
+        try:
+            renewed = self._handshake.take(hello, now < self.live_until)
+        except Refusal as refusal:
+            if refusal.reason == "twin" and now + self._timeout_s > self.twin_until:
+                self.twin_until = now + 2 * self._timeout_s
+                self._owed_answers.append(b"")  # An idle link has no other hello to tell it in.
+            raise
+        if not renewed:
+            if self.session and self.session.confirmed and now < self.live_until:
+                # Most likely a replay. If the peer has restarted, the answer lets it prove that.
+                self.refused["session"] += 1
+            elif hello.twin and self.session and hello.nonce == self.session.peer_nonce:
+                self.own_twin_until = now + 4 * self._timeout_s
+            if self._answer_budget.spend(now):
+                self._owed_answers.append(hello.nonce)
+            return False
+        self.session, self._since = self._handshake.session, now
+        self.live_until = now + self._timeout_s
+        self._heard, self._heard_by_kind = 0, {}
+        self._echoed, self._news_stamp = self._stamp, self._stamp + 1
+        self._probed_at = -math.inf
+        self._owed_answers.clear()
+        return True
+
+    def _send_hello(self, answering: bytes, probe: bool, now: float) -> None:
+        kit = self._kit
+        offer, answer = self._handshake.greeting(answering)
+        self._send(
+            Hello(
+                envelope=self._envelope(now, self._heard),
+                certificate=kit.suite.certificate,
+                settings=kit.fleet.digest,
+                boot=kit.boot,
+                nonce=offer.nonce,
+                answer=answer,
+                mask_key=offer.mask_key.public,
+                paillier_key=kit.suite.key.public_bytes,
+                keep=kit.fast_step.keep,
+                gain=kit.fast_step.gain,
+                probe=probe,
+                twin=now < self.twin_until,
+            )
+        )
+
+    def _envelope(self, now: float, echo: int) -> Envelope:
+        kit = self._kit
+        self._stamp = max(self._stamp + 1, int(now * 1e6))
+        session = self.session.id if self.session else b""
+        return Envelope(
+            VERSION,
+            kit.fleet.name,
+            kit.robot,
+            self.peer,
+            session,
+            *self.standing,
+            self._stamp,
+            echo,
+        )
+
+    def _send(self, packet: Packet) -> None:
+        self._kit.outbox.append(packet._replace(signature=self._kit.suite.sign(packet)))

@@ -1,0 +1,1 @@
+"""Which epoch a robot is in, and with which neighbours."""

@@ -1,0 +1,1 @@
+"""What every node of the package needs."""

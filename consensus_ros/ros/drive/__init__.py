@@ -1,0 +1,1 @@
+"""The controller that follows a rate, and a simulated base for it."""

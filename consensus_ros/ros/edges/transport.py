@@ -1,0 +1,105 @@
+"""The edge topics between one robot and its neighbours."""
+
+import ctypes
+import platform
+from collections.abc import Callable
+
+from rclpy.context import Context
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.messages import Hello, Packet, Request, Response
+from consensus_ros.ros.common import qos
+from consensus_ros.ros.edges import codec
+from consensus_ros.ros.edges.inbox import Inbox
+
+KINDS: dict[type[Packet], str] = {Hello: "hello", Request: "request", Response: "response"}
+
+_M_MMAP_THRESHOLD = -3
+_LARGE_BUFFER_BYTES = 48 * 1024
+
+
+def edge_topic(fleet: str, sender: str, receiver: str, kind: type[Packet]) -> str:
+    return f"/{fleet}/edges/{sender}/{receiver}/{KINDS[kind]}"
+
+
+class Transport:
+    """Carries packets on `node`'s domain, or through a node of its own on `domain_id`.
+
+    `deliver(data, kind, peer)` gets each message still serialised, on a thread of the transport.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        fleet: Fleet,
+        robot: str,
+        domain_id: int | None,
+        deliver: Callable[[bytes, type[Packet], str], None],
+    ) -> None:
+        _map_large_buffers_lazily()
+        self._node = node if domain_id is None else _edge_node(fleet.name, robot, domain_id)
+        self._publishers = {}
+        self._owns_node = domain_id is not None
+        self._inbox = Inbox(self._node)
+
+        def topic(sender: str, receiver: str, kind: type[Packet]) -> str:
+            # The edge node takes no arguments, so the user's remappings are applied here.
+            name = edge_topic(fleet.name, sender, receiver, kind)
+            return name if domain_id is None else node.resolve_topic_name(name)
+
+        def listener(kind: type[Packet], peer: str) -> Callable[[bytes], None]:
+            return lambda data: deliver(data, kind, peer)
+
+        for peer in fleet.neighbors[robot]:
+            for kind in KINDS:
+                message_type = codec.MESSAGE_TYPES[kind]
+                self._publishers[peer, kind] = self._node.create_publisher(
+                    message_type,
+                    topic(robot, peer, kind),
+                    qos.EDGE,
+                    event_callbacks=qos.QUIET_PUBLISHER,
+                )
+                self._inbox.subscribe(message_type, topic(peer, robot, kind), listener(kind, peer))
+        self._inbox.start()
+
+    def send(self, packet: Packet) -> None:
+        self._publishers[packet.envelope.receiver, type(packet)].publish(codec.encode(packet))
+
+    def close(self) -> None:
+        self._inbox.close()
+        for publisher in self._publishers.values():
+            self._node.destroy_publisher(publisher)
+        if self._owns_node:
+            self._node.destroy_node()
+            self._node.context.try_shutdown()
+
+
+def _map_large_buffers_lazily() -> None:
+    """Save 9 MB per neighbour.
+
+    Fast DDS gives each subscription a hundred zeroed buffers of the type's largest size. They
+    take no memory until they are used, if glibc maps them and so need not clear them.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER_BYTES)
+
+
+def _edge_node(fleet: str, robot: str, domain_id: int) -> Node:
+    """A node with no topic or service at all."""
+    context = Context()
+    context.init([], domain_id=domain_id, initialize_logging=False)
+    node = Node(
+        robot,
+        namespace=f"/{fleet}/edges",
+        context=context,
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+        parameter_overrides=[Parameter("start_type_description_service", value=False)],
+    )
+    # rclpy has no switch for /parameter_events.
+    for publisher in list(node.publishers):
+        node.destroy_publisher(publisher)
+    return node

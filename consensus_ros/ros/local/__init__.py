@@ -1,0 +1,1 @@
+"""A whole fleet of real nodes on this machine."""

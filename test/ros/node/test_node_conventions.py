@@ -1,0 +1,122 @@
+"""Lifecycle, parameters, names, simulated time and diagnostics."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from ros_support import NODE, TRIO, TRIO_MEAN
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rclpy.parameter import Parameter
+
+from consensus_ros.msg import Agreement
+from consensus_ros.ros.local.domain import LocalDomain
+from consensus_ros.ros.node.parameters import PARAMETERS
+
+
+def change(lab, label="", number=0):
+    transition = Transition(label=label, id=number)
+    return lab.call(ChangeState, "/a/consensus/change_state", transition=transition).success
+
+
+def state(lab):
+    return lab.call(GetState, "/a/consensus/get_state").current_state.label
+
+
+@pytest.fixture(params=["one domain", "two domains"])
+def domains(request):
+    domain = LocalDomain()
+    yield {"fleet_domain_id": domain.id} if request.param == "two domains" else {}
+    domain.close()
+
+
+def test_a_managed_robot_leaves_and_rejoins_like_a_restarted_one(domains, lab):
+    lab.fleet(TRIO)
+    lab.start("a", autostart=False, trusted_domain=True, **domains)
+    for robot in "bc":
+        lab.start(robot, **domains)
+    assert state(lab) == "unconfigured"
+    assert change(lab, "configure") and change(lab, "activate")
+    epoch = lab.until_agreed(TRIO_MEAN)[0].epoch
+
+    assert change(lab, "deactivate")
+    lab.until(lambda: lab.latest("a").status == Agreement.STATUS_INACTIVE)
+    assert not lab.latest("a").agreed and lab.latest("a").value
+    lab.until(lambda: not lab.latest("b").agreed)
+    assert change(lab, "activate")
+    assert lab.until_agreed(TRIO_MEAN)[0].epoch > epoch
+
+    Path(lab.local.parameters("a")["input_file"]).write_text(str(TRIO["a"] + 30))
+    for label in ("deactivate", "cleanup", "configure", "activate"):
+        assert change(lab, label)
+    lab.until_agreed(TRIO_MEAN + 10)
+    assert change(lab, "shutdown") and state(lab) == "finalized"
+    lab.until(lambda: lab.latest("a").status == Agreement.STATUS_INACTIVE)
+    assert lab.robots["a"].stop() == 0
+
+
+def test_failed_and_impossible_transitions_are_logged_and_survived(lab):
+    lab.fleet(TRIO)
+    node = lab.start("a", autostart=False, input_file="late.txt")
+    assert not change(lab, number=Transition.TRANSITION_ACTIVATE)
+    assert not change(lab, number=200)
+    assert not change(lab, "configure")
+    assert state(lab) == "unconfigured"
+    assert "Cannot configure" in node.log and "late.txt" in node.log
+    (lab.folder / "late.txt").write_text("1")
+    assert change(lab, "configure")
+
+
+def test_parameters_are_described_and_read_only(lab):
+    lab.fleet(TRIO)
+    lab.start("a")
+    names = list(PARAMETERS)
+    answer = lab.call(DescribeParameters, "/a/consensus/describe_parameters", names=names)
+    assert [one.name for one in answer.descriptors] == names
+    assert all(one.description and one.read_only and one.type for one in answer.descriptors)
+    assert answer.descriptors[names.index("fleet_domain_id")].integer_range[0].to_value == 232
+    attempt = Parameter("publish_estimate", value=True).to_parameter_msg()
+    answer = lab.call(SetParameters, "/a/consensus/set_parameters", parameters=[attempt])
+    assert not answer.results[0].successful
+
+
+def test_namespaces_remapping_a_params_file_and_a_paused_clock(lab):
+    lab.fleet(TRIO)
+    lab.start("a", "-r", "__ns:=/site/hall/one", "-r", "__node:=average")
+    lab.watch("a", "/site/hall/one/average/agreement")
+    lab.start("b", "-r", "~/agreement:=/shared")
+    lab.watch("b", "/shared")
+    parameters = {**lab.local.parameters("c"), "use_sim_time": True}
+    params_file = lab.folder / "params.yaml"
+    params_file.write_text(yaml.safe_dump({"consensus": {"ros__parameters": parameters}}))
+    lab.robots["c"] = lab.spawn([*NODE, "--ros-args", "--params-file", params_file])
+    lab.watch("c")
+    a, _, c = lab.until_agreed(TRIO_MEAN)
+    assert a.header.stamp.sec > 0 and c.header.stamp.sec == 0
+    count = len(lab.agreements["c"])
+    lab.until(lambda: len(lab.agreements["c"]) > count + 1, "repeats without a clock")
+
+
+def test_diagnostics_follow_each_link(lab):
+    def latest(name):
+        found = [one for array in arrays for one in array.status if one.name == name]
+        return found[-1] if found else DiagnosticStatus(level=DiagnosticStatus.STALE)
+
+    def values(name):
+        return {pair.key: pair.value for pair in latest(name).values}
+
+    lab.fleet(TRIO)
+    arrays = lab.record(DiagnosticArray, "/diagnostics")
+    lab.start_all()
+    lab.until(lambda: values("a: consensus").get("status") == "AGREED")
+    link = "a: consensus link to c"
+    assert latest(link).level == latest("a: consensus").level == DiagnosticStatus.OK
+    assert float(values(link)["round_trip_ms"]) > 0 and int(values(link)["exchanges"]) > 0
+    assert {"state", "round_rate_hz", "resends", "refused"} <= set(values(link))
+    lab.robots["c"].stop()
+    lab.until(lambda: latest(link).level == DiagnosticStatus.WARN)
+    assert latest("a: consensus link to b").level == DiagnosticStatus.OK
