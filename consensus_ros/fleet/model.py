@@ -33,6 +33,11 @@ class Fleet:
     min_neighbors: int = 2
     revoked: frozenset[str] = frozenset()
 
+    @property
+    def drops(self) -> bool:
+        """Whether a robot goes on without a lost link. Continuous mode always does."""
+        return self.mode == "continuous" or self.on_link_loss == "drop"
+
     @cached_property
     def neighbors(self) -> dict[str, tuple[str, ...]]:
         found: dict[str, list[str]] = {robot: [] for robot in self.robots}

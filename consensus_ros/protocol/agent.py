@@ -1,32 +1,26 @@
 """One robot's side of the protocol, without any input or output of its own."""
 
 import math
-from collections import deque
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from random import Random
 
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.fleet.inputs import check_input
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.messages import Hello, Packet, Request, Response
-from consensus_ros.protocol.base.refusal import REASONS, Refusal, screen
+from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.messages import Hello, Packet
+from consensus_ros.protocol.base.refusal import NONCE_BYTES, REASONS, Refusal, screen
 from consensus_ros.protocol.base.report import Estimate, LinkReport, Report, Result, Status
-from consensus_ros.protocol.exchange import arithmetic
-from consensus_ros.protocol.exchange.averaging import Averaging
-from consensus_ros.protocol.exchange.roll import members_bytes
-from consensus_ros.protocol.exchange.scale import State
-from consensus_ros.protocol.exchange.tracking import Terms, Tracking
-from consensus_ros.protocol.kit import Job, Kit, Observer
+from consensus_ros.protocol.choice import choose_method
+from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.link import Link
-from consensus_ros.protocol.links.signer import Suite
+from consensus_ros.protocol.links.signer import Signer
 from consensus_ros.protocol.members.membership import Membership
-from consensus_ros.protocol.members.status import describe, link_state
+from consensus_ros.protocol.members.status import describe_outside, link_state
+from consensus_ros.protocol.method import Job, Method
 
 # Refusals that an operator can put right. The others are only counted.
 _FAULTS = {"version", "settings", "certificate", "authority", "robot", "revoked", "key", "twin"}
-_NOTICE_PAUSE_S = 60.0
-_ROUNDS_AHEAD = 2  # Randomness is drawn ahead for this many.
 
 
 class Agent:
@@ -43,26 +37,23 @@ class Agent:
         identity: Identity,
         rng: Random,
         *,
-        suite: Suite | None = None,
-        observer: Observer | None = None,
+        signer: type[Signer] = Signer,
+        method: Callable[[Fleet, str, Random, Bulletin], Method] = choose_method,
     ) -> None:
-        suite = suite or Suite(fleet, identity, rng)
-        self.kit = kit = Kit(fleet, identity.robot, suite, rng, observer or Observer())
-        self.links = {peer: Link(kit, peer) for peer in fleet.neighbors[identity.robot]}
-        self.epoch: Averaging | Tracking | None = None
+        self.fleet = fleet
+        self.robot = identity.robot
+        self._bulletin = Bulletin()
+        self.method = method(fleet, self.robot, rng, self._bulletin)
+        boot = rng.randbytes(NONCE_BYTES)
+        self._endpoint = Endpoint(fleet, self.robot, boot, signer(fleet, identity), rng)
+        self.links = {
+            peer: Link(self._endpoint, peer, self.method.negotiator(peer))
+            for peer in fleet.neighbors[self.robot]
+        }
         self.wake_at = 0.0
         self._membership = Membership(fleet, self.links.values())
-        self._terms = Terms(kit) if fleet.mode == "continuous" else None
-        self._members_bytes = members_bytes(fleet)
-
-        self._input: State | None = None
-        self._tag = 0
+        self._has_input = False
         self._stale_at = math.inf
-        self._earlier_rounds = 0
-        self._result: Result | None = None
-        self._results: deque[Result] = deque(maxlen=16)
-        self._notices: deque[str] = deque(maxlen=64)
-        self._noticed_at: dict[str, float] = {}
 
     def set_input(
         self, values: Sequence[float] | float, now: float, tag: int = 0, lasting: bool = False
@@ -72,36 +63,28 @@ class Agent:
         `tag` comes back in the result that holds this input. In continuous mode an input goes
         stale after `link_timeout`, unless it is `lasting`. `BadInput` leaves the last one in place.
         """
-        fleet = self.kit.fleet
-        fixed = self.kit.scale.to_fixed(check_input(fleet, values))
-        first = self._input is None
-        self._input, self._tag = fixed, tag
-        if self._terms:
-            self._stale_at = math.inf if lasting else now + fleet.link_timeout_s
-        if first:
+        self.method.set_input(check_input(self.fleet, values), tag)
+        self._stale_at = math.inf if lasting else now + self.method.input_lifetime_s
+        if not self._has_input:
+            self._has_input = True
             self._reconsider(now, new_era=True)
-        elif isinstance(self.epoch, Tracking):
-            self.epoch.input = fixed
-        elif self.epoch and self.epoch.input == fixed:
-            self.epoch.retag(tag)
-            self._result = self.epoch.result or self._result
 
     def receive(self, packet: Packet, now: float, peer: str) -> None:
         """Take a packet from `peer`'s topic. One that breaks the protocol is only counted."""
         link = self.links[peer]
         try:
-            screen(packet, self.kit.fleet.name, peer, self.kit.robot)
+            screen(packet, self.fleet.name, peer, self.robot)
             if isinstance(packet, Hello):
                 self._take_hello(link, packet, now)
             else:
-                self._take_exchange(link, packet, now)
+                self._take_for_method(link, packet, now)
         except Refusal as refusal:
             link.refused[refusal.reason] += 1
             # While the neighbour is live, a bad hello is somebody else's or an old one.
             telling = now >= link.live_until or refusal.reason == "twin"
             if isinstance(packet, Hello) and refusal.reason in _FAULTS and telling:
                 link.last_fault = refusal.reason
-                self._notice(f"refusing {peer}: {REASONS[refusal.reason]}", now)
+                self._bulletin.notice(f"refusing {peer}: {REASONS[refusal.reason]}", now)
 
     def count_undecodable(self, peer: str) -> None:
         self.links[peer].refused["undecodable"] += 1
@@ -109,45 +92,34 @@ class Agent:
     def poll(self, now: float) -> list[Packet]:
         """Do what is due, and return the packets to send, each to its envelope's receiver."""
         self._expire(now)
-        wake_at = min(self._run_epoch(now), self._stale_at)
+        wake_at = min(self._run_method(now), self._stale_at)
         for link in self.links.values():
             wake_at = min(wake_at, link.send_hellos(now))
         self.wake_at = wake_at
-        packets, self.kit.outbox = self.kit.outbox, []
+        packets = self._endpoint.outbox.copy()
+        self._endpoint.outbox.clear()
         return packets
 
     def take_job(self) -> Job | None:
-        """Paillier work that a round is waiting for."""
-        return self.kit.jobs.popleft() if self.kit.jobs else None
+        """Slow work that a result is waiting for."""
+        return self.method.take_job()
 
     def take_chore(self) -> Job | None:
         """A little work that makes later jobs shorter, for when there is no job."""
-        kit = self.kit
-        dimension = kit.fleet.dimension
-        replies = arithmetic.reply_ciphertexts(kit.scale, kit.suite.key, dimension)
-        stocks: list[tuple[arithmetic.Key, int]] = [(kit.suite.key, dimension * len(self.links))]
-        stocks += [(link.session.key, replies) for link in self.links.values() if link.session]
-        for rounds in range(1, _ROUNDS_AHEAD + 1):
-            for key, per_round in stocks:
-                if not key.prepared(rounds * per_round):
-                    return partial(key.prepare, rounds * per_round)
-        return None
+        return self.method.take_chore()
 
     def take_results(self) -> list[Result]:
         """The results since the last call: one for each epoch that agreed."""
-        return [self._results.popleft() for _ in range(len(self._results))]
+        return self._bulletin.take_results()
 
     def take_notices(self) -> list[str]:
         """Lines for the operator. None repeats within a minute."""
-        return [self._notices.popleft() for _ in range(len(self._notices))]
+        return self._bulletin.take_notices()
 
     def report(self, now: float) -> Report:
-        if self._input is None or now >= self._stale_at:
-            status, detail = Status.WAITING_FOR_INPUT, "waiting for an input"
-        else:
-            status, detail = describe(self.epoch, self._membership, self.links.values(), now)
-        rounds = self._earlier_rounds + (self.epoch.rounds_run if self.epoch else 0)
-        return Report(status, detail, self._result, self._membership.standing.epoch, rounds)
+        status, detail = self._describe(now)
+        epoch = self._membership.standing.epoch
+        return Report(status, detail, self._bulletin.latest, epoch, self.method.rounds)
 
     def link_reports(self, now: float) -> list[LinkReport]:
         return [
@@ -165,16 +137,26 @@ class Agent:
 
     @property
     def estimate(self) -> Estimate | None:
-        epoch = self.epoch
-        if epoch is None or epoch.round < 0:
-            return None
-        return Estimate(epoch.number, epoch.round, self.kit.scale.to_float(epoch.snapshot))
+        return self.method.estimate
 
     def rate(self, now: float) -> tuple[float, ...]:
         """The output of continuous mode. It is zero without a fresh input."""
-        if self._terms is None or self._input is None or now >= self._stale_at:
-            return (0.0,) * self.kit.fleet.dimension
-        return self._terms.rate(now)
+        rate = self.method.rate(now) if self._has_fresh_input(now) else None
+        return rate or (0.0,) * self.fleet.dimension
+
+    def _has_fresh_input(self, now: float) -> bool:
+        return self._has_input and now < self._stale_at
+
+    def _describe(self, now: float) -> tuple[Status, str]:
+        if not self._has_fresh_input(now):
+            return Status.WAITING_FOR_INPUT, "waiting for an input"
+        if self._membership.sessions:
+            status, detail = self.method.describe(now)
+        else:
+            status, detail = describe_outside(self._membership, self.links.values(), now)
+        if any(now < link.own_twin_until for link in self.links.values()):
+            detail += "; two processes use this robot's name"
+        return status, detail
 
     def _take_hello(self, link: Link, hello: Hello, now: float) -> None:
         before = link.peer_standing
@@ -182,84 +164,39 @@ class Agent:
         if renewed or link.peer_standing != before:
             self._reconsider(now, new_era=renewed)
         if now < link.own_twin_until:
-            self._notice(f"{link.peer} hears two processes under the name {self.kit.robot}", now)
+            line = f"{link.peer} hears two processes under the name {self.robot}"
+            self._bulletin.notice(line, now)
 
-    def _take_exchange(self, link: Link, packet: Request | Response, now: float) -> None:
-        kit = self.kit
-        pin = packet.pin
-        if len(pin.members) != self._members_bytes or (pin.partial and not self._membership.drops):
-            raise Refusal("size")
-        session = link.authenticate(packet)
-        if isinstance(packet, Request):
-            count = 0 if pin.settled else kit.fleet.dimension
-            arithmetic.check_ciphertexts(session.key, packet.ciphertexts, count)
-        elif packet.ciphertexts:
-            count = arithmetic.reply_ciphertexts(kit.scale, kit.suite.key, kit.fleet.dimension)
-            arithmetic.check_ciphertexts(kit.suite.key, packet.ciphertexts, count)
+    def _take_for_method(self, link: Link, packet: Packet, now: float) -> None:
+        self.method.screen(packet)
+        self.method.check(packet, link.authenticate(packet))
         before = link.peer_standing
         link.accept(packet, now)
         if link.peer_standing is not before:
             self._reconsider(now)
-        epoch = self.epoch
-        if epoch and epoch.number == packet.envelope.epoch and link.peer in epoch.channels:
-            channel = epoch.channels[link.peer]
-            if isinstance(packet, Request):
-                channel.take_request(packet, now)
-            else:
-                channel.take_response(packet, now)
+        membership = self._membership
+        if packet.envelope.epoch == membership.standing.epoch and link in membership.sessions:
+            self.method.take(packet, now)
 
     def _expire(self, now: float) -> None:
         if not self._membership.drops:
             return
         changed = now >= self._stale_at
         if changed:
-            self._input, self._stale_at = None, math.inf
+            self._has_input, self._stale_at = False, math.inf
         for link in self.links.values():
             changed |= link.expire(now)
         if changed:
             self._reconsider(now)
 
-    def _run_epoch(self, now: float) -> float:
-        epoch = self.epoch
-        if epoch is None:
-            return math.inf
-        wake_at = epoch.poll(now)
-        if isinstance(epoch, Tracking):
-            return wake_at
-        if epoch.result and epoch.result is not self._result:
-            self._result = epoch.result
-            self._results.append(epoch.result)
-        if twin := epoch.stopping.roll.twin:
-            self._notice(f"two processes use the name {twin}", now)
-        renew_at = math.inf
-        if epoch.overflowed:
-            self._notice("the state grew past its limit; starting a new epoch", now)
-            renew_at = now
-        elif epoch.input != self._input:
-            renew_at = epoch.settled_at + self.kit.fleet.period_s
-        if now < renew_at:
-            return min(wake_at, renew_at)
-        self._reconsider(now, new_epoch=True)
-        return self._run_epoch(now)
+    def _run_method(self, now: float) -> float:
+        while True:
+            wake_at = self.method.poll(now)
+            if now < self.method.renew_at:
+                return min(wake_at, self.method.renew_at)
+            self._reconsider(now, new_epoch=True)
 
     def _reconsider(self, now: float, *, new_era: bool = False, new_epoch: bool = False) -> None:
         membership = self._membership
-        if not membership.update(self._input is not None, new_era=new_era, new_epoch=new_epoch):
-            return
-        kit, number, sessions = self.kit, membership.standing.epoch, membership.sessions
-        kit.jobs.clear()
-        self._earlier_rounds += self.epoch.rounds_run if self.epoch else 0
-        if self._input is None or not sessions:
-            self.epoch = None
-            return
-        if self._terms:
-            self.epoch = Tracking(kit, number, sessions, self._input, self._terms, now)
-        else:
-            self.epoch = Averaging(kit, number, sessions, self._input, self._tag, now)
-        kit.observer.entered(self.epoch)
-
-    def _notice(self, line: str, now: float) -> None:
-        """Queue a line. Lines hold only names from the fleet file, so there are few of them."""
-        if now >= self._noticed_at.get(line, -math.inf) + _NOTICE_PAUSE_S:
-            self._noticed_at[line] = now
-            self._notices.append(line)
+        if membership.update(self._has_input, new_era=new_era, new_epoch=new_epoch):
+            self.method.enter(membership.standing.epoch, membership.sessions, now)

@@ -17,6 +17,7 @@ from consensus_ros.protocol.base.report import Result
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.exchange.modes import Mode
 from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.sim.world import Watcher
 
@@ -67,14 +68,16 @@ class Checker(Watcher):
             del recent[min(recent)]
 
     def entered(self, epoch: Epoch) -> None:
-        fleet, robot = self._fleet, epoch.kit.robot
+        fleet, robot = self._fleet, epoch.party.robot
         if not isinstance(epoch, Averaging):
             raise TypeError("the checker needs mode: average")
         waits = fleet.on_link_loss == "wait"
         needed = len(fleet.neighbors[robot]) if waits else fleet.min_neighbors
         _require(len(epoch.channels) >= needed, f"{robot} entered an epoch with too few masks")
 
-        values = self._held[epoch.kit] = self._given[robot].get(epoch.tag) or self._held[epoch.kit]
+        values = self._held[epoch.party] = (
+            self._given[robot].get(epoch.tag) or self._held[epoch.party]
+        )
         books = self._books[epoch] = _Books(robot, values, self._scale.to_fixed(values), [])
         links = self._links.setdefault(epoch.number, {})
         self._links.move_to_end(epoch.number)
@@ -95,7 +98,7 @@ class Checker(Watcher):
 
     def opened(self, epoch: Epoch, channel: Channel, exchange: Exchange) -> None:
         if exchange.state != self._books[epoch].snapshot:
-            raise Violation(f"{epoch.kit.robot} used a state that is not input + masks + flows")
+            raise Violation(f"{epoch.party.robot} used a state that is not input + masks + flows")
 
     def completed(self, epoch: Epoch, channel: Channel, exchange: Exchange) -> None:
         books = self._books[epoch]
@@ -113,7 +116,6 @@ class Checker(Watcher):
             raise Violation(f"the flows of {books.robot} and {channel.link.peer} are not opposite")
 
     def published(self, agent: Agent, result: Result) -> None:
-        _require(agent.epoch is not None and agent.epoch.number >= result.epoch, "a stray result")
         books = self._published_books(agent, result)
         if books not in self._averages:
             group = _group(books)
@@ -145,10 +147,18 @@ class Checker(Watcher):
 
     def _published_books(self, agent: Agent, result: Result) -> _Books:
         """With a `period` of zero, the agent can be in the next epoch by now."""
-        if agent.epoch is not None and agent.epoch.number == result.epoch:
-            return self._books[agent.epoch]
+        epoch = epoch_of(agent)
+        if epoch is None or epoch.number < result.epoch:
+            raise Violation("a stray result")
+        if epoch.number == result.epoch:
+            return self._books[epoch]
         ends = (end for link in self._links[result.epoch].values() for end in link.ends)
-        return next(end for end in ends if end.robot == agent.kit.robot)
+        return next(end for end in ends if end.robot == agent.robot)
+
+
+def epoch_of(agent: Agent) -> Epoch | None:
+    """The exchange's epoch that an agent is in."""
+    return agent.method.epoch if isinstance(agent.method, Mode) else None
 
 
 def _group(start: _Books) -> list[_Books]:

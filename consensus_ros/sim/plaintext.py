@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.crypto.paillier import Malformed
 from consensus_ros.protocol.base.messages import Packet
-from consensus_ros.protocol.links.signer import Suite
+from consensus_ros.protocol.exchange.cipher import Cipher
+from consensus_ros.protocol.links.signer import Signer
 
 _MODULUS = 1 << 2048
 _SIGNATURE = bytes(64)
@@ -45,13 +46,15 @@ class PlainKey:
         return True
 
 
-class PlainSuite(Suite):
+class PlainCipher(Cipher):
     def make_key(self) -> PlainKey:
         return PlainKey()
 
     def load_key(self, data: bytes) -> PlainKey:
         return PlainKey()
 
+
+class PlainSigner(Signer):
     def sign(self, packet: Packet) -> bytes:
         return _SIGNATURE
 

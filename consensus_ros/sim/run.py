@@ -7,9 +7,10 @@ from consensus_ros.fleet.inputs import check_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Estimate
+from consensus_ros.protocol.exchange.averaging import heartbeat_s
 from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.tuning import expected_rounds
-from consensus_ros.sim.checker import Checker
+from consensus_ros.sim.checker import Checker, epoch_of
 from consensus_ros.sim.motion import integrate
 from consensus_ros.sim.world import World
 
@@ -27,9 +28,9 @@ class Tracer(Checker):
     def began(self, epoch: Epoch) -> None:
         super().began(epoch)
         if epoch.rounds_run == 0:
-            self.traces[epoch.kit.robot] = []
-        state = epoch.kit.scale.to_float(epoch.snapshot)
-        self.traces[epoch.kit.robot].append(Estimate(epoch.number, epoch.round, state))
+            self.traces[epoch.party.robot] = []
+        state = epoch.party.scale.to_float(epoch.snapshot)
+        self.traces[epoch.party.robot].append(Estimate(epoch.number, epoch.round, state))
 
 
 def random_input(fleet: Fleet, rng: Random) -> tuple[float, ...]:
@@ -72,7 +73,7 @@ def await_agreement(world: World, checker: Checker, progress: Progress | None = 
     """Run until all robots agree on their latest inputs, or plainly never will."""
     fleet = world.fleet
     first = next(iter(world.agents.values()))
-    idle_rounds = 2 * fleet.period_s / first.kit.heartbeat_s
+    idle_rounds = 2 * fleet.period_s / heartbeat_s(fleet)
     most_rounds = first.report(world.now).rounds + 20 * expected_rounds(fleet) + 200 + idle_rounds
     rounds, moved_at = 0, world.now
     patience_s = 30 * fleet.link_timeout_s
@@ -87,7 +88,7 @@ def await_agreement(world: World, checker: Checker, progress: Progress | None = 
                 progress(f"epoch {report.epoch}, round {rounds}")
 
     reports = world.reports()
-    epochs = [agent.epoch for agent in world.agents.values() if agent.epoch]
+    epochs = [epoch for agent in world.agents.values() if (epoch := epoch_of(agent))]
     results = [report.result for report in reports.values() if report.result]
     started_at = min((epoch.entered_at for epoch in epochs), default=world.now)
     if agreed:

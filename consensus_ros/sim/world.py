@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from random import Random
 
@@ -12,9 +13,12 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Packet
 from consensus_ros.protocol.base.report import Report, Result
-from consensus_ros.protocol.kit import Job, Observer
-from consensus_ros.protocol.links.signer import Suite
-from consensus_ros.sim.plaintext import PlainSuite
+from consensus_ros.protocol.choice import choose_method
+from consensus_ros.protocol.exchange.cipher import Cipher
+from consensus_ros.protocol.exchange.epoch import Observer
+from consensus_ros.protocol.links.signer import Signer
+from consensus_ros.protocol.method import Job
+from consensus_ros.sim.plaintext import PlainCipher, PlainSigner
 
 
 @dataclass
@@ -83,7 +87,8 @@ class World:
         self.identities = {robot: self.authority.issue(robot, self.rng) for robot in fleet.robots}
         self.inputs: dict[str, tuple[Sequence[float], int]] = {}
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
-        self._suite = PlainSuite if plaintext else Suite
+        self._signer = PlainSigner if plaintext else Signer
+        self._cipher = PlainCipher if plaintext else Cipher
         self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
         self._order = count()
         self._tags = count(1)
@@ -99,8 +104,8 @@ class World:
         """Start a process, with the robot's last input by default, beside any that runs."""
         fleet, identity = fleet or self.fleet, self.identities[robot]
         rng = Random(self.rng.getrandbits(64))
-        suite = self._suite(fleet, identity, rng)
-        process = Process(Agent(fleet, identity, rng, suite=suite, observer=self.watcher))
+        method = partial(choose_method, cipher=self._cipher, observer=self.watcher)
+        process = Process(Agent(fleet, identity, rng, signer=self._signer, method=method))
         self.processes[robot].append(process)
         if values is None and robot in self.inputs:
             values = self.inputs[robot][0]
@@ -176,12 +181,11 @@ class World:
 
     def _drive(self, process: Process) -> None:
         agent, now = process.agent, self.now
+        self._work(agent)
         while True:
-            while not self.job_s and (job := agent.take_job()):
-                job()
             for packet in agent.poll(now):
                 self._transmit(packet)
-            if self.job_s or not agent.kit.jobs:
+            if not self._work(agent):
                 break
         if not process.busy and (job := agent.take_job()):
             process.busy = True
@@ -191,6 +195,14 @@ class World:
         if agent.wake_at < process.alarm_at:
             process.alarm_at = max(agent.wake_at, now)
             self.at(process.alarm_at, self._ring, process)
+
+    def _work(self, agent: Agent) -> bool:
+        """Run the agent's jobs if they take no time, and say whether there were any."""
+        worked = False
+        while not self.job_s and (job := agent.take_job()):
+            job()
+            worked = True
+        return worked
 
     def _finish_job(self, process: Process, job: Job) -> None:
         process.busy = False

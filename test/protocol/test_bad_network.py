@@ -8,9 +8,10 @@ import pytest
 from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.errors import BadInput
-from consensus_ros.protocol import kit
-from consensus_ros.protocol.base.messages import Hello, Request
+from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.exchange import modes
+from consensus_ros.protocol.exchange.messages import Request
 from consensus_ros.protocol.exchange.tuning import Step, fast_step
 from consensus_ros.protocol.links import link
 from consensus_ros.sim.checker import Checker
@@ -28,7 +29,7 @@ class Recorder(Checker):
 
     def published(self, agent, result):
         super().published(agent, result)
-        self.epochs[agent.kit.robot].append(result.epoch)
+        self.epochs[agent.robot].append(result.epoch)
 
 
 def recorded(fleet, **options):
@@ -131,6 +132,7 @@ def test_an_agreed_fleet_idles_without_ciphertexts_and_wakes_at_once():
     expect_agreement(world, within_s=0.3)
 
 
+@pytest.mark.long
 def test_inputs_that_move_at_50_hz_give_a_series_that_every_robot_publishes():
     world, rng = recorded(fleet_of(period=0.3)), Random(0)
     for _ in range(500):
@@ -210,12 +212,13 @@ def test_ends_whose_linear_algebra_differs_still_move_opposite_flows(monkeypatch
         nudge, step = next(nudges), fast_step(fleet)
         return Step(step.keep + nudge, step.gain - nudge)
 
-    monkeypatch.setattr(kit, "fast_step", nudged)
+    monkeypatch.setattr(modes, "fast_step", nudged)
     expect_agreement(world_of(fleet_of()))
 
 
 @pytest.mark.parametrize("policy", ["wait", "drop"])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.long
 def test_two_processes_under_one_name_are_reported_and_do_no_harm(policy, seed):
     world = world_of(fleet_of(topology="regular", on_link_loss=policy), seed=seed)
     world.network = Network(loss=0.1, jitter_s=0.02)

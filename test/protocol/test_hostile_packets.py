@@ -10,8 +10,9 @@ from hostile_support import KINDS, Scene, altered, assert_ignored, fields, snaps
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.paillier import generate_key
-from consensus_ros.protocol.base.messages import Hello, Request, Response
+from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.protocol.base.refusal import REASONS
+from consensus_ros.protocol.exchange.messages import Request, Response
 
 
 def greeting(scene, signer=None, **changes):
@@ -47,7 +48,7 @@ ANY_KIND = {
 EXCHANGES = {
     "recorded": ("replayed", lambda s, kind: s.all_sent(kind)[0]),
     "another session": ("session", lambda s, kind: s.forged(kind, session=bytes(16))),
-    "past epoch": ("epoch", lambda s, kind: s.forged(kind, epoch=s.victim.epoch.number - 1)),
+    "past epoch": ("epoch", lambda s, kind: s.forged(kind, epoch=s.victim.method.epoch.number - 1)),
     "zero ciphertext": ("ciphertext", lambda s, kind: s.forged(kind, ciphertexts=bytes(512))),
     "huge ciphertext": ("ciphertext", lambda s, kind: s.forged(kind, ciphertexts=b"\xff" * 512)),
     "short ciphertext": ("size", lambda s, kind: s.forged(kind, ciphertexts=b"\x01" * 511)),
@@ -150,7 +151,7 @@ def test_a_second_request_under_one_number_gets_no_reply(scene):
     assert first.pin.exchange == scene.exchange.pin.exchange
     scene.world.deliver(first, "b", "a")
     replies = scene.all_sent(Response, "a", "b")
-    other = scene.world.agents["b"].kit.suite.key.encrypt(0).to_bytes(512, "big")
+    other = scene.world.agents["b"].links["a"].session.terms.key.encrypt(0).to_bytes(512, "big")
     assert gained(scene, scene.forged(Request, ciphertexts=other)) == {"conflict": 1}
     assert gained(scene, scene.forged(Request, round=first.pin.round + 1)) == {"conflict": 1}
     assert scene.all_sent(Response, "a", "b") == replies
@@ -169,7 +170,10 @@ def test_an_exchange_out_of_turn_costs_no_work(scene, kind):
 
 
 def test_a_reply_out_of_range_moves_nothing(scene):
-    key, limit = scene.victim.kit.suite.key, scene.victim.kit.scale.reply_limit
+    key, limit = (
+        scene.victim.links["b"].session.terms.key,
+        scene.victim.method.party.scale.reply_limit,
+    )
     exchange = scene.exchange
     foreign = generate_key("fast", 2048, Random(3)).encrypt(1) >> 8
     for ciphertext in (key.encrypt(limit + 1), key.encrypt(-(2**1500)), foreign):
@@ -181,11 +185,11 @@ def test_a_reply_out_of_range_moves_nothing(scene):
 
 def test_a_replayed_handshake_resets_nothing(scene):
     assert scene.heals()
-    session, epoch = scene.victim.links["b"].session, scene.victim.epoch
+    session, epoch = scene.victim.links["b"].session, scene.victim.method.epoch
     for hello in scene.all_sent(Hello):
         assert set(gained(scene, hello)) in ({"session"}, {"replayed"})
     scene.world.run_for(2 * scene.fleet.link_timeout_s)
-    assert (scene.victim.links["b"].session, scene.victim.epoch) == (session, epoch)
+    assert (scene.victim.links["b"].session, scene.victim.method.epoch) == (session, epoch)
     assert scene.world.all_agreed()
 
 
@@ -194,11 +198,11 @@ def test_a_recording_of_a_past_session_is_refused(scene):
     scene.world.kill("b")
     scene.world.start("b")
     assert scene.heals()
-    epoch = scene.victim.epoch
+    epoch = scene.victim.method.epoch
     for packet in recording:
         assert gained(scene, packet) == {"session": 1}
     assert scene.heals()
-    assert scene.victim.epoch is epoch
+    assert scene.victim.method.epoch is epoch
 
 
 @pytest.mark.parametrize("live", [True, False])

@@ -11,14 +11,8 @@ from consensus_ros.fleet.file import load_fleet, make_fleet
 from consensus_ros.fleet.graphs.topologies import regular
 from consensus_ros.fleet.inputs import load_input, load_inputs
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.messages import (
-    Envelope,
-    Hello,
-    Pin,
-    Request,
-    Response,
-    signed_bytes,
-)
+from consensus_ros.protocol.base.messages import Envelope, Hello, signed_bytes
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 
 V1 = Path(__file__).parents[1] / "fixtures" / "v1"
 FLEET = load_fleet(V1 / "fleet.yaml")

@@ -29,8 +29,9 @@ def json_of(result):
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in FLEETS.glob("*.yaml")))
-def test_no_schedule_breaks_a_promise(name):
-    runs = 40 if name.startswith(("ring", "complete")) else 15
+@pytest.mark.parametrize("many", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_no_schedule_breaks_a_promise(name, many):
+    runs = 3 if not many else 40 if name.startswith(("ring", "complete")) else 15
     result = run_command(name, "--chaos", "--plaintext", "--runs", str(runs), "--json")
     assert result.exit_code == 0, result.output
     assert (json_of(result)["runs"], json_of(result)["failed_seeds"]) == (runs, [])
@@ -40,12 +41,14 @@ def test_no_schedule_breaks_a_promise(name):
     ("policy", "cipher", "seed"),
     [("wait", "fast", 1), ("drop", "fast", 2), ("drop", "fast", 3), ("wait", "standard", 4)],
 )
+@pytest.mark.long
 def test_schedules_with_real_cryptography(policy, cipher, seed):
     fleet = fleet_of(3, on_link_loss=policy, cipher=cipher, tolerance=1, period=20)
     assert run_chaos(fleet, seed=seed).agreed
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_momentum_survives_faults_on_a_long_ring(seed):
     assert run_chaos(fleet_of(24, tolerance=1e-2), seed=seed, plaintext=True).agreed
 
@@ -111,7 +114,7 @@ def test_the_checker_catches_an_agreement_across_a_cut(monkeypatch):
 def test_the_checker_catches_a_lost_unit():
     world = world_of(fleet_of())
     expect_agreement(world)
-    epochs = [agent.epoch for agent in world.agents.values()]
+    epochs = [agent.method.epoch for agent in world.agents.values()]
     world.watcher.check_sum(epochs)
     epochs[0].state = (epochs[0].state[0] + 1,)
     with pytest.raises(Violation, match="do not sum"):

@@ -4,14 +4,8 @@ from collections import deque
 from random import Random
 
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol.base.messages import (
-    Envelope,
-    Hello,
-    Pin,
-    Request,
-    Response,
-    signed_bytes,
-)
+from consensus_ros.protocol.base.messages import Envelope, Hello, signed_bytes
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.sim.world import Watcher, World
 
 INPUTS = {"a": (290.0,), "b": (746.0,), "c": (-541.0,)}
@@ -43,7 +37,7 @@ class Scene(Watcher):
         self.traffic.append(packet)
 
     def _reply_is_due(self):
-        epoch = self.victim.epoch
+        epoch = self.victim.method.epoch
         return bool(epoch and epoch.rounds_run >= 2) and self._waiting()
 
     def _waiting(self):
@@ -51,7 +45,7 @@ class Scene(Watcher):
 
     @property
     def exchange(self):
-        return self.victim.epoch.channels["b"].current
+        return self.victim.method.epoch.channels["b"].current
 
     def all_sent(self, kind, sender="b", receiver="a"):
         return [

@@ -5,13 +5,14 @@ import os
 from functools import partial
 
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.kit import Observer
+from consensus_ros.protocol.choice import choose_method
+from consensus_ros.protocol.exchange.epoch import Observer
 from consensus_ros.ros.node import main, robot
 
 
 class Tap(Observer):
     def write(self, kind, epoch, units):
-        floats = epoch.kit.scale.to_float(units)
+        floats = epoch.party.scale.to_float(units)
         with open(os.environ["SECRETS_FILE"], "a") as secrets:
             for pair in zip(units, floats, strict=True):
                 print(json.dumps([kind, *pair]), file=secrets)
@@ -26,5 +27,5 @@ class Tap(Observer):
         self.write("weight", epoch, exchange.weights)
 
 
-robot.Agent = partial(Agent, observer=Tap())
+robot.Agent = partial(Agent, method=partial(choose_method, observer=Tap()))
 main.main()

@@ -1,10 +1,11 @@
-"""What robots send each other, and the bytes that a signature covers.
+"""What robots send each other under any protocol, and the bytes that a signature covers.
 
 The fields mirror `msg/`, whose comments describe them.
 """
 
 import struct
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol
 
 VERSION = 1
 
@@ -22,14 +23,18 @@ class Envelope(NamedTuple):
     echo: int
 
 
-class Pin(NamedTuple):
-    exchange: int
-    round: int
-    quiet_rounds: int
-    steady: bool
-    settled: bool
-    partial: bool
-    members: bytes
+class Packet(Protocol):
+    """A named tuple from `envelope` to `signature`, whose class is named like its message."""
+
+    @property
+    def envelope(self) -> Envelope: ...
+
+    @property
+    def signature(self) -> bytes: ...
+
+    def __iter__(self) -> Iterator[object]: ...
+
+    def _replace(self, *, signature: bytes) -> "Packet": ...
 
 
 class Hello(NamedTuple):
@@ -47,35 +52,32 @@ class Hello(NamedTuple):
     twin: bool
     signature: bytes = b""
 
-
-class Request(NamedTuple):
-    envelope: Envelope
-    pin: Pin
-    ciphertexts: bytes
-    signature: bytes = b""
+    @property
+    def proposal(self) -> "Proposal":
+        return Proposal(self.paillier_key, self.keep, self.gain)
 
 
-class Response(NamedTuple):
-    envelope: Envelope
-    pin: Pin
-    ciphertexts: bytes
-    waited_us: int
-    signature: bytes = b""
+class Proposal(NamedTuple):
+    """The fields of a hello that belong to the way of summing, which may leave them empty."""
+
+    paillier_key: bytes = b""
+    keep: int = 0
+    gain: int = 0
 
 
-Packet = Hello | Request | Response
-
-_KINDS = {Hello: b"hello", Request: b"request", Response: b"response"}
+def kind_name(kind: type[Packet]) -> str:
+    """The last part of a kind's topic, which its signatures cover too."""
+    return kind.__name__.lower()
 
 
 def signed_bytes(packet: Packet) -> bytes:
     """Encode all of a packet but its signature, so that no two packets give the same bytes."""
     parts = [b"consensus_ros"]
-    _encode((_KINDS[type(packet)], *packet[:-1]), parts)
+    _encode((kind_name(type(packet)), *packet)[:-1], parts)
     return b"".join(parts)
 
 
-def _encode(fields: tuple[object, ...], parts: list[bytes]) -> None:
+def _encode(fields: Iterable[object], parts: list[bytes]) -> None:
     for field in fields:
         if isinstance(field, tuple):
             _encode(field, parts)

@@ -51,20 +51,24 @@ def screen(packet: Packet, fleet: str, peer: str, robot: str) -> None:
         raise Refusal("reflected" if envelope.sender == robot else "link")
     if not packet.signature:
         raise Refusal("unsigned")
-    counters = envelope.epoch | envelope.era | envelope.stamp | envelope.echo
-    if isinstance(packet, Hello):
-        counters |= packet.keep | packet.gain
-        fits = (
-            len(envelope.session) in (0, NONCE_BYTES)
-            and len(packet.certificate) <= 1024
-            and len(packet.settings) == len(packet.mask_key) == 32
-            and len(packet.boot) == len(packet.nonce) == NONCE_BYTES
-            and len(packet.answer) in (0, NONCE_BYTES)
-            and len(packet.paillier_key) <= 768
-        )
-    else:
-        pin = packet.pin
-        counters |= pin.exchange | pin.round | pin.quiet_rounds | getattr(packet, "waited_us", 0)
-        fits = len(pin.members) <= 4000 and len(packet.ciphertexts) <= 49152
-    if not fits or len(packet.signature) != 64 or not 0 <= counters < _LARGEST_COUNTER:
+    screen_counters(envelope.epoch | envelope.era | envelope.stamp | envelope.echo)
+    if len(packet.signature) != 64 or (isinstance(packet, Hello) and not _fits(packet)):
         raise Refusal("size")
+
+
+def screen_counters(joined: int) -> None:
+    """Refuse counters, given as their bitwise or, that could not keep counting."""
+    if not 0 <= joined < _LARGEST_COUNTER:
+        raise Refusal("size")
+
+
+def _fits(hello: Hello) -> bool:
+    return (
+        len(hello.envelope.session) in (0, NONCE_BYTES)
+        and len(hello.certificate) <= 1024
+        and len(hello.settings) == len(hello.mask_key) == 32
+        and len(hello.boot) == len(hello.nonce) == NONCE_BYTES
+        and len(hello.answer) in (0, NONCE_BYTES)
+        and len(hello.paillier_key) <= 768
+        and 0 <= hello.keep | hello.gain < _LARGEST_COUNTER
+    )

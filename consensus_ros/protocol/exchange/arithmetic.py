@@ -1,4 +1,4 @@
-"""One direction of an exchange: request, reply, and reading the reply (paper, equations 5 to 7).
+"""One direction of an exchange: request, reply, and reading it (paper, equations 11 to 14).
 
 Several components share a reply. The requester encrypts each one already shifted into its slot,
 so the responder's weighted product of the ciphertexts is one ciphertext of all the slots.

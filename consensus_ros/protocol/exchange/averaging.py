@@ -5,16 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from consensus_ros.crypto.masks import draw_mask
-from consensus_ros.protocol.base.messages import Pin
-from consensus_ros.protocol.base.report import Result
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.report import Result, Status
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
-from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.exchange.epoch import Epoch, Party
+from consensus_ros.protocol.exchange.messages import Pin
+from consensus_ros.protocol.exchange.roll import make_roll
 from consensus_ros.protocol.exchange.scale import State
 from consensus_ros.protocol.exchange.stopping import Stopping
-from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.exchange.tuning import safe_step
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.members.status import list_links
+
+
+def heartbeat_s(fleet: Fleet) -> float:
+    """The pause between the rounds of an idle epoch."""
+    return fleet.link_timeout_s / 4
 
 
 class Averaging(Epoch):
@@ -25,38 +33,43 @@ class Averaging(Epoch):
 
     def __init__(
         self,
-        kit: Kit,
+        party: Party,
         number: int,
         sessions: Mapping[Link, Session],
         values: State,
         tag: int,
         now: float,
     ) -> None:
-        super().__init__(kit, number, sessions, now)
+        super().__init__(party, number, sessions, now)
         self.input = values
         self.tag = tag
         self.state = values
         for channel in self.channels.values():
             self._add(self.mask(channel))
-        self.stopping = Stopping(kit, len(sessions))
+        self.stopping = Stopping(
+            party.fleet, party.scale, make_roll(party.fleet, party.robot, sessions.values())
+        )
         self.result: Result | None = None
         self.settled_at = math.inf
-        self.stalled_at = now + kit.fleet.link_timeout_s  # Unless a round ends by then.
+        self.stalled_at = now + party.fleet.link_timeout_s  # Unless a round ends by then.
         self.idle = False  # Nothing changed in the last round.
         self.overflowed = False
 
         self._last_flows: dict[Channel, Sequence[int]] = {}
+        self._safe_step = safe_step(party.fleet)
         self._steady = True
         self._peer_counts: list[int] = []  # One for each link that took part in the round.
         self._calm = True
 
     def mask(self, channel: Channel) -> Sequence[int]:
         """What this end of a link adds to its input. The other end subtracts it."""
-        kit = self.kit
-        if not kit.scale.mask_limit:
+        party = self.party
+        if not party.scale.mask_limit:
             return [0] * len(self.input)
-        mask = draw_mask(channel.session.secret, self.number, len(self.input), kit.scale.mask_limit)
-        return mask if kit.robot < channel.link.peer else [-part for part in mask]
+        mask = draw_mask(
+            channel.session.secret, self.number, len(self.input), party.scale.mask_limit
+        )
+        return mask if party.robot < channel.link.peer else [-part for part in mask]
 
     def retag(self, tag: int) -> None:
         """Let the epoch stand for a newer input that has the same value."""
@@ -64,8 +77,24 @@ class Averaging(Epoch):
         if self.result:
             self.result = replace(self.result, input_tag=tag)
 
+    def describe(self, now: float) -> tuple[Status, str]:
+        links = [channel.link for channel in self.channels.values()]
+        absent = [link for link in links if now >= link.live_until or not link.peer_standing.active]
+        if absent:
+            return Status.WAITING_FOR_ROBOTS, f"waiting for {list_links(absent, now)}"
+        if twin := self.stopping.roll.twin:
+            return Status.WAITING_FOR_ROBOTS, f"two processes use the name {twin}"
+        if now > self.stalled_at:
+            behind = ", ".join(self.awaited()) or "the neighbours"
+            return Status.WAITING_FOR_ROBOTS, f"waiting for {behind} to finish a round"
+        if self.result and self.stopping.all_quiet:
+            return Status.AGREED, f"agreed among {self.result.participants} robots"
+        if self.idle:
+            return Status.WAITING_FOR_ROBOTS, "waiting for a link between other robots"
+        return Status.CONVERGING, f"converging in epoch {self.number}"
+
     def _begin(self, number: int) -> tuple[Pin, State] | None:
-        if max(map(abs, self.state)) > self.kit.scale.state_limit:
+        if max(map(abs, self.state)) > self.party.scale.state_limit:
             self.overflowed = True
             return None
         stopping = self.stopping
@@ -77,7 +106,7 @@ class Averaging(Epoch):
         return pin, self.state
 
     def _absorb(self, channel: Channel, exchange: Exchange, peer: Pin, now: float) -> None:
-        scale = self.kit.scale
+        scale = self.party.scale
         counts = self.stopping.roll.merge(channel.link.peer, peer)
         if peer.settled and self.result:
             self.settled_at = min(self.settled_at, now)
@@ -89,7 +118,7 @@ class Averaging(Epoch):
             if self.settled_at == math.inf and peer.settled:
                 self._calm = False
             return
-        step = channel.session.step if exchange.pin.steady and peer.steady else self.kit.safe_step
+        step = channel.terms.step if exchange.pin.steady and peer.steady else self._safe_step
         weighted = arithmetic.weigh(scale, exchange.readings, exchange.weights)
         exchange.flow = self._last_flows[channel] = arithmetic.next_flow(step, last, weighted)
         self._add(exchange.flow)
@@ -103,7 +132,7 @@ class Averaging(Epoch):
         calm = self._calm or self.settled_at < math.inf
         self._steady = len(self._peer_counts) == len(self.channels)
         # A slow processor's rounds can take longer than the timeout.
-        timeout_s = self.kit.fleet.link_timeout_s
+        timeout_s = self.party.fleet.link_timeout_s
         self.stalled_at = now + timeout_s + 2 * min(now - self.began_at, 2 * timeout_s)
         if self._steady and calm:
             stopping.count_quiet_round(self.snapshot, min(self._peer_counts))
@@ -114,22 +143,22 @@ class Averaging(Epoch):
         if stopping.all_know:
             self.settled_at = min(self.settled_at, now)
         self.idle = calm and (stopping.count, stopping.roll.members) == (before, self._pin.members)
-        return now + self.kit.heartbeat_s if self.idle else now
+        return now + heartbeat_s(self.party.fleet) if self.idle else now
 
     def _add(self, amounts: Sequence[int]) -> None:
         self.state = tuple([x + amount for x, amount in zip(self.state, amounts, strict=True)])
 
     def _conclude(self, now: float) -> Result:
         # The present state is usually closer to the average, but only the snapshot is proven.
-        slack = self.kit.scale.quarter_tolerance
+        slack = self.party.scale.quarter_tolerance
         value = tuple(
             max(proven - slack, min(present, proven + slack))
             for present, proven in zip(self.state, self.stopping.proven, strict=True)
         )
         return Result(
-            value=self.kit.scale.to_decimal(value),
+            value=self.party.scale.to_decimal(value),
             epoch=self.number,
-            error_bound=self.kit.fleet.tolerance,
+            error_bound=self.party.fleet.tolerance,
             participants=self.stopping.roll.size,
             input_tag=self.tag,
             rounds=self.rounds_run,

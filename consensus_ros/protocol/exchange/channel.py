@@ -5,17 +5,19 @@ k. So the two ends are never more than one exchange apart, and the last two are 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from random import Random
 
-from consensus_ros.protocol.base.messages import Pin, Request, Response
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.exchange import arithmetic
-from consensus_ros.protocol.exchange.scale import State
-from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response
+from consensus_ros.protocol.exchange.scale import Scale, State
+from consensus_ros.protocol.exchange.terms import Terms
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.method import Job
 
 
 @dataclass(slots=True, eq=False)
@@ -49,10 +51,15 @@ class Exchange:
 class Channel:
     """Carries each exchange to its end over a link that loses, repeats and reorders."""
 
-    def __init__(self, kit: Kit, link: Link, session: Session) -> None:
-        self._kit = kit
+    def __init__(
+        self, link: Link, session: Session, scale: Scale, rng: Random, queue: Callable[[Job], None]
+    ) -> None:
+        self._scale = scale
+        self._rng = rng
+        self._queue = queue
         self.link = link
         self.session = session
+        self.terms: Terms = session.terms
         self.number = 0
         self.peer_round = 0  # The highest heard.
         self.done_round = -1  # The last round of ours that needs no more of this link.
@@ -64,14 +71,13 @@ class Channel:
 
     def open(self, pin: Pin, state: State, now: float) -> Exchange:
         """Pin the next exchange. The current one must be complete."""
-        kit = self._kit
         self.number += 1
         dimension = 0 if pin.settled else len(state)
         exchange = Exchange(
             Pin(self.number, *pin[1:]),
             state,
-            arithmetic.draw_weights(kit.scale, dimension, kit.rng),
-            arithmetic.draw_noise(kit.scale, dimension, kit.rng),
+            arithmetic.draw_weights(self._scale, dimension, self._rng),
+            arithmetic.draw_noise(self._scale, dimension, self._rng),
             now,
         )
         self._previous, self.current = self.current, exchange
@@ -79,42 +85,17 @@ class Channel:
         if pin.settled:
             exchange.request = b""
         else:
-            kit.jobs.append(partial(self._encrypt, exchange))
+            self._queue(partial(self._encrypt, exchange))
         if self._early:
             (request, heard_at), self._early = self._early, None
             self._answer(exchange, request, now - heard_at)
         return exchange
 
-    def take_request(self, request: Request, now: float) -> None:
-        if request.pin.exchange == self.number + 1:
-            if self._early:
-                _require_same(self._early[0], request)
-            self._early = request, now
-            # The peer has finished our open exchange, so our request or its reply was lost.
-            self._send_at = min(self._send_at, now)
+    def take(self, packet: Request | Response, now: float) -> None:
+        if isinstance(packet, Request):
+            self._take_request(packet, now)
         else:
-            self._take_request_for(self._find(request.pin), request, now)
-        self.peer_round = max(self.peer_round, request.pin.round)
-
-    def take_response(self, response: Response, now: float) -> None:
-        kit, exchange = self._kit, self._find(response.pin)
-        if exchange.peer_response:
-            return
-        if exchange.request is None:
-            raise Refusal("exchange")
-        if exchange.peer_request and exchange.peer_request.pin != response.pin:
-            raise Refusal("conflict")
-        if exchange.moves(response.pin) != bool(response.ciphertexts):
-            raise Refusal("size")
-        exchange.peer_response = response
-        self.peer_round = max(self.peer_round, response.pin.round)
-        round_trip_s = now - (response.envelope.echo + response.waited_us) / 1e6
-        if 0 <= round_trip_s <= now - exchange.opened_at + 1e-3:
-            self.link.pacing.measure(round_trip_s)
-        if response.ciphertexts:
-            kit.jobs.append(partial(self._decrypt, exchange, response.ciphertexts))
-        else:
-            exchange.readings = ()
+            self._take_response(packet, now)
 
     def collect(self) -> tuple[Exchange, Pin] | None:
         """The open exchange and the peer's pin for it, once, when its reply has been read."""
@@ -139,19 +120,51 @@ class Channel:
         link = self.link
         for exchange in (self._previous, self.current):
             if exchange and exchange.owed and exchange.reply is not None:
-                link.send_response(exchange.pin, exchange.reply, *exchange.owed, now)
-                exchange.owed = None
+                (echo, waited_s), exchange.owed = exchange.owed, None
+                envelope = link.envelope(now, echo)
+                link.send(Response(envelope, exchange.pin, exchange.reply, int(waited_s * 1e6)))
         exchange = self.current
         if exchange is None or exchange.request is None or exchange.peer_response:
             return math.inf
         if self._wait_s and not (now < link.live_until and link.peer_standing.active):
             return math.inf
         if now >= self._send_at:
-            link.send_request(exchange.pin, exchange.request, now)
+            link.send(Request(link.envelope(now), exchange.pin, exchange.request))
             link.resends += bool(self._wait_s)
             self._wait_s = link.pacing.longer(self._wait_s) or link.pacing.wait_s
             self._send_at = now + self._wait_s
         return self._send_at
+
+    def _take_request(self, request: Request, now: float) -> None:
+        if request.pin.exchange == self.number + 1:
+            if self._early:
+                _require_same(self._early[0], request)
+            self._early = request, now
+            # The peer has finished our open exchange, so our request or its reply was lost.
+            self._send_at = min(self._send_at, now)
+        else:
+            self._take_request_for(self._find(request.pin), request, now)
+        self.peer_round = max(self.peer_round, request.pin.round)
+
+    def _take_response(self, response: Response, now: float) -> None:
+        exchange = self._find(response.pin)
+        if exchange.peer_response:
+            return
+        if exchange.request is None:
+            raise Refusal("exchange")
+        if exchange.peer_request and exchange.peer_request.pin != response.pin:
+            raise Refusal("conflict")
+        if exchange.moves(response.pin) != bool(response.ciphertexts):
+            raise Refusal("size")
+        exchange.peer_response = response
+        self.peer_round = max(self.peer_round, response.pin.round)
+        round_trip_s = now - (response.envelope.echo + response.waited_us) / 1e6
+        if 0 <= round_trip_s <= now - exchange.opened_at + 1e-3:
+            self.link.pacing.measure(round_trip_s)
+        if response.ciphertexts:
+            self._queue(partial(self._decrypt, exchange, response.ciphertexts))
+        else:
+            exchange.readings = ()
 
     def _find(self, pin: Pin) -> Exchange:
         for exchange in (self.current, self._previous):
@@ -177,18 +190,17 @@ class Channel:
         exchange.peer_request = request
         exchange.owed = request.envelope.stamp, waited_s
         if exchange.moves(request.pin):
-            self._kit.jobs.append(partial(self._compute_reply, exchange, request.ciphertexts))
+            self._queue(partial(self._compute_reply, exchange, request.ciphertexts))
         else:
             exchange.reply = b""
 
     def _encrypt(self, exchange: Exchange) -> None:
-        kit = self._kit
-        exchange.request = arithmetic.make_request(kit.scale, kit.suite.key, exchange.state)
+        exchange.request = arithmetic.make_request(self._scale, self.terms.key, exchange.state)
 
     def _compute_reply(self, exchange: Exchange, request: bytes) -> None:
         exchange.reply = arithmetic.make_reply(
-            self._kit.scale,
-            self.session.key,
+            self._scale,
+            self.terms.peer_key,
             request,
             exchange.state,
             exchange.weights,
@@ -196,10 +208,9 @@ class Channel:
         )
 
     def _decrypt(self, exchange: Exchange, reply: bytes) -> None:
-        kit = self._kit
         try:
             exchange.readings = arithmetic.read_reply(
-                kit.scale, kit.suite.key, reply, len(exchange.state)
+                self._scale, self.terms.key, reply, len(exchange.state)
             )
         except Refusal:
             exchange.unreadable = True

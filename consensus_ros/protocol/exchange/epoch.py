@@ -1,15 +1,50 @@
 """Rounds in lock step over a fixed set of sessions."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from random import Random
 
-from consensus_ros.protocol.base.messages import Pin
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
-from consensus_ros.protocol.exchange.scale import State
-from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.exchange.messages import Pin
+from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.method import Job
+
+
+class Observer:
+    """Sees a robot's secrets as they arise. Only the simulator attaches one."""
+
+    def entered(self, epoch: Epoch) -> None:
+        """The robot has entered an epoch, and has used its state for nothing yet."""
+
+    def began(self, epoch: Epoch) -> None:
+        """The robot has taken the snapshot for a round."""
+
+    def opened(self, epoch: Epoch, channel: Channel, exchange: Exchange) -> None:
+        """The robot has pinned an exchange."""
+
+    def completed(self, epoch: Epoch, channel: Channel, exchange: Exchange) -> None:
+        """The robot has read the reply, and has applied `exchange.flow` if there is one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Party:
+    """What the epochs of one process have in common. `jobs` is the Paillier work that is due."""
+
+    fleet: Fleet
+    robot: str
+    scale: Scale
+    rng: Random
+    observer: Observer
+    jobs: deque[Job] = field(default_factory=deque)
 
 
 class Epoch(ABC):
@@ -20,11 +55,14 @@ class Epoch(ABC):
     robots in earlier rounds, and waits cannot close a cycle.
     """
 
-    def __init__(self, kit: Kit, number: int, sessions: Mapping[Link, Session], now: float) -> None:
-        self.kit = kit
+    def __init__(
+        self, party: Party, number: int, sessions: Mapping[Link, Session], now: float
+    ) -> None:
+        self.party = party
         self.number = number
         self.channels = {
-            link.peer: Channel(kit, link, session) for link, session in sessions.items()
+            link.peer: Channel(link, session, party.scale, party.rng, party.jobs.append)
+            for link, session in sessions.items()
         }
         self.entered_at = now
         self.round = -1
@@ -40,7 +78,7 @@ class Epoch(ABC):
         for channel in channels:
             if finished := channel.collect():
                 self._absorb(channel, *finished, now)
-                self.kit.observer.completed(self, channel, finished[0])
+                self.party.observer.completed(self, channel, finished[0])
                 if self._rest_until is not None:
                     self._rest_until = now
         self._advance(now)
@@ -52,6 +90,10 @@ class Epoch(ABC):
     def awaited(self) -> list[str]:
         """The neighbours that the open round still needs."""
         return [peer for peer, channel in self.channels.items() if channel.done_round < self.round]
+
+    @abstractmethod
+    def describe(self, now: float) -> tuple[Status, str]:
+        """The robot's status, and one line about it."""
 
     @abstractmethod
     def _begin(self, number: int) -> tuple[Pin, State] | None:
@@ -81,7 +123,7 @@ class Epoch(ABC):
                 return
             self._pin, self.snapshot = pinned
             self.round, self.began_at, self._rest_until = number, now, None
-            self.kit.observer.began(self)
+            self.party.observer.began(self)
 
     def _open_exchanges(self, now: float) -> bool:
         """Open what the round still needs, and say whether a live link holds it up."""
@@ -90,7 +132,7 @@ class Epoch(ABC):
             if channel.done_round < self.round:
                 if channel.current is None or channel.current.complete:
                     exchange = channel.open(self._pin, self.snapshot, now)
-                    self.kit.observer.opened(self, channel, exchange)
+                    self.party.observer.opened(self, channel, exchange)
                 held = held or now < channel.link.live_until
         return held
 

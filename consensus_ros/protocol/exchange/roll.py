@@ -4,11 +4,12 @@ A pin's `members` holds short tags of processes. Twins whose inputs both counted
 average, so either kind of roll stops the count of quiet rounds before it proves anything.
 """
 
+from collections.abc import Collection
 from functools import lru_cache
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.messages import Pin
-from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.exchange.messages import Pin
+from consensus_ros.protocol.links.handshake import Session
 
 _TAG_BYTES = 4
 _NOBODY = bytes(_TAG_BYTES)
@@ -23,13 +24,13 @@ def members_bytes(fleet: Fleet) -> int:
 class OpenRoll:
     """Under `drop`: a place for each robot's tag, filled in as robots are heard of."""
 
-    def __init__(self, kit: Kit, links: int) -> None:
-        fleet, place = kit.fleet, kit.fleet.index[kit.robot]
+    def __init__(self, fleet: Fleet, robot: str, tag: bytes, links: int) -> None:
+        place = fleet.index[robot]
         self._names = list(fleet.index)
-        self.partial = links < len(fleet.neighbors[kit.robot])
+        self.partial = links < len(fleet.neighbors[robot])
         self.size = 1
         self.twin: str | None = None
-        self.members = _NOBODY * place + _tag(kit) + _NOBODY * (len(self._names) - place - 1)
+        self.members = _NOBODY * place + tag + _NOBODY * (len(self._names) - place - 1)
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""
@@ -60,12 +61,12 @@ class FullRoll:
 
     partial = False
 
-    def __init__(self, kit: Kit) -> None:
-        self._root = next(iter(kit.fleet.index))
-        self._parent = _parents(kit.fleet)[kit.robot]
-        self.size = len(kit.fleet.robots)
+    def __init__(self, fleet: Fleet, robot: str, tag: bytes) -> None:
+        self._root = next(iter(fleet.index))
+        self._parent = _parents(fleet)[robot]
+        self.size = len(fleet.robots)
         self.twin: str | None = None
-        self.members = _tag(kit) if kit.robot == self._root else _NOBODY
+        self.members = tag if robot == self._root else _NOBODY
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""
@@ -78,8 +79,11 @@ class FullRoll:
         return self.twin is None
 
 
-def _tag(kit: Kit) -> bytes:
-    return b"\x01" + kit.boot[: _TAG_BYTES - 1]
+def make_roll(fleet: Fleet, robot: str, sessions: Collection[Session]) -> OpenRoll | FullRoll:
+    tag = b"\x01" + next(iter(sessions)).boot[: _TAG_BYTES - 1]
+    if fleet.on_link_loss == "drop":
+        return OpenRoll(fleet, robot, tag, len(sessions))
+    return FullRoll(fleet, robot, tag)
 
 
 @lru_cache(maxsize=8)

@@ -8,19 +8,19 @@ D quiet gaps, so each is within a quarter of the tolerance of the average.
 
 from collections import deque
 
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.roll import FullRoll, OpenRoll
-from consensus_ros.protocol.exchange.scale import State
-from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.exchange.scale import Scale, State
 
 
 class Stopping:
     """One robot's count of quiet rounds, and what it proves."""
 
-    def __init__(self, kit: Kit, links: int) -> None:
-        self._diameter = kit.fleet.diameter
-        self.roll = OpenRoll(kit, links) if kit.fleet.on_link_loss == "drop" else FullRoll(kit)
+    def __init__(self, fleet: Fleet, scale: Scale, roll: OpenRoll | FullRoll) -> None:
+        self._diameter = fleet.diameter
+        self.roll = roll
         self.count = 0
-        self._snapshots: deque[State] = deque(maxlen=kit.scale.longest_path + 1)
+        self._snapshots: deque[State] = deque(maxlen=scale.longest_path + 1)
 
     @property
     def reach(self) -> int:

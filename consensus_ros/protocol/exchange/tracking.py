@@ -2,35 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 
-from consensus_ros.protocol.base.messages import Pin
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
-from consensus_ros.protocol.exchange.epoch import Epoch
-from consensus_ros.protocol.exchange.scale import State
-from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.exchange.epoch import Epoch, Party
+from consensus_ros.protocol.exchange.messages import Pin
+from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
 
 
-class Terms:
+class Differences:
     """Each neighbour's latest weighted difference, until it is too old to drive on."""
 
-    def __init__(self, kit: Kit) -> None:
-        self._kit = kit
-        fleet = kit.fleet
+    def __init__(self, fleet: Fleet, scale: Scale) -> None:
+        self._fleet = fleet
+        self._scale = scale
         # Holding a rate for longer than this would break Theorem 2's limit on the step.
         self._hold_s = min(fleet.link_timeout_s, 1 / (fleet.gain * fleet.max_degree))
         self._terms: dict[str, tuple[Sequence[int], float]] = {}
 
     def put(self, peer: str, weighted: Sequence[int], measured_at: float, now: float) -> None:
-        expiry = min(now + self._hold_s, measured_at + self._kit.fleet.link_timeout_s)
+        expiry = min(now + self._hold_s, measured_at + self._fleet.link_timeout_s)
         self._terms[peer] = weighted, expiry
 
     def rate(self, now: float) -> tuple[float, ...]:
-        fleet = self._kit.fleet
+        fleet = self._fleet
         fresh = [weighted for weighted, expiry in self._terms.values() if now < expiry]
         sums = map(sum, zip([0] * fleet.dimension, *fresh, strict=True))
-        return tuple(fleet.gain * total for total in self._kit.scale.to_float(sums))
+        return tuple(fleet.gain * total for total in self._scale.to_float(sums))
 
 
 class Tracking(Epoch):
@@ -38,24 +39,27 @@ class Tracking(Epoch):
 
     def __init__(
         self,
-        kit: Kit,
+        party: Party,
         number: int,
         sessions: Mapping[Link, Session],
         values: State,
-        terms: Terms,
+        differences: Differences,
         now: float,
     ) -> None:
-        super().__init__(kit, number, sessions, now)
+        super().__init__(party, number, sessions, now)
         self.input = values
-        self._terms = terms
+        self._differences = differences
+
+    def describe(self, now: float) -> tuple[Status, str]:
+        return Status.TRACKING, f"tracking {', '.join(self.channels)}"
 
     def _begin(self, number: int) -> tuple[Pin, State]:
         return Pin(0, number, 0, False, False, False, b""), self.input
 
     def _absorb(self, channel: Channel, exchange: Exchange, peer: Pin, now: float) -> None:
         if exchange.readings:
-            exchange.flow = arithmetic.weigh(self.kit.scale, exchange.readings, exchange.weights)
-            self._terms.put(channel.link.peer, exchange.flow, exchange.opened_at, now)
+            exchange.flow = arithmetic.weigh(self.party.scale, exchange.readings, exchange.weights)
+            self._differences.put(channel.link.peer, exchange.flow, exchange.opened_at, now)
 
     def _finish(self, now: float) -> float:
-        return self.began_at + 1 / self.kit.fleet.rate_hz
+        return self.began_at + 1 / self.party.fleet.rate_hz

@@ -8,15 +8,14 @@ from outside the session is answered, and changes nothing.
 import hashlib
 from collections import deque
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.crypto.masks import MaskKey
-from consensus_ros.crypto.paillier import Malformed, PublicKey
-from consensus_ros.protocol.base.messages import Hello
+from consensus_ros.crypto.paillier import Malformed
+from consensus_ros.protocol.base.messages import Hello, Proposal
 from consensus_ros.protocol.base.refusal import NONCE_BYTES, Refusal
-from consensus_ros.protocol.exchange.tuning import Step
-from consensus_ros.protocol.kit import Kit
+from consensus_ros.protocol.links.endpoint import Endpoint
 
 
 class Offer(NamedTuple):
@@ -26,31 +25,49 @@ class Offer(NamedTuple):
 
 @dataclass(eq=False)
 class Session:
-    """What a handshake settled. `confirmed` says that the peer has used the session too."""
+    """What a handshake settled.
+
+    `terms` is the negotiator's part, and `confirmed` says that the peer has used the session too.
+    """
 
     id: bytes
     offer: Offer
     peer_nonce: bytes
+    boot: bytes
     peer_boot: bytes
     verifier: Verifier
-    key: PublicKey
     secret: bytes
-    step: Step
+    terms: Any
     confirmed: bool = False
+
+
+class Negotiator:
+    """The part of a link's handshakes that belongs to the way of summing. This one has none."""
+
+    proposal = Proposal()
+
+    def check(self, theirs: Proposal) -> None:
+        """Refuse a signed proposal that cannot be used. It may be a replay, so be quick."""
+        if theirs != self.proposal:
+            raise Refusal("settings")
+
+    def settle(self, theirs: Proposal) -> object:
+        """The terms of a new session, from a checked and fresh proposal, or a `Refusal`."""
+        return None
 
 
 class Handshake:
     """One end's side of the handshakes on one link."""
 
-    def __init__(self, kit: Kit, peer: str) -> None:
-        self._kit = kit
+    def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
+        self._endpoint = endpoint
+        self.negotiator = negotiator
         self._peer = peer
         self.session: Session | None = None
         self._offer = self._new_offer()
         self._replaced_boots: deque[bytes] = deque(maxlen=8)
-        # The peer repeats its certificate and key in every hello, and a key carries tables.
+        # The peer repeats its certificate in every hello.
         self._admitted: tuple[bytes, Verifier] | None = None
-        self._loaded: tuple[bytes, PublicKey] | None = None
 
     def greeting(self, answering: bytes = b"") -> tuple[Offer, bytes]:
         """The offer to send, and the peer's nonce to send with it."""
@@ -62,10 +79,9 @@ class Handshake:
     def take(self, hello: Hello, live: bool) -> bool:
         """Check a hello from outside the session, and say whether it made a new one."""
         verifier = self._authenticate(hello)
-        if hello.settings != self._kit.fleet.digest or not Step(hello.keep, hello.gain).usable:
+        if hello.settings != self._endpoint.fleet.digest:
             raise Refusal("settings")
-        if len(hello.paillier_key) != len(self._kit.suite.key.public_bytes):
-            raise Refusal("key")
+        self.negotiator.check(hello.proposal)
         if hello.answer != self._offer.nonce:
             return False
         old = self.session
@@ -73,10 +89,7 @@ class Handshake:
         # A process that was replaced and still signs fresh nonces has not restarted.
         if replaces and live and hello.boot in self._replaced_boots:
             raise Refusal("twin")
-        # Only now, because checking a key is Paillier work, which a replay must not cause.
-        if self._loaded is None or self._loaded[0] != hello.paillier_key:
-            self._loaded = hello.paillier_key, self._kit.suite.load_key(hello.paillier_key)
-        self.session = self._settle(hello, verifier, self._loaded[1])
+        self.session = self._settle(hello, verifier)
         self._offer = self._new_offer()
         if old and replaces:
             self._replaced_boots.append(old.peer_boot)
@@ -96,25 +109,24 @@ class Handshake:
         if self._admitted and self._admitted[0] == hello.certificate:
             verifier = self._admitted[1]
         else:
-            verifier = self._kit.suite.admit(hello.certificate, self._peer)
-        self._kit.suite.verify(hello, verifier)
+            verifier = self._endpoint.signer.admit(hello.certificate, self._peer)
+        self._endpoint.signer.verify(hello, verifier)
         self._admitted = hello.certificate, verifier
         return verifier
 
-    def _settle(self, hello: Hello, verifier: Verifier, key: PublicKey) -> Session:
-        kit, offer = self._kit, self._offer
-        ours = offer.nonce + offer.mask_key.public + kit.boot
+    def _settle(self, hello: Hello, verifier: Verifier) -> Session:
+        terms = self.negotiator.settle(hello.proposal)
+        own, offer = self._endpoint, self._offer
+        ours = offer.nonce + offer.mask_key.public + own.boot
         theirs = hello.nonce + hello.mask_key + hello.boot
-        both = ours + theirs if kit.robot < self._peer else theirs + ours
-        transcript = hashlib.sha256(kit.fleet.digest + both).digest()
+        both = ours + theirs if own.robot < self._peer else theirs + ours
+        transcript = hashlib.sha256(own.fleet.digest + both).digest()
         try:
             secret = offer.mask_key.agree(hello.mask_key, transcript)
         except Malformed:
             raise Refusal("key") from None
-        step = Step(min(hello.keep, kit.fast_step.keep), min(hello.gain, kit.fast_step.gain))
-        return Session(
-            transcript[:NONCE_BYTES], offer, hello.nonce, hello.boot, verifier, key, secret, step
-        )
+        name = transcript[:NONCE_BYTES]
+        return Session(name, offer, hello.nonce, own.boot, hello.boot, verifier, secret, terms)
 
     def _new_offer(self) -> Offer:
-        return Offer(self._kit.rng.randbytes(NONCE_BYTES), MaskKey(self._kit.rng))
+        return Offer(self._endpoint.rng.randbytes(NONCE_BYTES), MaskKey(self._endpoint.rng))

@@ -4,18 +4,10 @@ import math
 from collections import Counter, deque
 from typing import NamedTuple
 
-from consensus_ros.protocol.base.messages import (
-    VERSION,
-    Envelope,
-    Hello,
-    Packet,
-    Pin,
-    Request,
-    Response,
-)
+from consensus_ros.protocol.base.messages import VERSION, Envelope, Hello, Packet
 from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.kit import Kit
-from consensus_ros.protocol.links.handshake import Handshake, Session
+from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.handshake import Handshake, Negotiator, Session
 from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Pacing
 
 _PROBE_AFTER = 0.4  # Of the timeout. Idle rounds come sooner, so a healthy link needs no probe.
@@ -34,10 +26,10 @@ class Standing(NamedTuple):
 class Link:
     """Authenticates what a neighbour sends, and signs what goes to it."""
 
-    def __init__(self, kit: Kit, peer: str) -> None:
-        self._kit = kit
-        self._timeout_s = kit.fleet.link_timeout_s
-        self._handshake = Handshake(kit, peer)
+    def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
+        self._endpoint = endpoint
+        self._timeout_s = endpoint.fleet.link_timeout_s
+        self._handshake = Handshake(endpoint, peer, negotiator)
         self.peer = peer
         self.session: Session | None = None
         self.pacing = Pacing(self._timeout_s)
@@ -99,7 +91,7 @@ class Link:
             raise Refusal("replayed")
         if envelope.epoch < self.standing.epoch and not isinstance(packet, Hello):
             raise Refusal("epoch")
-        self._kit.suite.verify(packet, session.verifier)
+        self._endpoint.signer.verify(packet, session.verifier)
         return session
 
     def accept(self, packet: Packet, now: float) -> None:
@@ -129,13 +121,24 @@ class Link:
         self.session, self._since = None, now
         return session is not None
 
-    def send_request(self, pin: Pin, ciphertexts: bytes, now: float) -> None:
-        self._send(Request(self._envelope(now, self._heard), pin, ciphertexts))
+    def envelope(self, now: float, echo: int | None = None) -> Envelope:
+        """The next packet's envelope. It echoes the latest stamp heard, unless given another."""
+        own = self._endpoint
+        self._stamp = max(self._stamp + 1, int(now * 1e6))
+        return Envelope(
+            VERSION,
+            own.fleet.name,
+            own.robot,
+            self.peer,
+            self.session.id if self.session else b"",
+            *self.standing,
+            self._stamp,
+            self._heard if echo is None else echo,
+        )
 
-    def send_response(
-        self, pin: Pin, ciphertexts: bytes, echo: int, waited_s: float, now: float
-    ) -> None:
-        self._send(Response(self._envelope(now, echo), pin, ciphertexts, int(waited_s * 1e6)))
+    def send(self, packet: Packet) -> None:
+        own = self._endpoint
+        own.outbox.append(packet._replace(signature=own.signer.sign(packet)))
 
     def send_hellos(self, now: float) -> float:
         """Send the hellos that are due, and return when the next one will be."""
@@ -184,39 +187,19 @@ class Link:
         return True
 
     def _send_hello(self, answering: bytes, probe: bool, now: float) -> None:
-        kit = self._kit
+        own = self._endpoint
         offer, answer = self._handshake.greeting(answering)
-        self._send(
+        self.send(
             Hello(
-                envelope=self._envelope(now, self._heard),
-                certificate=kit.suite.certificate,
-                settings=kit.fleet.digest,
-                boot=kit.boot,
-                nonce=offer.nonce,
-                answer=answer,
-                mask_key=offer.mask_key.public,
-                paillier_key=kit.suite.key.public_bytes,
-                keep=kit.fast_step.keep,
-                gain=kit.fast_step.gain,
+                self.envelope(now),
+                own.signer.certificate,
+                own.fleet.digest,
+                own.boot,
+                offer.nonce,
+                answer,
+                offer.mask_key.public,
+                *self._handshake.negotiator.proposal,
                 probe=probe,
                 twin=now < self.twin_until,
             )
         )
-
-    def _envelope(self, now: float, echo: int) -> Envelope:
-        kit = self._kit
-        self._stamp = max(self._stamp + 1, int(now * 1e6))
-        session = self.session.id if self.session else b""
-        return Envelope(
-            VERSION,
-            kit.fleet.name,
-            kit.robot,
-            self.peer,
-            session,
-            *self.standing,
-            self._stamp,
-            echo,
-        )
-
-    def _send(self, packet: Packet) -> None:
-        self._kit.outbox.append(packet._replace(signature=self._kit.suite.sign(packet)))

@@ -19,7 +19,7 @@ class Membership:
     def __init__(self, fleet: Fleet, links: Collection[Link]) -> None:
         self._links = links
         continuous = fleet.mode == "continuous"
-        self.drops = continuous or fleet.on_link_loss == "drop"
+        self.drops = fleet.drops
         # Continuous mode has no masks, so more neighbours would hide nothing.
         self.needed = 1 if continuous else fleet.min_neighbors if self.drops else len(links)
         self.standing = Standing()

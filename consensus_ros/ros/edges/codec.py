@@ -7,10 +7,12 @@ tests compare the result with rclpy's.
 
 import re
 import struct
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from consensus_ros import msg
-from consensus_ros.protocol.base.messages import Envelope, Hello, Packet, Pin, Request, Response
+from consensus_ros.protocol.base.messages import Envelope, Hello, Packet
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 
 MESSAGE_TYPES: dict[type, Any] = {
     Envelope: msg.Envelope,
@@ -76,7 +78,7 @@ def decode(data: bytes, kind: type[Packet]) -> Packet:
     return packet
 
 
-def _write(record: tuple[Any, ...], body: bytearray) -> None:
+def _write(record: Iterable[Any], body: bytearray) -> None:
     for (kind, number, max_length), value in zip(_LAYOUTS[type(record)], record, strict=True):
         if kind is not int and not max_length:
             _write(value, body)

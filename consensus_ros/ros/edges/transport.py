@@ -9,19 +9,18 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.messages import Hello, Packet, Request, Response
+from consensus_ros.protocol.base.messages import Packet, kind_name
+from consensus_ros.protocol.choice import packet_kinds
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.edges import codec
 from consensus_ros.ros.edges.inbox import Inbox
-
-KINDS: dict[type[Packet], str] = {Hello: "hello", Request: "request", Response: "response"}
 
 _M_MMAP_THRESHOLD = -3
 _LARGE_BUFFER_BYTES = 48 * 1024
 
 
 def edge_topic(fleet: str, sender: str, receiver: str, kind: type[Packet]) -> str:
-    return f"/{fleet}/edges/{sender}/{receiver}/{KINDS[kind]}"
+    return f"/{fleet}/edges/{sender}/{receiver}/{kind_name(kind)}"
 
 
 class Transport:
@@ -53,7 +52,7 @@ class Transport:
             return lambda data: deliver(data, kind, peer)
 
         for peer in fleet.neighbors[robot]:
-            for kind in KINDS:
+            for kind in packet_kinds(fleet):
                 message_type = codec.MESSAGE_TYPES[kind]
                 self._publishers[peer, kind] = self._node.create_publisher(
                     message_type,

@@ -48,10 +48,10 @@ class Recorder(Watcher):
         self._epochs.append(epoch)
         self._entry_states[epoch] = epoch.state if isinstance(epoch, Averaging) else epoch.input
         for channel in epoch.channels.values():
-            self._ends[channel.session.id, epoch.number, epoch.kit.robot] = epoch
+            self._ends[channel.session.id, epoch.number, epoch.party.robot] = epoch
 
     def completed(self, epoch: Epoch, channel: Channel, exchange: Exchange) -> None:
-        if epoch.kit.robot in self._roles.coalition and exchange.readings:
+        if epoch.party.robot in self._roles.coalition and exchange.readings:
             self._flows[channel] = self._total([self._flows[channel], exchange.flow])
             replies = self._replies[channel]
             if len(replies) < _MOST_REPLIES:
@@ -64,7 +64,7 @@ class Recorder(Watcher):
         """
         fixed = {robot: self._scale.to_fixed(values) for robot, values in inputs.items()}
         victim, coalition = self._roles.victim, self._roles.coalition
-        own_epochs = [epoch for epoch in self._epochs if epoch.kit.robot == victim]
+        own_epochs = [epoch for epoch in self._epochs if epoch.party.robot == victim]
         if self._fleet.mode == "continuous":
             averages, flows = self._meeting_sums(fixed, met)
         else:
@@ -93,7 +93,7 @@ class Recorder(Watcher):
             if peer not in coalition:
                 continue
             if isinstance(member, Averaging):
-                masks.append([-part for part in member.mask(member.channels[epoch.kit.robot])])
+                masks.append([-part for part in member.mask(member.channels[epoch.party.robot])])
             for neighbor, channel in member.channels.items():
                 if neighbor not in coalition:
                     replies[peer, neighbor] = self._replies[channel]
@@ -111,11 +111,11 @@ class Recorder(Watcher):
         ]
         averages, flows = [], []
         for party in groups(epochs, links):
-            members = {epoch for epoch in party if epoch.kit.robot in coalition}
+            members = {epoch for epoch in party if epoch.party.robot in coalition}
             if party == members or not any(member.result for member in members):
                 continue
             average = self._share(self._total(epoch.input for epoch in party)) / len(party)
-            others = sorted(party - members, key=lambda epoch: epoch.kit.robot)
+            others = sorted(party - members, key=lambda epoch: epoch.party.robot)
             # Under `wait`, an average of only some robots is a leak and no part of the floor.
             if self._fleet.on_link_loss == "drop" or len(party) == len(self._fleet.robots):
                 held = self._total(epoch.input for epoch in others)
@@ -125,7 +125,7 @@ class Recorder(Watcher):
                 gained = []
                 for member, other in links:
                     if member in members and other in group:
-                        channel = member.channels[other.kit.robot]
+                        channel = member.channels[other.party.robot]
                         gained += [member.mask(channel), self._flows[channel]]
                 total = len(group) * average + self._share(self._total(gained))
                 flows.append(Sum(_names(group), total))
@@ -158,4 +158,4 @@ class Recorder(Watcher):
 
 def _names(epochs: Iterable[Averaging]) -> frozenset[Hashable]:
     """An input keeps its name through restarts and epochs for as long as its value stays."""
-    return frozenset((epoch.kit.robot, epoch.input) for epoch in epochs)
+    return frozenset((epoch.party.robot, epoch.input) for epoch in epochs)

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from sim_support import fleet_of
 
 from consensus_ros.errors import BadInput
-from consensus_ros.protocol.base.messages import Envelope, Pin, Request, Response, signed_bytes
+from consensus_ros.protocol.base.messages import Envelope, signed_bytes
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.protocol.exchange.scale import Scale, divide
 from consensus_ros.protocol.exchange.tuning import expected_rounds, fast_step
 from consensus_ros.sim.plaintext import PlainKey

@@ -9,9 +9,8 @@ import pytest
 from sim_support import PAPER_VALUES, expect_agreement, fleet_of, inputs_of, world_of
 
 from consensus_ros.crypto.paillier import generate_key, load_public_key
-from consensus_ros.protocol import kit
-from consensus_ros.protocol.base.messages import Request
-from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange import arithmetic, modes
+from consensus_ros.protocol.exchange.messages import Request
 from consensus_ros.protocol.exchange.scale import Scale
 from consensus_ros.protocol.exchange.tuning import STEP_BITS, Step, safe_step
 from consensus_ros.sim.checker import Checker, Violation
@@ -26,18 +25,18 @@ def keys(request):
     return [(key, load_public_key(request.param, 2048, key.public_bytes, rng)) for key in private]
 
 
-def test_equation_5_a_product_of_ciphertexts_is_a_sum(keys):
+def test_equation_6_a_product_of_ciphertexts_is_a_sum(keys):
     private, public = keys[0]
     product = public.combine([private.encrypt(290), private.encrypt(-746)], [1, 1], 0)
     assert private.decrypt(product, 64) == 290 - 746
 
 
-def test_equation_6_a_power_of_a_ciphertext_is_a_multiple(keys):
+def test_equation_7_a_power_of_a_ciphertext_is_a_multiple(keys):
     private, public = keys[0]
     assert private.decrypt(public.combine([private.encrypt(-290)], [12345], 0), 64) == -290 * 12345
 
 
-def test_equation_7_the_two_directions_give_equal_and_opposite_flows(keys):
+def test_equations_11_to_14_the_two_directions_give_equal_and_opposite_flows(keys):
     scale, rng = Scale(fleet_of(dimension=11)), Random(2)
     states = [scale.to_fixed(rng.uniform(-1000, 1000) for _ in range(11)) for _ in range(2)]
     weights = [arithmetic.draw_weights(scale, 11, rng) for _ in range(2)]
@@ -70,15 +69,18 @@ def test_theorem_2_a_step_below_one_over_the_degree_converges(topology):
 
 
 def test_theorem_2_needs_its_limit_on_the_step(monkeypatch):
-    monkeypatch.setattr(kit, "fast_step", lambda fleet: Step(0, 4 << STEP_BITS))
+    monkeypatch.setattr(modes, "fast_step", lambda fleet: Step(0, 4 << STEP_BITS))
     with pytest.raises(Violation, match="without bound"):
         world_of(fleet_of(topology="complete", protocol="paper")).run_for(5)
 
 
+@pytest.mark.long
 def test_remark_1_a_graph_that_is_connected_only_over_time_converges():
     fleet = fleet_of(4, link_timeout=0.2)
     world = world_of(fleet)
-    world.run_until(lambda: all(agent.epoch for agent in world.agents.values()), 1, step_s=0.001)
+    world.run_until(
+        lambda: all(agent.method.epoch for agent in world.agents.values()), 1, step_s=0.001
+    )
     for turn in range(400):
         for edge in fleet.edges:
             world.cut(*edge)
@@ -133,6 +135,7 @@ def test_section_5_2_a_changed_ciphertext_is_refused():
     expect_agreement(world)
 
 
+@pytest.mark.long
 def test_section_6_3_six_robots_come_close_in_about_13_rounds():
     fleet = fleet_of(topology="complete", protocol="paper", tolerance=0.1)
     close = 0.01 * (max(PAPER_VALUES) - min(PAPER_VALUES))

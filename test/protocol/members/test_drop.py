@@ -88,6 +88,7 @@ def test_twins_with_different_neighbours_never_both_count():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.long
 def test_the_participants_are_the_core_of_the_live_graph(seed):
     rng = Random(seed)
     fleet = dropping(9, min_neighbors=rng.choice([1, 2, 3]), tolerance=1e-2)
@@ -105,6 +106,7 @@ def test_the_participants_are_the_core_of_the_live_graph(seed):
 
 
 @pytest.mark.parametrize("trouble", ["slow", "lossy"])
+@pytest.mark.long
 def test_one_marginal_link_does_not_keep_the_fleet_from_agreeing(trouble):
     class Marginal(Network):
         def delays(self, sender, receiver, rng):

@@ -10,14 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from consensus_ros.protocol.base.messages import (
-    Envelope,
-    Hello,
-    Pin,
-    Request,
-    Response,
-    signed_bytes,
-)
+from consensus_ros.protocol.base.messages import Envelope, Hello, signed_bytes
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.ros.edges import codec
 
 u32, u64, flag = st.integers(0, 2**32 - 1), st.integers(0, 2**64 - 1), st.booleans()

@@ -14,10 +14,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from consensus_ros.crypto.identity import Authority, fingerprint
 from consensus_ros.crypto.keystore import load_identity, write_keys
 from consensus_ros.msg import Vector
-from consensus_ros.protocol.base.messages import Hello, Request, Response, signed_bytes
+from consensus_ros.protocol.base.messages import Hello, signed_bytes
+from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.edges import codec
-from consensus_ros.ros.edges.transport import KINDS, edge_topic
+from consensus_ros.ros.edges.transport import edge_topic
 
 CIPHERTEXT_BYTES = 512
 
@@ -36,7 +37,7 @@ class Meddler:
         lab.fleet_file.write_text(yaml.safe_dump(settings))
         self.b, self.c = (load_identity(keys / robot, "lab", robot) for robot in "bc")
         self._heard, self._publishers = {}, {}
-        for kind in KINDS:
+        for kind in (Hello, Request, Response):
             message_type = codec.MESSAGE_TYPES[kind]
             for sender, receiver in ("ab", "ba", "ca"):
                 topic = edge_topic("lab", sender, receiver, kind)

@@ -36,6 +36,7 @@ def ring_of_six():
     return run(robots="abcdef", samples=512, **RING)
 
 
+@pytest.mark.long
 def test_the_floor_is_the_error_of_guessing_the_mean_of_the_others():
     expected = 1000 * math.sqrt((1 - 1 / 5) / 12)
     for findings in (ring_of_six().configured, ring_of_six().published):
@@ -43,6 +44,7 @@ def test_the_floor_is_the_error_of_guessing_the_mean_of_the_others():
         assert 4 < findings.sampling_error < 8
 
 
+@pytest.mark.long
 def test_the_published_exchange_falls_to_one_neighbour():
     published = ring_of_six().published
     assert winners(published) == {"overflow_bits", "divisors", "statistical", "exact_states"}
@@ -51,6 +53,7 @@ def test_the_published_exchange_falls_to_one_neighbour():
     assert published.attacks["statistical"].error < published.floor / 2
 
 
+@pytest.mark.long
 def test_a_gcd_needs_several_components_or_several_neighbours():
     assert ring_of_six().published.attacks["gcd"].guessed == 0
     assert run(dimension=3, **RING).published.attacks["gcd"].recovered > 0.7
@@ -64,6 +67,7 @@ def test_the_sum_of_flows_gives_a_surrounded_robot_away_despite_masks():
     assert not found.promised
 
 
+@pytest.mark.long
 def test_a_cut_robot_learns_a_partial_sum_and_no_more():
     bow_tie = [list(pair) for pair in ("ab", "ac", "bc", "ad", "ae", "de")]
     found = run((), None, edges=bow_tie, samples=384)
@@ -73,6 +77,7 @@ def test_a_cut_robot_learns_a_partial_sum_and_no_more():
     assert error == pytest.approx(1000 * math.sqrt(1 / 24), rel=0.1)
 
 
+@pytest.mark.long
 def test_nothing_beats_the_floor_on_a_ring():
     found = ring_of_six()
     assert found.promised
@@ -93,6 +98,7 @@ def test_nothing_beats_the_floor_on_a_ring():
         ("churn", "a", {"on_link_loss": "drop"}),
     ],
 )
+@pytest.mark.long
 def test_nothing_beats_the_floor_under_the_defaults(scenario, coalition, keys):
     found = run(coalition, scenario=scenario, **keys)
     assert found.promised
@@ -100,6 +106,7 @@ def test_nothing_beats_the_floor_under_the_defaults(scenario, coalition, keys):
     assert found.configured.attacks["exact_states"].guessed == 0
 
 
+@pytest.mark.long
 def test_the_paper_protocol_resists_arithmetic_but_not_statistics():
     found = run(protocol="paper", robots="abcd", dimension=2, samples=256)
     assert winners(found.configured) == {"statistical", "exact_states"}
@@ -154,6 +161,7 @@ def test_it_catches_an_engine_that_shares_a_weight(monkeypatch, no_noise):
     )
 
 
+@pytest.mark.long
 def test_it_catches_an_engine_that_reuses_masks(monkeypatch):
     original = averaging.draw_mask
     monkeypatch.setattr(averaging, "draw_mask", lambda key, _, *sizes: original(key, 0, *sizes))
@@ -162,6 +170,7 @@ def test_it_catches_an_engine_that_reuses_masks(monkeypatch):
     assert found.promised
 
 
+@pytest.mark.long
 def test_it_catches_an_engine_that_starts_before_all_its_links(monkeypatch):
     original = membership.Membership.__init__
 
@@ -193,6 +202,7 @@ def invoke(tmp_path):
     return lambda *words: CliRunner().invoke(command, [str(path), "--samples", "128", *words])
 
 
+@pytest.mark.long
 def test_the_command_prints_json_that_a_seed_replays(invoke):
     first, second = (invoke("--json", "--coalition", "a,c", "--seed", "-3") for _ in range(2))
     assert (first.exit_code, first.output) == (0, second.output)

@@ -1,0 +1,34 @@
+"""Where the engine leaves results and notices until its driver takes them."""
+
+import math
+from collections import deque
+
+from consensus_ros.protocol.base.report import Result
+
+_NOTICE_PAUSE_S = 60.0
+
+
+class Bulletin:
+    """Bounded, so a driver that takes nothing costs no memory."""
+
+    def __init__(self) -> None:
+        self.latest: Result | None = None
+        self._results: deque[Result] = deque(maxlen=16)
+        self._notices: deque[str] = deque(maxlen=64)
+        self._noticed_at: dict[str, float] = {}
+
+    def publish(self, result: Result) -> None:
+        self.latest = result
+        self._results.append(result)
+
+    def notice(self, line: str, now: float) -> None:
+        """Queue a line. It may hold names from the fleet file but no number, so there are few."""
+        if now >= self._noticed_at.get(line, -math.inf) + _NOTICE_PAUSE_S:
+            self._noticed_at[line] = now
+            self._notices.append(line)
+
+    def take_results(self) -> list[Result]:
+        return [self._results.popleft() for _ in range(len(self._results))]
+
+    def take_notices(self) -> list[str]:
+        return [self._notices.popleft() for _ in range(len(self._notices))]

@@ -1,0 +1,179 @@
+"""The exchange as the agent sees it: a `Method` for each of the two modes."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from random import Random
+from typing import Generic, TypeVar
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.report import Estimate, Status
+from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.averaging import Averaging
+from consensus_ros.protocol.exchange.cipher import Cipher
+from consensus_ros.protocol.exchange.epoch import Epoch, Observer, Party
+from consensus_ros.protocol.exchange.messages import Request, Response, screen_exchange
+from consensus_ros.protocol.exchange.roll import members_bytes
+from consensus_ros.protocol.exchange.scale import Scale, State
+from consensus_ros.protocol.exchange.terms import Terms, TermsNegotiator
+from consensus_ros.protocol.exchange.tracking import Differences, Tracking
+from consensus_ros.protocol.exchange.tuning import fast_step
+from consensus_ros.protocol.links.handshake import Session
+from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.method import Job, Method
+
+_ROUNDS_AHEAD = 2  # Randomness is drawn ahead for this many.
+
+EpochT = TypeVar("EpochT", bound=Epoch)
+
+
+class Mode(Method, Generic[EpochT]):
+    """Checks requests and responses, and hands them to the present `epoch`."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        robot: str,
+        rng: Random,
+        bulletin: Bulletin,
+        cipher: Cipher,
+        observer: Observer,
+    ) -> None:
+        self.party = Party(fleet, robot, Scale(fleet), rng, observer)
+        self.epoch: EpochT | None = None
+        self._bulletin = bulletin
+        self._key = cipher.make_key()
+        step = fast_step(fleet)
+        self._negotiators = {
+            peer: TermsNegotiator(cipher, self._key, step) for peer in fleet.neighbors[robot]
+        }
+        self._members_bytes = members_bytes(fleet)
+        self._input: State = ()
+        self._earlier_rounds = 0
+
+    def negotiator(self, peer: str) -> TermsNegotiator:
+        return self._negotiators[peer]
+
+    def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
+        self.party.jobs.clear()
+        self._earlier_rounds = self.rounds
+        self.epoch = self._make_epoch(number, sessions, now) if sessions else None
+        if self.epoch:
+            self.party.observer.entered(self.epoch)
+
+    def screen(self, packet: Packet) -> None:
+        screen_exchange(_ours(packet), self._members_bytes, self.party.fleet.drops)
+
+    def check(self, packet: Packet, session: Session) -> None:
+        packet, dimension = _ours(packet), self.party.fleet.dimension
+        terms: Terms = session.terms
+        if isinstance(packet, Request):
+            count = 0 if packet.pin.settled else dimension
+            arithmetic.check_ciphertexts(terms.peer_key, packet.ciphertexts, count)
+        elif packet.ciphertexts:
+            count = arithmetic.reply_ciphertexts(self.party.scale, terms.key, dimension)
+            arithmetic.check_ciphertexts(terms.key, packet.ciphertexts, count)
+
+    def take(self, packet: Packet, now: float) -> None:
+        if self.epoch:
+            self.epoch.channels[packet.envelope.sender].take(_ours(packet), now)
+
+    def poll(self, now: float) -> float:
+        return self.epoch.poll(now) if self.epoch else math.inf
+
+    def describe(self, now: float) -> tuple[Status, str]:
+        assert self.epoch
+        return self.epoch.describe(now)
+
+    @property
+    def rounds(self) -> int:
+        return self._earlier_rounds + (self.epoch.rounds_run if self.epoch else 0)
+
+    @property
+    def estimate(self) -> Estimate | None:
+        epoch = self.epoch
+        if epoch is None or epoch.round < 0:
+            return None
+        return Estimate(epoch.number, epoch.round, self.party.scale.to_float(epoch.snapshot))
+
+    def take_job(self) -> Job | None:
+        return self.party.jobs.popleft() if self.party.jobs else None
+
+    def take_chore(self) -> Job | None:
+        fleet = self.party.fleet
+        requests = fleet.dimension * len(self._negotiators)
+        replies = arithmetic.reply_ciphertexts(self.party.scale, self._key, fleet.dimension)
+        stocks: list[tuple[arithmetic.Key, int]] = [(self._key, requests)]
+        stocks += [(each.peer_key, replies) for each in self._negotiators.values() if each.peer_key]
+        for rounds in range(1, _ROUNDS_AHEAD + 1):
+            for key, per_round in stocks:
+                if not key.prepared(rounds * per_round):
+                    return partial(key.prepare, rounds * per_round)
+        return None
+
+    @abstractmethod
+    def _make_epoch(self, number: int, sessions: Mapping[Link, Session], now: float) -> EpochT: ...
+
+
+class AverageMode(Mode[Averaging]):
+    """An epoch for each result, and a new one a `period` after the input has changed."""
+
+    _tag = 0
+
+    def set_input(self, values: Sequence[float], tag: int) -> None:
+        self._input, self._tag = self.party.scale.to_fixed(values), tag
+        if self.epoch and self.epoch.input == self._input:
+            self.epoch.retag(tag)
+            self._bulletin.latest = self.epoch.result or self._bulletin.latest
+
+    def poll(self, now: float) -> float:
+        wake_at, epoch, bulletin = super().poll(now), self.epoch, self._bulletin
+        self.renew_at = math.inf
+        if epoch is None:
+            return wake_at
+        if epoch.result and epoch.result is not bulletin.latest:
+            bulletin.publish(epoch.result)
+        if twin := epoch.stopping.roll.twin:
+            bulletin.notice(f"two processes use the name {twin}", now)
+        if epoch.overflowed:
+            bulletin.notice("the state grew past its limit; starting a new epoch", now)
+            self.renew_at = now
+        elif epoch.input != self._input:
+            self.renew_at = epoch.settled_at + self.party.fleet.period_s
+        return wake_at
+
+    def _make_epoch(self, number: int, sessions: Mapping[Link, Session], now: float) -> Averaging:
+        return Averaging(self.party, number, sessions, self._input, self._tag, now)
+
+
+class ContinuousMode(Mode[Tracking]):
+    """One epoch for as long as the links stay, which follows the input round by round."""
+
+    @property
+    def input_lifetime_s(self) -> float:
+        return self.party.fleet.link_timeout_s
+
+    @cached_property
+    def _differences(self) -> Differences:
+        return Differences(self.party.fleet, self.party.scale)
+
+    def set_input(self, values: Sequence[float], tag: int) -> None:
+        self._input = self.party.scale.to_fixed(values)
+        if self.epoch:
+            self.epoch.input = self._input
+
+    def rate(self, now: float) -> tuple[float, ...]:
+        return self._differences.rate(now)
+
+    def _make_epoch(self, number: int, sessions: Mapping[Link, Session], now: float) -> Tracking:
+        return Tracking(self.party, number, sessions, self._input, self._differences, now)
+
+
+def _ours(packet: Packet) -> Request | Response:
+    if not isinstance(packet, Request | Response):
+        raise Refusal("undecodable")
+    return packet

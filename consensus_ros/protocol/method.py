@@ -1,0 +1,81 @@
+"""What the agent needs of a way of summing."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+
+from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.report import Estimate, Status
+from consensus_ros.protocol.links.handshake import Negotiator, Session
+from consensus_ros.protocol.links.link import Link
+
+Job = Callable[[], None]
+
+
+class Method(ABC):
+    """Turns one robot's input into results, over the sessions that the agent gives it.
+
+    The agent keeps the links, and decides when an epoch starts and with whom. A method sends on
+    those links, and leaves its results and notices on the `Bulletin` that it was built with.
+    """
+
+    renew_at = math.inf  # When it wants a new epoch, as of the last `poll`.
+
+    @property
+    def input_lifetime_s(self) -> float:
+        """An older input is of no use to this method."""
+        return math.inf
+
+    def negotiator(self, peer: str) -> Negotiator:
+        """What the handshakes with `peer` must settle besides a session."""
+        return Negotiator()
+
+    @abstractmethod
+    def set_input(self, values: Sequence[float], tag: int) -> None:
+        """Take a checked input. One comes before any epoch that has sessions."""
+
+    @abstractmethod
+    def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
+        """Leave the last epoch for this one. Without sessions, the robot sits it out."""
+
+    @abstractmethod
+    def screen(self, packet: Packet) -> None:
+        """Refuse a misshapen packet. Anyone may have sent it, so this must cost nothing."""
+
+    @abstractmethod
+    def check(self, packet: Packet, session: Session) -> None:
+        """Refuse an authentic packet that is unusable, before the link learns from it."""
+
+    @abstractmethod
+    def take(self, packet: Packet, now: float) -> None:
+        """Use a checked packet of the present epoch, or refuse it."""
+
+    @abstractmethod
+    def poll(self, now: float) -> float:
+        """Do and send all that is possible, and return when there will be more."""
+
+    @abstractmethod
+    def describe(self, now: float) -> tuple[Status, str]:
+        """The status within an epoch that has sessions, and one line about it."""
+
+    @property
+    @abstractmethod
+    def rounds(self) -> int:
+        """How many have ended, over all epochs."""
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The running state, where there is one."""
+        return None
+
+    def rate(self, now: float) -> tuple[float, ...] | None:
+        """The rate for the robot to follow, where there is one."""
+        return None
+
+    def take_job(self) -> Job | None:
+        """Slow work that a result is waiting for. It may run on any thread."""
+        return None
+
+    def take_chore(self) -> Job | None:
+        """A little work that makes later jobs shorter."""
+        return None
