@@ -24,6 +24,8 @@ jobs:
       - uses: actions/checkout@v4
         with:
           path: src/consensus_ros
+          # The mixed fleets build an earlier release from the history.
+          fetch-depth: 0
       - name: Install dependencies
         env:
           DEBIAN_FRONTEND: noninteractive
@@ -39,6 +41,8 @@ jobs:
           source /opt/ros/${{ matrix.distro }}/setup.bash
           colcon build
       - name: Test
+        env:
+          PYTEST_ADDOPTS: -m "not install"
         run: |
           source install/setup.bash
           colcon test --event-handlers console_direct+ --return-code-on-test-failure

@@ -1,6 +1,6 @@
 """Real nodes for tests. Importing this skips the test module where ROS is absent.
 
-Use the `lab` fixture (`from ros_support import lab  # noqa: F401`), or `with Lab(folder) as lab`.
+Use the `lab` fixture, or `with Lab(folder) as lab`.
 """
 
 import os
@@ -207,9 +207,3 @@ class Lab:
 
     def __exit__(self, *_):
         self.close()
-
-
-@pytest.fixture
-def lab(tmp_path):
-    with Lab(tmp_path) as opened:
-        yield opened
