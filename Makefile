@@ -1,7 +1,8 @@
 # Every target sets up what it needs under .build/, and changes nothing outside it.
 #
 #   make demo                six robots agree, as six ROS 2 processes
-#   make test                the tests; ARGS="test/ros -x" goes to pytest
+#   make test                the quick tests; ARGS="test/ros -x" goes to pytest
+#   make test-long           the other tests
 #   make test DISTRO=kilted  the same on the Kilted wheels
 #   make test-install        pip and colcon installs from scratch, each running the demo
 #   make test-ubuntu-22.04   the tests without ROS, on that release's libraries; also 24.04
@@ -11,6 +12,8 @@
 # After `make build`, `. .build/<distro>/setup.sh` gives a shell the same environment.
 
 PYTHON ?= python3
+# Tests run side by side in this many processes. Many of them mostly wait for nodes.
+JOBS ?= $(shell $(PYTHON) -c "import os; print(min(8, os.cpu_count() + 1))")
 SOURCED := $(if $(ROS_DISTRO),$(shell $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes))
 
 ifdef SOURCED
@@ -39,21 +42,25 @@ UNDERLAY := . $(OUT)/underlay.sh &&
 INSTALLED := . $(OUT)/setup.sh &&
 # Not `python -m pytest`, which lets the source folder hide the generated messages.
 PYTEST := $(INSTALLED) python "$$(command -v pytest)"
+SIDE_BY_SIDE = -n $(JOBS) --dist worksteal
 
-.PHONY: demo test test-install lint bench build clean
+.PHONY: demo test test-long test-install lint bench build clean
 .DELETE_ON_ERROR:
 
 demo: build
 	@$(INSTALLED) consensus-ros demo $(ARGS)
 
 test: build $(OUT)/dev.done
-	$(PYTEST) $(ARGS)
+	$(PYTEST) $(SIDE_BY_SIDE) $(ARGS)
+
+test-long: build $(OUT)/dev.done
+	$(PYTEST) $(SIDE_BY_SIDE) -m long $(ARGS)
 
 test-install: build $(OUT)/dev.done
 	$(PYTEST) -m install test/packaging $(ARGS)
 
 lint: $(OUT)/dev.done
-	$(UNDERLAY) ruff check . && ruff format --check . && mypy
+	$(UNDERLAY) ruff check . && ruff format --check . && mypy && lint-imports --no-cache --no-logo
 
 bench: build $(OUT)/bench.done
 	@$(INSTALLED) status=0; for script in benchmarks/*.py; do \
@@ -63,6 +70,8 @@ build: $(OUT)/setup.sh
 	@$(UNDERLAY) python -m colcon --log-base $(OUT)/log build --paths . --merge-install \
 	  --build-base $(OUT)/build --install-base $(OUT)/install \
 	  --cmake-args "-DPython3_EXECUTABLE=$$VIRTUAL_ENV/bin/python" >&2
+	@# Or every node compiles the package anew, wherever PYTHONDONTWRITEBYTECODE is set.
+	@$(UNDERLAY) python -m compileall -q $(OUT)/install/lib/python*/site-packages
 
 clean:
 	rm -rf .build build dist *.egg-info
@@ -101,4 +110,5 @@ test-ubuntu-%: requirements/ubuntu-%.txt
 	$(OLD_PYTHON) -m venv .build/ubuntu-$*
 	env -u PYTHONPATH PIP_CONSTRAINT=$< .build/ubuntu-$*/bin/python $(PIP) \
 	  -r requirements/base.txt -r requirements/test.txt
-	PYTHONPATH="$(CURDIR)" .build/ubuntu-$*/bin/python -m pytest $(ARGS)
+	PYTHONPATH="$(CURDIR)" .build/ubuntu-$*/bin/python -m pytest $(SIDE_BY_SIDE) \
+	  -m 'not install' $(ARGS)

@@ -14,6 +14,7 @@ LAUNCH_TEST = [sys.executable, "-m", "launch_testing.launch_test"]
 ROS2 = [sys.executable, "-c", "import sys; from ros2cli.cli import main; sys.exit(main())"]
 
 
+@pytest.mark.long
 def test_the_example_of_a_launch_test_passes(tmp_path):
     with Lab(tmp_path) as lab:
         process = lab.spawn([*LAUNCH_TEST, SHARE / "examples" / "fleet_launch_test.py"])
@@ -21,6 +22,7 @@ def test_the_example_of_a_launch_test_passes(tmp_path):
         assert "test_the_average_follows_an_input" in process.log
 
 
+@pytest.mark.long
 def test_in_the_battery_example_the_emptiest_robot_charges(tmp_path):
     pytest.importorskip("ros2launch", reason="ros2 launch is not installed")
     with Lab(tmp_path) as lab:

@@ -38,6 +38,7 @@ CASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.launch_test
 @launch_testing.parametrize("case", list(CASES))
 def generate_test_description(case):

@@ -18,6 +18,7 @@ from ros_support import Lab
 CORNERS = {"north": 1j, "west": -1, "south": -1j, "east": 1}
 
 
+@pytest.mark.long
 @pytest.mark.launch_test
 def generate_test_description():
     folder = tempfile.TemporaryDirectory()

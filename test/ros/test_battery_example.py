@@ -9,6 +9,7 @@ from std_msgs.msg import Bool
 EXAMPLE = SHARE / "examples" / "battery"
 
 
+@pytest.mark.long
 def test_robots_follow_the_mean_level_and_the_low_one_charges(lab):
     levels = {"a": 0.9, "b": 0.8, "c": 0.4}
     lab.fleet(robots=list(levels), bound=1, tolerance=1e-4, period=0.2)

@@ -44,6 +44,7 @@ print(deserialize_message(sent, Report).agreement.value[0])
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("colcon_ros"), reason="colcon is not installed")
+@pytest.mark.long
 def test_another_package_builds_on_the_messages_and_reads_an_agreement(lab):
     source = lab.folder / "src" / "downstream"
     (source / "msg").mkdir(parents=True)

@@ -2,6 +2,7 @@
 
 import signal
 
+import pytest
 from control_support import centroid, near, position, spread, start_program
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
@@ -32,6 +33,7 @@ def places(tracks):
     return {robot: position(track[-1]) for robot, track in tracks.items()}
 
 
+@pytest.mark.long
 def test_holonomic_robots_meet_at_their_starting_centroid(lab):
     tracks = start_robots(lab, "holonomic", gain=0.15)
     lab.until(lambda: spread(places(tracks).values()) < 0.005, "the robots to meet")
@@ -39,6 +41,7 @@ def test_holonomic_robots_meet_at_their_starting_centroid(lab):
     assert met == near(centroid(STARTS.values()), 0.05 * spread(STARTS.values()))
 
 
+@pytest.mark.long
 def test_differential_robots_take_up_a_formation_and_hold_it(lab):
     offsets = {"a": 2 + 0j, "b": 2j, "c": -2 + 0j}
     tracks = start_robots(lab, "differential", offsets, max_speed=0.5)
@@ -59,6 +62,7 @@ def test_differential_robots_take_up_a_formation_and_hold_it(lab):
         assert max(abs(twist.linear.x) for twist in twists) <= 0.5 + 1e-9
 
 
+@pytest.mark.long
 def test_robots_stop_when_their_node_dies_or_their_neighbours_do(lab):
     # At this gain the robots are still far apart when the test ends.
     tracks = start_robots(lab, "holonomic", gain=0.002)

@@ -69,6 +69,7 @@ def test_the_demo_agrees_on_the_papers_average(tmp_path):
     assert demo.err == ""
 
 
+@pytest.mark.long
 def test_negative_vectors_and_tiny_values_agree_in_two_runs_at_once(tmp_path):
     vectors = Command(
         tmp_path / "vectors",
@@ -86,6 +87,7 @@ def test_negative_vectors_and_tiny_values_agree_in_two_runs_at_once(tmp_path):
     tiny.check_agreed([2.5e-9], robots=3, tolerance=1e-16)
 
 
+@pytest.mark.long
 def test_robots_named_like_booleans_agree_and_are_plotted(tmp_path):
     fleet = "fleet: lab\nrobots: [no, on, y]\nbound: 1000\non_link_loss: drop\n"
     run = Command(tmp_path, "--plot", "run.png", fleet=fleet, inputs="no,1\non,2\ny,9\n").finish(0)

@@ -29,6 +29,7 @@ def agree_on(listener, value, robots):
     )
 
 
+@pytest.mark.long
 def test_the_fleet_stays_exact_through_loss_a_partition_and_a_kill(network, lab):
     inputs = {"a": 100.0, "b": -250.5, "c": 730.25, "d": 20.25}
     lab.fleet(inputs, topology="ring")
@@ -60,6 +61,7 @@ def test_the_fleet_stays_exact_through_loss_a_partition_and_a_kill(network, lab)
         assert all(min(abs(value - 150), abs(value - 50)) <= 1e-6 for value in one["value"])
 
 
+@pytest.mark.long
 def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
     lab.fleet(TRIO)
     hosts = {robot: network.add_host() for robot in TRIO}

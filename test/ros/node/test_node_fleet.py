@@ -91,6 +91,7 @@ def test_inputs_come_from_any_publisher_and_bad_ones_are_refused(lab):
     lab.until(lambda: lab.latest("a").input_stamp.sec == 43, "the new stamp of an equal input")
 
 
+@pytest.mark.long
 def test_inputs_that_move_at_50_hz_give_a_series_of_exact_averages(lab):
     def reading(robot, tick):
         return TRIO[robot] + 100 * math.sin(tick * ord(robot))
