@@ -16,7 +16,7 @@ from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.links.signer import Signer
 from consensus_ros.protocol.members.membership import Membership
-from consensus_ros.protocol.members.status import describe_outside, link_state
+from consensus_ros.protocol.members.status import advice, describe_outside, link_state
 from consensus_ros.protocol.method import Job, Method
 
 # Refusals that an operator can put right. The others are only counted.
@@ -56,15 +56,23 @@ class Agent:
         self._stale_at = math.inf
 
     def set_input(
-        self, values: Sequence[float] | float, now: float, tag: int = 0, lasting: bool = False
+        self,
+        values: Sequence[float] | float,
+        now: float,
+        tag: int = 0,
+        lasting: bool = False,
+        expires_at: float = math.inf,
     ) -> None:
         """Give the value for the next epoch, or in continuous mode for the next round.
 
-        `tag` comes back in the result that holds this input. In continuous mode an input goes
-        stale after `link_timeout`, unless it is `lasting`. `BadInput` leaves the last one in place.
+        `tag` comes back in the result that holds this input. The input goes stale at `expires_at`,
+        and in continuous mode after `link_timeout` unless it is `lasting`. The robot is then
+        missing, as before its first. `BadInput` leaves the last one in place.
         """
         self.method.set_input(check_input(self.fleet, values), tag)
-        self._stale_at = math.inf if lasting else now + self.method.input_lifetime_s
+        self._stale_at = min(
+            expires_at, math.inf if lasting else now + self.method.input_lifetime_s
+        )
         if not self._has_input:
             self._has_input = True
             self._reconsider(now, new_era=True)
@@ -127,6 +135,9 @@ class Agent:
                 peer=peer,
                 state=link_state(link, now),
                 live=now < link.live_until,
+                healthy=now < link.live_until and not link.stalled,
+                heard=now < link.live_until or bool(link.last_fault or link.lateness.seconds(now)),
+                advice=advice(link, self.fleet, now),
                 exchanges=link.exchanges,
                 resends=link.resends,
                 round_trip_s=link.pacing.round_trip_s,
@@ -154,9 +165,15 @@ class Agent:
             status, detail = self.method.describe(now)
         else:
             status, detail = describe_outside(self._membership, self.links.values(), now)
+        if status is not Status.AGREED:
+            detail = "; ".join([detail, *self._advice(now)])
         if any(now < link.own_twin_until for link in self.links.values()):
             detail += "; two processes use this robot's name"
         return status, detail
+
+    def _advice(self, now: float) -> list[str]:
+        lines = (advice(link, self.fleet, now) for link in self.links.values())
+        return list(dict.fromkeys(filter(None, lines)))
 
     def _take_hello(self, link: Link, hello: Hello, now: float) -> None:
         before = link.peer_standing
@@ -179,13 +196,12 @@ class Agent:
             self.method.take(packet, now)
 
     def _expire(self, now: float) -> None:
-        if not self._membership.drops:
-            return
         changed = now >= self._stale_at
         if changed:
             self._has_input, self._stale_at = False, math.inf
-        for link in self.links.values():
-            changed |= link.expire(now)
+        if self._membership.drops:
+            for link in self.links.values():
+                changed |= link.expire(now)
         if changed:
             self._reconsider(now)
 
@@ -199,4 +215,6 @@ class Agent:
     def _reconsider(self, now: float, *, new_era: bool = False, new_epoch: bool = False) -> None:
         membership = self._membership
         if membership.update(self._has_input, new_era=new_era, new_epoch=new_epoch):
+            for link in self.links.values():
+                link.stalled = False
             self.method.enter(membership.standing.epoch, membership.sessions, now)

@@ -32,10 +32,15 @@ class Network:
     stragglers: float = 0.0  # The share of packets that come up to `straggle_s` later still.
     straggle_s: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
+    # By sender and receiver, a test of which packets that direction loses.
+    filters: dict[tuple[str, str], Callable[[Packet], bool]] = field(default_factory=dict)
 
-    def delays(self, sender: str, receiver: str, rng: Random) -> list[float]:
+    def delays(self, packet: Packet, rng: Random) -> list[float]:
         """When each copy of a packet arrives."""
-        if (sender, receiver) in self.cuts or rng.random() < self.loss:
+        way = packet.envelope.sender, packet.envelope.receiver
+        if way in self.cuts or (way in self.filters and self.filters[way](packet)):
+            return []
+        if rng.random() < self.loss:
             return []
         delays = [self.delay_s + self.jitter_s * rng.random()]
         if self.stragglers and rng.random() < self.stragglers:
@@ -218,5 +223,5 @@ class World:
     def _transmit(self, packet: Packet) -> None:
         self.watcher.sent(packet)
         sender, receiver = packet.envelope.sender, packet.envelope.receiver
-        for delay_s in self.network.delays(sender, receiver, self.rng):
+        for delay_s in self.network.delays(packet, self.rng):
             self.at(self.now + delay_s, self.deliver, packet, sender, receiver)

@@ -49,11 +49,18 @@ class Report:
 
 @dataclass(frozen=True)
 class LinkReport:
-    """One link's health. The counts are totals since the agent started."""
+    """One link's health. The counts are totals since the agent started.
+
+    A `healthy` link is live and carries all kinds of packet. A neighbour is `heard` also if what
+    it sends is refused, or late.
+    """
 
     peer: str
     state: str
     live: bool
+    healthy: bool
+    heard: bool
+    advice: str
     exchanges: int
     resends: int
     round_trip_s: float | None

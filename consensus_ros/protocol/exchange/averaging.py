@@ -79,7 +79,11 @@ class Averaging(Epoch):
 
     def describe(self, now: float) -> tuple[Status, str]:
         links = [channel.link for channel in self.channels.values()]
-        absent = [link for link in links if now >= link.live_until or not link.peer_standing.active]
+        absent = [
+            link
+            for link in links
+            if now >= link.live_until or link.stalled or not link.peer_standing.active
+        ]
         if absent:
             return Status.WAITING_FOR_ROBOTS, f"waiting for {list_links(absent, now)}"
         if twin := self.stopping.roll.twin:

@@ -13,6 +13,7 @@ from random import Random
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
+from consensus_ros.protocol.exchange.progress import Progress
 from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.protocol.exchange.terms import Terms
 from consensus_ros.protocol.links.handshake import Session
@@ -36,6 +37,7 @@ class Exchange:
     request: bytes | None = None
     peer_request: Request | None = None
     reply: bytes | None = None
+    answered_at: float = math.inf
     owed: tuple[int, float] | None = None  # The stamp to echo, and how long that request waited.
     peer_response: Response | None = None
     readings: Sequence[int] | None = None  # The decrypted reply; empty if nothing moves.
@@ -52,11 +54,18 @@ class Channel:
     """Carries each exchange to its end over a link that loses, repeats and reorders."""
 
     def __init__(
-        self, link: Link, session: Session, scale: Scale, rng: Random, queue: Callable[[Job], None]
+        self,
+        link: Link,
+        session: Session,
+        scale: Scale,
+        rng: Random,
+        queue: Callable[[Job], None],
+        progress: Progress,
     ) -> None:
         self._scale = scale
         self._rng = rng
         self._queue = queue
+        self.progress = progress
         self.link = link
         self.session = session
         self.terms: Terms = session.terms
@@ -67,6 +76,7 @@ class Channel:
         self._previous: Exchange | None = None
         self._early: tuple[Request, float] | None = None
         self._send_at = math.inf
+        self._asked_at = math.inf
         self._wait_s = 0.0  # Zero until the request first goes out.
 
     def open(self, pin: Pin, state: State, now: float) -> Exchange:
@@ -109,11 +119,20 @@ class Channel:
         if exchange.readings is None:
             return None
         exchange.complete = True
+        self.progress.response_since = math.inf
         self.link.exchanges += 1
         peer = exchange.peer_response.pin
         if peer.round >= exchange.pin.round:
             self.done_round = exchange.pin.round
         return exchange, peer
+
+    def watch(self, busy: bool, now: float) -> None:
+        """Judge whether the link is at fault for a wait. `busy` says that our own work is due."""
+        link, peer = self.link, self.link.peer_standing
+        present = now < link.live_until and peer.active and peer.epoch == link.standing.epoch
+        if busy or not present:
+            self.progress.excuse(now)
+        link.stalled = self.progress.stalled(link.pacing.round_trip_s or 0.0, now)
 
     def send(self, now: float) -> float:
         """Send the request and the replies that are due, and return when to resend."""
@@ -121,6 +140,7 @@ class Channel:
         for exchange in (self._previous, self.current):
             if exchange and exchange.owed and exchange.reply is not None:
                 (echo, waited_s), exchange.owed = exchange.owed, None
+                exchange.answered_at = min(exchange.answered_at, now)
                 envelope = link.envelope(now, echo)
                 link.send(Response(envelope, exchange.pin, exchange.reply, int(waited_s * 1e6)))
         exchange = self.current
@@ -129,17 +149,26 @@ class Channel:
         if self._wait_s and not (now < link.live_until and link.peer_standing.active):
             return math.inf
         if now >= self._send_at:
-            link.send(Request(link.envelope(now), exchange.pin, exchange.request))
+            if not self._wait_s:
+                self._asked_at = self.progress.response_since = now
+            elif exchange.peer_request is None and now > self._asked_at + link.timeout_s / 2:
+                self._ask(self._previous, now)
+            self._ask(exchange, now)
             link.resends += bool(self._wait_s)
             self._wait_s = link.pacing.longer(self._wait_s) or link.pacing.wait_s
             self._send_at = now + self._wait_s
         return self._send_at
+
+    def _ask(self, exchange: Exchange | None, now: float) -> None:
+        if exchange and exchange.request is not None:
+            self.link.send(Request(self.link.envelope(now), exchange.pin, exchange.request))
 
     def _take_request(self, request: Request, now: float) -> None:
         if request.pin.exchange == self.number + 1:
             if self._early:
                 _require_same(self._early[0], request)
             self._early = request, now
+            self.progress.moved_on()
             # The peer has finished our open exchange, so our request or its reply was lost.
             self._send_at = min(self._send_at, now)
         else:
@@ -149,6 +178,8 @@ class Channel:
     def _take_response(self, response: Response, now: float) -> None:
         exchange = self._find(response.pin)
         if exchange.peer_response:
+            if self._peer_waits() and exchange is self._previous:
+                self.progress.response_since = now
             return
         if exchange.request is None:
             raise Refusal("exchange")
@@ -157,6 +188,8 @@ class Channel:
         if exchange.moves(response.pin) != bool(response.ciphertexts):
             raise Refusal("size")
         exchange.peer_response = response
+        if exchange.peer_request is None:
+            self.progress.request_since = min(self.progress.request_since, now)
         self.peer_round = max(self.peer_round, response.pin.round)
         round_trip_s = now - (response.envelope.echo + response.waited_us) / 1e6
         if 0 <= round_trip_s <= now - exchange.opened_at + 1e-3:
@@ -165,6 +198,13 @@ class Channel:
             self._queue(partial(self._decrypt, exchange, response.ciphertexts))
         else:
             exchange.readings = ()
+
+    def _peer_waits(self) -> bool:
+        """Whether we have asked, and the peer may not have opened that exchange yet."""
+        exchange = self.current
+        return bool(
+            exchange and self._wait_s and not (exchange.peer_request or exchange.peer_response)
+        )
 
     def _find(self, pin: Pin) -> Exchange:
         for exchange in (self.current, self._previous):
@@ -177,9 +217,14 @@ class Channel:
             _require_same(exchange.peer_request, request)
             if exchange.reply is not None:
                 exchange.owed = request.envelope.stamp, 0.0
+                latest = self.current if self.current and self.current.peer_request else None
+                if self._early is None and latest in (None, exchange):
+                    self.progress.asked_again(exchange.answered_at, now)
             return
         if exchange.peer_response and exchange.peer_response.pin != request.pin:
             raise Refusal("conflict")
+        if exchange is self.current and self._peer_waits():
+            self.progress.response_since = now
         self._answer(exchange, request, 0.0)
         if exchange is self.current and self._wait_s:
             # Until now our request was waiting for the peer's round, which says nothing of loss.
@@ -188,6 +233,8 @@ class Channel:
 
     def _answer(self, exchange: Exchange, request: Request, waited_s: float) -> None:
         exchange.peer_request = request
+        self.progress.request_since = math.inf
+        self.progress.moved_on()
         exchange.owed = request.envelope.stamp, waited_s
         if exchange.moves(request.pin):
             self._queue(partial(self._compute_reply, exchange, request.ciphertexts))

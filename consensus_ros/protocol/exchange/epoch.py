@@ -13,6 +13,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.messages import Pin
+from consensus_ros.protocol.exchange.progress import Progress
 from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
@@ -61,7 +62,14 @@ class Epoch(ABC):
         self.party = party
         self.number = number
         self.channels = {
-            link.peer: Channel(link, session, party.scale, party.rng, party.jobs.append)
+            link.peer: Channel(
+                link,
+                session,
+                party.scale,
+                party.rng,
+                party.jobs.append,
+                Progress(link.timeout_s, now),
+            )
             for link, session in sessions.items()
         }
         self.entered_at = now
@@ -85,6 +93,7 @@ class Epoch(ABC):
         wake_at = math.inf if self._rest_until is None else self._rest_until
         for channel in channels:
             wake_at = min(wake_at, channel.send(now))
+            channel.watch(bool(self.party.jobs), now)
         return wake_at
 
     def awaited(self) -> list[str]:

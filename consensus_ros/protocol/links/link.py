@@ -8,7 +8,7 @@ from consensus_ros.protocol.base.messages import VERSION, Envelope, Hello, Packe
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Handshake, Negotiator, Session
-from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Pacing
+from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Lateness, Pacing
 
 _PROBE_AFTER = 0.4  # Of the timeout. Idle rounds come sooner, so a healthy link needs no probe.
 _PROBES_PER_TIMEOUT = 20
@@ -28,15 +28,17 @@ class Link:
 
     def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
         self._endpoint = endpoint
-        self._timeout_s = endpoint.fleet.link_timeout_s
+        self.timeout_s = endpoint.fleet.link_timeout_s
         self._handshake = Handshake(endpoint, peer, negotiator)
         self.peer = peer
         self.session: Session | None = None
-        self.pacing = Pacing(self._timeout_s)
+        self.pacing = Pacing(self.timeout_s)
+        self.lateness = Lateness(self.timeout_s)
         self.standing = Standing()
         self.peer_standing = Standing()
         # Live means heard both ways: the peer echoed something that we sent within the timeout.
         self.live_until = -math.inf
+        self.stalled = False  # The method's packets do not get through, though hellos do.
         self.twin_until = -math.inf  # Two processes answer to the peer's name.
         self.own_twin_until = -math.inf  # The peer says so of our name.
 
@@ -53,7 +55,8 @@ class Link:
         self._probed_at = -math.inf
         self._owed_answers: deque[bytes] = deque(maxlen=4)
         self._answer_budget = AnswerBudget()
-        self._hold_down = HoldDown(self._timeout_s)
+        self._hold_down = HoldDown(self.timeout_s)
+        self._lapsed_offers: deque[tuple[bytes, float]] = deque(maxlen=16)  # And their times.
         self._since = -math.inf  # When the session began, or without one, the offer.
 
     def announce(self, standing: Standing) -> None:
@@ -77,7 +80,7 @@ class Link:
         self.accept(hello, now)
         self.last_fault = ""
         if hello.twin:
-            self.own_twin_until = now + 4 * self._timeout_s
+            self.own_twin_until = now + 4 * self.timeout_s
         if hello.probe and not renewed and not self._owed_answers:
             self._owed_answers.append(b"")
         return renewed
@@ -107,16 +110,19 @@ class Link:
         if self._echoed < envelope.echo <= self._stamp and session and session.confirmed:
             self._echoed = envelope.echo
             sent_at = min(envelope.echo / 1e6, now)
-            self.live_until = max(self.live_until, sent_at + self._timeout_s)
+            self.lateness.measure(now - sent_at, now)
+            self.live_until = max(self.live_until, sent_at + self.timeout_s)
 
     def expire(self, now: float) -> bool:
         """End the session if it is no longer live, and say whether that happened."""
         session = self.session
         # An answer that takes longer than the timeout must not bring the link back.
-        if now < (self.live_until if session else self._since + self._timeout_s):
+        if now < (self.live_until if session else self._since + self.timeout_s):
             return False
         if session:
             self._hold_down.session_ended(session.peer_boot, now - self._since, now)
+        elif self._since > -math.inf:
+            self._lapsed_offers.append((self._handshake.greeting()[0].nonce, self._since))
         self._handshake.start_over()
         self.session, self._since = None, now
         return session is not None
@@ -153,11 +159,11 @@ class Link:
 
     def _probe_time(self, now: float) -> float:
         if self.session is None or now >= self.live_until:
-            return self._probed_at + min(self._timeout_s / 8, _LONGEST_GREETING_PAUSE_S)
-        soonest = self._probed_at + self._timeout_s / _PROBES_PER_TIMEOUT
+            return self._probed_at + min(self.timeout_s / 8, _LONGEST_GREETING_PAUSE_S)
+        soonest = self._probed_at + self.timeout_s / _PROBES_PER_TIMEOUT
         if self._echoed < self._news_stamp:
             return soonest
-        return max(soonest, self.live_until - (1 - _PROBE_AFTER) * self._timeout_s)
+        return max(soonest, self.live_until - (1 - _PROBE_AFTER) * self.timeout_s)
 
     def _take_greeting(self, hello: Hello, now: float) -> bool:
         if self._hold_down.holds(hello.boot, now):
@@ -165,26 +171,35 @@ class Link:
         try:
             renewed = self._handshake.take(hello, now < self.live_until)
         except Refusal as refusal:
-            if refusal.reason == "twin" and now + self._timeout_s > self.twin_until:
-                self.twin_until = now + 2 * self._timeout_s
+            if refusal.reason == "twin" and now + self.timeout_s > self.twin_until:
+                self.twin_until = now + 2 * self.timeout_s
                 self._owed_answers.append(b"")  # An idle link has no other hello to tell it in.
             raise
         if not renewed:
+            self._note_late_answer(hello.answer, now)
             if self.session and self.session.confirmed and now < self.live_until:
                 # Most likely a replay. If the peer has restarted, the answer lets it prove that.
                 self.refused["session"] += 1
             elif hello.twin and self.session and hello.nonce == self.session.peer_nonce:
-                self.own_twin_until = now + 4 * self._timeout_s
+                self.own_twin_until = now + 4 * self.timeout_s
             if self._answer_budget.spend(now):
                 self._owed_answers.append(hello.nonce)
             return False
         self.session, self._since = self._handshake.session, now
-        self.live_until = now + self._timeout_s
+        self.live_until = now + self.timeout_s
         self._heard, self._heard_by_kind = 0, {}
         self._echoed, self._news_stamp = self._stamp, self._stamp + 1
         self._probed_at = -math.inf
         self._owed_answers.clear()
+        self._lapsed_offers.clear()
         return True
+
+    def _note_late_answer(self, answer: bytes, now: float) -> None:
+        for lapsed in self._lapsed_offers:
+            if lapsed[0] == answer:
+                self._lapsed_offers.remove(lapsed)
+                self.lateness.measure(now - lapsed[1], now)
+                return
 
     def _send_hello(self, answering: bytes, probe: bool, now: float) -> None:
         own = self._endpoint

@@ -6,6 +6,8 @@ _FIRST_WAIT_S = 0.1
 _LEAST_WAIT_S = 0.005
 _BACKOFF = 1.5
 
+_LATE = 0.7  # Of the timeout. A link must be heard again before its last answer has lapsed.
+
 _ANSWERS = 4
 _ANSWER_WINDOW_S = 0.05
 
@@ -34,6 +36,31 @@ class Pacing:
 
     def longer(self, wait_s: float) -> float:
         return min(wait_s * _BACKOFF, max(self.wait_s, self._timeout_s / 4))
+
+
+class Lateness:
+    """Notices a neighbour that answers, but too late to count as live."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._in_a_row = 0
+        self._longest_s = 0.0
+        self._until = -math.inf
+
+    def measure(self, age_s: float, now: float) -> None:
+        """Note how long the first answer to one of our packets took."""
+        late = age_s > _LATE * self._timeout_s
+        if not late or now >= self._until:
+            self._in_a_row, self._longest_s = 0, 0.0
+        if late:
+            self._in_a_row += 1
+            # The first can have waited out an outage.
+            self._longest_s = max(self._longest_s, age_s) if self._in_a_row > 1 else 0.0
+            self._until = now + 3 * self._timeout_s
+
+    def seconds(self, now: float) -> float:
+        """The round trip while it is too long, and otherwise zero."""
+        return self._longest_s if self._in_a_row > 2 and now < self._until else 0.0
 
 
 class AnswerBudget:

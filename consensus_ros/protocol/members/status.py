@@ -1,7 +1,9 @@
 """Putting an agent's condition into words."""
 
+import math
 from collections.abc import Collection, Iterable
 
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.refusal import REASONS
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.links.link import Link
@@ -11,11 +13,34 @@ from consensus_ros.protocol.members.membership import Membership
 def link_state(link: Link, now: float) -> str:
     if now < link.twin_until:
         return "two processes use its name"
+    if link.stalled:
+        return "hellos arrive, but requests or responses do not"
     if now < link.live_until:
         return "live" if link.peer_standing.active else "not ready"
     if link.last_fault:
         return f"refused: {REASONS[link.last_fault]}"
+    if link.lateness.seconds(now):
+        return "replies come later than link_timeout"
     return "silent" if link.exchanges or link.session else "not heard yet"
+
+
+def advice(link: Link, fleet: Fleet, now: float) -> str:
+    """What an operator can do about a link's state, if that is not plain."""
+    if link.stalled:
+        return (
+            "check the MTU and that IP fragments pass, or shorten requests with a lower dimension"
+        )
+    if now < link.live_until:
+        return ""
+    if link.last_fault == "settings":
+        return "compare the settings that `consensus-ros check FLEET` prints on each robot"
+    if late_s := link.lateness.seconds(now):
+        # In steps, so that the line holds still while the round trip varies.
+        enough_s = fleet.link_timeout_s * 2 ** math.ceil(
+            math.log2(2 * late_s / fleet.link_timeout_s)
+        )
+        return f"set link_timeout to {enough_s:g} or more in every robot's fleet file"
+    return ""
 
 
 def describe_outside(
