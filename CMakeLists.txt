@@ -39,6 +39,9 @@ foreach(part cli crypto fleet protocol ros sim)
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 endforeach()
 install(FILES consensus_ros/errors.py DESTINATION ${python_dir}/${PROJECT_NAME})
+# launch finds the action for XML and YAML by an entry point, which rosidl's metadata lacks.
+install(DIRECTORY cmake/launch_extension/
+  DESTINATION ${python_dir}/${PROJECT_NAME}_launch_extension.egg-info)
 
 install(PROGRAMS
   scripts/consensus-ros

@@ -1,8 +1,9 @@
 """A launch_testing test to copy: it starts a fleet with throwaway keys and reads its result.
 
-ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST launch_test examples/fleet_launch_test.py
+launch_test examples/fleet_launch_test.py
 """
 
+import os
 import unittest
 
 import launch_testing
@@ -15,6 +16,11 @@ from consensus_ros.fleet.demo import DEMO_FLEET
 from consensus_ros.ros.client import ConsensusClient
 from consensus_ros.ros.launching import fleet_actions
 from consensus_ros.ros.local_fleet import LocalFleet
+
+# The domain is trusted, so keep it on this machine. Humble knows only the second variable.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 INPUTS = {"pi1": 10, "pi2": 20, "pi3": 30, "pi4": 40, "pi5": 50, "pi6": 60}
 

@@ -1,7 +1,7 @@
 """Every robot of a fleet on this machine, with throwaway keys."""
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 
 from consensus_ros.fleet.demo import DEMO_FLEET, DEMO_INPUTS
 from consensus_ros.ros.launching import fleet_actions
@@ -15,7 +15,8 @@ def start_fleet(context):
 
 
 def generate_launch_description():
-    return LaunchDescription(
+    # A group, so that these defaults stay out of a file that includes this one.
+    fleet = GroupAction(
         [
             DeclareLaunchArgument(
                 "fleet_file", default_value=str(DEMO_FLEET), description="The fleet file."
@@ -29,3 +30,4 @@ def generate_launch_description():
             OpaqueFunction(function=start_fleet),
         ]
     )
+    return LaunchDescription([fleet])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch_ros.actions import Node
 
 from consensus_ros.errors import BadInput
@@ -53,7 +53,8 @@ def start_fleet(context):
 
 def generate_launch_description():
     config = Path(get_package_share_directory("consensus_ros"), "config")
-    return LaunchDescription(
+    # A group, so that these defaults stay out of a file that includes this one.
+    fleet = GroupAction(
         [
             DeclareLaunchArgument(
                 "fleet_file",
@@ -74,3 +75,4 @@ def generate_launch_description():
             OpaqueFunction(function=start_fleet),
         ]
     )
+    return LaunchDescription([fleet])

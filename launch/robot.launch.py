@@ -1,53 +1,27 @@
-"""One robot's node, to include in its bringup.
+"""One robot's node. In a launch file of your own, prefer the action `ConsensusRobot`.
 
 An argument that is left empty comes from `params_file`, or keeps the node's default.
 """
 
-from pathlib import Path
-
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch_ros.actions import Node
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 
-from consensus_ros.ros.local_fleet import parameter_arguments
-from consensus_ros.ros.node.parameters import PARAMETERS
+from consensus_ros.ros.bringup.action import SETTINGS, ConsensusRobot
+from consensus_ros.ros.bringup.inheritance import refuse_inherited
 
-NODE_PARAMETERS = {**PARAMETERS, "use_sim_time": (False, "Take message stamps from /clock.")}
+DEFAULTS = {**dict.fromkeys(SETTINGS, ""), "log_level": "info"}
 
 
 def start_robot(context):
-    arguments = context.launch_configurations
-    ros_arguments = ["--log-level", arguments["log_level"]]
-    if arguments["params_file"]:
-        ros_arguments += ["--params-file", str(Path(arguments["params_file"]).expanduser())]
-    for name, (default, _) in NODE_PARAMETERS.items():
-        if arguments[name] and isinstance(default, str):
-            ros_arguments += parameter_arguments({name: arguments[name]})
-        elif arguments[name]:
-            ros_arguments += ["-p", f"{name}:={arguments[name]}"]
-    node = Node(
-        package="consensus_ros",
-        executable="consensus_node",
-        namespace=arguments["namespace"] or None,
-        ros_arguments=ros_arguments,
-        output="screen",
-    )
-    return [node]
+    refuse_inherited(context)
+    given = context.launch_configurations
+    return [ConsensusRobot(**{name: given.get(name, DEFAULTS[name]) for name in SETTINGS})]
 
 
 def generate_launch_description():
-    descriptions = {
-        **{name: description for name, (_, description) in NODE_PARAMETERS.items()},
-        "namespace": "The node's namespace; /<robot> if empty.",
-        "params_file": "A ROS parameter file.",
-    }
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value="", description=description)
-                for name, description in descriptions.items()
-            ),
-            DeclareLaunchArgument("log_level", default_value="info", description="The log level."),
-            OpaqueFunction(function=start_robot),
-        ]
-    )
+    arguments = [
+        DeclareLaunchArgument(name, default_value=DEFAULTS[name], description=description)
+        for name, description in SETTINGS.items()
+    ]
+    # The group keeps these defaults from displacing those that the including file declares later.
+    return LaunchDescription([GroupAction(arguments), OpaqueFunction(function=start_robot)])

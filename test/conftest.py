@@ -18,3 +18,13 @@ def lab(tmp_path):
 
     with Lab(tmp_path) as opened:
         yield opened
+
+
+@pytest.fixture
+def network():
+    from ros_hosts import Network, why_unavailable
+
+    if reason := why_unavailable():
+        pytest.skip(reason)
+    with Network() as opened:
+        yield opened

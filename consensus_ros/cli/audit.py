@@ -14,6 +14,7 @@ from consensus_ros.cli.common import fleet_argument, json_option, plain_console,
 from consensus_ros.cli.progress import progress
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
 from consensus_ros.sim.audit.report import LEAST_SAMPLES, MOST_SAMPLES, Audit, Finding, audit
 from consensus_ros.sim.audit.scenarios import SCENARIOS
 from consensus_ros.sim.checker import Violation
@@ -97,15 +98,17 @@ def _print(fleet: Fleet, found: Audit) -> None:
     for name, title in _TITLES.items():
         table.add_row(title, *(_cell(side.attacks[name]) for side in sides))
     console = plain_console()
-    console.print(f"Curious: {', '.join(found.coalition)}. Victim: {found.victim}.")
+    console.print(_verdict(fleet, found))
+    if (share := found.configured.floor_recovered) >= _NOTABLE_SHARE:
+        console.print(f"The averages alone gave away {share:.0%} of the inputs.")
+    console.print(f"\nCurious: {', '.join(found.coalition)}. Victim: {found.victim}.")
     console.print(
         f"Scenario {found.scenario}: {found.samples} inputs, uniform from 0 to {fleet.bound:g}."
     )
     console.print(table)
     console.print("The floor is what their own inputs and the averages give; * beats it.")
-    console.print(_verdict(fleet, found))
-    if (share := found.configured.floor_recovered) >= _NOTABLE_SHARE:
-        console.print(f"The averages alone gave away {share:.0%} of the inputs.")
+    if not found.beaten:
+        console.print("No attack on this fleet beats the floor by more than sampling error.")
 
 
 def _cell(finding: Finding) -> str:
@@ -120,8 +123,9 @@ def _cell(finding: Finding) -> str:
 
 
 def _verdict(fleet: Fleet, found: Audit) -> str:
+    curious, secret = listed(found.coalition), f"the input of {found.victim}"
     if not found.beaten:
-        return "No attack on this fleet beats the floor by more than sampling error."
+        return f"No leak found: {curious} learnt no more about {secret} than the averages show."
     if found.promised:
         cause = "The masks should prevent that. Please report it as a bug."
     elif fleet.mode == "continuous":
@@ -130,4 +134,8 @@ def _verdict(fleet: Fleet, found: Audit) -> str:
         cause = "protocol: paper has no masks. Use protocol: private."
     else:
         cause = "The curious robots stand between groups of the others. Add links around them."
-    return f"An attack on this fleet beats the floor. {cause}"
+    exact = any(one.recovered > 0.5 for one in found.configured.attacks.values() if one.beats_floor)
+    learnt = (
+        f"can recover {secret}" if exact else f"learnt more about {secret} than the averages show"
+    )
+    return f"Leak: {curious} {learnt}. {cause}"

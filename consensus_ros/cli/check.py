@@ -1,6 +1,9 @@
 """`consensus-ros check`: validate a fleet file, and say who could learn what."""
 
+import hashlib
+import json
 import warnings
+from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -40,6 +43,7 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
     return {
         "fleet": fleet.name,
         "digest": fleet.digest.hex(),
+        "settings": _settings(fleet),
         "robots": fleet.robots,
         "edges": fleet.edges,
         "diameter": fleet.diameter,
@@ -51,6 +55,18 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
         "suggested_links": exposure.suggested_links,
         "suggested_links_suffice": exposure.suggested_links_suffice,
     }
+
+
+def _settings(fleet: Fleet) -> dict[str, object]:
+    """All that the digest covers, by its key in the file, and the long lists as short digests."""
+    lists = {"robots": sorted(fleet.robots), "edges": fleet.edges, "revoked": sorted(fleet.revoked)}
+    settings: dict[str, object] = {}
+    for name, value in asdict(fleet).items():
+        if name in lists:
+            digest = hashlib.sha256(json.dumps(lists[name]).encode()).hexdigest()[:8]
+            value = f"{len(value)} ({digest})"
+        settings["fleet" if name == "name" else name.removesuffix("_s").removesuffix("_hz")] = value
+    return settings
 
 
 def _sections(
@@ -73,7 +89,12 @@ def _sections(
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
         "Advice": _advice(exposure),
         "Warnings": notes or ["None"],
+        "Settings": _rows([f"{key}: {value}" for key, value in _settings(fleet).items()]),
     }
+
+
+def _rows(items: list[str]) -> list[str]:
+    return [", ".join(items[first : first + 4]) for first in range(0, len(items), 4)]
 
 
 def _colluders(fleet: Fleet, exposure: Exposure) -> list[str]:

@@ -50,6 +50,7 @@ def draw(fleet: Fleet, outcome: Outcome) -> Figure:
         ends = [result.value for result in results if result]
         average = np.mean(ends or [values[-1] for _, values in curves.values()], axis=0)
         _draw_states(states, fleet, curves, average, styles)
+        _mark_inputs(states, outcome, styles)
         _draw_errors(errors, fleet, curves, average, styles)
     else:
         states.set_title("No round ran")
@@ -139,8 +140,7 @@ def _draw_states(
         if masked:
             size = 5 if len(curves) <= 10 else 2
             axes.plot(rounds[far], values[far, 0], ".", markersize=size, **styles[robot])
-    guide = axes.axhline(average[0], **_GUIDE)
-    axes.legend([guide], [f"average {average[0]:.6g}"], loc="upper right")
+    axes.axhline(average[0], label=f"average {average[0]:.6g}", **_GUIDE)
     title = "State" if fleet.dimension == 1 else f"State, component 1 of {fleet.dimension}"
     if masked:
         # Masks are a million times the bound, and would flatten all that follows them.
@@ -153,6 +153,24 @@ def _draw_states(
         axes.set_ylabel("Linear in the grey band, logarithmic outside")
         title += ", masks included"
     axes.set_title(title)
+
+
+def _mark_inputs(axes: Axes, outcome: Outcome, styles: dict[str, dict[str, Any]]) -> None:
+    """Put each robot's input on the left edge, where its state would start without masks."""
+    if inputs := outcome.inputs:
+        axes.scatter(
+            [0] * len(inputs),
+            [values[0] for values in inputs.values()],
+            c=[styles[robot]["color"] for robot in inputs],
+            s=60 if len(inputs) <= 10 else 15,
+            marker=">",
+            edgecolors="black",
+            linewidths=0.5,
+            clip_on=False,
+            zorder=4,
+            label="inputs",
+        )
+    axes.legend(loc="upper right")
 
 
 def _draw_errors(

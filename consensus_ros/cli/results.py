@@ -34,6 +34,7 @@ def outcome_json(outcome: Outcome) -> dict[str, object]:
         "rounds": outcome.rounds,
         "seconds": outcome.seconds,
         "robots": {robot: _report_json(report) for robot, report in outcome.reports.items()},
+        **({"faults": outcome.faults} if outcome.faults else {}),
     }
 
 
@@ -64,6 +65,8 @@ def _print_table(fleet: Fleet, outcome: Outcome) -> None:
         else:
             table.add_row(robot, "-", "-", f"{status}: {report.detail}")
     console = plain_console()
+    if outcome.faults:
+        console.print("\n  ".join(["Faults:", *outcome.faults]) + "\n")
     console.print(table)
     agreed = sum(report.agreed for report in outcome.reports.values())
     if outcome.agreed:

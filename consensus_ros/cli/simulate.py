@@ -3,6 +3,7 @@
 import statistics
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -73,7 +74,7 @@ def _try_seed(run: Callable[..., Outcome], seed: int) -> Outcome:
     try:
         outcome, failure = run(seed=seed), "the fleet did not agree"
     except Violation as violation:
-        outcome, failure = _NO_OUTCOME, str(violation)
+        outcome, failure = replace(_NO_OUTCOME, faults=violation.faults), str(violation)
     if not outcome.agreed:
         click.echo(f"Seed {seed} failed: {failure}. Replay it with --seed {seed}.", err=True)
     return outcome
@@ -96,5 +97,7 @@ def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool) -> None:
     else:
         median = f", in a median of {statistics.median(rounds):g} rounds" if rounds else ""
         click.echo(f"{len(rounds)} of {len(seeds)} runs agreed{median}.")
+        if outcome.faults:
+            click.echo("Each seed draws its own faults. Run one, without --runs, to list them.")
     if failed:
         sys.exit(1)

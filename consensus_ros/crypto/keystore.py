@@ -34,6 +34,7 @@ from consensus_ros.crypto.identity import (
 )
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.reading.permissions import warn_if_readable
+from consensus_ros.fleet.reading.text import plain_text
 
 _VERSION = b"1"
 _VERSION_FILE = "version"
@@ -224,11 +225,7 @@ def _certificate_pem(certificate: bytes) -> bytes:
 def _read_key(folder: Path) -> Ed25519PrivateKey:
     path = folder / _KEY_FILE
     pem = _read_file(path)
-    if _read_file(folder / _VERSION_FILE).strip() != _VERSION:
-        raise BadInput(
-            f"{folder / _VERSION_FILE}: this release reads only key folders of version "
-            f"{_VERSION.decode()}. Upgrade consensus_ros, or make new keys."
-        )
+    _check_version(folder / _VERSION_FILE)
     try:
         key = serialization.load_pem_private_key(pem, password=None)
     except (ValueError, TypeError, UnsupportedAlgorithm):
@@ -237,6 +234,17 @@ def _read_key(folder: Path) -> Ed25519PrivateKey:
         raise BadInput(f"{path} is not an unencrypted Ed25519 key in PEM. {_COPY_AGAIN}")
     warn_if_readable(path)
     return key
+
+
+def _check_version(path: Path) -> None:
+    version = _read_file(path).strip()
+    if not version.isdigit():
+        raise BadInput(f"{path} does not hold a version number. {_COPY_AGAIN}")
+    if version != _VERSION:
+        raise BadInput(
+            f"{path}: this release reads only key folders of version {_VERSION.decode()}. "
+            "Upgrade consensus_ros."
+        )
 
 
 def _read_certificate(path: Path) -> bytes:
@@ -248,9 +256,12 @@ def _read_certificate(path: Path) -> bytes:
 
 
 def _read_file(path: Path) -> bytes:
+    """The file as ASCII, however an editor saved it. Empty if it is no text."""
     try:
         with path.open("rb") as file:
-            return file.read(_MAX_FILE_BYTES)
+            return plain_text(file.read(_MAX_FILE_BYTES), path).encode()
+    except BadInput:
+        return b""
     except PermissionError:
         raise BadInput(f"{path}: permission denied. Give it to the user who runs this.") from None
     except OSError as error:

@@ -10,6 +10,7 @@ from pathlib import Path
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
+from consensus_ros.fleet.reading.columns import NAME_HEADINGS, names_first
 from consensus_ros.fleet.reading.numerals import (
     BadNumber,
     decimal_mark,
@@ -22,8 +23,6 @@ from consensus_ros.fleet.reading.text import expand, read_text
 from consensus_ros.fleet.reading.yaml_tree import Fault
 
 Input = tuple[float, ...]
-
-_NAME_HEADINGS = ("robot", "robots", "name", "names", "id", "node", "agent")
 
 
 def check_input(fleet: Fleet, values: object) -> Input:
@@ -97,7 +96,7 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
     spellings = {robot.lower(): robot for robot in fleet.robots}
     rows, delimiter = table_rows(text, spellings)
     found: dict[str, Row] = {}
-    for line, (name, *cells) in rows:
+    for line, (name, *cells) in names_first(rows, spellings, fleet.dimension):
         robot = spellings.get(name.lower())
         if not found and _is_heading(name, cells, robot is not None):
             axes = [cell.lower() for cell in cells]
@@ -121,10 +120,10 @@ def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
     """Tell a title or a header from data, for a row above the first robot's."""
     has_numbers = any(looks_numeric(cell.strip("[]()")) for cell in cells)
     if is_robot:
-        return name.lower() in _NAME_HEADINGS and bool(cells) and all(map(str.isidentifier, cells))
+        return name.lower() in NAME_HEADINGS and bool(cells) and all(map(str.isidentifier, cells))
     counted = [str(place) for place in range(len(cells) + 1)]
     numbers_columns = cells in (counted[:-1], counted[1:])
-    return not has_numbers or (name.lower() in ("", *_NAME_HEADINGS) and numbers_columns)
+    return not has_numbers or (name.lower() in ("", *NAME_HEADINGS) and numbers_columns)
 
 
 def _unknown_robot(fleet: Fleet, name: str, first: bool) -> str:

@@ -3,9 +3,13 @@
 import atexit
 import math
 import numbers
+import random
 import threading
 import time
 import uuid
+import warnings
+from bisect import bisect_left
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -14,11 +18,17 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.time import Time
 
-from consensus_ros.errors import BadInput
+from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.ros.common import qos
+from consensus_ros.ros.common.input_age import write_age
 
 _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
+
+# Simulated time repeats itself, so each client shifts its stamps by a random part of this.
+_SHIFT_NS = 50_000_000
+_KEPT_STAMPS = 1 << 16
+_DISCOVERY_S = 3.0  # For the rest of a node's topics, once one is heard.
 
 
 class ConsensusClient:
@@ -46,6 +56,11 @@ class ConsensusClient:
         self._heard_at = -math.inf
         self._input: Vector | None = None
         self._input_ns = 0
+        self._input_at = 0.0
+        self._stamps: deque[int] = deque(maxlen=_KEPT_STAMPS)
+        self._shift_ns = random.SystemRandom().randrange(1, _SHIFT_NS)
+        self._deaf_since = math.inf
+        self._complaint = ""
         self._continuous = False
         self._closed = False
 
@@ -77,17 +92,21 @@ class ConsensusClient:
         """Offer this robot's input for the next epoch, and return its stamp, for `includes`.
 
         It is sent again until an agreement includes it, also if the consensus node starts later
-        or restarts. That node needs `trusted_domain`, and checks the length and the bound.
+        or restarts. That node checks the length and the bound. It needs `trusted_domain`: without
+        that, the client logs an error, and this and `wait` give a `FleetWarning`.
         """
         message = Vector(values=_components(values))
-        now = self._node.get_clock().now()
+        clock = self._node.get_clock()
+        now, shift_ns = clock.now(), self._shift_ns if clock.ros_time_is_active else 0
         with self._changed:
             # Stamps tell inputs apart, so they must rise even while a simulated clock stands still.
-            self._input_ns = max(now.nanoseconds, self._input_ns + 1)
+            self._input_ns = max(now.nanoseconds + shift_ns, self._input_ns + 1)
+            self._stamps.append(self._input_ns)
             stamp = Time(nanoseconds=self._input_ns, clock_type=now.clock_type)
             message.header.stamp = stamp.to_msg()
-            self._input = message
+            self._input, self._input_at = message, time.monotonic()
             self._inputs.publish(message)
+        self._complain()
         return stamp
 
     @property
@@ -111,7 +130,11 @@ class ConsensusClient:
         if agreement is None or not agreement.value or self._input is None:
             return False
         oldest_ns = self._input_ns if stamp is None else stamp.nanoseconds
-        return oldest_ns <= Time.from_msg(agreement.input_stamp).nanoseconds <= self._input_ns
+        held_ns = agreement.input_stamp.sec * 10**9 + agreement.input_stamp.nanosec
+        with self._changed:
+            # After a clock has jumped, another client's stamp can lie between two of ours.
+            in_range = oldest_ns <= held_ns <= self._input_ns
+            return in_range and self._stamps[bisect_left(self._stamps, held_ns)] == held_ns
 
     def wait(self, timeout_s: float | None = None) -> Agreement | None:
         """Block until the fleet has agreed, on the latest input too if this client has set one.
@@ -128,7 +151,11 @@ class ConsensusClient:
                 fits = agreed is not lapsed and (stamp is None or self.includes(agreed, stamp))
                 return agreed if fits else None
 
-            self._changed.wait_for(lambda: self._closed or found(), timeout_s)
+            deadline = None if timeout_s is None else time.monotonic() + timeout_s
+            self._changed.wait_for(lambda: self._closed or found() or self._complaint, timeout_s)
+            self._complain()
+            left_s = None if deadline is None else max(0.0, deadline - time.monotonic())
+            self._changed.wait_for(lambda: self._closed or found(), left_s)
             return None if self._closed else found()
 
     def close(self) -> None:
@@ -171,14 +198,33 @@ class ConsensusClient:
             self._latest, self._heard_at = message, time.monotonic()
             if message.agreed:
                 self._last_agreed = message
+            self._check_for_listener(message)
             self._changed.notify_all()
             self._repeat_input(message)
+
+    def _check_for_listener(self, message: Agreement) -> None:
+        now = time.monotonic()
+        if message.status == Agreement.STATUS_INACTIVE or self._inputs.get_subscription_count():
+            self._deaf_since, self._complaint = math.inf, ""
+            return
+        self._deaf_since = min(self._deaf_since, now)
+        if self._input and now > self._deaf_since + _DISCOVERY_S and not self._complaint:
+            self._complaint = (
+                f"The consensus node ignores set_input: it does not listen on"
+                f" {self._inputs.topic_name}. Start it with trusted_domain set to true."
+            )
+            self._node.get_logger().error(self._complaint)
+
+    def _complain(self) -> None:
+        if complaint := self._complaint:
+            warnings.warn(complaint, FleetWarning, stacklevel=3)
 
     def _repeat_input(self, message: Agreement) -> None:
         # In continuous mode an old input must be left to go stale, so that the robot stops.
         self._continuous |= message.status == Agreement.STATUS_TRACKING
         missing = message.status == Agreement.STATUS_WAITING_FOR_INPUT or not self.includes(message)
         if self._input and missing and not self._continuous:
+            self._input.header.frame_id = write_age(time.monotonic() - self._input_at)
             self._inputs.publish(self._input)
 
 
@@ -187,7 +233,7 @@ def _once_per_value(callback: Callable[[Agreement], object]) -> Callable[[Agreem
 
     def on_message(message: Agreement) -> None:
         nonlocal previous, announced
-        key = (message.epoch, message.value_stamp)
+        key = (message.epoch, message.value_stamp, message.value)
         # A value that had lapsed before this client started is no news.
         is_news = message.agreed or previous not in (None, key)
         previous = key

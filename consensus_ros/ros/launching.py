@@ -1,11 +1,15 @@
-"""Launch actions for a local fleet, for launch files and launch_testing tests."""
+"""Launch actions for a robot and for a local fleet, for launch files and launch_testing tests."""
 
 from launch import Action
 from launch.actions import RegisterEventHandler
 from launch.event_handlers import OnProcessExit
 from launch_ros.actions import Node
 
-from consensus_ros.ros.local_fleet import LocalFleet, parameter_arguments
+from consensus_ros.ros.bringup.action import ConsensusRobot, end_with_launch
+from consensus_ros.ros.common.arguments import parameter_arguments
+from consensus_ros.ros.local_fleet import LocalFleet
+
+__all__ = ["ConsensusRobot", "fleet_actions"]
 
 
 def fleet_actions(local: LocalFleet, *, log_level: str = "info", **shared: object) -> list[Action]:
@@ -33,4 +37,5 @@ def fleet_actions(local: LocalFleet, *, log_level: str = "info", **shared: objec
         on_exit = OnProcessExit(target_action=node, on_exit=lambda *_: close_after_last(robot))
         return [RegisterEventHandler(on_exit), node]
 
-    return [action for robot in local.fleet.robots for action in actions(robot)]
+    nodes = [action for robot in local.fleet.robots for action in actions(robot)]
+    return [end_with_launch(), *nodes]

@@ -1,8 +1,10 @@
 """Node settings for a whole fleet on one machine, with throwaway keys. Needs no ROS."""
 
-import json
 import os
+import shutil
+import subprocess
 import tempfile
+import weakref
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -15,7 +17,7 @@ Inputs = str | Path | Mapping[str, float | Sequence[float]]
 
 
 class LocalFleet:
-    """Keeps keys and input files in a private temporary `folder` until `close`, or exit.
+    """Keeps keys and input files in a private temporary `folder` until `close`, or any exit.
 
     `inputs` is a table's path, or each robot's input by name. Without it the nodes listen on
     `~/input`, and the caller must add `trusted_domain` to their parameters.
@@ -25,8 +27,8 @@ class LocalFleet:
         self.fleet = load_fleet(Path(fleet_file))
         self._fleet_file = Path(fleet_file).expanduser().resolve()
         self._inputs = self._check(inputs)
-        self._directory = tempfile.TemporaryDirectory(prefix="consensus_ros_")
-        self.folder = Path(self._directory.name)
+        self.folder = Path(tempfile.mkdtemp(prefix="consensus_ros_"))
+        self._remove = weakref.finalize(self, _remove, self.folder, _hire_janitor(self.folder))
         try:
             write_keys(self.fleet.name, self.fleet.robots, self.folder / "keys")
             for robot, values in self._inputs.items():
@@ -49,7 +51,7 @@ class LocalFleet:
         return parameters
 
     def close(self) -> None:
-        self._directory.cleanup()
+        self._remove()
 
     def __enter__(self) -> "LocalFleet":
         return self
@@ -68,13 +70,23 @@ class LocalFleet:
         return check_inputs(self.fleet, inputs)
 
 
-def parameter_arguments(parameters: Mapping[str, object]) -> list[str]:
-    """What follows `--ros-args` to set these parameters.
+def _hire_janitor(folder: Path) -> subprocess.Popen[bytes] | None:
+    """A process that removes the folder once this one is gone, even by SIGKILL."""
+    if os.name != "posix":
+        return None
+    return subprocess.Popen(
+        ["/bin/sh", "-c", "trap '' INT TERM HUP; read -r _; rm -rf -- \"$FOLDER\""],
+        env={"FOLDER": str(folder), "PATH": os.environ.get("PATH", os.defpath)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        cwd="/",
+        start_new_session=True,
+    )
 
-    Strings are quoted, because ROS would read a robot called `no` or `y` as a boolean.
-    """
-    return [
-        word
-        for name, value in parameters.items()
-        for word in ("-p", f"{name}:={json.dumps(value, ensure_ascii=False)}")
-    ]
+
+def _remove(folder: Path, janitor: subprocess.Popen[bytes] | None) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if janitor:
+        janitor.kill()
+        janitor.communicate()

@@ -1,11 +1,13 @@
 """A schedule of faults drawn from a seed, then healing, with the checker watching throughout."""
 
+from dataclasses import replace
 from random import Random
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.outcome import Outcome
-from consensus_ros.sim.checker import Checker
+from consensus_ros.sim.checker import Checker, Violation
 from consensus_ros.sim.run import (
     Inputs,
     Progress,
@@ -37,11 +39,15 @@ def run_chaos(
     world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
     schedule = _Schedule(world, Random(f"chaos {seed}"))
     schedule.draw(random_inputs(fleet, seed) if inputs is None else inputs, loss)
-    world.run_for(schedule.span_s)
-    schedule.heal()
-    # Until a timeout has passed, a robot may still believe in a session that is gone.
-    world.run_for(2 * fleet.link_timeout_s)
-    return await_agreement(world, checker, progress)
+    try:
+        world.run_for(schedule.span_s)
+        schedule.heal()
+        # Until a timeout has passed, a robot may still believe in a session that is gone.
+        world.run_for(2 * fleet.link_timeout_s)
+        return replace(await_agreement(world, checker, progress), faults=schedule.story())
+    except Violation as violation:
+        violation.faults = schedule.story()
+        raise
 
 
 class _Schedule:
@@ -52,6 +58,14 @@ class _Schedule:
         self._rng = rng
         self._timeout_s = world.fleet.link_timeout_s
         self.span_s = self._timeout_s * rng.uniform(3, 12)
+        self._conditions: list[str] = []
+        self._events: list[tuple[float, str]] = []
+
+    def story(self) -> tuple[str, ...]:
+        """A line for each fault. Inputs are private, so it says only that they changed."""
+        events = [*sorted(self._events), (self.span_s, "all faults end")]
+        lines = (f"at {time_s:.2f} s {what}" for time_s, what in events)
+        return (f"throughout: {', '.join(self._conditions)}", *lines)
 
     def draw(self, inputs: Inputs, loss: float | None) -> None:
         world, rng, timeout_s = self._world, self._rng, self._timeout_s
@@ -67,10 +81,14 @@ class _Schedule:
             straggle_s=timeout_s * rng.uniform(0, 2),
         )
         world.job_s = rng.choice([0, 0, 0, delay_s * rng.random()])
+        self._note_conditions()
         for robot in world.fleet.robots:
             world.set_input(robot, inputs[robot])
             late = rng.random() < 0.1
-            world.at(rng.uniform(0, self.span_s if late else timeout_s / 4), self._start, robot)
+            start = rng.uniform(0, self.span_s if late else timeout_s / 4)
+            world.at(start, self._start, robot)
+            if late:
+                self._events.append((start, f"{robot} starts late"))
         faults = [self._cut_one_way, self._cut, self._partition, self._restart, self._change]
         for _ in range(rng.randint(1, 8)):
             start = rng.uniform(0, self.span_s)
@@ -83,36 +101,61 @@ class _Schedule:
         for robot in self._world.fleet.robots:
             self._start(robot)
 
+    def _note_conditions(self) -> None:
+        network, job_s = self._world.network, self._world.job_s
+        longest_s = network.delay_s + network.jitter_s
+        drawn = {
+            f"delays of {network.delay_s * 1e3:.3g} to {longest_s * 1e3:.3g} ms": True,
+            f"{network.loss:.0%} loss": network.loss,
+            f"{network.duplicates:.0%} duplicates": network.duplicates,
+            f"{network.stragglers:.0%} up to {network.straggle_s:.2f} s late": network.stragglers,
+            f"{job_s * 1e3:.3g} ms per job": job_s,
+        }
+        self._conditions = [words for words, present in drawn.items() if present]
+
     def _start(self, robot: str) -> None:
         if not self._world.processes[robot]:
             self._world.start(robot)
 
-    def _block(self, pairs: set[tuple[str, str]], start: float, end: float) -> None:
+    def _block(self, pairs: set[tuple[str, str]], start: float, end: float, what: str) -> None:
+        self._events.append((start, f"{what} for {end - start:.2f} s"))
         cuts = self._world.network.cuts
         self._world.at(start, cuts.update, pairs)
         self._world.at(end, cuts.difference_update, pairs)
 
     def _cut_one_way(self, start: float, end: float) -> None:
         one, other = self._rng.sample(self._rng.choice(self._world.fleet.edges), 2)
-        self._block({(one, other)}, start, end)
+        self._block({(one, other)}, start, end, f"{other} stops hearing {one}")
 
     def _cut(self, start: float, end: float) -> None:
         one, other = self._rng.choice(self._world.fleet.edges)
-        self._block({(one, other), (other, one)}, start, end)
+        self._block(
+            {(one, other), (other, one)}, start, end, f"the link of {one} and {other} is cut"
+        )
 
     def _partition(self, start: float, end: float) -> None:
         fleet = self._world.fleet
         side = set(self._rng.sample(fleet.robots, self._rng.randrange(1, len(fleet.robots))))
         across = {(a, b) for a, b in fleet.edges if (a in side) != (b in side)}
-        self._block(across | {(b, a) for a, b in across}, start, end)
+        self._block(
+            across | {(b, a) for a, b in across},
+            start,
+            end,
+            f"a partition cuts off {listed(sorted(side))}",
+        )
 
     def _restart(self, start: float, end: float) -> None:
         robot = self._rng.choice(self._world.fleet.robots)
         self._world.at(start, self._world.kill, robot)
-        self._world.at(self._rng.choice([start, end]), self._start, robot)
+        back = self._rng.choice([start, end])
+        self._world.at(back, self._start, robot)
+        self._events.append((start, f"{robot} is killed, and restarts {back - start:.2f} s later"))
 
     def _change(self, start: float, end: float) -> None:
         fleet, rng = self._world.fleet, self._rng
-        for robot in rng.sample(fleet.robots, rng.randint(1, len(fleet.robots))):
+        robots = rng.sample(fleet.robots, rng.randint(1, len(fleet.robots)))
+        what = f"inputs change at {listed(sorted(robots))} within {end - start:.2f} s"
+        self._events.append((start, what))
+        for robot in robots:
             values = [rng.choice([-x, x]) for x in random_input(fleet, rng)]
             self._world.at(rng.uniform(start, end), self._world.set_input, robot, values)

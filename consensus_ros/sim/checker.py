@@ -26,7 +26,9 @@ _KEPT_INPUTS = 4  # Per robot: twins hold one each.
 
 
 class Violation(Exception):
-    """The engine broke a promise."""
+    """The engine broke a promise, under these `faults`."""
+
+    faults: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)

@@ -57,4 +57,4 @@ def integrate(
         if met:
             report = replace(report, status=Status.AGREED, detail="met the others", result=result)
         reports[robot] = report
-    return Outcome(met, step, world.now, reports, traces)
+    return Outcome(met, step, world.now, reports, traces, starts if trace else {})

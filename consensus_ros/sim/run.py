@@ -99,7 +99,8 @@ def await_agreement(world: World, checker: Checker, progress: Progress | None = 
     else:
         rounds, ended_at = max((epoch.rounds_run for epoch in epochs), default=0), world.now
     traces = checker.traces if isinstance(checker, Tracer) else {}
-    return Outcome(agreed, rounds, ended_at - started_at, reports, traces)
+    inputs = {robot: world.inputs[robot][0] for robot in traces}
+    return Outcome(agreed, rounds, ended_at - started_at, reports, traces, inputs)
 
 
 def _whole(world: World) -> bool:

@@ -73,6 +73,8 @@ def test_the_plot_follows_each_robot_to_the_average(tmp_path, protocol, scale):
     assert [line.get_ydata()[-1] for line in curves] == pytest.approx([400] * 3)
     starts = [abs(outcome.traces[robot][0].state[0] - 400) for robot in ROBOTS]
     assert [line.get_ydata()[0] for line in errors.lines[:3]] == pytest.approx(starts)
+    (marks,) = [one for one in states.collections if one.get_label() == "inputs"]
+    assert sorted(marks.get_offsets()[:, 1]) == [100, 200, 900]
     save_plot(fleet, outcome, tmp_path / "run.svg")
     assert ">_a<" in (tmp_path / "run.svg").read_text(encoding="utf-8")
 

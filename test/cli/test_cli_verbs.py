@@ -139,3 +139,12 @@ def test_the_readers_of_the_node_import_no_heavy_library():
     code = "import sys, consensus_ros.fleet.file, consensus_ros.fleet.inputs; print(*sys.modules)"
     modules = set(python(code).stdout.split())
     assert modules & {"yaml", "networkx", "matplotlib", "rich", "click"} == {"yaml"}
+
+
+def test_check_shows_which_setting_differs(tmp_path):
+    def settings(text):
+        return json.loads(cli("check", fleet_file(tmp_path, text), "--json").stdout)["settings"]
+
+    usual, other = settings(""), settings("link_timeout: 3\ntopology: ring")
+    assert {key for key in usual if usual[key] != other[key]} == {"link_timeout", "edges"}
+    assert "link_timeout: 3.0" in cli("check", fleet_file(tmp_path, "link_timeout: 3")).stdout

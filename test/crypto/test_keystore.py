@@ -166,3 +166,20 @@ def test_the_command_prints_lines_to_paste_until_the_old_key_is_revoked(store, t
     result = CliRunner().invoke(command, arguments)
     assert result.exit_code == 0
     assert old not in result.output
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_folder_that_an_editor_saved_again_still_opens(store, encoding):
+    before = fingerprint_of(store, "a")
+    for path in [*(store / "a").iterdir(), store / "authority" / "version"]:
+        path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    assert fingerprint_of(store, "a") == before
+    assert write_keys("yard", [*ROBOTS, "d"], store)[-1].action == "created"
+
+
+@pytest.mark.parametrize(("text", "advice"), [("2", "Upgrade"), ("", "Copy the whole folder")])
+def test_no_version_file_draws_the_advice_to_make_new_keys(store, text, advice):
+    (store / "a" / "version").write_text(text)
+    with pytest.raises(BadInput, match=advice) as refusal:
+        load_identity(store / "a", "yard", "a")
+    assert "new keys" not in str(refusal.value)

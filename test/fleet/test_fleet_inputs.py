@@ -59,6 +59,14 @@ def test_the_demo_holds_the_papers_values():
         'pi1,[290]\nno,"-1,5"\nname,1e-6',
         ",0\npi1,290\nno,-1.5\nname,1e-6",
         ",,robot,value\n,,pi1,290\n,,no,-1.5\n,,name,1e-6",
+        ",robot,level\n0,pi1,290\n1,no,-1.5\n2,name,1e-6",
+        "index;robot;level\n7;pi1;290\n3;no;-1,5\n12;name;1e-6",
+        '"","robot","level"\n"1","pi1",290\n"2","no",-1.5\n"3","name",1e-6',
+        "  robot  level\n0   pi1    290\n1    no   -1.5\n2  name   1e-6",
+        "1,pi1,290\n2,no,-1.5\n3,name,1e-6",
+        "Levels\nlevel,robot\n290,pi1\n-1.5,no\n1e-6,name",
+        "290\tpi1\n-1,5\tno\n1e-6\tname",
+        ",level,robot\n0,290,pi1\n1,-1.5,no\n2,1e-6,name",
     ],
 )
 def test_tables_of_scalars(saved, text):
@@ -72,10 +80,31 @@ def test_tables_of_scalars(saved, text):
         "robot,x,y\npi1,1,1.5\nno,-2,0.125\nname,3,4",
         "pi1;1;1,5\nno;-2;0,125\nname;3;4",
         'pi1,[1, 1.5]\nno,"[-2, 0.125]"\nname,[3 4]',
+        "x,robot,y\n1,pi1,1.5\n-2,no,0.125\n3,name,4",
+        "1,1.5,pi1\n-2,0.125,no\n3,4,name",
+        ",robot,x,y\n0,pi1,1,1.5\n1,no,-2,0.125\n2,name,3,4",
     ],
 )
 def test_tables_of_vectors(saved, text):
     assert load_inputs(saved(text), fleet_of(2)) == VECTORS
+
+
+@pytest.mark.parametrize(
+    ("dimension", "text", "message"),
+    [
+        (2, "0,pi1,7319\n1,no,2\n2,name,3", "line 1: the first column is ambiguous"),
+        (1, "7319,pi1,1\n5,no,2\n6,name,3", "line 1: the first column is ambiguous"),
+        (1, "1,7319,pi1\n2,5,no\n3,5,name", "line 1: the first column is ambiguous"),
+        (2, ",robot,x\n0,pi1,7319\n1,no,2\n2,name,3", "line 2: .* has 1 component"),
+        (1, "level,robot,slot\n1,pi1,7319\n2,no,2\n3,name,3", "line 2: .* has 2 components"),
+        (1, "1,pi1\n2,7319,no\n3,name", "line 2: the robot's name is not in column 2"),
+        (1, "1,pi1\n7319,nmae\n3,no", "line 2: unknown robot nmae"),
+        (1, "pi1,no,name\n7319,2,3", "line 1: the robots are in columns"),
+        (2, "y,x,robot\n7319,2,pi1\n1,2,no\n1,2,name", "in the order x, y, z"),
+    ],
+)
+def test_a_table_with_two_meanings_is_refused_with_the_cause(saved, dimension, text, message):
+    assert_refused(lambda: load_inputs(saved(text), fleet_of(dimension)), message)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])

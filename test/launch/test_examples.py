@@ -1,17 +1,19 @@
 """The examples that need launch, run as their documentation says."""
 
+import os
+import runpy
 import sys
+from unittest import mock
 
 import pytest
 
 pytest.importorskip("launch_testing", reason="launch_testing is not installed")
 
-from control_support import SHARE
+from control_support import ROS2, SHARE
 from ros_support import Lab
 from std_msgs.msg import Bool
 
 LAUNCH_TEST = [sys.executable, "-m", "launch_testing.launch_test"]
-ROS2 = [sys.executable, "-c", "import sys; from ros2cli.cli import main; sys.exit(main())"]
 
 
 @pytest.mark.long
@@ -35,3 +37,11 @@ def test_in_the_battery_example_the_emptiest_robot_charges(tmp_path):
         assert lab.until(lambda: lab.latest("dot").value)[0] == pytest.approx(0.6, abs=0.2)
         assert process.stop() == 0
         assert process.log.count("process has finished cleanly") == 12
+
+
+def test_the_example_of_a_launch_test_keeps_itself_on_the_machine_on_humble_too():
+    environment = {"ROS_DISTRO": "humble", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
+    with mock.patch.dict(os.environ, environment):
+        runpy.run_path(SHARE / "examples" / "fleet_launch_test.py")
+        assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+        assert os.environ["ROS_LOCALHOST_ONLY"] == "1"

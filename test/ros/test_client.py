@@ -3,12 +3,17 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 
 import numpy as np
 import pytest
 from ros_support import PATIENCE_S, TRIO, TRIO_MEAN
 
-from consensus_ros.errors import BadInput
+# isort: split
+from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
+
+from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.ros.client import ConsensusClient
 
@@ -119,3 +124,40 @@ def test_a_program_that_never_closes_its_client_exits_cleanly(lab, ending):
         timeout=PATIENCE_S,
     )
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_client_knows_its_own_input_under_a_stopped_reset_or_looping_clock(lab):
+    def set_clock(seconds):
+        message = Clock()
+        message.clock.sec = seconds
+        clock = lab.node.get_clock()
+        lab.until(lambda: ticks.publish(message) or clock.now().nanoseconds == seconds * 10**9)
+
+    start_trio(lab)
+    lab.node.set_parameters([Parameter("use_sim_time", value=True)])
+    ticks = lab.node.create_publisher(Clock, "/clock", 1)
+    for value, seconds in enumerate([0, 0, 50, 50, 20, 50]):
+        set_clock(seconds)
+        with ConsensusClient(lab.node, "/a/consensus") as client:
+            client.set_input(value)
+            assert list(client.wait(PATIENCE_S).value) == mean_with(value)
+
+    with ConsensusClient(lab.node, "/a/consensus") as client:
+        earlier = lab.until(lambda: client.value and client.latest)
+        set_clock(10)
+        first = client.set_input(7)
+        set_clock(90)
+        client.set_input(8)
+        assert not client.includes(earlier, first)
+
+
+def test_a_client_is_told_that_an_untrusting_node_ignores_it(lab):
+    lab.fleet(TRIO)
+    lab.start("a")
+    with ConsensusClient(lab.node, "/a/consensus") as client, warnings.catch_warnings():
+        warnings.simplefilter("error", FleetWarning)
+        client.set_input(1)
+        with pytest.raises(FleetWarning, match="trusted_domain"):
+            client.wait(PATIENCE_S)
+        with pytest.raises(FleetWarning, match="trusted_domain"):
+            client.set_input(2)

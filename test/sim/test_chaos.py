@@ -59,6 +59,14 @@ def test_a_seed_replays_its_run():
     assert first == again != other
 
 
+def test_a_run_says_which_faults_it_drew():
+    arguments = ["ring_wait.yaml", "--chaos", "--plaintext", "--loss", "0.25", "--seed", "3"]
+    faults = json_of(run_command(*arguments, "--json"))["faults"]
+    assert "25% loss" in faults[0] and any("a partition cuts off" in line for line in faults)
+    printed = run_command(*arguments).output
+    assert all(line in printed for line in faults)
+
+
 def round_flows_down(patch):
     patch.setattr(arithmetic, "divide", lambda value, bits: value >> bits)
 

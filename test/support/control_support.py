@@ -7,9 +7,10 @@ import pytest
 import ros_support  # noqa: F401 (skips the importing module without ROS)
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
 
-from consensus_ros.ros.local_fleet import parameter_arguments
+from consensus_ros.ros.common.arguments import parameter_arguments
 
 PROGRAMS = Path(get_package_prefix("consensus_ros"), "lib", "consensus_ros")
+ROS2 = [sys.executable, "-c", "import sys; from ros2cli.cli import main; sys.exit(main())"]
 SHARE = Path(get_package_share_directory("consensus_ros"))
 
 

@@ -5,7 +5,7 @@ import sys
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
 
-from consensus_ros.ros.local_fleet import parameter_arguments
+from consensus_ros.ros.common.arguments import parameter_arguments
 
 PROGRAMS = ("consensus_node", "consensus_controller", "simulated_base")
 # rclpy's own, which differ between distributions.

@@ -9,8 +9,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from textwrap import dedent
+
+import pytest
 
 LISTENER = Path(__file__).with_name("ros_listener.py")
+DELAY_LINE = Path(__file__).with_name("delay_line.py")
+# Shared memory would go round the bridge.
+_OWN_MEMORY = "mount -t tmpfs none /dev/shm"
 _PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
 
 
@@ -19,9 +25,9 @@ def why_unavailable():
     for tool in ("unshare", "nsenter", "ip", "nft"):
         if not shutil.which(tool, path=_PATH):
             return f"{tool} is not installed"
-    script = "ip link add switch type bridge && nft add table inet probe"
+    script = f"{_OWN_MEMORY} && ip link add switch type bridge && nft add table inet probe"
     probe = subprocess.run(
-        ["unshare", "--net", "sh", "-c", script],
+        ["unshare", "--net", "--mount", "sh", "-c", script],
         capture_output=True,
         text=True,
         env={"PATH": _PATH},
@@ -35,16 +41,21 @@ class Host:
     def __init__(self, address=None):
         self.address = address
         self._holder = subprocess.Popen(
-            ["unshare", "--net", "sh", "-c", "echo; exec cat"],
+            ["unshare", "--net", "--mount", "sh", "-c", f"{_OWN_MEMORY} && echo && exec cat"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
         assert self._holder.stdout.readline(), "unshare failed"
         self.pid = self._holder.pid
-        # Shared memory would go round the bridge.
         self.prefix = [
-            *("nsenter", f"--target={self.pid}", "--net", "env", f"PATH={_PATH}"),
-            *("FASTDDS_BUILTIN_TRANSPORTS=UDPv4", "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET"),
+            *("nsenter", f"--target={self.pid}", "--net", "--mount", "--wd=."),
+            *(
+                "env",
+                "-u",
+                "CYCLONEDDS_URI",
+                f"PATH={_PATH}",
+                "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
+            ),
             "ROS_LOCALHOST_ONLY=0" if os.environ.get("ROS_DISTRO") == "humble" else "LC_ALL=C",
             "ROS_DOMAIN_ID=0",
         ]
@@ -53,20 +64,39 @@ class Host:
     def run(self, command, stdin=None):
         words = command.split() if isinstance(command, str) else command
         return subprocess.run(
-            [*self.prefix, *words], input=stdin, stdout=subprocess.PIPE, text=True, check=True
+            [*self.prefix, *map(str, words)],
+            input=stdin,
+            stdout=subprocess.PIPE,
+            text=True,
+            check=True,
         ).stdout
 
-    def drop(self, table, senders, percent=100):
-        """Lose packets from `senders` until `restore(table)`."""
+    def drop(self, table, senders, percent=100, only=""):
+        """Lose packets from `senders` that match the rule `only`, until `restore(table)`."""
         addresses = ", ".join(host.address for host in senders)
         chance = f"numgen random mod 100 < {percent}" if percent < 100 else ""
         rules = f"""table ip {table} {{
             chain arriving {{
                 type filter hook prerouting priority raw;
-                ip saddr {{ {addresses} }} {chance} counter drop
+                ip saddr {{ {addresses} }} {only} {chance} counter drop
             }}
         }}"""
         self.run("nft -f -", stdin=rules + "\n")
+
+    def connect(self, address=None):
+        """Give the host its address, or another."""
+        self.disconnect()
+        self.address = address or self.address
+        self.run(f"ip address add {self.address}/24 dev eth0")
+        self.run("ip route add default dev eth0")
+
+    def disconnect(self):
+        self.run("ip -4 address flush dev eth0")
+
+    def python(self, lab, code, *environment):
+        """Start a program with `rclpy` and a `node`."""
+        start = "import rclpy; rclpy.init(); node = rclpy.create_node('user')\n"
+        return lab.spawn([*self.prefix, *environment, sys.executable, "-c", start + dedent(code)])
 
     def dropped(self, table):
         return int(self.run(f"nft list table ip {table}").split("packets ")[1].split()[0])
@@ -82,23 +112,45 @@ class Network:
     def __init__(self):
         self._switch = Host()
         self._hosts = []
+        self._lines = []
         self._switch.run("ip link add switch up type bridge mcast_snooping 0")
 
-    def add_host(self):
+    def add_host(self, connected=True, delay_s=0):
+        """`delay_s` is added in each direction."""
         number = len(self._hosts) + 1
         host = Host(f"10.77.0.{number}")
         self._hosts.append(host)
+        bridge = self._delay_line(number, delay_s) if delay_s else "switch"
         self._switch.run(f"ip link add port{number} type veth peer name eth0 netns {host.pid}")
-        self._switch.run(f"ip link set port{number} master switch up")
-        host.run(f"ip address add {host.address}/24 dev eth0")
+        self._switch.run(f"ip link set port{number} master {bridge} up")
         host.run("ip link set eth0 up")
-        host.run("ip route add default dev eth0")
+        if connected:
+            host.connect()
         return host
+
+    def add_cable(self, one, other, subnet):
+        """A second interface on each of two hosts, with the addresses .1 and .2."""
+        one.run(f"ip link add eth{subnet} type veth peer name eth{subnet} netns {other.pid}")
+        for end, host in enumerate((one, other), 1):
+            host.run(f"ip address add 10.78.{subnet}.{end}/24 dev eth{subnet}")
+            host.run(f"ip link set eth{subnet} up")
+
+    def _delay_line(self, number, delay_s):
+        near, far, bridge = f"near{number}", f"far{number}", f"slow{number}"
+        command = [*self._switch.prefix, sys.executable, DELAY_LINE, near, far, str(delay_s)]
+        self._lines.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+        assert self._lines[-1].stdout.readline(), "the delay line failed"
+        self._switch.run(f"ip link add {bridge} up type bridge mcast_snooping 0")
+        self._switch.run(f"ip link set {near} master {bridge} up")
+        self._switch.run(f"ip link set {far} master switch up")
+        return bridge
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
+        for line in self._lines:
+            line.communicate()
         for host in (*self._hosts, self._switch):
             host.close()
 
@@ -117,3 +169,15 @@ class Listener:
     def latest(self):
         """Each robot's last agreement."""
         return {agreement["robot"]: agreement for agreement in self.events("agreement")}
+
+    def agree_on(self, value, robots):
+        latest = self.latest()
+        return all(
+            robot in latest
+            and latest[robot]["agreed"]
+            and latest[robot]["value"] == pytest.approx([value], rel=0, abs=1e-6)
+            for robot in robots
+        )
+
+    def detail(self, robot):
+        return self.latest().get(robot, {}).get("detail", "")

@@ -49,6 +49,7 @@ class Listener(Node):
                 "robot": topic.split("/")[1],
                 "agreed": message.agreed,
                 "value": list(message.value),
+                "detail": message.detail,
                 "epoch": message.epoch,
                 "seconds": message.seconds,
                 "agreed_at": message.value_stamp.sec + message.value_stamp.nanosec * 1e-9,

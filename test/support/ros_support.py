@@ -21,8 +21,9 @@ from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
 
 from consensus_ros.msg import Agreement  # noqa: E402
+from consensus_ros.ros.common.arguments import parameter_arguments  # noqa: E402
 from consensus_ros.ros.local.domain import LocalDomain  # noqa: E402
-from consensus_ros.ros.local_fleet import LocalFleet, parameter_arguments  # noqa: E402
+from consensus_ros.ros.local_fleet import LocalFleet  # noqa: E402
 
 # Only a failing test waits this long.
 PATIENCE_S = float(os.environ.get("CONSENSUS_TEST_PATIENCE_S", "120"))

@@ -14,6 +14,7 @@ from consensus_ros.fleet.reading.yaml_tree import Fault
 # A # straight after a digit is no comment: some C libraries print infinity as 1.#INF.
 _COMMENT = re.compile(r"(?:^|\s)#.*")
 _NAME_AND_DELIMITER = re.compile(r"""[\s,;"']*(\w+)["']?(?:\s*([,;|])| *(\t)| )""")
+_DELIMITER_AND_NAME = re.compile(r"""(?:([,;|])\s?|(\t) ?| )["']?([A-Za-z_]\w*)""")
 _PADDING = " \t\"'"
 
 
@@ -49,7 +50,7 @@ def _split(text: str, delimiter: str, line: int) -> list[str]:
 
 
 def table_rows(text: str, names: Collection[str]) -> tuple[list[Row], str]:
-    """Return a table's rows and its delimiter: what most often follows one of `names`.
+    """Return a table's rows and its delimiter: what most often stands beside one of `names`.
 
     `names` are in lower case.
     """
@@ -58,6 +59,13 @@ def table_rows(text: str, names: Collection[str]) -> tuple[list[Row], str]:
     votes = Counter(
         start[2] or start[3] or " " for start in starts if start and start[1].lower() in names
     )
+    later = Counter(
+        found[1] or found[2] or " "
+        for _, line in lines
+        for found in _DELIMITER_AND_NAME.finditer(line)
+        if found[3].lower() in names
+    )
+    votes = votes or later
     delimiter = votes.most_common(1)[0][0] if votes else ","
     rows = [Row(number, _split(line, delimiter, number)) for number, line in lines]
     rows = [row for row in rows if row.cells and not row.cells[0].startswith("#")]

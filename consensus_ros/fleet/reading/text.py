@@ -43,6 +43,11 @@ def read_text(path: Path) -> str:
         raise BadInput(f"{str(path)!r} is not a usable path.") from None
     if len(data) > MAX_FILE_BYTES:
         raise BadInput(f"{path}: the file is larger than the limit of 1 MB.")
+    return plain_text(data, path)
+
+
+def plain_text(data: bytes, path: Path) -> str:
+    """The same, for the bytes of a file that has been read already."""
     try:
         # DOS tools end a file with Ctrl-Z.
         text = _decode(data).removesuffix("\x1a")

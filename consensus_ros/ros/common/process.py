@@ -15,6 +15,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NoReturn
 
 from consensus_ros.errors import BadInput
+from consensus_ros.ros.common import handover, middleware
+from consensus_ros.ros.common.launcher import Launcher
 
 if TYPE_CHECKING:
     from rclpy.node import Node
@@ -23,12 +25,31 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 # Unlike an Event, this queue may be written from a signal handler.
 _exit_statuses: queue.SimpleQueue[int] = queue.SimpleQueue()
+_note_writers: list[Callable[[], handover.Note]] = []
+_REPLACE = -1  # In place of a status.
 
 
 def catch_signals() -> None:
     """Make SIGINT and SIGTERM ask `run` to stop, even if they come before it."""
     for number in _SIGNALS:
-        signal.signal(number, lambda *_: _exit_statuses.put(0))
+        signal.signal(number, lambda *_: stop())
+    if handover.POSSIBLE:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+
+
+def stop(status: int = 0) -> None:
+    """Make `run` exit. Any thread may call this."""
+    _exit_statuses.put(status)
+
+
+def replace(write_note: Callable[[], handover.Note]) -> None:
+    """Make `run` replace the process image. `write_note` runs after the node's last callback."""
+    _note_writers.append(write_note)
+    stop(_REPLACE)
+
+
+def is_being_replaced() -> bool:
+    return bool(_note_writers)
 
 
 def require_ros() -> None:
@@ -76,20 +97,26 @@ class _Spinner:
 
 
 def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoReturn:
-    """Spin the node that `make_node` returns until SIGINT or SIGTERM, and exit with status 0.
+    """Spin the node that `make_node` returns until SIGINT, SIGTERM or the launcher's end.
 
-    BadInput from `make_node` gives one line and status 2, and an exception on any thread gives
-    status 1. The node's `destroy_node` runs after its last callback, and may still publish.
+    Those give status 0. BadInput from `make_node` gives one line and status 2, and an exception on
+    any thread gives status 1. The node's `destroy_node` runs after its last callback, and may
+    still publish.
     """
     catch_signals()
     threading.excepthook = _fail
-    status = 0
+    status, launcher = 0, Launcher()
     try:
         require_ros()
-        status = _serve(make_node, args)
+        status, note = _serve(make_node, args, launcher)
+        if note is not None:
+            signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+            if _exit_statuses.empty():
+                handover.replace_process(note)
+            status = _exit_statuses.get()
     except BadInput as error:
         # Whoever is stopping this process may already have removed its files.
-        if _exit_statuses.empty():
+        if _exit_statuses.empty() and not launcher.gone:
             print(f"error: {error}", file=sys.stderr)
             status = 2
     finally:
@@ -99,10 +126,13 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoR
     sys.exit(status)
 
 
-def _serve(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
+def _serve(
+    make_node: Callable[[], Node], args: Sequence[str] | None, launcher: Launcher
+) -> tuple[int, handover.Note | None]:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
+    middleware.prepare_environment()
     try:
         rclpy.init(
             args=None if args is None else list(args),
@@ -110,30 +140,40 @@ def _serve(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
         )
     except RuntimeError as error:
         cause = _first_line(error)
-        raise BadInput(f"ROS cannot start: {cause}. Check what follows --ros-args.") from None
+        raise BadInput(f"ROS cannot start: {cause}. {_remedy(cause)}") from None
     try:
         if not _exit_statuses.empty():
-            return 0
+            return 0, None
         node = make_node()
         spinner = _Spinner(node)
-        status = _wait_for_exit()
+        status = _wait_for_exit(launcher)
         spinner.stop()
+        note = _note_writers[0]() if status == _REPLACE else None
+        if note is None:
+            _note_writers.clear()
         node.destroy_node()
-        return status
+        return status, note
     finally:
         rclpy.try_shutdown()
 
 
-def _wait_for_exit() -> int:
-    while True:
+def _wait_for_exit(launcher: Launcher) -> int:
+    while not launcher.gone:
         # A signal that the kernel gave to another thread does not interrupt this wait.
         with suppress(queue.Empty):
             return _exit_statuses.get(timeout=1.0)
+    return 0
+
+
+def _remedy(cause: str) -> str:
+    if "initialize logging" in cause:
+        return "Set ROS_LOG_DIR to a folder that this user can write to."
+    return "Check ROS_DOMAIN_ID." if "ROS_DOMAIN_ID" in cause else "Check what follows --ros-args."
 
 
 def _fail(failure: threading.ExceptHookArgs) -> None:
     threading.__excepthook__(failure)
-    _exit_statuses.put(1)
+    stop(1)
 
 
 def _first_line(error: Exception) -> str:

@@ -3,16 +3,16 @@
 import ctypes
 import platform
 from collections.abc import Callable
+from functools import partial
 
-from rclpy.context import Context
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.messages import Packet, kind_name
+from consensus_ros.protocol.base.messages import Hello, Packet, kind_name
 from consensus_ros.protocol.choice import packet_kinds
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.edges import codec
+from consensus_ros.ros.edges.fleet_domain import FleetDomain
 from consensus_ros.ros.edges.inbox import Inbox
 
 _M_MMAP_THRESHOLD = -3
@@ -24,7 +24,7 @@ def edge_topic(fleet: str, sender: str, receiver: str, kind: type[Packet]) -> st
 
 
 class Transport:
-    """Carries packets on `node`'s domain, or through a node of its own on `domain_id`.
+    """Carries packets on `node`'s domain, or through a node of its own on `domain`.
 
     `deliver(data, kind, peer)` gets each message still serialised, on a thread of the transport.
     """
@@ -34,37 +34,45 @@ class Transport:
         node: Node,
         fleet: Fleet,
         robot: str,
-        domain_id: int | None,
+        domain: FleetDomain | None,
         deliver: Callable[[bytes, type[Packet], str], None],
     ) -> None:
         _map_large_buffers_lazily()
-        self._node = node if domain_id is None else _edge_node(fleet.name, robot, domain_id)
+        self._node = node if domain is None else domain.join(fleet.name, robot)
         self._publishers = {}
-        self._owns_node = domain_id is not None
+        self._hello_topics: dict[str, tuple[str, str]] = {}
+        self._owns_node = domain is not None
         self._inbox = Inbox(self._node)
 
         def topic(sender: str, receiver: str, kind: type[Packet]) -> str:
-            # The edge node takes no arguments, so the user's remappings are applied here.
-            name = edge_topic(fleet.name, sender, receiver, kind)
-            return name if domain_id is None else node.resolve_topic_name(name)
+            # Another node takes no arguments, so the user's remappings are applied here.
+            return str(node.resolve_topic_name(edge_topic(fleet.name, sender, receiver, kind)))
+
+        # The node itself would remap a name a second time.
+        own = topic if domain else partial(edge_topic, fleet.name)
 
         def listener(kind: type[Packet], peer: str) -> Callable[[bytes], None]:
             return lambda data: deliver(data, kind, peer)
 
         for peer in fleet.neighbors[robot]:
+            self._hello_topics[peer] = topic(peer, robot, Hello), topic(robot, peer, Hello)
             for kind in packet_kinds(fleet):
                 message_type = codec.MESSAGE_TYPES[kind]
                 self._publishers[peer, kind] = self._node.create_publisher(
                     message_type,
-                    topic(robot, peer, kind),
+                    own(robot, peer, kind),
                     qos.EDGE,
                     event_callbacks=qos.QUIET_PUBLISHER,
                 )
-                self._inbox.subscribe(message_type, topic(peer, robot, kind), listener(kind, peer))
+                self._inbox.subscribe(message_type, own(peer, robot, kind), listener(kind, peer))
         self._inbox.start()
 
     def send(self, packet: Packet) -> None:
         self._publishers[packet.envelope.receiver, type(packet)].publish(codec.encode(packet))
+
+    def hello_topics(self, peer: str) -> tuple[str, str]:
+        """From a neighbour and to it, after remapping."""
+        return self._hello_topics[peer]
 
     def close(self) -> None:
         self._inbox.close()
@@ -83,22 +91,3 @@ def _map_large_buffers_lazily() -> None:
     """
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER_BYTES)
-
-
-def _edge_node(fleet: str, robot: str, domain_id: int) -> Node:
-    """A node with no topic or service at all."""
-    context = Context()
-    context.init([], domain_id=domain_id, initialize_logging=False)
-    node = Node(
-        robot,
-        namespace=f"/{fleet}/edges",
-        context=context,
-        use_global_arguments=False,
-        enable_rosout=False,
-        start_parameter_services=False,
-        parameter_overrides=[Parameter("start_type_description_service", value=False)],
-    )
-    # rclpy has no switch for /parameter_events.
-    for publisher in list(node.publishers):
-        node.destroy_publisher(publisher)
-    return node

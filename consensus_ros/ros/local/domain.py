@@ -5,6 +5,7 @@ import random
 import socket
 
 from consensus_ros.errors import BadInput
+from consensus_ros.ros.common import middleware
 
 # People pick low ids, and the ports of higher ones are in the kernel's ephemeral range.
 _IDS = range(20, 102)
@@ -14,7 +15,21 @@ _SPARE_PORT = 5
 _PARTICIPANT_PORTS = range(10, 74, 2)
 
 # Each of these would widen discovery, or replace it.
-_DISCOVERY_SETTINGS = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
+_DISCOVERY_SETTINGS = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_SUPER_CLIENT",
+    "ROS2_EASY_MODE",
+    "ROS_LOCALHOST_ONLY",
+    "FASTDDS_ENVIRONMENT_FILE",
+    *middleware.FAST_DDS_FILES,
+)
+
+# Without multicast, Cyclone has room for 31 participants on a host, and on Humble for 8.
+_CYCLONE = (
+    "<CycloneDDS><Domain><Discovery><ParticipantIndex>auto</ParticipantIndex>"
+    "<MaxAutoParticipantIndex>48</MaxAutoParticipantIndex></Discovery></Domain></CycloneDDS>"
+)
 
 
 class LocalDomain:
@@ -40,6 +55,7 @@ class LocalDomain:
         values = {key: text for key, text in os.environ.items() if key not in _DISCOVERY_SETTINGS}
         values["ROS_DOMAIN_ID"] = str(self.id)
         values["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        values["CYCLONEDDS_URI"] = _CYCLONE
         if values.get("ROS_DISTRO") == "humble":
             values["ROS_LOCALHOST_ONLY"] = "1"
         return values

@@ -8,16 +8,19 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.fleet.inputs import load_inputs
+from consensus_ros.fleet.inputs import check_inputs, load_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.ros.common import middleware
+from consensus_ros.ros.common.arguments import parameter_arguments
 from consensus_ros.ros.common.process import require_ros
 from consensus_ros.ros.local.domain import LocalDomain
-from consensus_ros.ros.local_fleet import Inputs, LocalFleet, parameter_arguments
+from consensus_ros.ros.local_fleet import Inputs, LocalFleet
 
 # Discovery on localhost looks for this many participants. The watcher, one more, finds them all.
 MAX_ROBOTS = 32
@@ -57,8 +60,9 @@ def run_fleet(
     if isinstance(inputs, str | Path):
         # Read while Ctrl-C still interrupts, since the file may be a pipe.
         inputs = load_inputs(Path(inputs), fleet)
+    inputs = check_inputs(fleet, inputs)
     with _deferred_signals() as signals, ExitStack() as stack:
-        require_ros()
+        _check_middleware()
         from consensus_ros.ros.local.watcher import Watcher
 
         local = stack.enter_context(LocalFleet(fleet_file, inputs))
@@ -77,7 +81,7 @@ def run_fleet(
         outcome = watcher.outcome()
     if signals:
         raise Interrupted(signals[0])
-    return fleet, outcome
+    return fleet, replace(outcome, inputs=inputs if trace else {})
 
 
 def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:
@@ -90,6 +94,17 @@ def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:
             f"{fleet_file}: at most {MAX_ROBOTS} nodes can find each other on one machine, and"
             f" this fleet has {len(fleet.robots)}. Use `simulate`."
         )
+
+
+def _check_middleware() -> None:
+    if not os.environ.get("RMW_IMPLEMENTATION"):
+        require_ros()
+    if not middleware.is_dds():
+        raise BadInput(
+            f"A local run cannot be kept on this machine under {middleware.name()}. Put"
+            " RMW_IMPLEMENTATION=rmw_fastrtps_cpp before this command, or use `simulate`."
+        )
+    require_ros()
 
 
 @contextmanager

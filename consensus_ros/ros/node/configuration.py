@@ -1,5 +1,9 @@
 """The node's parameters, and the files that they name."""
 
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,28 +14,52 @@ from rclpy.node import Node
 
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.keystore import load_identity
-from consensus_ros.errors import BadInput
+from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import load_input
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.reading.text import expand
-from consensus_ros.ros.node.parameters import MAX_DOMAIN_ID, PARAMETERS
+from consensus_ros.ros.common import middleware
+from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
+from consensus_ros.ros.edges.fleet_domain import FleetDomain
+from consensus_ros.ros.node.parameters import PARAMETERS
 
 _EXPECTED = {
     str: "a string; quote it if it looks like a number or a boolean",
     bool: "true or false",
     int: f"a whole number from 0 to {MAX_DOMAIN_ID}, or -1",
+    float: "a number of seconds, 0 or more",
 }
 
 
 @dataclass(frozen=True)
-class Settings:
+class Files:
+    """What the fleet file, the key folder and the input file held when they were read."""
+
     fleet: Fleet
     identity: Identity
-    file_input: tuple[float, ...] | None
+    input: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Without a `fleet_domain`, the edge topics are on the node's own."""
+
+    files: Files
+    input_timeout_s: float
     trusted_domain: bool
     publish_estimate: bool
-    fleet_domain_id: int | None
+    fleet_domain: FleetDomain | None
+    enclave: str
+
+
+@contextmanager
+def sim_time_checked() -> Iterator[None]:
+    """For making a node, in which rclpy declares a parameter itself."""
+    try:
+        yield
+    except InvalidParameterTypeException:
+        raise BadInput(f"The parameter use_sim_time must be {_EXPECTED[bool]}.") from None
 
 
 def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -42,20 +70,25 @@ def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> di
     values = {}
     for name, (default, description) in PARAMETERS.items():
         descriptor = ParameterDescriptor(description=description, read_only=True)
+        # With a fixed type, ROS would refuse `5` for not being `5.0`.
+        descriptor.dynamic_typing = isinstance(default, float)
         if name == "fleet_domain_id":
             descriptor.integer_range = [IntegerRange(from_value=-1, to_value=MAX_DOMAIN_ID, step=1)]
         try:
-            parameter = node.declare_parameter(
+            value = node.declare_parameter(
                 name, (defaults or {}).get(name, default), descriptor
-            )
+            ).value
         except (InvalidParameterTypeException, InvalidParameterValueException):
+            value = None
+        is_seconds = type(value) in (int, float) and 0 <= value < math.inf
+        if value is None or (isinstance(default, float) and not is_seconds):
             # rclpy's own message repeats the value, which may be an input given by mistake.
-            raise BadInput(f"The parameter {name} must be {_EXPECTED[type(default)]}.") from None
-        values[name] = parameter.value
+            raise BadInput(f"The parameter {name} must be {_EXPECTED[type(default)]}.")
+        values[name] = value
     return values
 
 
-def load_settings(parameters: dict[str, Any]) -> Settings:
+def read_files(parameters: dict[str, Any]) -> Files:
     """Read the fleet file, the keys and the input. Raises BadInput."""
     for name in ("fleet_file", "robot", "keystore"):
         if not parameters[name]:
@@ -69,15 +102,32 @@ def load_settings(parameters: dict[str, Any]) -> Settings:
         )
     _check_trust(parameters, fleet)
     input_file = parameters["input_file"]
+    identity = load_identity(expand(parameters["keystore"]), fleet.name, robot)
+    return Files(fleet, identity, load_input(Path(input_file), fleet) if input_file else None)
+
+
+def make_settings(
+    parameters: dict[str, Any], files: Files, own_domain_id: int, enclave: str
+) -> Settings:
+    """Raises BadInput, and warns of settings that protect less than they seem to."""
+    domain_id, server = parameters["fleet_domain_id"], parameters["fleet_discovery_server"]
+    if server and domain_id < 0:
+        raise BadInput("fleet_discovery_server serves a domain of its own. Set fleet_domain_id.")
+    if server and "fastrtps" not in middleware.name():
+        raise BadInput(f"fleet_discovery_server needs Fast DDS, and this is {middleware.name()}.")
+    if domain_id == own_domain_id:
+        text = "fleet_domain_id is this node's own domain, so it separates nothing."
+        warnings.warn(text, FleetWarning, stacklevel=1)
+    if parameters["trusted_domain"] and (gap := middleware.gap_in_firewall()):
+        text = f"trusted_domain is set, but the firewall rules cannot keep ~/input private. {gap}"
+        warnings.warn(text, FleetWarning, stacklevel=1)
     return Settings(
-        fleet=fleet,
-        identity=load_identity(expand(parameters["keystore"]), fleet.name, robot),
-        file_input=load_input(Path(input_file), fleet) if input_file else None,
+        files=files,
+        input_timeout_s=parameters["input_timeout"],
         trusted_domain=parameters["trusted_domain"],
         publish_estimate=parameters["publish_estimate"],
-        fleet_domain_id=parameters["fleet_domain_id"]
-        if parameters["fleet_domain_id"] >= 0
-        else None,
+        fleet_domain=FleetDomain(domain_id, enclave, server) if domain_id >= 0 else None,
+        enclave=enclave,
     )
 
 

@@ -8,6 +8,7 @@ from rclpy.node import Node
 from consensus_ros.protocol.base.report import LinkReport, Report, Status
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.node.agreement import NOT_ACTIVE
+from consensus_ros.ros.node.live_input import LiveInput
 
 _HEALTHY = (Status.CONVERGING, Status.AGREED, Status.TRACKING)
 
@@ -25,9 +26,10 @@ class Diagnostics:
         self._publish([self._status("", DiagnosticStatus.WARN, NOT_ACTIVE, values)])
 
     def publish(
-        self, report: Report, links: list[LinkReport], refused_inputs: int, now: float
+        self, report: Report, links: list[LinkReport], live_input: LiveInput, now: float
     ) -> None:
-        level = DiagnosticStatus.OK if report.status in _HEALTHY else DiagnosticStatus.WARN
+        healthy = report.status in _HEALTHY and not live_input.refusal
+        level = DiagnosticStatus.OK if healthy else DiagnosticStatus.WARN
         if report.status is Status.WITHDRAWN:
             level = DiagnosticStatus.ERROR
         values = {
@@ -35,7 +37,7 @@ class Diagnostics:
             "epoch": report.epoch,
             "rounds": report.rounds,
             "round_rate_hz": self._rate("", report.rounds, now),
-            "refused_inputs": refused_inputs,
+            "refused_inputs": live_input.refusals,
         }
         robot = self._status("", level, report.detail, values)
         self._publish([robot, *(self._link(link, now) for link in links)])
@@ -50,8 +52,9 @@ class Diagnostics:
             "refused": sum(link.refused.values()),
             **{f"refused_{reason}": count for reason, count in sorted(link.refused.items())},
         }
-        level = DiagnosticStatus.OK if link.live else DiagnosticStatus.WARN
-        return self._status(f" link to {link.peer}", level, link.state, values)
+        level = DiagnosticStatus.OK if link.healthy else DiagnosticStatus.WARN
+        message = f"{link.state}; {link.advice}" if link.advice else link.state
+        return self._status(f" link to {link.peer}", level, message, values)
 
     def _rate(self, key: str, count: int, now: float) -> str:
         earlier, then = self._counts.get(key, (count, now))

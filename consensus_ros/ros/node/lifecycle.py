@@ -3,59 +3,72 @@
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
-from rclpy.exceptions import InvalidNamespaceException
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
-from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.validate_namespace import validate_namespace
 
 from consensus_ros.errors import BadInput, FleetWarning
+from consensus_ros.protocol.base.report import Status
+from consensus_ros.ros.common import handover, process
+from consensus_ros.ros.common.arguments import option_values
 from consensus_ros.ros.common.log import ThrottledLog
-from consensus_ros.ros.node.agreement import NOT_ACTIVE, SHUT_DOWN, Reporter
-from consensus_ros.ros.node.configuration import declare_parameters, load_settings
+from consensus_ros.ros.node.agreement import MOVING, NOT_ACTIVE, SHUT_DOWN, Reporter
+from consensus_ros.ros.node.configuration import (
+    declare_parameters,
+    make_settings,
+    read_files,
+    sim_time_checked,
+)
 from consensus_ros.ros.node.diagnostics import Diagnostics
 from consensus_ros.ros.node.driver import Ticker
+from consensus_ros.ros.node.keepsake import Keepsake
+from consensus_ros.ros.node.naming import first_reading
+from consensus_ros.ros.node.network_watch import NetworkWatch
+from consensus_ros.ros.node.parameters import NODE_NAME
 from consensus_ros.ros.node.robot import Robot
-
-_NAME = "consensus"
 
 
 class ConsensusNode(LifecycleNode):
     """Configuring reads the files and makes the topics; activating starts a new agent.
 
-    Under `autostart` the constructor does both, and raises BadInput if it cannot.
+    Under `autostart` the constructor does both, and raises BadInput if it cannot. With the `note`
+    of an earlier process image, it goes on where that left off.
     """
 
-    def __init__(self) -> None:
-        # The default namespace is a parameter, and only a node can read those.
-        probe = Node(_NAME, enable_rosout=False, start_parameter_services=False)
-        try:
-            first_reading = declare_parameters(probe)
-            sim_time = probe.get_parameter("use_sim_time").value is True
+    def __init__(self, args: Sequence[str], note: handover.Note | None = None) -> None:
+        # From Kilted on, rclpy destroys a node even if its constructor failed.
+        self._ticker: Ticker | None = None
+        kept = self._kept = Keepsake.from_note(note) if note else None
+        self._network = NetworkWatch(kept.moves if kept else ())
+        defaults: dict[str, Any] = {}
+        if kept:
+            namespace, overrides = kept.namespace, kept.parameters
+        else:
+            namespace, defaults = first_reading(args)
+            overrides = {"use_sim_time": True} if defaults["use_sim_time"] else {}
+        with sim_time_checked():
             super().__init__(
-                _NAME,
-                namespace=_namespace(first_reading["robot"]),
-                parameter_overrides=[Parameter("use_sim_time", value=True)] if sim_time else [],
+                NODE_NAME,
+                namespace=namespace,
+                parameter_overrides=[Parameter(name, value=one) for name, one in overrides.items()],
             )
-        finally:
-            probe.destroy_node()
-        self._values = declare_parameters(self, first_reading)
+        self._network.started()
+        self._values = declare_parameters(self, defaults)
+        self._enclave = ["", *option_values(args, "--enclave", "-e")][-1]
         self._agent_lock = threading.Lock()
         self._robot: Robot | None = None
-        self._reporter = Reporter(self)
+        self._finalized = False
+        self._reporter = Reporter(self, kept.agreement if kept else None)
         self._diagnostics = Diagnostics(self, self._values["robot"] or self.get_namespace())
         self._refusals = ThrottledLog(self)
         self._guard_change_state()
         self._failure: Exception | None = None
-        self._autostarting = self._values["autostart"]
-        if self._autostarting:
-            self._autostart()
-        else:
-            self._reporter.repeat()
+        self._autostarting = True
+        wanted = (kept.files, kept.active) if kept else (self._values["autostart"],) * 2
+        self._autostart(*map(bool, wanted))
         self._ticker = Ticker(1.0, self._tick)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -74,20 +87,32 @@ class ConsensusNode(LifecycleNode):
         return self._transition("shut down", self._shut_down)
 
     def destroy_node(self) -> None:
-        self._ticker.stop()
-        self._deactivate(SHUT_DOWN)
-        self._reporter.flush()
-        self._clean_up()
+        ticker, self._ticker = self._ticker, None
+        if ticker:
+            ticker.stop()
+            self._network.stop()
+            if not process.is_being_replaced():
+                self._deactivate(SHUT_DOWN)
+            elif self._robot and self._robot.active:
+                self._deactivate(MOVING, Status.WAITING_FOR_ROBOTS)
+            self._reporter.flush()
+            self._clean_up()
         super().destroy_node()
 
-    def _autostart(self) -> None:
-        for trigger in (self.trigger_configure, self.trigger_activate):
-            trigger()
+    def _autostart(self, configure: bool, activate: bool) -> None:
+        for trigger, wanted in (
+            (self.trigger_configure, configure),
+            (self.trigger_activate, activate),
+        ):
+            if wanted:
+                trigger()
             if self._failure:
                 self._clean_up()
                 super().destroy_node()
                 raise self._failure
-        self._autostarting = False
+        self._autostarting, self._kept = False, None
+        if not activate:
+            self._reporter.repeat()
 
     def _transition(self, name: str, action: Callable[[], None]) -> TransitionCallbackReturn:
         """Run a transition and report its failure, which rclpy would swallow."""
@@ -106,21 +131,21 @@ class ConsensusNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def _configure(self) -> None:
-        settings = load_settings(self._values)
-        if settings.fleet_domain_id == self.context.get_domain_id():
-            text = "fleet_domain_id is this node's own domain, so it separates nothing."
-            warnings.warn(text, FleetWarning, stacklevel=1)
-        self._robot = Robot(self, settings, self._agent_lock, self._reporter)
+        kept = self._kept
+        files = kept.files if kept and kept.files else read_files(self._values)
+        settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
+        reading = kept.reading if kept else None
+        self._robot = Robot(self, settings, self._agent_lock, self._reporter, reading)
 
     def _activate(self) -> None:
         if self._robot:
             self._robot.activate()
 
-    def _deactivate(self, detail: str = NOT_ACTIVE) -> None:
+    def _deactivate(self, detail: str = NOT_ACTIVE, status: Status = Status.INACTIVE) -> None:
         if self._robot:
             self._robot.deactivate()
         with self._agent_lock:
-            self._reporter.deactivate(detail)
+            self._reporter.deactivate(detail, status)
 
     def _clean_up(self) -> None:
         with self._agent_lock:
@@ -129,17 +154,39 @@ class ConsensusNode(LifecycleNode):
             robot.close()
 
     def _shut_down(self) -> None:
+        self._finalized = True
         self._deactivate(SHUT_DOWN)
         self._clean_up()
 
     def _tick(self) -> None:
+        now, links, search = time.monotonic(), [], None
         with self._agent_lock:
             if self._robot:
-                self._robot.report(self._diagnostics)
+                links = self._robot.report(self._diagnostics)
+                search = self._robot.search(links)
             else:
                 self._diagnostics.publish_inactive()
             self._reporter.repeat()
-            self._reporter.log_change(time.monotonic())
+            self._reporter.log_change(now)
+        if self._finalized or process.is_being_replaced():
+            return
+        if self._network.must_move(links, search, now):
+            self.get_logger().info(MOVING)
+            process.replace(self._keepsake)
+
+    def _keepsake(self) -> handover.Note:
+        robot = self._robot
+        values = {name: one.value for name, one in self.get_parameters_by_prefix("").items()}
+        with self._agent_lock:
+            return Keepsake(
+                namespace=self.get_namespace(),
+                parameters=values,
+                files=robot.settings.files if robot else None,
+                active=bool(robot and robot.active),
+                reading=robot.input.latest if robot else None,
+                agreement=self._reporter.message,
+                moves=[*self._network.roaming.moves, time.monotonic()],
+            ).to_note()
 
     def _guard_change_state(self) -> None:
         """Refuse a transition that the current state lacks, where rclpy would end the process."""
@@ -157,12 +204,3 @@ class ConsensusNode(LifecycleNode):
                 return response
 
         service.callback = guarded
-
-
-def _namespace(robot: str) -> str:
-    """`/<robot>`. A name that ROS cannot use is in no fleet, and configuring will say so."""
-    try:
-        validate_namespace(f"/{robot}")
-    except InvalidNamespaceException:
-        return "/"
-    return f"/{robot}"

@@ -1,17 +1,22 @@
 """The default and the description of each parameter, for the node and its launch file."""
 
-MAX_DOMAIN_ID = 232
+NODE_NAME = "consensus"
 
-PARAMETERS: dict[str, tuple[str | bool | int, str]] = {
+PARAMETERS: dict[str, tuple[str | bool | int | float, str]] = {
     "fleet_file": ("", "The path of the fleet file, which is the same on every robot."),
     "robot": ("", "This robot's name in the fleet file."),
     "keystore": ("", "This robot's key folder, as written by `consensus-ros keys`."),
     "input_file": ("", "A file with this robot's private input. Without it, ~/input gives it."),
+    "input_timeout": (
+        0.0,
+        "Seconds after which an input on ~/input counts as missing; 0 for never.",
+    ),
     "trusted_domain": (
         False,
         "No stranger can reach this node's DDS domain. ~/input, ~/estimate and ~/rate need it.",
     ),
     "fleet_domain_id": (-1, "A DDS domain for the edge topics alone; -1 for the node's own."),
+    "fleet_discovery_server": ("", "A Fast DDS discovery server for fleet_domain_id alone."),
     "publish_estimate": (False, "Publish the running state, which is private, on ~/estimate."),
     "autostart": (True, "Configure and activate at once."),
 }

@@ -21,7 +21,7 @@ class PrivateTopics:
         self._last_estimate: Estimate | None = None
         if settings.publish_estimate:
             self._estimates = node.create_publisher(Vector, "~/estimate", qos.ESTIMATE)
-        if settings.fleet.mode == "continuous":
+        if settings.files.fleet.mode == "continuous":
             self._rates = node.create_publisher(Vector, "~/rate", qos.RATE)
 
     def publish_estimate(self, estimate: Estimate | None) -> None:

@@ -3,21 +3,26 @@
 import random
 import threading
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 
 from rclpy.node import Node
 
-from consensus_ros.errors import BadInput
-from consensus_ros.fleet.inputs import check_input
 from consensus_ros.msg import Vector
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.report import LinkReport, Report
+from consensus_ros.ros.common.input_age import read_age
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.edges import codec
+from consensus_ros.ros.edges.fleet_domain import FleetDomain
+from consensus_ros.ros.edges.scout import Search
 from consensus_ros.ros.edges.transport import Transport
 from consensus_ros.ros.node.agreement import Reporter
 from consensus_ros.ros.node.configuration import Settings
 from consensus_ros.ros.node.diagnostics import Diagnostics
 from consensus_ros.ros.node.driver import Driver, Ticker
+from consensus_ros.ros.node.live_input import LiveInput, Reading
 from consensus_ros.ros.node.private_topics import PrivateTopics
 
 _REFUSAL_LOG_EVERY_S = 10.0
@@ -27,20 +32,27 @@ class Robot:
     """`lock` guards the agent and `reporter`. Call `report` with it, and the rest without."""
 
     def __init__(
-        self, node: Node, settings: Settings, lock: threading.Lock, reporter: Reporter
+        self,
+        node: Node,
+        settings: Settings,
+        lock: threading.Lock,
+        reporter: Reporter,
+        reading: Reading | None = None,
     ) -> None:
-        self._settings = settings
-        self._fleet = settings.fleet
+        self.settings = settings
+        self._fleet = settings.files.fleet
         self._lock = lock
         self._reporter = reporter
         self._log = ThrottledLog(node)
         self._driver: Driver | None = None
         self._rate_ticker: Ticker | None = None
-        self._latest_input: tuple[tuple[float, ...], int] | None = None
-        self._refused_inputs = 0
+        self.input = LiveInput(self._fleet, settings.input_timeout_s, reading)
+        self._domain = settings.fleet_domain or FleetDomain(
+            node.context.get_domain_id(), settings.enclave
+        )
         self._next_refusal_log_at = time.monotonic()
         self._transport = Transport(
-            node, self._fleet, settings.identity.robot, settings.fleet_domain_id, self._on_packet
+            node, self._fleet, settings.files.identity.robot, settings.fleet_domain, self._on_packet
         )
         self._private = None
         if settings.trusted_domain:
@@ -48,15 +60,15 @@ class Robot:
 
     def activate(self) -> None:
         """Start a new agent, with new session keys, just as a restart would."""
-        agent = Agent(self._fleet, self._settings.identity, random.SystemRandom())
+        agent = Agent(self._fleet, self.settings.files.identity, random.SystemRandom())
         continuous = self._fleet.mode == "continuous"
         with self._lock:
             now = time.monotonic()
-            if self._latest_input and not continuous:
-                values, tag = self._latest_input
-                agent.set_input(values, now, tag)
-            elif self._settings.file_input:
-                agent.set_input(self._settings.file_input, now, lasting=True)
+            if self.input.latest and not continuous:
+                if now < self.input.latest.expires_at:
+                    _give(agent, self.input.latest, now)
+            elif self.settings.files.input:
+                agent.set_input(self.settings.files.input, now, lasting=True)
             self._driver = Driver(agent, self._lock, self._transport.send, self._on_step)
         if continuous:
             self._rate_ticker = Ticker(1 / self._fleet.rate_hz, self._publish_rate)
@@ -78,13 +90,29 @@ class Robot:
         if self._private:
             self._private.close()
 
-    def report(self, diagnostics: Diagnostics) -> None:
+    @property
+    def active(self) -> bool:
+        return self._driver is not None
+
+    def report(self, diagnostics: Diagnostics) -> list[LinkReport]:
+        """Publish the diagnostics, and return the links' part of them."""
         if not self._driver:
             diagnostics.publish_inactive()
-            return
+            return []
         now, agent = time.monotonic(), self._driver.agent
         self._driver.step(now)
-        diagnostics.publish(agent.report(now), agent.link_reports(now), self._refused_inputs, now)
+        links = agent.link_reports(now)
+        diagnostics.publish(self._describe(agent, now), links, self.input, now)
+        return links
+
+    def search(self, links: Sequence[LinkReport]) -> Search:
+        """What a scout needs to look for the neighbours that are not heard."""
+        topics = [self._transport.hello_topics(link.peer) for link in links if not link.heard]
+        return Search(self._domain, self._fleet.name, topics)
+
+    def _describe(self, agent: Agent, now: float) -> Report:
+        report, remarks = agent.report(now), self.input.remarks(now)
+        return replace(report, detail="; ".join([report.detail, *remarks])) if remarks else report
 
     def _on_packet(self, data: bytes, kind: type[Packet], peer: str) -> None:
         try:
@@ -106,27 +134,24 @@ class Robot:
         tag = stamp.sec * 10**9 + stamp.nanosec % 10**9
         with self._lock:
             now = time.monotonic()
-            try:
-                values = check_input(self._fleet, list(message.values))
-            except BadInput as error:
-                self._refuse_input(error, now)
-                return
-            self._latest_input = values, tag
+            age_s = read_age(message.header.frame_id)
+            reading = self.input.take(list(message.values), tag, age_s, now)
+            # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
+            if self.input.refusal and now >= self._next_refusal_log_at:
+                self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
+                self._log.warn(
+                    "Refused a message on ~/input; the last good input stays until input_timeout,"
+                    f" if that is set. {self.input.refusal}"
+                )
             if self._driver:
-                self._driver.agent.set_input(values, now, tag)
+                if reading:
+                    _give(self._driver.agent, reading, now)
                 self._driver.step(now)
 
-    def _refuse_input(self, error: BadInput, now: float) -> None:
-        self._refused_inputs += 1
-        # Not left to the log's throttle, or a broken sensor would crowd out the links' warnings.
-        if now >= self._next_refusal_log_at:
-            self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
-            self._log.warn(f"Refused a message on ~/input; the last good input stays. {error}")
-
     def _on_step(self, agent: Agent, now: float) -> None:
-        if self._private and self._settings.publish_estimate:
+        if self._private and self.settings.publish_estimate:
             self._private.publish_estimate(agent.estimate)
-        self._reporter.update(agent.report(now), agent.take_results(), now)
+        self._reporter.update(self._describe(agent, now), agent.take_results(), now)
         for notice in agent.take_notices():
             self._log.warn(notice)
 
@@ -134,3 +159,7 @@ class Robot:
         with self._lock:
             if self._driver and self._private:
                 self._private.publish_rate(self._driver.agent.rate(time.monotonic()))
+
+
+def _give(agent: Agent, reading: Reading, now: float) -> None:
+    agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)

@@ -11,6 +11,7 @@ import pytest
 from ros_support import CLI, PATIENCE_S, wait_until
 
 from consensus_ros.ros.local.domain import LocalDomain
+from consensus_ros.ros.local.run import MAX_ROBOTS
 
 TRIO = "fleet: lab\nrobots: [a, b, c]\nbound: 1000\n"
 INPUTS = "a,1\nb,2\nc,6\n"
@@ -19,7 +20,7 @@ INPUTS = "a,1\nb,2\nc,6\n"
 class Command(subprocess.Popen):
     """A verb with a home and a temporary folder of its own."""
 
-    def __init__(self, folder, *words, fleet=None, inputs=None):
+    def __init__(self, folder, *words, fleet=None, inputs=None, **env):
         self.scratch = folder / "scratch"
         self.scratch.mkdir(parents=True)
         if fleet:
@@ -29,7 +30,7 @@ class Command(subprocess.Popen):
         super().__init__(
             [*CLI, *words],
             cwd=folder,
-            env={**os.environ, "TMPDIR": str(self.scratch), "ROS_HOME": str(self.scratch)},
+            env={**os.environ, "TMPDIR": str(self.scratch), "ROS_HOME": str(self.scratch), **env},
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
@@ -160,3 +161,21 @@ def test_reserved_domains_differ():
     for domain in domains:
         domain.close()
     assert len({domain.id for domain in domains}) == 40
+
+
+def test_a_middleware_that_cannot_be_confined_is_refused_at_once(tmp_path):
+    command = Command(tmp_path, "demo", RMW_IMPLEMENTATION="rmw_zenoh_cpp")
+    command.finish(2)
+    assert "RMW_IMPLEMENTATION=rmw_fastrtps_cpp" in command.err
+
+
+@pytest.mark.long
+def test_a_local_domain_has_room_for_the_largest_run_and_its_watcher(lab):
+    code = "import rclpy, time; rclpy.init(); n = rclpy.create_node('n{}'); time.sleep(600)"
+    processes = [lab.spawn([sys.executable, "-c", code.format(n)]) for n in range(MAX_ROBOTS + 1)]
+
+    def all_found():
+        assert [one.log for one in processes if one.poll() is not None] == []
+        return len(lab.node.get_node_names()) == len(processes) + 1
+
+    lab.until(all_found)

@@ -1,32 +1,21 @@
 """Each node on a host of its own, over real UDP."""
 
+import os
+import shutil
 import signal
+import sysconfig
 import time
 from pathlib import Path
 
 import pytest
-from ros_hosts import Listener, Network, why_unavailable
+from ros_hosts import Listener
 from ros_support import TRIO, TRIO_MEAN
 
+from consensus_ros.ros.common import middleware
+
 CLOSE_DOMAIN = Path(__file__).parents[3] / "config" / "close_domain.nft"
-
-
-@pytest.fixture
-def network():
-    if reason := why_unavailable():
-        pytest.skip(reason)
-    with Network() as opened:
-        yield opened
-
-
-def agree_on(listener, value, robots):
-    latest = listener.latest()
-    return all(
-        robot in latest
-        and latest[robot]["agreed"]
-        and latest[robot]["value"] == pytest.approx([value], rel=0, abs=1e-6)
-        for robot in robots
-    )
+# Fast DDS ignores this.
+ON_LOOPBACK = f"CYCLONEDDS_URI=file://{CLOSE_DOMAIN.with_suffix('.xml')}"
 
 
 @pytest.mark.long
@@ -38,7 +27,7 @@ def test_the_fleet_stays_exact_through_loss_a_partition_and_a_kill(network, lab)
     for robot, host in hosts.items():
         host.drop("loss", hosts.values(), percent=20)
         lab.start(robot, prefix=host.prefix)
-    lab.until(lambda: agree_on(listener, 150.0, inputs), "agreement at 20% loss")
+    lab.until(lambda: listener.agree_on(150.0, inputs), "agreement at 20% loss")
     assert all(host.dropped("loss") > 10 for host in hosts.values())
 
     for side, other in (("ab", "cd"), ("cd", "ab")):
@@ -51,12 +40,12 @@ def test_the_fleet_stays_exact_through_loss_a_partition_and_a_kill(network, lab)
     assert not any(one["agreed"] for one in listener.events("agreement")[so_far:])
     for host in hosts.values():
         host.restore("partition")
-    lab.until(lambda: agree_on(listener, 150.0, inputs), "agreement after the partition")
+    lab.until(lambda: listener.agree_on(150.0, inputs), "agreement after the partition")
 
     lab.robots["c"].stop(signal.SIGKILL)
     Path(lab.local.parameters("c")["input_file"]).write_text("330.25")
     lab.start("c", prefix=hosts["c"].prefix)
-    lab.until(lambda: agree_on(listener, 50.0, inputs), "agreement after the restart")
+    lab.until(lambda: listener.agree_on(50.0, inputs), "agreement after the restart")
     for one in listener.events("agreement"):
         assert all(min(abs(value - 150), abs(value - 50)) <= 1e-6 for value in one["value"])
 
@@ -69,6 +58,7 @@ def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
     # Robot c's domain stays open, which shows that the stranger can find what is not closed.
     for robot in "ab":
         hosts[robot].run(["nft", "-f", CLOSE_DOMAIN])
+        hosts[robot].prefix.append(ON_LOOPBACK)
     peers = "ROS_STATIC_PEERS=" + ";".join(host.address for host in hosts.values())
     on_own_domain = Listener(lab, stranger, peers)
     on_fleet_domain = Listener(lab, stranger, peers, "ROS_DOMAIN_ID=7")
@@ -80,7 +70,7 @@ def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
             robot, prefix=host.prefix, fleet_domain_id=7, trusted_domain=True, publish_estimate=True
         )
 
-    lab.until(lambda: agree_on(on_the_robot, TRIO_MEAN, "a"), "agreement, seen on the robot")
+    lab.until(lambda: on_the_robot.agree_on(TRIO_MEAN, "a"), "agreement, seen on the robot")
     lab.until(lambda: "/a/consensus/estimate" in on_the_robot.events("topic"))
     lab.until(lambda: "/c/consensus/estimate" in on_own_domain.events("topic"), "the open robot")
     lab.until(lambda: "/lab/edges/a/b/request" in on_fleet_domain.events("heard"), "edge traffic")
@@ -92,3 +82,101 @@ def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
     assert [name for name in found if name.startswith(("/a/", "/b/", "/lab/"))] == []
     assert all(name.startswith("/lab/edges/") for name in on_fleet_domain.events("topic"))
     assert on_fleet_domain.events("service") == []
+    assert "firewall rules" not in lab.robots["a"].log
+    assert lab.robots["a"].stop() == 0
+
+
+@pytest.mark.long
+def test_a_node_behind_the_rules_exits_without_further_settings(network, lab):
+    lab.fleet(TRIO)
+    host = network.add_host()
+    host.run(["nft", "-f", CLOSE_DOMAIN])
+    node = lab.start("a", prefix=host.prefix)
+    lab.until(lambda: "waiting for" in node.log)
+    assert node.stop() == 0
+
+
+@pytest.mark.long
+def test_with_a_discovery_server_only_the_fleets_domain_may_use_it(network, lab):
+    if not shutil.which("fast-discovery-server") or "fastrtps" not in middleware.name():
+        pytest.skip("this needs Fast DDS and its fast-discovery-server")
+    lab.fleet(TRIO)
+    hosts = {robot: network.add_host() for robot in TRIO}
+    stranger = network.add_host()
+    libraries = [
+        *Path(sysconfig.get_path("platlib")).glob("ros_*.libs"),
+        os.environ["LD_LIBRARY_PATH"],
+    ]
+    lab.spawn(
+        [
+            *stranger.prefix,
+            "fast-discovery-server",
+            "-i",
+            "0",
+            "-l",
+            stranger.address,
+            "-p",
+            "11811",
+        ],
+        LD_LIBRARY_PATH=":".join(map(str, libraries)),
+    )
+    server = f"{stranger.address}:11811"
+    everywhere = [f"ROS_DISCOVERY_SERVER={server}", "ROS_SUPER_CLIENT=true"]
+    on_fleet_domain = Listener(lab, stranger, *everywhere, "ROS_DOMAIN_ID=7", only="agreement")
+    on_the_robot = Listener(lab, hosts["a"], only="agreement")
+    shared = {"fleet_domain_id": 7, "trusted_domain": True}
+    for robot in "ab":
+        hosts[robot].run(["nft", "-f", CLOSE_DOMAIN])
+        lab.start(robot, prefix=hosts[robot].prefix, fleet_discovery_server=server, **shared)
+    lab.start("c", prefix=[*hosts["c"].prefix, everywhere[0]], **shared)
+
+    lab.until(lambda: on_the_robot.agree_on(TRIO_MEAN, "a"), "agreement through the server")
+    lab.until(lambda: "/lab/edges/a/b/hello" in on_fleet_domain.events("topic"))
+    lab.until(lambda: "/c/consensus/input" in on_fleet_domain.events("topic"), "the open robot")
+    assert [one for one in on_fleet_domain.events("topic") if one.startswith(("/a/", "/b/"))] == []
+    assert "A discovery server joins all domains" in lab.robots["c"].log
+    assert "firewall rules" not in lab.robots["a"].log
+
+
+@pytest.mark.long
+def test_static_peers_find_a_busy_robot_on_the_fleets_domain(network, lab):
+    lab.fleet(TRIO)
+    hosts = {robot: network.add_host() for robot in TRIO}
+    peers = "ROS_STATIC_PEERS=" + ";".join(host.address for host in hosts.values())
+    for host in hosts.values():
+        host.drop("multicast", set(hosts.values()) - {host}, only="ip daddr 224.0.0.0/4")
+    busy = [
+        host.python(lab, "print('up', flush=True); rclpy.spin(node)")
+        for host in [*hosts.values()] * 4
+    ]
+    lab.until(lambda: all("up" in one.log for one in busy))
+    for robot, host in hosts.items():
+        lab.start(robot, prefix=[*host.prefix, peers], fleet_domain_id=7)
+    lab.until(lambda: all("agreed on" in node.log for node in lab.robots.values()))
+
+
+@pytest.mark.long
+def test_a_round_trip_of_two_seconds_is_named_with_its_remedy(network, lab):
+    lab.fleet(TRIO)
+    hosts = {"a": network.add_host(delay_s=1), "b": network.add_host()}
+    for robot, host in hosts.items():
+        lab.start(robot, prefix=host.prefix)
+    listener = Listener(lab, hosts["b"], only="b/consensus/agreement")
+    lab.until(lambda: "a (replies come later than link_timeout)" in listener.detail("b"))
+    assert "set link_timeout to" in listener.detail("b")
+
+
+@pytest.mark.long
+def test_a_link_that_loses_long_datagrams_is_named(network, lab):
+    lab.fleet({robot: [value] * 4 for robot, value in TRIO.items()}, dimension=4)
+    hosts = {robot: network.add_host() for robot in TRIO}
+    listener = Listener(lab, network.add_host(), only="agreement")
+    # Discovery packs its messages too, so it has to be over first.
+    for robot, host in hosts.items():
+        lab.start(robot, prefix=host.prefix)
+    lab.until(lambda: any(one["agreed"] for one in listener.latest().values()))
+    hosts["a"].drop("long", [hosts["b"]], only="ip length > 2000")
+    lab.robots["c"].stop()
+    lab.start("c", prefix=hosts["c"].prefix)
+    lab.until(lambda: "b (hellos arrive, but requests or" in listener.detail("a"))
+    assert "MTU" in listener.detail("a")

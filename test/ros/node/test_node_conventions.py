@@ -1,10 +1,11 @@
 """Lifecycle, parameters, names, simulated time and diagnostics."""
 
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
 import yaml
-from ros_support import NODE, TRIO, TRIO_MEAN
+from ros_support import NODE, PATIENCE_S, TRIO, TRIO_MEAN
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -120,3 +121,73 @@ def test_diagnostics_follow_each_link(lab):
     lab.robots["c"].stop()
     lab.until(lambda: latest(link).level == DiagnosticStatus.WARN)
     assert latest("a: consensus link to b").level == DiagnosticStatus.OK
+
+
+@pytest.mark.parametrize(
+    ("keys", "namespace"),
+    [
+        (["/a/consensus"], "/a"),
+        (["/*/consensus"], "/a"),
+        (["a", "consensus"], "/a"),
+        (["/site/one/consensus"], "/site/one"),
+    ],
+    ids=str,
+)
+def test_a_parameter_file_can_name_the_robot_under_its_namespace(lab, keys, namespace):
+    lab.fleet(TRIO)
+    tree = {"ros__parameters": lab.local.parameters("a")}
+    for key in reversed(keys):
+        tree = {key: tree}
+    (lab.folder / "params.yaml").write_text(yaml.safe_dump(tree))
+    lab.robots["a"] = lab.spawn([*NODE, "--ros-args", "--params-file", "params.yaml"])
+    lab.watch("a", f"{namespace}/consensus/agreement")
+    lab.until(lambda: lab.latest("a").status == Agreement.STATUS_WAITING_FOR_ROBOTS)
+
+
+def test_a_parameter_file_for_several_robots_needs_a_choice(lab):
+    lab.fleet(TRIO)
+    tree = {f"/{one}/consensus": {"ros__parameters": lab.local.parameters(one)} for one in TRIO}
+    (lab.folder / "params.yaml").write_text(yaml.safe_dump(tree))
+    node = lab.spawn([*NODE, "--ros-args", "--params-file", "params.yaml"])
+    assert node.wait(PATIENCE_S) == 2 and "/a, /b and /c" in node.log
+    lab.spawn([*NODE, "--ros-args", "--params-file", "params.yaml", "-p", "robot:=b"])
+    lab.watch("b")
+    lab.until(lambda: lab.latest("b").status == Agreement.STATUS_WAITING_FOR_ROBOTS)
+
+
+def test_the_graph_shows_the_services_of_a_node_that_was_given_its_namespace(lab):
+    def services():
+        known = ("consensus", "/a") in lab.node.get_node_names_and_namespaces()
+        with suppress(Exception):  # The node that reads the first parameters comes and goes.
+            return known and dict(lab.node.get_service_names_and_types_by_node("consensus", "/a"))
+
+    lab.fleet(TRIO)
+    lab.start("a", "-r", "__ns:=/a")
+    lab.until(lambda: lab.latest("a").status)
+    lab.until(lambda: "/a/consensus/get_state" in (services() or ()), "ros2 lifecycle to find it")
+
+
+def test_the_fleets_domain_is_joined_in_the_nodes_enclave(lab):
+    lab.fleet(TRIO)
+    with closing(LocalDomain()) as domain:
+        observer = lab.observer(domain.id)
+        lab.start("a", "--enclave", "/robots/a", fleet_domain_id=domain.id)
+        nodes = observer.get_node_names_and_namespaces_with_enclaves
+        found = lab.until(
+            lambda: [one for one in nodes() if one[:2] == ("a", "/lab/edges") and one[2]]
+        )
+    assert found[0][2] == "/robots/a"
+
+
+@pytest.mark.filterwarnings("ignore::consensus_ros.errors.FleetWarning")
+def test_the_log_shortens_a_long_vector(lab):
+    lab.fleet(
+        {robot: [0, 1, 2, 3, 4321] for robot in "ab"},
+        dimension=5,
+        bound=5000,
+        tolerance=1,
+        min_neighbors=1,
+    )
+    lab.start_all()
+    lab.until(lambda: "agreed on" in lab.robots["a"].log)
+    assert "... (5 components)" in lab.robots["a"].log and "4321.0" not in lab.robots["a"].log

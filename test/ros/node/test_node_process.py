@@ -5,10 +5,10 @@ import signal
 from pathlib import Path
 
 import pytest
-from ros_support import CLI, PATIENCE_S, TRIO
+from ros_support import CLI, NODE, PATIENCE_S, TRIO
 
 from consensus_ros.msg import Agreement
-from consensus_ros.ros.local_fleet import parameter_arguments
+from consensus_ros.ros.common.arguments import parameter_arguments
 
 
 def signal_until_exit(lab, node, number):
@@ -59,6 +59,9 @@ def refusal(node):
         ({"input_file": 4321}, "input_file must be a string"),
         ({"publish_estimate": True}, "trusted_domain"),
         ({"fleet_domain_id": 233}, "fleet_domain_id"),
+        ({"input_timeout": -1}, "input_timeout"),
+        ({"use_sim_time": "4321"}, "use_sim_time"),
+        ({"fleet_discovery_server": "127.0.0.1"}, "Set fleet_domain_id"),
     ],
     ids=str,
 )
@@ -85,3 +88,22 @@ def test_a_missing_key_is_named(lab):
 def test_continuous_mode_needs_a_trusted_domain(lab):
     lab.fleet(TRIO, mode="continuous")
     assert "trusted_domain" in refusal(lab.start("a"))
+
+
+def test_a_bad_parameter_under_the_nodes_own_name_gives_one_line(lab):
+    lab.fleet(TRIO)
+    (lab.folder / "own.yaml").write_text("/a/consensus: {ros__parameters: {autostart: 4321}}")
+    assert "autostart" in refusal(lab.start("a", "--params-file", "own.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("environment", "cause"),
+    [
+        ({"ROS_DOMAIN_ID": "233"}, "ROS_DOMAIN_ID must be a whole number from 0 to 232"),
+        ({"ROS_DOMAIN_ID": "seven"}, "ROS_DOMAIN_ID must be a whole number from 0 to 232"),
+        ({"ROS_LOG_DIR": "", "ROS_HOME": "", "HOME": "/proc"}, "Set ROS_LOG_DIR"),
+    ],
+    ids=str,
+)
+def test_a_bad_environment_is_named(lab, environment, cause):
+    assert cause in refusal(lab.spawn(NODE, **environment))

@@ -215,7 +215,9 @@ def test_the_command_fails_when_masks_do(invoke, monkeypatch):
     sound = invoke()
     assert sound.exit_code == 0
     assert "No attack on this fleet beats the floor" in sound.output
+    assert sound.output.startswith("No leak found: a learnt no more about the input of b")
     monkeypatch.setattr(averaging, "draw_mask", lambda key, epoch, count, limit: [0] * count)
     broken = invoke()
     assert broken.exit_code == 1
     assert "The masks should prevent that" in broken.output
+    assert broken.output.startswith("Leak: a can recover the input of b")

@@ -1,0 +1,75 @@
+"""Find the names in a table that does not start with them. No message here repeats a cell."""
+
+from collections import Counter
+from collections.abc import Collection
+
+from consensus_ros.fleet.reading.numerals import looks_numeric
+from consensus_ros.fleet.reading.rows import Row
+from consensus_ros.fleet.reading.yaml_tree import Fault
+
+NAME_HEADINGS = ("robot", "robots", "name", "names", "id", "node", "agent")
+_INDEX_HEADINGS = ("", "index", "idx", "unnamed: 0", "row", "no", "no.", "nr", "id")
+
+
+def names_first(rows: list[Row], names: Collection[str], dimension: int) -> list[Row]:
+    """Move the column of `names`, which are in lower case, to the front, and drop row numbers."""
+    places = {
+        row.line: found
+        for row in rows
+        if (found := [at for at, cell in enumerate(row.cells) if cell.lower() in names])
+    }
+    votes = Counter(found[0] for found in places.values())
+    if len(places) == 1 and len(next(iter(places.values()))) > 1:
+        message = "the robots are in columns. Give each a row: its name, then its numbers."
+        raise Fault(message, next(iter(places)))
+    column = votes.most_common(1)[0][0] if votes else 0
+    if column == 0:
+        return rows
+
+    start = next(at for at, row in enumerate(rows) if column in places.get(row.line, ()))
+    for row in rows[start:]:
+        if len(row.cells) <= column or column not in places.get(row.line, [column]):
+            raise Fault(
+                f"the robot's name is not in column {column + 1}, as in the other rows. Decimal "
+                "commas need semicolons between the cells.",
+                row.line,
+            )
+    header = _header(rows[start - 1].cells if start else [], column)
+    skipped = int(_is_numbered(rows[start:], header, column, dimension))
+    if header:
+        rows = [*rows[: start - 1], Row(rows[start - 1].line, header), *rows[start:]]
+    return [
+        Row(line, [cells[column], *cells[skipped:column], *cells[column + 1 :]])
+        if len(cells) > column
+        else Row(line, cells)
+        for line, cells in rows
+    ]
+
+
+def _header(cells: list[str], column: int) -> list[str]:
+    """The headings, if the row above the robots has one for each column up to the names."""
+    # R, and a printed pandas frame, leave out the heading of the row numbers.
+    if column == 1 and cells and cells[0].lower() in NAME_HEADINGS:
+        both = len(cells) > 1 and cells[1].lower() in NAME_HEADINGS
+        cells = cells if both else ["", *cells]
+    return cells if len(cells) > column and not looks_numeric(cells[0]) else []
+
+
+def _is_numbered(rows: list[Row], header: list[str], column: int, dimension: int) -> bool:
+    """Whether the first column only numbers the rows. Raises where it could be either."""
+    firsts = [row.cells[0] for row in rows]
+    if header:
+        return header[0].lower() in _INDEX_HEADINGS and all(map(str.isdecimal, firsts))
+    counted = [str(place) for place in range(len(rows) + 1)]
+    counts = firsts in (counted[:-1], counted[1:])
+    after = max(len(row.cells) for row in rows) - column - 1
+    bracketed = rows[0].cells[-1].endswith("]")
+    if counts and column == 1 and (after == dimension or bracketed):
+        return True
+    if after or (counts and column > 1):
+        raise Fault(
+            "the first column is ambiguous: it could number the rows, or be part of the inputs. "
+            "Add a header, with `index` above row numbers, or put the names first.",
+            rows[0].line,
+        )
+    return False

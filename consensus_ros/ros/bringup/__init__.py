@@ -1,0 +1,1 @@
+"""Starting a robot's node from a launch file."""

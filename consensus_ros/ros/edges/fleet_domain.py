@@ -1,0 +1,51 @@
+"""A DDS participant of its own for the traffic between robots."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from rclpy.context import Context
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+
+class FleetDomain(NamedTuple):
+    """`enclave` is the node's SROS2 enclave. Empty settings are the process's own."""
+
+    id: int
+    enclave: str = ""
+    discovery_server: str = ""
+
+    def join(self, fleet: str, name: str) -> Node:
+        """A node with no topic or service at all, in a context that its owner must shut down."""
+        arguments = ["--ros-args", "--enclave", self.enclave] if self.enclave else []
+        context = Context()
+        with _discovery_by(self.discovery_server):
+            context.init(arguments, domain_id=self.id, initialize_logging=False)
+            node = Node(
+                name,
+                namespace=f"/{fleet}/edges",
+                context=context,
+                use_global_arguments=False,
+                enable_rosout=False,
+                start_parameter_services=False,
+                parameter_overrides=[Parameter("start_type_description_service", value=False)],
+            )
+        # rclpy has no switch for /parameter_events.
+        for publisher in list(node.publishers):
+            node.destroy_publisher(publisher)
+        return node
+
+
+@contextmanager
+def _discovery_by(server: str) -> Iterator[None]:
+    """Fast DDS takes a server from the environment alone, whenever it makes a participant."""
+    before = os.environ.get("ROS_DISCOVERY_SERVER", "")
+    if server:
+        os.environ["ROS_DISCOVERY_SERVER"] = server
+    try:
+        yield
+    finally:
+        if server:
+            os.environ["ROS_DISCOVERY_SERVER"] = before

@@ -1,0 +1,76 @@
+"""Finding out whether a new process would hear a neighbour that this one does not.
+
+DDS lists a machine's addresses once, so only a new process can tell.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rclpy.node import Node
+
+from consensus_ros.msg import Hello
+from consensus_ros.ros.common import process, qos
+from consensus_ros.ros.common.launcher import LAUNCHER_VARIABLE
+from consensus_ros.ros.edges.fleet_domain import FleetDomain
+
+_NAME = "_scout"
+_FOUND = 3  # An exit status.
+
+
+class Search(NamedTuple):
+    """`topics` has, for each missing neighbour, the hellos from it and the hellos to it."""
+
+    domain: FleetDomain
+    fleet: str
+    topics: Sequence[tuple[str, str]]
+
+
+class Scout:
+    """A process that only listens, and ends once it has found one of the neighbours."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", __name__, json.dumps(search)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, LAUNCHER_VARIABLE: str(os.getpid())},
+        )
+
+    @property
+    def found(self) -> bool:
+        return self._process.poll() == _FOUND
+
+    def stop(self) -> None:
+        self._process.terminate()
+        try:
+            self._process.wait(5)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+
+def _listen() -> Node:
+    domain, fleet, topics = json.loads(sys.argv[1])
+    node = FleetDomain(*domain).join(fleet, _NAME)
+    for inward, outward in topics:
+        node.create_subscription(Hello, inward, lambda _: process.stop(_FOUND), qos.EDGE, raw=True)
+        # It sends nothing, but a neighbour that is cut off as well sees it with its own scout.
+        node.create_publisher(Hello, outward, qos.EDGE)
+
+    def look_for_scouts() -> None:
+        for inward, _ in topics:
+            if any(one.node_name == _NAME for one in node.get_publishers_info_by_topic(inward)):
+                process.stop(_FOUND)
+
+    node.create_timer(0.5, look_for_scouts)
+    return node
+
+
+if __name__ == "__main__":
+    process.run(_listen, [])

@@ -1,0 +1,53 @@
+"""The node's namespace, which by default is a parameter, and only a node can read those."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.node import Node
+from rclpy.validate_namespace import validate_namespace
+
+from consensus_ros.errors import BadInput
+from consensus_ros.fleet.names import listed
+from consensus_ros.ros.common.arguments import option_values
+from consensus_ros.ros.common.parameter_files import sections
+from consensus_ros.ros.node.configuration import declare_parameters, sim_time_checked
+from consensus_ros.ros.node.parameters import NODE_NAME
+
+
+def first_reading(args: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """The default namespace, and the parameters that are given to the node's bare name."""
+    with sim_time_checked():
+        probe = Node(NODE_NAME, enable_rosout=False, start_parameter_services=False)
+    try:
+        values = declare_parameters(probe)
+        values["use_sim_time"] = probe.get_parameter("use_sim_time").value is True
+        name, at_root = probe.get_name(), probe.get_namespace() == "/"
+    finally:
+        # Before the real node is made, or the graph would mix up two nodes of one name.
+        probe.destroy_node()
+    namespace = f"/{values['robot']}"
+    if at_root and not values["robot"]:
+        namespace = _from_files(option_values(args, "--params-file"), name)
+    try:
+        validate_namespace(namespace)
+    except InvalidNamespaceException:
+        # A name that ROS cannot use is in no fleet, and configuring will say so.
+        namespace = "/"
+    return namespace, values
+
+
+def _from_files(paths: Sequence[str], name: str) -> str:
+    """The namespace under which the files name a robot, such as `/r1/consensus:`."""
+    found = {
+        "/" + "/".join(str(values["robot"]) if "*" in part else part for part in parts)
+        for path in paths
+        for parts, values in sections(path, name)
+        if values.get("robot")
+    }
+    if len(found) > 1:
+        raise BadInput(
+            f"The parameter files describe the nodes in {listed(sorted(found))}. Choose one with"
+            " -p robot:=NAME, or -r __ns:=NAMESPACE."
+        )
+    return found.pop() if found else "/"
