@@ -34,6 +34,12 @@ def test_late_replies_are_named_with_a_timeout_that_cures_them(policy, round_tri
     expect_agreement(world, within_s=100 * round_trip_s)
 
 
+def test_a_late_neighbour_is_named_while_another_is_off():
+    world = world_of(fleet_of(3), off=["r2"])
+    world.network.delay_s = 1
+    assert ever_says(world, "r1 (replies come later than link_timeout), r2 (not heard yet)", 30)
+
+
 @pytest.mark.parametrize("policy", ["wait", "drop"])
 def test_outages_and_loss_are_neither_late_nor_stalled(policy):
     world = world_of(fleet_of(4, topology="complete", on_link_loss=policy, tolerance=1))

@@ -15,6 +15,9 @@ import pytest
 
 LISTENER = Path(__file__).with_name("ros_listener.py")
 DELAY_LINE = Path(__file__).with_name("delay_line.py")
+CLOSE_DOMAIN = Path(__file__).parents[2] / "config" / "close_domain.nft"
+# Fast DDS ignores this.
+ON_LOOPBACK = f"CYCLONEDDS_URI=file://{CLOSE_DOMAIN.with_suffix('.xml')}"
 # Shared memory would go round the bridge.
 _OWN_MEMORY = "mount -t tmpfs none /dev/shm"
 _PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"

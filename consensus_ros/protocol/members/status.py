@@ -48,7 +48,8 @@ def describe_outside(
 ) -> tuple[Status, str]:
     """The status of an agent that has an input but sits the epoch out, and one line about it."""
     available = membership.available(membership.standing.era)
-    missing = list_links((link for link in links if link not in available), now)
+    absent = (link for link in links if link not in available or now >= link.live_until)
+    missing = list_links(absent, now)
     if membership.drops and any(link.exchanges for link in links):
         short = f"withdrawn: fewer than {membership.needed} neighbours take part"
         return Status.WITHDRAWN, f"{short}; waiting for {missing}" if missing else short

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from ros_hosts import Listener
+from ros_hosts import ON_LOOPBACK, Listener
 from ros_support import NODE, TRIO, TRIO_MEAN
 
 from consensus_ros.errors import FleetWarning
@@ -159,10 +159,15 @@ def test_a_working_robot_moves_once_a_new_interface_reaches_a_missing_neighbour(
 def test_with_an_address_on_loopback_a_local_client_always_finds_its_node(network, lab, then):
     lab.fleet(TRIO)
     hosts = {robot: network.add_host(connected=(robot, then) != ("a", "late")) for robot in TRIO}
-    hosts["a"].run("ip address add 10.255.0.1/32 dev lo")
+    if "cyclone" in middleware.name():
+        hosts["a"].prefix.append(ON_LOOPBACK)
+        domains = {"fleet_domain_id": 7}
+    else:
+        hosts["a"].run("ip address add 10.255.0.1/32 dev lo")
+        domains = {}
     for robot in "bc":
-        lab.start(robot, prefix=hosts[robot].prefix)
-    node = lab.start("a", prefix=hosts["a"].prefix, input_file="", trusted_domain=True)
+        lab.start(robot, prefix=hosts[robot].prefix, **domains)
+    node = lab.start("a", prefix=hosts["a"].prefix, input_file="", trusted_domain=True, **domains)
     (lab.folder / "reading").write_text(str(TRIO["a"]))
     lab.until(lambda: "waiting for an input" in node.log)
     if then == "gone":

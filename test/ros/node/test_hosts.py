@@ -8,14 +8,10 @@ import time
 from pathlib import Path
 
 import pytest
-from ros_hosts import Listener
+from ros_hosts import CLOSE_DOMAIN, ON_LOOPBACK, Listener
 from ros_support import TRIO, TRIO_MEAN
 
 from consensus_ros.ros.common import middleware
-
-CLOSE_DOMAIN = Path(__file__).parents[3] / "config" / "close_domain.nft"
-# Fast DDS ignores this.
-ON_LOOPBACK = f"CYCLONEDDS_URI=file://{CLOSE_DOMAIN.with_suffix('.xml')}"
 
 
 @pytest.mark.long
@@ -175,7 +171,7 @@ def test_a_link_that_loses_long_datagrams_is_named(network, lab):
     for robot, host in hosts.items():
         lab.start(robot, prefix=host.prefix)
     lab.until(lambda: any(one["agreed"] for one in listener.latest().values()))
-    hosts["a"].drop("long", [hosts["b"]], only="ip length > 2000")
+    hosts["a"].drop("long", [hosts["b"]], only="ip frag-off & 0x3fff != 0")
     lab.robots["c"].stop()
     lab.start("c", prefix=hosts["c"].prefix)
     lab.until(lambda: "b (hellos arrive, but requests or" in listener.detail("a"))
