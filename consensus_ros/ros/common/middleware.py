@@ -33,7 +33,8 @@ def prepare_environment() -> None:
     if domain and not (domain.isdecimal() and int(domain) <= MAX_DOMAIN_ID) and is_dds():
         raise BadInput(f"ROS_DOMAIN_ID must be a whole number from 0 to {MAX_DOMAIN_ID}.")
     theirs = os.environ.get("CYCLONEDDS_URI", "")
-    if "cyclone" in name() and "MultipleReceiveThreads" not in _cyclone_settings():
+    # Theirs may be for one domain alone, and wins where it applies.
+    if "cyclone" in name() and _ONE_RECEIVER not in theirs:
         os.environ["CYCLONEDDS_URI"] = f"{_ONE_RECEIVER},{theirs}"
 
 
