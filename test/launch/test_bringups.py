@@ -142,8 +142,8 @@ def test_a_dump_of_the_parameters_starts_the_node_again(lab):
     until_up(lab, "a")
     dump = lab.spawn([*ROS2, "param", "dump", "--no-daemon", "--spin-time", "5", "/a/consensus"])
     assert dump.wait(PATIENCE_S) == 0 and node.stop() == 0
-    lab.robots["a"] = lab.spawn([*NODE, "--ros-args", "--params-file", dump.log_file])
-    until_up(lab, "a")
+    node = lab.robots["a"] = lab.spawn([*NODE, "--ros-args", "--params-file", dump.log_file])
+    lab.until(lambda: "[a.consensus]: waiting for b" in node.log)
 
 
 def is_running(pid):

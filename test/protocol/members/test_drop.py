@@ -109,9 +109,9 @@ def test_the_participants_are_the_core_of_the_live_graph(seed):
 @pytest.mark.long
 def test_one_marginal_link_does_not_keep_the_fleet_from_agreeing(trouble):
     class Marginal(Network):
-        def delays(self, sender, receiver, rng):
-            if {sender, receiver} != {"r0", "r1"}:
-                return super().delays(sender, receiver, rng)
+        def delays(self, packet, rng):
+            if {packet.envelope.sender, packet.envelope.receiver} != {"r0", "r1"}:
+                return super().delays(packet, rng)
             return [1.1] if trouble == "slow" else [0.002] * (rng.random() > 0.8)
 
     world = world_of(dropping(tolerance=1e-2))
