@@ -59,7 +59,8 @@ def _is_numbered(rows: list[Row], header: list[str], column: int, dimension: int
     """Whether the first column only numbers the rows. Raises where it could be either."""
     firsts = [row.cells[0] for row in rows]
     if header:
-        return header[0].lower() in _INDEX_HEADINGS and all(map(str.isdecimal, firsts))
+        whole = all(first.removesuffix(".0").isdecimal() for first in firsts)
+        return header[0].lower() in _INDEX_HEADINGS and whole
     counted = [str(place) for place in range(len(rows) + 1)]
     counts = firsts in (counted[:-1], counted[1:])
     after = max(len(row.cells) for row in rows) - column - 1
