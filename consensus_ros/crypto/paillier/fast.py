@@ -63,9 +63,8 @@ class FastPublicKey(Key):
 
     def combine(self, ciphertexts: Sequence[int], weights: Sequence[int], addend: int) -> int:
         self._check_terms(ciphertexts, weights)
-        bare = 1 + self._residue(addend) * self._n
         weighted = product_of_powers(ciphertexts, weights, self._n_squared)
-        return int(weighted * bare % self._n_squared * self._take_randomiser() % self._n_squared)
+        return int(weighted * self._encrypt(addend) % self._n_squared)
 
     def prepare(self, count: int) -> None:
         if self._powers is None:
@@ -142,8 +141,7 @@ class FastPrivateKey(Key):
         return cls(p, p_order, q, q_order, h, rng)
 
     def encrypt(self, m: int) -> int:
-        bare = 1 + self._residue(m) * self._n
-        return int(bare * self._take_randomiser() % self._n_squared)
+        return int(self._encrypt(m))
 
     def decrypt(self, c: int, bits: int) -> int:
         self._check_ciphertext(c)

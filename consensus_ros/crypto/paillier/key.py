@@ -45,10 +45,12 @@ class Key(ABC):
         except IndexError:
             return self._draw_randomiser()
 
-    def _residue(self, m: int) -> int:
+    def _encrypt(self, m: int) -> Big:
         if abs(m).bit_length() > self.plaintext_bits:
             raise ValueError(f"a plaintext has at most {self.plaintext_bits} bits")
-        return int(m % self._n)
+        # With 2 n added, numbers of either sign and any size have the same length.
+        bare = 1 + (m + 2 * self._n) * self._n
+        return bare * self._take_randomiser() % self._n_squared
 
     def _check_terms(self, ciphertexts: Sequence[int], weights: Sequence[int]) -> None:
         if len(ciphertexts) != len(weights):

@@ -1,6 +1,7 @@
 """Textbook Paillier through phe.
 
 Only phe's integer operations are used: its encoding of floats sends the exponent in the clear.
+It encrypts only zeros, since it takes longer over a negative number than over a positive one.
 """
 
 from __future__ import annotations
@@ -25,8 +26,7 @@ class _StandardKey(Key):
         return int(self._public.raw_encrypt(0, r_value=self._rng.randrange(1, self._public.n)))
 
     def encrypt(self, m: int) -> int:
-        bare = self._public.raw_encrypt(self._residue(m), r_value=1)
-        return int(bare * self._take_randomiser() % self._n_squared)
+        return int(self._encrypt(m))
 
 
 class StandardPublicKey(_StandardKey):
