@@ -17,6 +17,7 @@ from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import load_inputs
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.sim.chaos import run_chaos
+from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.run import simulate
 
@@ -37,6 +38,7 @@ _NO_OUTCOME = Outcome(agreed=False, rounds=0, seconds=0.0, reports={})
 @click.option(
     "--chaos", is_flag=True, help="Draw outages, restarts and other faults from the seed."
 )
+@click.option("--cheat", is_flag=True, help="Let one robot lie for a while, as the seed draws.")
 @click.option("--plaintext", is_flag=True, help="Skip Paillier and signatures, for speed.")
 @plot_option
 @json_option
@@ -47,6 +49,7 @@ def command(
     runs: int | None,
     loss: float | None,
     chaos: bool,
+    cheat: bool,
     plaintext: bool,
     plot: Path | None,
     as_json: bool,
@@ -58,10 +61,14 @@ def command(
         raise BadInput("--runs must be at least 1.")
     if plot and (runs or 1) > 1:
         raise BadInput("--plot draws one run. Leave out --runs, and choose the run with --seed.")
+    if cheat and (chaos or plot):
+        raise BadInput("--cheat draws its own faults and no plot. Leave out --chaos and --plot.")
     fleet = load_fleet(fleet_file)
     values = load_inputs(inputs, fleet) if inputs else None
     scenario = partial(run_chaos, loss=loss) if chaos else partial(simulate, loss=loss or 0.0)
     run = partial(scenario, fleet, values, plaintext=plaintext, trace=plot is not None)
+    if cheat:
+        run = partial(run_cheat, fleet, values, loss=loss, plaintext=plaintext)
     if runs is None or plot:
         with progress() as show:
             outcome = _try_seed(partial(run, progress=show), seed)

@@ -9,14 +9,15 @@ from consensus_ros.fleet.inputs import check_input
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.messages import Hello, Packet
-from consensus_ros.protocol.base.refusal import NONCE_BYTES, REASONS, Refusal, screen
+from consensus_ros.protocol.base.refusal import REASONS, Refusal, screen
 from consensus_ros.protocol.base.report import Estimate, LinkReport, Report, Result, Status
 from consensus_ros.protocol.choice import choose_method
-from consensus_ros.protocol.links.endpoint import Endpoint
-from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.links.endpoint import Endpoint, draw_boot
+from consensus_ros.protocol.links.link import Link, Standing
+from consensus_ros.protocol.links.probation import is_trial
 from consensus_ros.protocol.links.signer import Signer
 from consensus_ros.protocol.members.membership import Membership
-from consensus_ros.protocol.members.status import advice, describe_outside, link_state
+from consensus_ros.protocol.members.status import RECOUNTING, advice, describe_outside, link_state
 from consensus_ros.protocol.method import Job, Method
 
 # Refusals that an operator can put right. The others are only counted.
@@ -44,10 +45,10 @@ class Agent:
         self.robot = identity.robot
         self._bulletin = Bulletin()
         self.method = method(fleet, self.robot, rng, self._bulletin)
-        boot = rng.randbytes(NONCE_BYTES)
+        boot, samples = draw_boot(rng), self.method.samples
         self._endpoint = Endpoint(fleet, self.robot, boot, signer(fleet, identity), rng)
         self.links = {
-            peer: Link(self._endpoint, peer, self.method.negotiator(peer))
+            peer: Link(self._endpoint, peer, self.method.negotiator(peer), samples)
             for peer in fleet.neighbors[self.robot]
         }
         self.wake_at = 0.0
@@ -84,6 +85,8 @@ class Agent:
             screen(packet, self.fleet.name, peer, self.robot)
             if isinstance(packet, Hello):
                 self._take_hello(link, packet, now)
+            elif is_trial(packet):
+                link.take_trial(packet, now)
             else:
                 self._take_for_method(link, packet, now)
         except Refusal as refusal:
@@ -101,6 +104,7 @@ class Agent:
         """Do what is due, and return the packets to send, each to its envelope's receiver."""
         self._expire(now)
         wake_at = min(self._run_method(now), self._stale_at)
+        wake_at = min(wake_at, self._membership.paused_until or math.inf)
         for link in self.links.values():
             wake_at = min(wake_at, link.send_hellos(now))
         self.wake_at = wake_at
@@ -136,7 +140,8 @@ class Agent:
                 state=link_state(link, now),
                 live=now < link.live_until,
                 healthy=now < link.live_until and not link.stalled,
-                heard=now < link.live_until or bool(link.last_fault or link.lateness.seconds(now)),
+                heard=now < link.live_until
+                or bool(link.last_fault or link.lateness.seconds(now) or link.half_works(now)),
                 advice=advice(link, self.fleet, now),
                 exchanges=link.exchanges,
                 resends=link.resends,
@@ -167,8 +172,8 @@ class Agent:
             status, detail = describe_outside(self._membership, self.links.values(), now)
         if status is not Status.AGREED:
             detail = "; ".join([detail, *self._advice(now)])
-        if any(now < link.own_twin_until for link in self.links.values()):
-            detail += "; two processes use this robot's name"
+        if peers := [peer for peer, link in self.links.items() if now < link.own_twin_until]:
+            detail += f"; according to {', '.join(peers)}, two processes use this robot's name"
         return status, detail
 
     def _advice(self, now: float) -> list[str]:
@@ -178,10 +183,12 @@ class Agent:
     def _take_hello(self, link: Link, hello: Hello, now: float) -> None:
         before = link.peer_standing
         renewed = link.take_hello(hello, now)
-        if renewed or link.peer_standing != before:
-            self._reconsider(now, new_era=renewed)
+        if renewed:
+            self._reconsider(now, new_era=True)
+        else:
+            self._follow(link, before, now)
         if now < link.own_twin_until:
-            line = f"{link.peer} hears two processes under the name {self.robot}"
+            line = f"{link.peer} says that it hears two processes under the name {self.robot}"
             self._bulletin.notice(line, now)
 
     def _take_for_method(self, link: Link, packet: Packet, now: float) -> None:
@@ -189,20 +196,29 @@ class Agent:
         self.method.check(packet, link.authenticate(packet))
         before = link.peer_standing
         link.accept(packet, now)
-        if link.peer_standing is not before:
-            self._reconsider(now)
+        self._follow(link, before, now)
         membership = self._membership
         if packet.envelope.epoch == membership.standing.epoch and link in membership.sessions:
             self.method.take(packet, now)
+
+    def _follow(self, link: Link, before: Standing, now: float) -> None:
+        after = link.peer_standing
+        if after != before:
+            # Others may have withdrawn on its word, and only a new era brings them back.
+            recants = after.active and not before.active and after.era <= before.era
+            self._reconsider(now, new_era=recants and self._membership.drops)
 
     def _expire(self, now: float) -> None:
         changed = now >= self._stale_at
         if changed:
             self._has_input, self._stale_at = False, math.inf
-        if self._membership.drops:
-            for link in self.links.values():
-                changed |= link.expire(now)
-        if changed:
+        for link in self.links.values():
+            if link.expire(now):
+                changed = True
+                if link.half_works(now):
+                    line = f"dropping the link to {link.peer}: {link_state(link, now)}"
+                    self._bulletin.notice(line, now)
+        if changed or now >= (self._membership.paused_until or math.inf):
             self._reconsider(now)
 
     def _run_method(self, now: float) -> float:
@@ -214,7 +230,9 @@ class Agent:
 
     def _reconsider(self, now: float, *, new_era: bool = False, new_epoch: bool = False) -> None:
         membership = self._membership
-        if membership.update(self._has_input, new_era=new_era, new_epoch=new_epoch):
+        if membership.update(self._has_input, now, new_era=new_era, new_epoch=new_epoch):
             for link in self.links.values():
                 link.stalled = False
+            if membership.paused_until:
+                self._bulletin.notice(RECOUNTING, now)
             self.method.enter(membership.standing.epoch, membership.sessions, now)

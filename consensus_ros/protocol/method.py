@@ -16,7 +16,8 @@ class Method(ABC):
     """Turns one robot's input into results, over the sessions that the agent gives it.
 
     The agent keeps the links, and decides when an epoch starts and with whom. A method sends on
-    those links, and leaves its results and notices on the `Bulletin` that it was built with.
+    those links, and leaves its results and notices on the `Bulletin` that it was built with. It
+    sets `stalled` on a live link that does not carry its packets.
     """
 
     renew_at = math.inf  # When it wants a new epoch, as of the last `poll`.
@@ -29,6 +30,11 @@ class Method(ABC):
     def negotiator(self, peer: str) -> Negotiator:
         """What the handshakes with `peer` must settle besides a session."""
         return Negotiator()
+
+    @property
+    def samples(self) -> Sequence[Packet]:
+        """One of each kind of packet at its longest, for trying a link that has stalled."""
+        return ()
 
     @abstractmethod
     def set_input(self, values: Sequence[float], tag: int) -> None:

@@ -1,12 +1,15 @@
 """A schedule of faults drawn from a seed, then healing, with the checker watching throughout."""
 
+import math
 from dataclasses import replace
 from random import Random
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed
+from consensus_ros.protocol.base.messages import Packet, kind_name, signed_bytes
 from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.choice import packet_kinds
 from consensus_ros.sim.checker import Checker, Violation
 from consensus_ros.sim.run import (
     Inputs,
@@ -94,6 +97,8 @@ class _Schedule:
             start = rng.uniform(0, self.span_s)
             length_s = timeout_s * rng.choice([rng.random(), rng.uniform(1, 4)])
             rng.choice(faults)(start, min(start + length_s, self.span_s))
+        for edge in rng.sample(world.fleet.edges, min(rng.randrange(3), len(world.fleet.edges))):
+            self._half_break(edge)
 
     def heal(self) -> None:
         network = self._world.network
@@ -143,6 +148,27 @@ class _Schedule:
             end,
             f"a partition cuts off {listed(sorted(side))}",
         )
+
+    def _half_break(self, edge: Edge) -> None:
+        world, rng = self._world, self._rng
+        # Long enough to be noticed, which takes more than three timeouts.
+        start = rng.choice([0, rng.uniform(0, self.span_s)])
+        end = start + self._timeout_s * rng.uniform(1, 8)
+        self.span_s = max(self.span_s, end)
+        kind = rng.choice([None, *packet_kinds(world.fleet)])
+        most = round(200 * 2 ** rng.uniform(0, 1 + math.log2(2 + world.fleet.dimension)))
+
+        def is_lost(packet: Packet) -> bool:
+            return type(packet) is kind if kind else len(signed_bytes(packet)) > most
+
+        one, other = rng.sample(edge, 2)
+        both = rng.random() < 0.5
+        for way in [(one, other), (other, one)][: 1 + both]:
+            world.at(start, world.network.filters.__setitem__, way, is_lost)
+            world.at(end, world.network.filters.__delitem__, way)
+        what = f"every {kind_name(kind)}" if kind else f"every packet over {most} bytes"
+        where = f"between {one} and {other}" if both else f"from {one} to {other}"
+        self._events.append((start, f"{what} {where} is lost for {end - start:.2f} s"))
 
     def _restart(self, start: float, end: float) -> None:
         robot = self._rng.choice(self._world.fleet.robots)

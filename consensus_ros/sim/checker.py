@@ -75,7 +75,7 @@ class Checker(Watcher):
             raise TypeError("the checker needs mode: average")
         waits = fleet.on_link_loss == "wait"
         needed = len(fleet.neighbors[robot]) if waits else fleet.min_neighbors
-        _require(len(epoch.channels) >= needed, f"{robot} entered an epoch with too few masks")
+        require(len(epoch.channels) >= needed, f"{robot} entered an epoch with too few masks")
 
         values = self._held[epoch.party] = (
             self._given[robot].get(epoch.tag) or self._held[epoch.party]
@@ -90,7 +90,7 @@ class Checker(Watcher):
                 mask = draw_mask(channel.session.secret, epoch.number, fleet.dimension, limit)
                 books.state = _add(books.state, mask, 1 if robot < peer else -1)
             link = links.setdefault(channel.session.id, _LinkBooks())
-            _require(all(end.robot != robot for end in link.ends), f"{robot} used a mask twice")
+            require(all(end.robot != robot for end in link.ends), f"{robot} used a mask twice")
             link.ends.append(books)
             books.links.append(link)
 
@@ -113,7 +113,7 @@ class Checker(Watcher):
         other = in_flight.pop(exchange.pin.exchange, None)
         if other is None:
             in_flight[exchange.pin.exchange] = exchange.flow
-            _require(len(in_flight) == 1, "the ends of a link are two exchanges apart")
+            require(len(in_flight) == 1, "the ends of a link are two exchanges apart")
         elif [-part for part in other] != list(exchange.flow):
             raise Violation(f"the flows of {books.robot} and {channel.link.peer} are not opposite")
 
@@ -126,8 +126,8 @@ class Checker(Watcher):
             self._averages = dict.fromkeys(group, (average, len(group)))
         average, size = self._averages[books]
         error = max(abs(Fraction(x) - mean) for x, mean in zip(result.value, average, strict=True))
-        _require(result.participants == size, f"{books.robot} miscounted the participants")
-        _require(
+        require(result.participants == size, f"{books.robot} miscounted the participants")
+        require(
             error <= result.error_bound <= self._fleet.tolerance,
             f"{books.robot} published a value that is off by {float(error):.3g}",
         )
@@ -145,7 +145,7 @@ class Checker(Watcher):
         for link in links:
             for flow in filter(None, link.in_flight.values()):
                 total = _add(total, flow, -1)
-        _require(not any(total), "the states do not sum to the inputs")
+        require(not any(total), "the states do not sum to the inputs")
 
     def _published_books(self, agent: Agent, result: Result) -> _Books:
         """With a `period` of zero, the agent can be in the next epoch by now."""
@@ -168,10 +168,10 @@ def _group(start: _Books) -> list[_Books]:
     group, waiting = {start}, [start]
     while waiting:
         for link in waiting.pop().links:
-            _require(len(link.ends) == 2, f"{start.robot} agreed while a mask had no opposite")
+            require(len(link.ends) == 2, f"{start.robot} agreed while a mask had no opposite")
             waiting += [end for end in link.ends if end not in group]
             group.update(link.ends)
-    _require(len({member.robot for member in group}) == len(group), "a robot counted twice")
+    require(len({member.robot for member in group}) == len(group), "a robot counted twice")
     return list(group)
 
 
@@ -179,6 +179,6 @@ def _add(state: State, amounts: Sequence[int], sign: int = 1) -> State:
     return tuple([x + sign * amount for x, amount in zip(state, amounts, strict=True)])
 
 
-def _require(condition: bool, broken: str) -> None:
+def require(condition: bool, broken: str) -> None:
     if not condition:
         raise Violation(broken)

@@ -59,6 +59,9 @@ class Watcher(Observer):
     def sent(self, packet: Packet) -> None:
         """A packet has left an agent, and may yet be lost."""
 
+    def polled(self, agent: Agent, now: float) -> None:
+        """An agent has done all that it can for now."""
+
     def published(self, agent: Agent, result: Result) -> None:
         """An agent has agreed in an epoch."""
 
@@ -92,6 +95,8 @@ class World:
         self.identities = {robot: self.authority.issue(robot, self.rng) for robot in fleet.robots}
         self.inputs: dict[str, tuple[Sequence[float], int]] = {}
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
+        # By robot, what it makes of each of its packets. It then signs that instead.
+        self.lies: dict[str, Callable[[Packet], Packet]] = {}
         self._signer = PlainSigner if plaintext else Signer
         self._cipher = PlainCipher if plaintext else Cipher
         self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
@@ -137,6 +142,14 @@ class World:
         for process in self.processes[robot][-1:]:
             process.agent.set_input(values, self.now, tag)
             self._drive(process)
+
+    def rejoin(self, robot: str) -> None:
+        """Let a robot's input lapse and come back, which starts a new era and epoch."""
+        values, tag = self.inputs[robot]
+        for process in self.processes[robot][-1:]:
+            process.agent.set_input(values, self.now, tag, expires_at=self.now)
+            self._drive(process)
+            self.set_input(robot, values)
 
     def cut(self, one: str, other: str) -> None:
         self.network.cuts |= {(one, other), (other, one)}
@@ -197,6 +210,7 @@ class World:
             self.at(now + self.job_s, self._finish_job, process, job)
         for result in agent.take_results():
             self.watcher.published(agent, result)
+        self.watcher.polled(agent, now)
         if agent.wake_at < process.alarm_at:
             process.alarm_at = max(agent.wake_at, now)
             self.at(process.alarm_at, self._ring, process)
@@ -221,7 +235,12 @@ class World:
             self._drive(process)
 
     def _transmit(self, packet: Packet) -> None:
-        self.watcher.sent(packet)
         sender, receiver = packet.envelope.sender, packet.envelope.receiver
+        told = packet
+        if sender in self.lies:
+            told = self.lies[sender](packet)
+            signer = self._signer(self.fleet, self.identities[sender])
+            told = told._replace(signature=signer.sign(told))
+        self.watcher.sent(told)
         for delay_s in self.network.delays(packet, self.rng):
-            self.at(self.now + delay_s, self.deliver, packet, sender, receiver)
+            self.at(self.now + delay_s, self.deliver, told, sender, receiver)

@@ -6,13 +6,14 @@ from hashlib import sha256
 from random import Random
 
 import pytest
-from hostile_support import KINDS, Scene, altered, assert_ignored, fields, snapshot
+from hostile_support import KINDS, Scene, assert_ignored, snapshot
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.paillier import generate_key
 from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.protocol.base.refusal import REASONS
 from consensus_ros.protocol.exchange.messages import Request, Response
+from consensus_ros.sim.cheat.forgery import altered, fields
 
 
 def greeting(scene, signer=None, **changes):

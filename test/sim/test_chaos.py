@@ -28,7 +28,7 @@ def json_of(result):
     return json.loads(result.output.splitlines()[-1])
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in FLEETS.glob("*.yaml")))
+@pytest.mark.parametrize("name", sorted(path.name for path in FLEETS.glob("*_*.yaml")))
 @pytest.mark.parametrize("many", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_no_schedule_breaks_a_promise(name, many):
     runs = 3 if not many else 40 if name.startswith(("ring", "complete")) else 15
@@ -85,11 +85,17 @@ def start_with_one_neighbour(patch):
     patch.setattr(membership.Membership, "__init__", init)
 
 
+def trust_every_result(patch):
+    patch.setattr(averaging.Averaging, "_check_state", lambda self: None)
+
+
 def stop_at_any_gap(patch):
+    trust_every_result(patch)
     patch.setattr(arithmetic, "largest_gap", lambda scale, replies: 0)
 
 
 def trust_local_quiet(patch):
+    trust_every_result(patch)
     patch.setattr(stopping.Stopping, "reach", 0)
 
 

@@ -4,8 +4,9 @@ from collections import deque
 from random import Random
 
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol.base.messages import Envelope, Hello, signed_bytes
-from consensus_ros.protocol.exchange.messages import Pin, Request, Response
+from consensus_ros.protocol.base.messages import Hello, signed_bytes
+from consensus_ros.protocol.exchange.messages import Request, Response
+from consensus_ros.sim.cheat.forgery import altered, fields, mutated, width
 from consensus_ros.sim.world import Watcher, World
 
 INPUTS = {"a": (290.0,), "b": (746.0,), "c": (-541.0,)}
@@ -13,7 +14,6 @@ AVERAGE = 165.0
 KINDS = (Hello, Request, Response)
 SETTINGS = ({}, {"on_link_loss": "drop"}, {"mode": "continuous"})
 
-_UINT32_FIELDS = ("keep", "gain", "quiet_rounds")
 # An unsigned packet may change what the operator is told, and nothing else.
 _BOOKKEEPING = ("refused", "last_fault", "_notices", "_noticed_at")
 
@@ -76,45 +76,6 @@ class Scene(Watcher):
             abs(report.result.value[0] - AVERAGE) <= self.fleet.tolerance
             for report in self.world.reports().values()
         )
-
-
-def fields(packet):
-    """A packet's fields by name, with those of its envelope and pin."""
-    found = {}
-    for name, value in packet._asdict().items():
-        found.update(value._asdict() if isinstance(value, Envelope | Pin) else {name: value})
-    return found
-
-
-def altered(packet, **changes):
-    return packet._make(
-        altered(value, **changes) if isinstance(value, Envelope | Pin) else changes.get(name, value)
-        for name, value in packet._asdict().items()
-    )
-
-
-def width(field):
-    """The bits that an integer field has on the wire."""
-    return 16 if field == "version" else 32 if field in _UINT32_FIELDS else 64
-
-
-def mutated(packet, edits):
-    """Apply edits of the form (field number, operation, integer, bytes) within the wire's types."""
-    for place, operation, number, data in edits:
-        name, value = list(fields(packet).items())[place % len(fields(packet))]
-        if isinstance(value, bool):
-            value = not value
-        elif isinstance(value, int):
-            choices = (number, value + number % 5 - 2, (1 << number % 65) - 1, value << 1)
-            value = choices[operation % 4] % (1 << width(name))
-        elif isinstance(value, str):
-            value = (data.decode(errors="replace"), "a", "b", "c")[operation % 4]
-        else:
-            at = number % (len(value) + 1)
-            spliced = (value[:at] + data + value[at + len(data) :])[: len(value)]
-            value = (spliced, data, value[:at], data[:1] * len(value))[operation % 4]
-        packet = altered(packet, **{name: value})
-    return packet
 
 
 def snapshot(agent, skipped=_BOOKKEEPING):

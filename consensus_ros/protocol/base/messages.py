@@ -23,6 +23,9 @@ class Envelope(NamedTuple):
     echo: int
 
 
+BLANK = Envelope(VERSION, "", "", "", b"", 0, 0, False, 0, 0)
+
+
 class Packet(Protocol):
     """A named tuple from `envelope` to `signature`, whose class is named like its message."""
 
@@ -34,7 +37,7 @@ class Packet(Protocol):
 
     def __iter__(self) -> Iterator[object]: ...
 
-    def _replace(self, *, signature: bytes) -> "Packet": ...
+    def _replace(self, *, envelope: Envelope = ..., signature: bytes = ...) -> "Packet": ...
 
 
 class Hello(NamedTuple):

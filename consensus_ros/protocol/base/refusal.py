@@ -28,8 +28,8 @@ REASONS = {
 }
 
 NONCE_BYTES = 16
-# Counters stay far enough below 2**64 to keep counting.
-_LARGEST_COUNTER = 1 << 62
+# Every release refuses a counter from here on, so a robot must never send one.
+COUNTER_LIMIT = 1 << 62
 
 
 class Refusal(Exception):
@@ -58,7 +58,7 @@ def screen(packet: Packet, fleet: str, peer: str, robot: str) -> None:
 
 def screen_counters(joined: int) -> None:
     """Refuse counters, given as their bitwise or, that could not keep counting."""
-    if not 0 <= joined < _LARGEST_COUNTER:
+    if not 0 <= joined < COUNTER_LIMIT:
         raise Refusal("size")
 
 
@@ -70,5 +70,5 @@ def _fits(hello: Hello) -> bool:
         and len(hello.boot) == len(hello.nonce) == NONCE_BYTES
         and len(hello.answer) in (0, NONCE_BYTES)
         and len(hello.paillier_key) <= 768
-        and 0 <= hello.keep | hello.gain < _LARGEST_COUNTER
+        and 0 <= hello.keep | hello.gain < COUNTER_LIMIT
     )

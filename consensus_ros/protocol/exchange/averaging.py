@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from consensus_ros.crypto.masks import draw_mask
 from consensus_ros.fleet.model import Fleet
@@ -18,6 +19,10 @@ from consensus_ros.protocol.exchange.tuning import safe_step
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.members.status import list_links
+
+_CONFLICT_TIMEOUTS = 4  # Then a new epoch shows whether tags still conflict.
+
+Number = TypeVar("Number", int, float)
 
 
 def heartbeat_s(fleet: Fleet) -> float:
@@ -53,13 +58,13 @@ class Averaging(Epoch):
         self.settled_at = math.inf
         self.stalled_at = now + party.fleet.link_timeout_s  # Unless a round ends by then.
         self.idle = False  # Nothing changed in the last round.
-        self.overflowed = False
 
         self._last_flows: dict[Channel, Sequence[int]] = {}
         self._safe_step = safe_step(party.fleet)
         self._steady = True
         self._peer_counts: list[int] = []  # One for each link that took part in the round.
         self._calm = True
+        self._concluded: State | None = None
 
     def mask(self, channel: Channel) -> Sequence[int]:
         """What this end of a link adds to its input. The other end subtracts it."""
@@ -77,6 +82,17 @@ class Averaging(Epoch):
         if self.result:
             self.result = replace(self.result, input_tag=tag)
 
+    @property
+    def conflict(self) -> str:
+        """A line on member tags that do not fit, if any."""
+        if peer := self.stopping.roll.conflict:
+            return f"member tags conflict on the link to {peer}: some robot runs twice, or lies"
+        return ""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [self.conflict] if self.conflict else []
+
     def describe(self, now: float) -> tuple[Status, str]:
         links = [channel.link for channel in self.channels.values()]
         absent = [
@@ -86,8 +102,8 @@ class Averaging(Epoch):
         ]
         if absent:
             return Status.WAITING_FOR_ROBOTS, f"waiting for {list_links(absent, now)}"
-        if twin := self.stopping.roll.twin:
-            return Status.WAITING_FOR_ROBOTS, f"two processes use the name {twin}"
+        if self.conflict:
+            return Status.WAITING_FOR_ROBOTS, self.conflict
         if now > self.stalled_at:
             behind = ", ".join(self.awaited()) or "the neighbours"
             return Status.WAITING_FOR_ROBOTS, f"waiting for {behind} to finish a round"
@@ -97,10 +113,7 @@ class Averaging(Epoch):
             return Status.WAITING_FOR_ROBOTS, "waiting for a link between other robots"
         return Status.CONVERGING, f"converging in epoch {self.number}"
 
-    def _begin(self, number: int) -> tuple[Pin, State] | None:
-        if max(map(abs, self.state)) > self.party.scale.state_limit:
-            self.overflowed = True
-            return None
+    def _begin(self, number: int) -> tuple[Pin, State]:
         stopping = self.stopping
         if number > self.round + 1:
             stopping.reset()
@@ -114,18 +127,19 @@ class Averaging(Epoch):
         counts = self.stopping.roll.merge(channel.link.peer, peer)
         if peer.settled and self.result:
             self.settled_at = min(self.settled_at, now)
+        elif peer.settled:
+            self.spoiled = f"{channel.link.peer} said too early that all robots had agreed"
         in_step = exchange.pin.round == peer.round == self.round
         if in_step:
             self._peer_counts.append(peer.quiet_rounds if counts else -1)  # -1 holds ours at 0.
         last = self._last_flows.pop(channel, None) or [0] * len(self.state)
         if not exchange.readings:
-            if self.settled_at == math.inf and peer.settled:
-                self._calm = False
             return
         step = channel.terms.step if exchange.pin.steady and peer.steady else self._safe_step
         weighted = arithmetic.weigh(scale, exchange.readings, exchange.weights)
         exchange.flow = self._last_flows[channel] = arithmetic.next_flow(step, last, weighted)
         self._add(exchange.flow)
+        self._check_state()
         # A late flow is missing from this round's snapshot, so the snapshots would not add up.
         if not in_step or arithmetic.largest_gap(scale, exchange.readings) > scale.quiet_gap:
             self._calm = False
@@ -143,7 +157,9 @@ class Averaging(Epoch):
         else:
             stopping.reset()
         if stopping.all_quiet and self.result is None:
-            self.result = self._conclude(now)
+            self._conclude(now)
+        if self.conflict and now > self.entered_at + _CONFLICT_TIMEOUTS * timeout_s:
+            self.spoiled = self.conflict
         if stopping.all_know:
             self.settled_at = min(self.settled_at, now)
         self.idle = calm and (stopping.count, stopping.roll.members) == (before, self._pin.members)
@@ -152,15 +168,31 @@ class Averaging(Epoch):
     def _add(self, amounts: Sequence[int]) -> None:
         self.state = tuple([x + amount for x, amount in zip(self.state, amounts, strict=True)])
 
-    def _conclude(self, now: float) -> Result:
+    def _check_state(self) -> None:
+        scale = self.party.scale
+        if max(map(abs, self.state)) > scale.state_limit:
+            self.spoiled = "the state grew past its limit"
+        elif self._concluded:
+            # Both are within half the tolerance of an average that nobody has moved.
+            drift = max(abs(x - was) for x, was in zip(self.state, self._concluded, strict=True))
+            if drift > 4 * scale.quarter_tolerance:
+                self.spoiled = "the state left the agreed value"
+            # Our own input would narrow the range, but a cheat could then find it by trying.
+            if max(map(abs, self._concluded)) > scale.bound + 4 * scale.quarter_tolerance:
+                self.spoiled = "its average was outside the fleet's bound"
+
+    def _conclude(self, now: float) -> None:
+        scale = self.party.scale
         # The present state is usually closer to the average, but only the snapshot is proven.
-        slack = self.party.scale.quarter_tolerance
-        value = tuple(
-            max(proven - slack, min(present, proven + slack))
+        value = self._concluded = tuple(
+            proven + _within(present - proven, scale.quarter_tolerance)
             for present, proven in zip(self.state, self.stopping.proven, strict=True)
         )
-        return Result(
-            value=self.party.scale.to_decimal(value),
+        self._check_state()
+        if self.spoiled:
+            return
+        self.result = Result(
+            value=tuple(_within(x, float(self.party.fleet.bound)) for x in scale.to_decimal(value)),
             epoch=self.number,
             error_bound=self.party.fleet.tolerance,
             participants=self.stopping.roll.size,
@@ -168,3 +200,7 @@ class Averaging(Epoch):
             rounds=self.rounds_run,
             seconds=now - self.entered_at,
         )
+
+
+def _within(number: Number, limit: Number) -> Number:
+    return max(-limit, min(number, limit))

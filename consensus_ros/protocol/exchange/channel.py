@@ -72,6 +72,7 @@ class Channel:
         self.number = 0
         self.peer_round = 0  # The highest heard.
         self.done_round = -1  # The last round of ours that needs no more of this link.
+        self.disputed = False  # The peer has signed something that does not fit what it pinned.
         self.current: Exchange | None = None
         self._previous: Exchange | None = None
         self._early: tuple[Request, float] | None = None
@@ -102,10 +103,15 @@ class Channel:
         return exchange
 
     def take(self, packet: Request | Response, now: float) -> None:
-        if isinstance(packet, Request):
-            self._take_request(packet, now)
-        else:
-            self._take_response(packet, now)
+        try:
+            if isinstance(packet, Request):
+                self._take_request(packet, now)
+            else:
+                self._take_response(packet, now)
+        except Refusal as refusal:
+            # A straggler is out of turn too.
+            self.disputed |= refusal.reason != "exchange"
+            raise
 
     def collect(self) -> tuple[Exchange, Pin] | None:
         """The open exchange and the peer's pin for it, once, when its reply has been read."""

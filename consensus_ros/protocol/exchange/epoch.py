@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from random import Random
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.messages import Pin
-from consensus_ros.protocol.exchange.progress import Progress
+from consensus_ros.protocol.exchange.progress import Progress, patience_s
 from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
@@ -68,11 +69,12 @@ class Epoch(ABC):
                 party.scale,
                 party.rng,
                 party.jobs.append,
-                Progress(link.timeout_s, now),
+                Progress(patience_s(party.fleet, link.peer) * link.probation.leniency, now),
             )
             for link, session in sessions.items()
         }
-        self.entered_at = now
+        self.entered_at = self.starts_at = now
+        self.spoiled = ""  # Why it cannot go on. Only a lie brings that about.
         self.round = -1
         self.rounds_run = 0
         self.began_at = now
@@ -82,6 +84,8 @@ class Epoch(ABC):
 
     def poll(self, now: float) -> float:
         """Do all that is possible, and return when there will be more."""
+        if now < self.starts_at:
+            return self.starts_at
         channels = self.channels.values()
         for channel in channels:
             if finished := channel.collect():
@@ -94,19 +98,26 @@ class Epoch(ABC):
         for channel in channels:
             wake_at = min(wake_at, channel.send(now))
             channel.watch(bool(self.party.jobs), now)
+            if channel.link.stalled and channel.disputed and not self.party.fleet.drops:
+                self.spoiled = f"the messages of {channel.link.peer} contradict each other"
         return wake_at
 
     def awaited(self) -> list[str]:
         """The neighbours that the open round still needs."""
         return [peer for peer, channel in self.channels.items() if channel.done_round < self.round]
 
+    @property
+    def warnings(self) -> list[str]:
+        """Lines for the operator about faults that do not end the epoch."""
+        return []
+
     @abstractmethod
     def describe(self, now: float) -> tuple[Status, str]:
         """The robot's status, and one line about it."""
 
     @abstractmethod
-    def _begin(self, number: int) -> tuple[Pin, State] | None:
-        """What to pin in round `number`, or None if the epoch cannot go on."""
+    def _begin(self, number: int) -> tuple[Pin, State]:
+        """What to pin in round `number`."""
 
     @abstractmethod
     def _absorb(self, channel: Channel, exchange: Exchange, peer: Pin, now: float) -> None:
@@ -118,7 +129,7 @@ class Epoch(ABC):
 
     def _advance(self, now: float) -> None:
         channels = self.channels.values()
-        while True:
+        while not self.spoiled:
             if self._rest_until is None:
                 if self._open_exchanges(now):
                     return
@@ -127,10 +138,11 @@ class Epoch(ABC):
             if now < self._rest_until and not any(self._calls(each, now) for each in channels):
                 return
             number = max(self.round + 1, *(channel.peer_round for channel in channels))
-            pinned = self._begin(number)
-            if pinned is None:
+            if number >= COUNTER_LIMIT:
+                self.spoiled = "its rounds were driven to their limit"
+            if self.spoiled:
                 return
-            self._pin, self.snapshot = pinned
+            self._pin, self.snapshot = self._begin(number)
             self.round, self.began_at, self._rest_until = number, now, None
             self.party.observer.began(self)
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from random import Random
@@ -9,17 +10,18 @@ from typing import Generic, TypeVar
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import BLANK, Packet
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.base.report import Estimate, Status
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.exchange.epoch import Epoch, Observer, Party
-from consensus_ros.protocol.exchange.messages import Request, Response, screen_exchange
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response, screen_exchange
 from consensus_ros.protocol.exchange.roll import members_bytes
 from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.protocol.exchange.terms import Terms, TermsNegotiator
+from consensus_ros.protocol.exchange.throttle import Throttle
 from consensus_ros.protocol.exchange.tracking import Differences, Tracking
 from consensus_ros.protocol.exchange.tuning import fast_step
 from consensus_ros.protocol.links.handshake import Session
@@ -27,6 +29,7 @@ from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.method import Job, Method
 
 _ROUNDS_AHEAD = 2  # Randomness is drawn ahead for this many.
+_THROTTLED = "epochs start too often, which wears masks down, so they are held to one a second"
 
 EpochT = TypeVar("EpochT", bound=Epoch)
 
@@ -46,17 +49,35 @@ class Mode(Method, Generic[EpochT]):
         self.party = Party(fleet, robot, Scale(fleet), rng, observer)
         self.epoch: EpochT | None = None
         self._bulletin = bulletin
-        self._key = cipher.make_key()
+        # Under one key, a cheat can pass off another neighbour's reply as its own, and learn of
+        # that robot's state from ours. That does no harm to a masked state.
+        shared = cipher.make_key() if self.party.scale.mask_limit else None
         step = fast_step(fleet)
         self._negotiators = {
-            peer: TermsNegotiator(cipher, self._key, step) for peer in fleet.neighbors[robot]
+            peer: TermsNegotiator(cipher, shared or cipher.make_key(), step)
+            for peer in fleet.neighbors[robot]
         }
+        self._links_by_key = Counter(each.key for each in self._negotiators.values())
         self._members_bytes = members_bytes(fleet)
         self._input: State = ()
         self._earlier_rounds = 0
 
     def negotiator(self, peer: str) -> TermsNegotiator:
         return self._negotiators[peer]
+
+    @property
+    def samples(self) -> tuple[Request, Response]:
+        dimension, key = self.party.fleet.dimension, next(iter(self._links_by_key))
+        pin = Pin(0, 0, 0, False, False, False, bytes(self._members_bytes))
+        return (
+            Request(BLANK, pin, bytes(dimension * key.ciphertext_bytes)),
+            Response(BLANK, pin, bytes(self._reply_ciphertexts * key.ciphertext_bytes), 0),
+        )
+
+    @cached_property
+    def _reply_ciphertexts(self) -> int:
+        key = next(iter(self._links_by_key))
+        return arithmetic.reply_ciphertexts(self.party.scale, key, self.party.fleet.dimension)
 
     def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
         self.party.jobs.clear()
@@ -75,15 +96,23 @@ class Mode(Method, Generic[EpochT]):
             count = 0 if packet.pin.settled else dimension
             arithmetic.check_ciphertexts(terms.peer_key, packet.ciphertexts, count)
         elif packet.ciphertexts:
-            count = arithmetic.reply_ciphertexts(self.party.scale, terms.key, dimension)
-            arithmetic.check_ciphertexts(terms.key, packet.ciphertexts, count)
+            arithmetic.check_ciphertexts(terms.key, packet.ciphertexts, self._reply_ciphertexts)
 
     def take(self, packet: Packet, now: float) -> None:
         if self.epoch:
             self.epoch.channels[packet.envelope.sender].take(_ours(packet), now)
 
     def poll(self, now: float) -> float:
-        return self.epoch.poll(now) if self.epoch else math.inf
+        epoch, self.renew_at = self.epoch, math.inf
+        if epoch is None:
+            return math.inf
+        wake_at = epoch.poll(now)
+        for line in epoch.warnings:
+            self._bulletin.notice(line, now)
+        if epoch.spoiled:
+            self._bulletin.notice(_gave_up(epoch), now)
+            self.renew_at = now
+        return wake_at
 
     def describe(self, now: float) -> tuple[Status, str]:
         assert self.epoch
@@ -104,10 +133,10 @@ class Mode(Method, Generic[EpochT]):
         return self.party.jobs.popleft() if self.party.jobs else None
 
     def take_chore(self) -> Job | None:
-        fleet = self.party.fleet
-        requests = fleet.dimension * len(self._negotiators)
-        replies = arithmetic.reply_ciphertexts(self.party.scale, self._key, fleet.dimension)
-        stocks: list[tuple[arithmetic.Key, int]] = [(self._key, requests)]
+        dimension, replies = self.party.fleet.dimension, self._reply_ciphertexts
+        stocks: list[tuple[arithmetic.Key, int]] = [
+            (key, dimension * links) for key, links in self._links_by_key.items()
+        ]
         stocks += [(each.peer_key, replies) for each in self._negotiators.values() if each.peer_key]
         for rounds in range(1, _ROUNDS_AHEAD + 1):
             for key, per_round in stocks:
@@ -123,6 +152,31 @@ class AverageMode(Mode[Averaging]):
     """An epoch for each result, and a new one a `period` after the input has changed."""
 
     _tag = 0
+    _setback = ""  # Why the last epoch was given up, until one agrees.
+
+    @cached_property
+    def _throttle(self) -> Throttle:
+        return Throttle(self.party.fleet.period_s)
+
+    def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
+        last = self.epoch
+        if last and last.round >= 0:
+            self._throttle.charge(last.starts_at, bool(last.result) and not last.spoiled)
+        if last and last.spoiled and last.spoiled != last.conflict:
+            self._setback = _gave_up(last)
+        super().enter(number, sessions, now)
+        if self.epoch:
+            self.epoch.starts_at = self._throttle.next_start(now)
+            if self.epoch.starts_at > now:
+                self._bulletin.notice(_THROTTLED, now)
+
+    def describe(self, now: float) -> tuple[Status, str]:
+        assert self.epoch
+        status, detail = super().describe(now)
+        remarks = [self._setback] if self._setback else []
+        if self.epoch.starts_at > self.epoch.entered_at and not self.epoch.result:
+            remarks.append(_THROTTLED)
+        return status, "; ".join([detail, *remarks])
 
     def set_input(self, values: Sequence[float], tag: int) -> None:
         self._input, self._tag = self.party.scale.to_fixed(values), tag
@@ -132,18 +186,13 @@ class AverageMode(Mode[Averaging]):
 
     def poll(self, now: float) -> float:
         wake_at, epoch, bulletin = super().poll(now), self.epoch, self._bulletin
-        self.renew_at = math.inf
         if epoch is None:
             return wake_at
         if epoch.result and epoch.result is not bulletin.latest:
             bulletin.publish(epoch.result)
-        if twin := epoch.stopping.roll.twin:
-            bulletin.notice(f"two processes use the name {twin}", now)
-        if epoch.overflowed:
-            bulletin.notice("the state grew past its limit; starting a new epoch", now)
-            self.renew_at = now
-        elif epoch.input != self._input:
-            self.renew_at = epoch.settled_at + self.party.fleet.period_s
+            self._setback = ""
+        if epoch.input != self._input:
+            self.renew_at = min(self.renew_at, epoch.settled_at + self.party.fleet.period_s)
         return wake_at
 
     def _make_epoch(self, number: int, sessions: Mapping[Link, Session], now: float) -> Averaging:
@@ -171,6 +220,10 @@ class ContinuousMode(Mode[Tracking]):
 
     def _make_epoch(self, number: int, sessions: Mapping[Link, Session], now: float) -> Tracking:
         return Tracking(self.party, number, sessions, self._input, self._differences, now)
+
+
+def _gave_up(epoch: Epoch) -> str:
+    return f"gave up an epoch: {epoch.spoiled}"
 
 
 def _ours(packet: Packet) -> Request | Response:

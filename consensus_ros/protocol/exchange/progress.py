@@ -2,8 +2,20 @@
 
 import math
 
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.exchange.throttle import EPOCH_PAUSE_S
+
 _PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen tries or more.
 _ROUND_TRIPS = 4
+# For one component on one link: about twenty times what a laptop takes.
+_WORK_S = {"fast": 0.03, "standard": 0.5}
+
+
+def patience_s(fleet: Fleet, peer: str) -> float:
+    """How long a live neighbour may leave a request unanswered, if its processor is slow."""
+    components = len(fleet.neighbors[peer]) * fleet.dimension
+    work_s = components * _WORK_S[fleet.cipher] * (fleet.key_bits / 2048) ** 3
+    return _PATIENCE * fleet.link_timeout_s + work_s + EPOCH_PAUSE_S
 
 
 class Progress:
@@ -13,8 +25,8 @@ class Progress:
     last reply when asked, though, which a link that loses requests or responses cannot carry.
     """
 
-    def __init__(self, timeout_s: float, now: float) -> None:
-        self._patience_s = _PATIENCE * timeout_s
+    def __init__(self, patience_s: float, now: float) -> None:
+        self._patience_s = patience_s
         self._excused_at = now
         self.response_since = math.inf  # We have asked, with no sign that the link works.
         self.request_since = math.inf  # The peer has answered, so it has a request of its own.

@@ -1,7 +1,8 @@
 """Who takes part in an epoch, and whether two processes under one name both do.
 
 A pin's `members` holds short tags of processes. Twins whose inputs both counted would spoil the
-average, so either kind of roll stops the count of quiet rounds before it proves anything.
+average, so either kind of roll stops the count of quiet rounds before it proves anything. Tags are
+hearsay, so `conflict` names only the neighbour whose tags did not fit.
 """
 
 from collections.abc import Collection
@@ -26,19 +27,20 @@ class OpenRoll:
 
     def __init__(self, fleet: Fleet, robot: str, tag: bytes, links: int) -> None:
         place = fleet.index[robot]
-        self._names = list(fleet.index)
+        self._index = fleet.index
         self.partial = links < len(fleet.neighbors[robot])
         self.size = 1
-        self.twin: str | None = None
-        self.members = _NOBODY * place + tag + _NOBODY * (len(self._names) - place - 1)
+        self.conflict: str | None = None
+        self.members = _NOBODY * place + tag + _NOBODY * (len(fleet.index) - place - 1)
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""
         self.partial = self.partial or pin.partial
+        if pin.members[_span(self._index[peer])] == _NOBODY:
+            self.conflict = self.conflict or peer
         if pin.members != self.members:
             merged = bytearray(self.members)
-            for place, name in enumerate(self._names):
-                span = slice(place * _TAG_BYTES, (place + 1) * _TAG_BYTES)
+            for span in map(_span, self._index.values()):
                 ours, theirs = merged[span], pin.members[span]
                 if theirs in (_NOBODY, ours):
                     continue
@@ -46,9 +48,9 @@ class OpenRoll:
                     merged[span] = theirs
                     self.size += 1
                 else:
-                    self.twin = name
+                    self.conflict = self.conflict or peer
             self.members = bytes(merged)
-        return self.twin is None
+        return self.conflict is None
 
 
 class FullRoll:
@@ -62,11 +64,10 @@ class FullRoll:
     partial = False
 
     def __init__(self, fleet: Fleet, robot: str, tag: bytes) -> None:
-        self._root = next(iter(fleet.index))
         self._parent = _parents(fleet)[robot]
         self.size = len(fleet.robots)
-        self.twin: str | None = None
-        self.members = tag if robot == self._root else _NOBODY
+        self.conflict: str | None = None
+        self.members = tag if robot == self._parent else _NOBODY
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""
@@ -75,8 +76,8 @@ class FullRoll:
         if _NOBODY in (self.members, pin.members):
             return False
         if pin.members != self.members:
-            self.twin = self._root
-        return self.twin is None
+            self.conflict = self.conflict or peer
+        return self.conflict is None
 
 
 def make_roll(fleet: Fleet, robot: str, sessions: Collection[Session]) -> OpenRoll | FullRoll:
@@ -84,6 +85,10 @@ def make_roll(fleet: Fleet, robot: str, sessions: Collection[Session]) -> OpenRo
     if fleet.on_link_loss == "drop":
         return OpenRoll(fleet, robot, tag, len(sessions))
     return FullRoll(fleet, robot, tag)
+
+
+def _span(place: int) -> slice:
+    return slice(place * _TAG_BYTES, (place + 1) * _TAG_BYTES)
 
 
 @lru_cache(maxsize=8)

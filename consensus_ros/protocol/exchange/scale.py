@@ -43,6 +43,7 @@ class Scale:
             self._decimal_step /= 10
 
         (bound,) = self.to_fixed([fleet.bound])
+        self.bound = bound
         masked = fleet.protocol == "private" and fleet.mode == "average"
         self.mask_limit = bound << _MASK_BITS if masked else 0
         self.state_limit = (bound + 1 + fleet.max_degree * self.mask_limit) << _HEADROOM_BITS

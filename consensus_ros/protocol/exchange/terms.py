@@ -21,7 +21,7 @@ class TermsNegotiator(Negotiator):
 
     def __init__(self, cipher: Cipher, key: PrivateKey, step: Step) -> None:
         self._cipher = cipher
-        self._key = key
+        self.key = key
         self.proposal = Proposal(key.public_bytes, *step)
         # A peer keeps its key from session to session, and a loaded key carries tables.
         self.peer_key: PublicKey | None = None
@@ -39,4 +39,4 @@ class TermsNegotiator(Negotiator):
             self._loaded_from = theirs.paillier_key
         ours = self.proposal
         step = Step(min(theirs.keep, ours.keep), min(theirs.gain, ours.gain))
-        return Terms(self._key, self.peer_key, step)
+        return Terms(self.key, self.peer_key, step)

@@ -27,6 +27,9 @@ class Differences:
         expiry = min(now + self._hold_s, measured_at + self._fleet.link_timeout_s)
         self._terms[peer] = weighted, expiry
 
+    def forget(self, peer: str) -> None:
+        self._terms.pop(peer, None)
+
     def rate(self, now: float) -> tuple[float, ...]:
         fleet = self._fleet
         fresh = [weighted for weighted, expiry in self._terms.values() if now < expiry]
@@ -49,17 +52,34 @@ class Tracking(Epoch):
         super().__init__(party, number, sessions, now)
         self.input = values
         self._differences = differences
+        self._out_of_range: set[str] = set()
+
+    @property
+    def warnings(self) -> list[str]:
+        peers = sorted(self._out_of_range)
+        return [f"ignoring {peer}, whose replies are outside the fleet's bound" for peer in peers]
 
     def describe(self, now: float) -> tuple[Status, str]:
-        return Status.TRACKING, f"tracking {', '.join(self.channels)}"
+        return Status.TRACKING, "; ".join([f"tracking {', '.join(self.channels)}", *self.warnings])
 
     def _begin(self, number: int) -> tuple[Pin, State]:
         return Pin(0, number, 0, False, False, False, b""), self.input
 
     def _absorb(self, channel: Channel, exchange: Exchange, peer: Pin, now: float) -> None:
-        if exchange.readings:
-            exchange.flow = arithmetic.weigh(self.party.scale, exchange.readings, exchange.weights)
-            self._differences.put(channel.link.peer, exchange.flow, exchange.opened_at, now)
+        if not exchange.readings:
+            return
+        scale, link = self.party.scale, channel.link
+        if (
+            max(map(abs, exchange.readings))
+            > 2 * scale.bound * scale.most_weight + scale.noise_limit
+        ):
+            link.refused["reply"] += 1
+            self._out_of_range.add(link.peer)
+            self._differences.forget(link.peer)
+            return
+        self._out_of_range.discard(link.peer)
+        exchange.flow = arithmetic.weigh(scale, exchange.readings, exchange.weights)
+        self._differences.put(link.peer, exchange.flow, exchange.opened_at, now)
 
     def _finish(self, now: float) -> float:
         return self.began_at + 1 / self.party.fleet.rate_hz

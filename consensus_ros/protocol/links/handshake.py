@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.crypto.masks import MaskKey
 from consensus_ros.crypto.paillier import Malformed
-from consensus_ros.protocol.base.messages import Hello, Proposal
+from consensus_ros.protocol.base.messages import Hello, Packet, Proposal
 from consensus_ros.protocol.base.refusal import NONCE_BYTES, Refusal
 from consensus_ros.protocol.links.endpoint import Endpoint
 
@@ -37,6 +37,7 @@ class Session:
     peer_boot: bytes
     verifier: Verifier
     secret: bytes
+    peer_proposal: Proposal
     terms: Any
     confirmed: bool = False
 
@@ -78,7 +79,7 @@ class Handshake:
 
     def take(self, hello: Hello, live: bool) -> bool:
         """Check a hello from outside the session, and say whether it made a new one."""
-        verifier = self._authenticate(hello)
+        verifier = self.authenticate(hello)
         if hello.settings != self._endpoint.fleet.digest:
             raise Refusal("settings")
         self.negotiator.check(hello.proposal)
@@ -105,7 +106,13 @@ class Handshake:
         self.session = None
         self._offer = self._new_offer()
 
-    def _authenticate(self, hello: Hello) -> Verifier:
+    def verify(self, packet: Packet) -> None:
+        """Refuse a packet from outside any session, unless the peer that last greeted signed it."""
+        if self._admitted is None:
+            raise Refusal("session")
+        self._endpoint.signer.verify(packet, self._admitted[1])
+
+    def authenticate(self, hello: Hello) -> Verifier:
         if self._admitted and self._admitted[0] == hello.certificate:
             verifier = self._admitted[1]
         else:
@@ -126,7 +133,9 @@ class Handshake:
         except Malformed:
             raise Refusal("key") from None
         name = transcript[:NONCE_BYTES]
-        return Session(name, offer, hello.nonce, own.boot, hello.boot, verifier, secret, terms)
+        return Session(
+            name, offer, hello.nonce, own.boot, hello.boot, verifier, secret, hello.proposal, terms
+        )
 
     def _new_offer(self) -> Offer:
         return Offer(self._endpoint.rng.randbytes(NONCE_BYTES), MaskKey(self._endpoint.rng))

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from consensus_ros.protocol.base.messages import VERSION, Envelope, Hello, Packet
@@ -9,6 +10,8 @@ from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Handshake, Negotiator, Session
 from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Lateness, Pacing
+from consensus_ros.protocol.links.probation import Probation
+from consensus_ros.protocol.links.stamps import Stamps
 
 _PROBE_AFTER = 0.4  # Of the timeout. Idle rounds come sooner, so a healthy link needs no probe.
 _PROBES_PER_TIMEOUT = 20
@@ -26,7 +29,9 @@ class Standing(NamedTuple):
 class Link:
     """Authenticates what a neighbour sends, and signs what goes to it."""
 
-    def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
+    def __init__(
+        self, endpoint: Endpoint, peer: str, negotiator: Negotiator, samples: Sequence[Packet]
+    ) -> None:
         self._endpoint = endpoint
         self.timeout_s = endpoint.fleet.link_timeout_s
         self._handshake = Handshake(endpoint, peer, negotiator)
@@ -34,6 +39,7 @@ class Link:
         self.session: Session | None = None
         self.pacing = Pacing(self.timeout_s)
         self.lateness = Lateness(self.timeout_s)
+        self.probation = Probation(self.timeout_s, samples, endpoint.rng)
         self.standing = Standing()
         self.peer_standing = Standing()
         # Live means heard both ways: the peer echoed something that we sent within the timeout.
@@ -47,11 +53,9 @@ class Link:
         self.refused: Counter[str] = Counter()
         self.last_fault = ""  # Why the latest hello was refused, until one is accepted.
 
-        self._stamp = 0
-        self._heard = 0
-        self._heard_by_kind: dict[type, int] = {}
+        self._stamps = Stamps(self.timeout_s)
         self._news_stamp = 0  # The peer knows our standing once it echoes this.
-        self._echoed = 0
+        self._void = False  # The peer has contradicted itself, so the session cannot go on.
         self._probed_at = -math.inf
         self._owed_answers: deque[bytes] = deque(maxlen=4)
         self._answer_budget = AnswerBudget()
@@ -63,7 +67,7 @@ class Link:
         """Put a new standing in every envelope, and make sure that the peer learns of it."""
         if standing != self.standing:
             self.standing = standing
-            self._news_stamp = self._stamp + 1
+            self._news_stamp = self._stamps.sent + 1
             if self.session:
                 self._probed_at = -math.inf
 
@@ -72,6 +76,9 @@ class Link:
         session = self.session
         if session and hello.envelope.session == session.id:
             self.authenticate(hello)
+            if hello.proposal != session.peer_proposal:
+                self._void = True
+                raise Refusal("conflict")
             renewed = False
         else:
             renewed = self._take_greeting(hello, now)
@@ -85,12 +92,26 @@ class Link:
             self._owed_answers.append(b"")
         return renewed
 
+    def take_trial(self, packet: Packet, now: float) -> None:
+        self._handshake.verify(packet)
+        label = self.probation.follow(packet.envelope.session, now)
+        if label and self._answer_budget.spend(now):
+            self._send_trial(label, now)
+
+    def half_works(self, now: float) -> bool:
+        """Whether hellos arrive, but the method's packets do not get through."""
+        return self.stalled or self.probation.hears_hellos(now)
+
     def authenticate(self, packet: Packet) -> Session:
         """Refuse a packet unless it is new and the session's peer signed it."""
         envelope, session = packet.envelope, self.session
         if session is None or envelope.session != session.id:
             raise Refusal("session")
-        if envelope.stamp <= self._heard_by_kind.get(type(packet), 0):
+        if self._stamps.ran_backwards(envelope):
+            self._endpoint.signer.verify(packet, session.verifier)
+            self._void = True
+            raise Refusal("conflict")
+        if self._stamps.is_replay(packet):
             raise Refusal("replayed")
         if envelope.epoch < self.standing.epoch and not isinstance(packet, Hello):
             raise Refusal("epoch")
@@ -102,35 +123,39 @@ class Link:
         envelope, session = packet.envelope, self.session
         if session and not session.confirmed and envelope.session == session.id:
             self._handshake.confirm(session)
-        self._heard_by_kind[type(packet)] = envelope.stamp
-        if envelope.stamp > self._heard:
-            self._heard = envelope.stamp
-            if self.peer_standing != envelope[5:8]:
-                self.peer_standing = Standing(envelope.epoch, envelope.era, envelope.active)
-        if self._echoed < envelope.echo <= self._stamp and session and session.confirmed:
-            self._echoed = envelope.echo
+        if self._stamps.take(packet) and self.peer_standing != envelope[5:8]:
+            self.peer_standing = Standing(envelope.epoch, envelope.era, envelope.active)
+        if session and session.confirmed and self._stamps.take_echo(envelope.echo):
             sent_at = min(envelope.echo / 1e6, now)
             self.lateness.measure(now - sent_at, now)
             self.live_until = max(self.live_until, sent_at + self.timeout_s)
 
     def expire(self, now: float) -> bool:
-        """End the session if it is no longer live, and say whether that happened."""
-        session = self.session
+        """End a session that is of no more use, and say whether that happened."""
+        session, drops = self.session, self._endpoint.fleet.drops
         # An answer that takes longer than the timeout must not bring the link back.
-        if now < (self.live_until if session else self._since + self.timeout_s):
+        lapsed = now >= (self.live_until if session else self._since + self.timeout_s)
+        if not (self._void or (drops and (lapsed or self.stalled))):
             return False
         if session:
             self._hold_down.session_ended(session.peer_boot, now - self._since, now)
+            if self.stalled and drops:
+                self.probation.begin(session.peer_boot, now)
         elif self._since > -math.inf:
             self._lapsed_offers.append((self._handshake.greeting()[0].nonce, self._since))
+        self.live_until = min(self.live_until, now)
+        self.start_over(now)
+        return session is not None
+
+    def start_over(self, now: float) -> None:
+        """Forget the session. On a live link, the next comes before the peer misses this one."""
         self._handshake.start_over()
         self.session, self._since = None, now
-        return session is not None
+        self.stalled = self._void = False
 
     def envelope(self, now: float, echo: int | None = None) -> Envelope:
         """The next packet's envelope. It echoes the latest stamp heard, unless given another."""
         own = self._endpoint
-        self._stamp = max(self._stamp + 1, int(now * 1e6))
         return Envelope(
             VERSION,
             own.fleet.name,
@@ -138,8 +163,8 @@ class Link:
             self.peer,
             self.session.id if self.session else b"",
             *self.standing,
-            self._stamp,
-            self._heard if echo is None else echo,
+            self._stamps.draw(now),
+            self._stamps.heard if echo is None else echo,
         )
 
     def send(self, packet: Packet) -> None:
@@ -158,14 +183,17 @@ class Link:
         return self._probe_time(now)
 
     def _probe_time(self, now: float) -> float:
-        if self.session is None or now >= self.live_until:
+        if now >= self.live_until:
             return self._probed_at + min(self.timeout_s / 8, _LONGEST_GREETING_PAUSE_S)
         soonest = self._probed_at + self.timeout_s / _PROBES_PER_TIMEOUT
-        if self._echoed < self._news_stamp:
+        if self.session is None or self._stamps.echoed < self._news_stamp:
             return soonest
         return max(soonest, self.live_until - (1 - _PROBE_AFTER) * self.timeout_s)
 
     def _take_greeting(self, hello: Hello, now: float) -> bool:
+        if self.probation.holds(hello.boot, now):
+            self._take_held_greeting(hello, now)
+            return False
         if self._hold_down.holds(hello.boot, now):
             return False
         try:
@@ -187,12 +215,24 @@ class Link:
             return False
         self.session, self._since = self._handshake.session, now
         self.live_until = now + self.timeout_s
-        self._heard, self._heard_by_kind = 0, {}
-        self._echoed, self._news_stamp = self._stamp, self._stamp + 1
+        self.stalled = self._void = False
+        self.probation.end(hello.boot)
+        self._stamps.begin_session()
+        self._news_stamp = self._stamps.sent + 1
         self._probed_at = -math.inf
         self._owed_answers.clear()
         self._lapsed_offers.clear()
         return True
+
+    def _take_held_greeting(self, hello: Hello, now: float) -> None:
+        if self.probation.is_due(now):
+            self._handshake.authenticate(hello)
+            if label := self.probation.greeted(now):
+                self._send_trial(label, now)
+
+    def _send_trial(self, label: bytes, now: float) -> None:
+        envelope = self.envelope(now)._replace(session=label, epoch=0)
+        self.send(self.probation.sample(label)._replace(envelope=envelope))
 
     def _note_late_answer(self, answer: bytes, now: float) -> None:
         for lapsed in self._lapsed_offers:

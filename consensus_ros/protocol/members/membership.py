@@ -4,11 +4,16 @@ Under `wait` a robot takes part with all its links or not at all. Otherwise it t
 neighbours that have not withdrawn, and withdraws itself if they are too few. Within an era robots
 only ever withdraw, so the cascade ends at the core of the live graph. A link that comes up starts
 a new era, in which everyone tries again.
+
+A liar can drive the epoch or the era to its limit. A robot that would pass it starts both from zero
+with new sessions, since a session must never see one epoch twice. Each of those handshakes raises
+the neighbour's numbers, so all that are near the limit pass it too.
 """
 
 from collections.abc import Collection
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link, Standing
 
@@ -18,16 +23,24 @@ class Membership:
 
     def __init__(self, fleet: Fleet, links: Collection[Link]) -> None:
         self._links = links
+        self._timeout_s = fleet.link_timeout_s
         continuous = fleet.mode == "continuous"
         self.drops = fleet.drops
         # Continuous mode has no masks, so more neighbours would hide nothing.
         self.needed = 1 if continuous else fleet.min_neighbors if self.drops else len(links)
         self.standing = Standing()
         self.sessions: dict[Link, Session] = {}
+        self.paused_until: float | None = None  # After starting from zero, for the handshakes.
         self._withdrawn_in = -1
 
-    def update(self, ready: bool, *, new_era: bool = False, new_epoch: bool = False) -> bool:
+    def update(
+        self, ready: bool, now: float, *, new_era: bool = False, new_epoch: bool = False
+    ) -> bool:
         """Take in the links' present state, and say whether that starts an epoch."""
+        if self.paused_until is not None:
+            if now < self.paused_until:
+                return False
+            self.paused_until, new_era = None, True
         heard = [link.peer_standing for link in self._links if link.session]
         era = max(standing.era for standing in (self.standing, *heard)) + new_era
         sessions = self.available(era)
@@ -43,10 +56,10 @@ class Membership:
         epoch = max([own, *(standing.epoch for standing in heard)])
         if new_era or (epoch == own and (new_epoch or sessions != self.sessions)):
             epoch += 1
-        self.sessions = sessions
-        self.standing = Standing(epoch, era, bool(sessions))
-        for link in self._links:
-            link.announce(self.standing)
+        if max(epoch, era) >= COUNTER_LIMIT:
+            self._start_from_zero(now)
+            return True
+        self._stand(Standing(epoch, era, bool(sessions)), sessions)
         return epoch > own
 
     def available(self, era: int) -> dict[Link, Session]:
@@ -57,3 +70,16 @@ class Membership:
             if link.session
             and not (self.drops and link.peer_standing.era == era and not link.peer_standing.active)
         }
+
+    def _start_from_zero(self, now: float) -> None:
+        # No neighbour is in era 0, so all wait for this robot. Were it to seem withdrawn, they
+        # would go on without it, and that would reveal its input.
+        self.paused_until, self._withdrawn_in = now + self._timeout_s, -1
+        for link in self._links:
+            link.start_over(now)
+        self._stand(Standing(), {})
+
+    def _stand(self, standing: Standing, sessions: dict[Link, Session]) -> None:
+        self.standing, self.sessions = standing, sessions
+        for link in self._links:
+            link.announce(standing)

@@ -9,11 +9,13 @@ from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.members.membership import Membership
 
+RECOUNTING = "numbering epochs from zero again, since some robot has driven them to their limit"
+
 
 def link_state(link: Link, now: float) -> str:
     if now < link.twin_until:
         return "two processes use its name"
-    if link.stalled:
+    if link.half_works(now):
         return "hellos arrive, but requests or responses do not"
     if now < link.live_until:
         return "live" if link.peer_standing.active else "not ready"
@@ -26,7 +28,7 @@ def link_state(link: Link, now: float) -> str:
 
 def advice(link: Link, fleet: Fleet, now: float) -> str:
     """What an operator can do about a link's state, if that is not plain."""
-    if link.stalled:
+    if link.half_works(now):
         return (
             "check the MTU and that IP fragments pass, or shorten requests with a lower dimension"
         )
@@ -47,6 +49,8 @@ def describe_outside(
     membership: Membership, links: Collection[Link], now: float
 ) -> tuple[Status, str]:
     """The status of an agent that has an input but sits the epoch out, and one line about it."""
+    if membership.paused_until is not None:
+        return Status.WAITING_FOR_ROBOTS, RECOUNTING
     available = membership.available(membership.standing.era)
     absent = (link for link in links if link not in available or now >= link.live_until)
     missing = list_links(absent, now)

@@ -83,7 +83,7 @@ def test_twins_with_different_neighbours_never_both_count():
             peer in unheard or hear(packet, now, peer)
         )
     world.run_for(10)
-    assert world.reports()["r1"].detail == "two processes use the name r0"
+    assert "some robot runs twice" in world.reports()["r1"].detail
     assert not any(report.agreed for report in world.reports().values())
 
 

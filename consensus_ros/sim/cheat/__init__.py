@@ -1,0 +1,1 @@
+"""A certified robot that lies, and what must hold all the same."""

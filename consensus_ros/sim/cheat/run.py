@@ -1,0 +1,130 @@
+"""A schedule of lies drawn from a seed, after which the cheat turns honest or is restarted."""
+
+from collections.abc import Callable, Sequence
+from random import Random
+from statistics import fmean
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.exchange.tuning import expected_rounds
+from consensus_ros.sim.cheat.checker import CheatChecker
+from consensus_ros.sim.cheat.moves import Cheat
+from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.run import Inputs, Progress, random_inputs
+from consensus_ros.sim.world import Network, World
+
+
+def run_cheat(
+    fleet: Fleet,
+    inputs: Inputs | None = None,
+    *,
+    seed: int = 0,
+    loss: float | None = None,
+    plaintext: bool = False,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Raise `checker.Violation` if a promise breaks. The outcome is that of the honest fleet."""
+    rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
+    robot, victim = rng.sample(rng.choice(fleet.edges), 2)
+    checker = CheatChecker(fleet, robot)
+    world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
+    delay_s = timeout_s * 10 ** rng.uniform(-2.3, -1.7)
+    drawn_loss = rng.choice([0, 0, 0.1])
+    world.network = Network(drawn_loss if loss is None else loss, 0, delay_s, delay_s / 2)
+    story = [f"throughout: delays of {delay_s * 1e3:.3g} ms or more, {world.network.loss:.0%} loss"]
+    cheat = Cheat(world, robot, victim, rng)
+
+    def make(move: Callable[[], str]) -> None:
+        story.append(f"at {world.now:.2f} s {robot} {move()}")
+
+    def is_over() -> bool:
+        for agent in world.agents.values():
+            checker.check_memory(agent)
+        return world.now >= span_s
+
+    span_s = timeout_s * rng.uniform(2, 7)
+    for move in rng.sample(cheat.moves, rng.choice([1, 1, 2, 3])):
+        world.at(rng.choice([0, rng.uniform(0, span_s - timeout_s)]), make, move)
+    final = random_inputs(fleet, seed) if inputs is None else inputs
+    world.start_all(random_inputs(fleet, -1 - seed))
+    _keep_inputs_fresh(world)
+    try:
+        world.run_until(is_over, span_s, timeout_s)
+        cheat.stop()
+        restarts = rng.random() < 0.5
+        story.append(f"at {world.now:.2f} s {robot} {'restarts' if restarts else 'turns honest'}")
+        if restarts:
+            world.kill(robot)
+            world.start(robot)
+        agreed = _recovers(world, robot, final, progress)
+    except Violation as violation:
+        violation.faults = tuple(story)
+        raise
+    reports = world.reports()
+    results = [report.result for report in reports.values() if report.result]
+    rounds = max((result.rounds for result in results), default=0)
+    seconds = max((result.seconds for result in results), default=0.0)
+    return Outcome(agreed, rounds, seconds, reports, faults=tuple(story))
+
+
+def _keep_inputs_fresh(world: World) -> None:
+    if world.fleet.mode == "continuous":
+        for robot, (values, _) in world.inputs.items():
+            world.set_input(robot, values)
+        world.at(world.now + world.fleet.link_timeout_s / 2, _keep_inputs_fresh, world)
+
+
+def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | None) -> bool:
+    """An epoch that held a lie may have any average, so the fleet gets new inputs to agree on."""
+    fleet, network = world.fleet, world.network
+    world.network = Network(delay_s=network.delay_s, jitter_s=network.jitter_s)
+    world.run_for(fleet.link_timeout_s)
+    # A robot that has said that it was out must start a new era to come back.
+    if (
+        world.reports()[cheat].status in (Status.WITHDRAWN, Status.WAITING_FOR_ROBOTS)
+        and fleet.drops
+    ):
+        world.rejoin(cheat)
+    for robot in fleet.robots:
+        world.set_input(robot, inputs[robot])
+
+    def is_right() -> bool:
+        if progress:
+            progress(f"epoch {world.reports()[cheat].epoch}")
+        return _tracks(world) if fleet.mode == "continuous" else _holds_the_average(world)
+
+    epoch_s = 4 * network.delay_s * expected_rounds(fleet) + fleet.period_s
+    return world.run_until(is_right, 30 * fleet.link_timeout_s + 4 * epoch_s, 10 * network.delay_s)
+
+
+def _holds_the_average(world: World) -> bool:
+    columns = zip(*(values for values, _ in world.inputs.values()), strict=True)
+    average = list(map(fmean, columns))
+    return world.all_agreed() and all(
+        report.result
+        and report.result.participants == len(world.fleet.robots)
+        and _within(report.result.value, average, world.fleet.tolerance)
+        for report in world.reports().values()
+    )
+
+
+def _tracks(world: World) -> bool:
+    """Whether each rate is one that the true gaps to all neighbours can give."""
+    fleet = world.fleet
+    least = 0.75**2 if fleet.protocol == "private" else 0.01**2
+    for robot, agent in world.agents.items():
+        if agent.report(world.now).detail != f"tracking {', '.join(fleet.neighbors[robot])}":
+            return False
+        for place, rate in enumerate(agent.rate(world.now)):
+            own = world.inputs[robot][0][place]
+            gaps = [world.inputs[peer][0][place] - own for peer in fleet.neighbors[robot]]
+            low = sum(min(gap, least * gap) for gap in gaps) - fleet.tolerance
+            high = sum(max(gap, least * gap) for gap in gaps) + fleet.tolerance
+            if not low <= rate / fleet.gain <= high:
+                return False
+    return True
+
+
+def _within(values: Sequence[float], others: Sequence[float], tolerance: float) -> bool:
+    return all(abs(x - y) <= tolerance for x, y in zip(values, others, strict=True))
