@@ -54,6 +54,8 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
         "tolerated_failures": exposure.tolerated_failures,
         "suggested_links": exposure.suggested_links,
         "suggested_links_suffice": exposure.suggested_links_suffice,
+        "can_be_forced_out": exposure.can_be_forced_out,
+        "links_against_forcing_out": exposure.links_against_forcing_out,
     }
 
 

@@ -93,6 +93,10 @@ def test_check_json(tmp_path):
     [
         ("topology: line\nmin_neighbors: 1", ["exposes a and d", "partial sum: b and c"]),
         ("protocol: paper\non_link_loss: drop", ["protocol: paper", "on_link_loss: drop"]),
+        (
+            "on_link_loss: drop\nedges: [[a, b], [b, c], [c, d], [d, a], [a, c]]",
+            ["on_link_loss: drop", "No link to spare at b and d"],
+        ),
         ("mode: continuous\ndimension: 17", ["mode: continuous", "8,704 bytes"]),
     ],
 )

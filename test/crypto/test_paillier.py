@@ -304,3 +304,16 @@ def test_a_busy_neighbours_key_gets_a_wider_table_and_still_decrypts():
     assert steps[1] > steps[0] > steps[2] == 0
     assert len(replies) == 2 * WIDEN_AFTER_DRAWS
     assert {private.decrypt(reply, 8) for reply in replies} == {-20}
+
+
+def test_phe_never_sees_a_plaintext_since_its_time_depends_on_the_sign(monkeypatch):
+    pair, seen = Pair("standard", 2048), set()
+    encrypt = phe.PaillierPublicKey.raw_encrypt
+
+    def watched(key, plaintext, r_value):
+        seen.add(plaintext)
+        return encrypt(key, plaintext, r_value)
+
+    monkeypatch.setattr(phe.PaillierPublicKey, "raw_encrypt", watched)
+    reply = pair.public.combine([pair.private.encrypt(-5)], [3], -7)
+    assert (pair.private.decrypt(reply, 8), seen) == (-22, {0})

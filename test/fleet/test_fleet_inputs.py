@@ -60,6 +60,7 @@ def test_the_demo_holds_the_papers_values():
         ",0\npi1,290\nno,-1.5\nname,1e-6",
         ",,robot,value\n,,pi1,290\n,,no,-1.5\n,,name,1e-6",
         ",robot,level\n0,pi1,290\n1,no,-1.5\n2,name,1e-6",
+        ",robot,level\n0.0,pi1,290\n1.0,no,-1.5\n2.0,name,1e-6",
         "index;robot;level\n7;pi1;290\n3;no;-1,5\n12;name;1e-6",
         '"","robot","level"\n"1","pi1",290\n"2","no",-1.5\n"3","name",1e-6',
         "  robot  level\n0   pi1    290\n1    no   -1.5\n2  name   1e-6",

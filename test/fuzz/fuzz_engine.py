@@ -1,9 +1,10 @@
-"""Coverage-guided fuzzing of the engine. It needs `pip install atheris`.
+"""Coverage-guided fuzzing of the engine, with no signature or Paillier work. It needs atheris.
 
-    python test/fuzz/fuzz_engine.py -max_total_time=300 -max_len=256
+    python test/fuzz/fuzz_engine.py -runs=1000000 -max_len=128
 
-An edit without a valid signature must change nothing, and one with it must crash nothing.
-Where ROS and the built package are sourced, damaged wire bytes go through the decoder too.
+Robot b says anything to robot a, and the simulator's checker for cheats watches. A fleet serves
+many executions, since starting one costs more than they do. A failure prints all the inputs that
+its fleet has had, which `replay` in `hostile_fleet.py` takes.
 """
 
 import sys
@@ -13,63 +14,25 @@ import atheris
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
-with atheris.instrument_imports(include=["consensus_ros"]):
-    import hostile_support as hostile
+with atheris.instrument_imports(include=["consensus_ros.protocol"]):
+    from hostile_fleet import HostileFleet
 
-try:
-    with atheris.instrument_imports(include=["consensus_ros.ros"]):
-        from consensus_ros.ros.edges import codec
-except ImportError:
-    codec = None
-    print("ROS is not here, so message decoding is not fuzzed.", file=sys.stderr)
+EXECUTIONS_PER_FLEET = 200
 
-SCENES = [hostile.Scene(**settings) for settings in hostile.SETTINGS]
-
-
-def take_edits(data):
-    return [
-        (
-            data.ConsumeUInt(1),
-            data.ConsumeUInt(1),
-            data.ConsumeUInt(8),
-            data.ConsumeBytes(data.ConsumeIntInRange(0, 32)),
-        )
-        for _ in range(data.ConsumeIntInRange(1, 3))
-    ]
-
-
-def damage_wire_bytes(scene, kind, edits):
-    genuine = scene.forged(kind)
-    wire = bytearray(codec.encode(genuine))
-    for _, operation, number, data in edits:
-        at = number % (len(wire) + 1)
-        wire[at : at + (len(data), 0, len(wire))[operation % 3]] = data
-    try:
-        packet = codec.decode(bytes(wire), kind)
-    except codec.Undecodable:
-        return
-    if packet != genuine:
-        hostile.assert_ignored(scene, packet)
+fleet, fleets = None, 0
 
 
 def run_one(raw):
-    data = atheris.FuzzedDataProvider(raw)
-    signed, place = data.ConsumeBool(), data.ConsumeIntInRange(0, len(SCENES) - 1)
-    steps = [
-        (
-            data.PickValueInList(list(hostile.KINDS)),
-            take_edits(data),
-            data.PickValueInList([0, 0.003, 0.06]),
-        )
-        for _ in range(data.ConsumeIntInRange(1, 4))
-    ]
-    if signed:
-        hostile.assert_signed_edits_are_survived(hostile.SETTINGS[place], steps)
-    else:
-        for kind, edits, _ in steps:
-            hostile.assert_unsigned_edits_are_ignored(SCENES[place], kind, edits)
-            if codec:
-                damage_wire_bytes(SCENES[place], kind, edits)
+    global fleet, fleets
+    if fleet is None or len(fleet.history) >= EXECUTIONS_PER_FLEET:
+        if fleet:
+            fleet.check_memory()
+        fleet, fleets = HostileFleet(fleets), fleets + 1
+    try:
+        fleet.take(raw)
+    except Exception:
+        print(f"replay({fleet.seed}, {[one.hex() for one in fleet.history]})", file=sys.stderr)
+        raise
 
 
 if __name__ == "__main__":

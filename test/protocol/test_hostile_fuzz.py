@@ -1,6 +1,9 @@
-"""Random edits of real packets. test/fuzz/ runs the same checks under coverage guidance."""
+"""Random edits of real packets. test/fuzz/ makes many more, under coverage guidance."""
+
+from random import Random
 
 import pytest
+from hostile_fleet import replay
 from hostile_support import (
     KINDS,
     SETTINGS,
@@ -36,3 +39,10 @@ def test_nothing_changes_without_a_valid_signature(scene, kind, edits):
 )
 def test_no_signed_packet_crashes_the_engine(keys, steps):
     assert_signed_edits_are_survived(keys, steps)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_long_run_of_signed_edits_breaks_no_promise(seed):
+    rng = Random(seed)
+    fleet = replay(seed, [rng.randbytes(rng.choice([15, 29])).hex() for _ in range(200)])
+    assert sum(fleet.victim.links["b"].refused.values()) > 50

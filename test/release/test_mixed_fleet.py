@@ -23,11 +23,11 @@ class MixedFleet:
         self.keys = lab.folder / "keys"
         release.run(release.programs / "consensus-ros", "keys", lab.fleet_file, "--out", self.keys)
 
-    def start(self, robot, old, **parameters):
+    def start(self, robot, old, *ros_args, **parameters):
         released = [*self.release.prefix, sys.executable, self.release.programs / "consensus_node"]
         keystore = str(self.keys / robot)
         node = self.lab.start(
-            robot, command=released if old else NODE, keystore=keystore, **parameters
+            robot, *ros_args, command=released if old else NODE, keystore=keystore, **parameters
         )
         self.lab.until(lambda: self.lab.latest(robot).status, f"{robot} to start")
         assert (str(self.release.install) in Path(f"/proc/{node.pid}/maps").read_text()) == old
@@ -59,6 +59,15 @@ def test_under_drop_the_others_go_on_without_a_robot_of_either_release(release, 
     for agreement in lab.until_agreed((600 - INPUTS[leaver]) / 3, others):
         assert agreement.participants == 3
     fleet.start(leaver, old=leaver == "c")
+    lab.until_agreed(150)
+
+
+def test_under_drop_a_half_working_link_to_a_released_robot_is_left_out(release, lab):
+    fleet = MixedFleet(lab, release, on_link_loss="drop")
+    fleet.start("a", True, "-r", "/lab/edges/a/b/response:=/lost")
+    for robot in "bcd":
+        fleet.start(robot, old=robot == "c")
+    lab.until(lambda: "dropping the link to a" in lab.robots["b"].log)
     lab.until_agreed(150)
 
 

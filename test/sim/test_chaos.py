@@ -67,6 +67,14 @@ def test_a_run_says_which_faults_it_drew():
     assert all(line in printed for line in faults)
 
 
+def test_schedules_include_links_that_half_work():
+    fleet = load_fleet(FLEETS / "complete_drop.yaml")
+    drawn = " ".join(
+        " ".join(run_chaos(fleet, seed=seed, plaintext=True).faults) for seed in range(16)
+    )
+    assert all(f"every {what}" in drawn for what in ("hello", "request", "response", "packet over"))
+
+
 def round_flows_down(patch):
     patch.setattr(arithmetic, "divide", lambda value, bits: value >> bits)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from consensus_ros.fleet.graphs.cuts import Neighbors, breadth_first, groups_without, smallest_cut
+from consensus_ros.fleet.graphs.withdrawal import open_to_forcing_out, spare_links
 from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION, MAX_NEIGHBORS
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed
@@ -43,6 +44,8 @@ class Exposure:
     tolerated_failures: int
     suggested_links: tuple[Edge, ...]
     suggested_links_suffice: bool
+    can_be_forced_out: tuple[str, ...]
+    links_against_forcing_out: tuple[Edge, ...]
 
 
 def assess(fleet: Fleet) -> Exposure:
@@ -50,6 +53,7 @@ def assess(fleet: Fleet) -> Exposure:
     cut_robots = set(nx.articulation_points(nx.Graph(fleet.edges)))
     exhaustive = math.comb(len(fleet.robots), len(cut)) * len(fleet.edges) <= _SEARCH_BUDGET
     links, suffice = _suggest_links(fleet, cut)
+    forced_out = open_to_forcing_out(fleet, cut_robots)
     return Exposure(
         tolerated_colluders=len(cut) - 1,
         cut_robots=tuple(robot for robot in fleet.robots if robot in cut_robots),
@@ -58,6 +62,8 @@ def assess(fleet: Fleet) -> Exposure:
         tolerated_failures=min(map(len, fleet.neighbors.values())) - fleet.min_neighbors,
         suggested_links=tuple(links),
         suggested_links_suffice=suffice,
+        can_be_forced_out=forced_out,
+        links_against_forcing_out=spare_links(fleet, forced_out),
     )
 
 
@@ -123,14 +129,16 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
         )
     if fleet.protocol == "paper":
         found.append(
-            "protocol: paper has no masks, so a single neighbour can estimate a robot's input. "
-            "Use it only to reproduce the paper."
+            "protocol: paper has no masks, so a single neighbour can estimate a robot's input, "
+            "and a listener the spread of the inputs. Use it only to reproduce the paper."
         )
     if fleet.on_link_loss == "drop":
         found.append(
             "on_link_loss: drop reveals the input of a robot that leaves or joins alone, and "
             "while links are down, fewer colluders may be tolerated."
         )
+    if exposure.can_be_forced_out:
+        found.append(_forcing_out(exposure))
     if fleet.dimension > LOSSY_LINK_DIMENSION:
         found.append(
             f"dimension: {fleet.dimension} makes requests of "
@@ -138,3 +146,12 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
             f"about {LOSSY_LINK_DIMENSION} components need a link that loses few packets."
         )
     return found
+
+
+def _forcing_out(exposure: Exposure) -> str:
+    links = [f"[{one}, {other}]" for one, other in exposure.links_against_forcing_out]
+    remedy = f"Add {listed(links, _MOST_SUGGESTIONS)}" if links else "Lower min_neighbors"
+    return (
+        f"No link to spare at {listed(exposure.can_be_forced_out, 20)}. A neighbour that cuts its "
+        f"own link to such a robot makes it withdraw, and so can learn its input. {remedy}."
+    )

@@ -132,3 +132,35 @@ def test_the_largest_fleet_is_assessed():
     exposure = assess(named(1000))
     assert (exposure.tolerated_colluders, exposure.all_coalitions_listed) == (3, False)
     assert len(exposure.coalitions[0].members) == 4
+
+
+@pytest.mark.parametrize("least", [2, 3])
+def test_every_robot_that_one_cut_forces_out_is_named_and_the_links_prevent_it(least):
+    def leaves_alone(graph, robot, cheat):
+        rest = nx.restricted_view(graph, [], [(robot, cheat)])
+        core = nx.k_core(nx.Graph(rest), least)
+        return robot not in core and len(core) > 0
+
+    def assessed(graph):
+        return assess(
+            named(len(graph), edges=[*graph.edges], on_link_loss="drop", min_neighbors=least)
+        )
+
+    found = 0
+    for seed in range(60):
+        graph = nx.relabel_nodes(nx.gnm_random_graph(8, 7 * least, seed=seed), "r{}".format)
+        if not nx.is_connected(graph) or min(dict(graph.degree).values()) < least:
+            continue
+        exposure = assessed(graph)
+        forced = {one for one in graph if any(leaves_alone(graph, one, by) for by in graph[one])}
+        assert forced <= set(exposure.can_be_forced_out)
+        assert all(graph.degree[one] == least for one in exposure.can_be_forced_out)
+        found += len(forced)
+        graph.add_edges_from(exposure.links_against_forcing_out)
+        assert assessed(graph).can_be_forced_out == ()
+    assert found > 3
+
+
+def test_nobody_is_forced_out_of_a_ring_or_under_wait():
+    assert assess(named(6, topology="ring", on_link_loss="drop")).can_be_forced_out == ()
+    assert assess(named(6, topology="grid", columns=3)).can_be_forced_out == ()

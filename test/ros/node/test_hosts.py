@@ -176,3 +176,27 @@ def test_a_link_that_loses_long_datagrams_is_named(network, lab):
     lab.start("c", prefix=hosts["c"].prefix)
     lab.until(lambda: "b (hellos arrive, but requests or" in listener.detail("a"))
     assert "MTU" in listener.detail("a")
+
+
+@pytest.mark.long
+def test_under_drop_such_a_link_is_left_out_until_it_carries_them(network, lab):
+    lab.fleet({robot: [1.5] * 4 for robot in "abcd"}, dimension=4, on_link_loss="drop")
+    hosts = {robot: network.add_host() for robot in "abcd"}
+    listener = Listener(lab, network.add_host(), only="agreement")
+
+    def epoch_of_all(after=0):
+        latest = listener.latest().values()
+        epochs = {one["epoch"] for one in latest}
+        settled = sum(one["detail"] == "agreed among 4 robots" for one in latest) == 4
+        return settled and len(epochs) == 1 and min(epochs) > after and min(epochs)
+
+    for robot, host in hosts.items():
+        lab.start(robot, prefix=host.prefix)
+    epoch = lab.until(epoch_of_all)
+    hosts["a"].drop("long", [hosts["b"]], only="ip frag-off & 0x3fff != 0")
+    lab.robots["c"].stop()
+    lab.start("c", prefix=hosts["c"].prefix)
+    lab.until(lambda: any("dropping the link" in lab.robots[one].log for one in "ab"))
+    epoch = lab.until(lambda: epoch_of_all(epoch), "agreement without the link")
+    hosts["a"].restore("long")
+    lab.until(lambda: epoch_of_all(epoch), "agreement with the link")

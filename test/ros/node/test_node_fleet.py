@@ -141,3 +141,12 @@ def test_continuous_mode_publishes_rates_and_zero_for_a_stale_input(lab):
     lab.until(lambda: rate("a") == 0 and rate("b") > 0, "a to stop, and b to follow c alone")
     assert lab.robots["b"].stop() == 0
     lab.until(lambda: rate("b") == 0, "a last rate of zero")
+
+
+def test_under_drop_a_link_that_loses_every_response_is_left_out(lab):
+    lab.fleet({**TRIO, "d": 105.125}, on_link_loss="drop")
+    lab.start("a", "-r", "/lab/edges/a/b/response:=/lost")
+    for robot in "bcd":
+        lab.start(robot)
+    lab.until(lambda: any("dropping the link" in node.log for node in lab.robots.values()))
+    assert [one.participants for one in lab.until_agreed(150)] == [4] * 4
