@@ -9,7 +9,7 @@ from consensus_ros.fleet.inputs import check_input
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.messages import Hello, Packet
-from consensus_ros.protocol.base.refusal import REASONS, Refusal, screen
+from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, REASONS, Refusal, screen
 from consensus_ros.protocol.base.report import Estimate, LinkReport, Report, Result, Status
 from consensus_ros.protocol.choice import choose_method
 from consensus_ros.protocol.links.endpoint import Endpoint, draw_boot
@@ -86,16 +86,14 @@ class Agent:
             if isinstance(packet, Hello):
                 self._take_hello(link, packet, now)
             elif is_trial(packet):
+                self.method.screen(packet)
                 link.take_trial(packet, now)
             else:
                 self._take_for_method(link, packet, now)
         except Refusal as refusal:
             link.refused[refusal.reason] += 1
-            # While the neighbour is live, a bad hello is somebody else's or an old one.
-            telling = now >= link.live_until or refusal.reason == "twin"
-            if isinstance(packet, Hello) and refusal.reason in _FAULTS and telling:
-                link.last_fault = refusal.reason
-                self._bulletin.notice(f"refusing {peer}: {REASONS[refusal.reason]}", now)
+            if isinstance(packet, Hello):
+                self._note_refused_hello(link, packet, refusal.reason, now)
 
     def count_undecodable(self, peer: str) -> None:
         self.links[peer].refused["undecodable"] += 1
@@ -190,6 +188,14 @@ class Agent:
         if now < link.own_twin_until:
             line = f"{link.peer} says that it hears two processes under the name {self.robot}"
             self._bulletin.notice(line, now)
+
+    def _note_refused_hello(self, link: Link, hello: Hello, reason: str, now: float) -> None:
+        # While the neighbour is live, a bad hello is somebody else's or an old one.
+        if reason in _FAULTS and (now >= link.live_until or reason == "twin"):
+            link.last_fault = reason
+            self._bulletin.notice(f"refusing {link.peer}: {REASONS[reason]}", now)
+        if max(hello.envelope.epoch, hello.envelope.era) >= COUNTER_LIMIT:
+            link.note_past_limit(now)
 
     def _take_for_method(self, link: Link, packet: Packet, now: float) -> None:
         self.method.screen(packet)

@@ -7,6 +7,7 @@ from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.messages import Request
+from consensus_ros.protocol.members import membership
 from consensus_ros.sim.cheat.forgery import altered, fields
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.world import Watcher
@@ -157,6 +158,45 @@ def test_driving_a_robot_to_the_limit_does_not_push_it_out_of_the_average():
             assert {epoch.party.robot, *epoch.channels} >= {"r1", "r2", "r3", "r4"}
 
 
+def test_nobody_goes_on_without_a_first_release_robot_that_was_driven_past_the_limit(monkeypatch):
+    def start_as_first_release():
+        with monkeypatch.context() as patch:
+            patch.setattr("consensus_ros.protocol.agent.draw_boot", lambda rng: rng.randbytes(16))
+            world.kill("r4")
+            world.start("r4")._membership.__class__ = Unbounded
+
+    class Unbounded(membership.Membership):
+        def update(self, *arguments, **keywords):
+            with monkeypatch.context() as patch:
+                patch.setattr(membership, "COUNTER_LIMIT", 1 << 64)
+                return super().update(*arguments, **keywords)
+
+    world, cheat = cheated(5, topology="complete", on_link_loss="drop", tolerance=1e-2)
+    start_as_first_release()
+    expect_agreement(world)
+    world.watcher.results.clear()
+    cheat.raise_a_counter("epoch", 1)
+    world.run_for(1)
+    cheat.stop()
+    world.rejoin("r1")
+    world.run_for(20)
+    assert all(result.participants == 5 for result in world.watcher.results)
+    assert "restart r4" in world.reports()["r2"].detail
+    start_as_first_release()
+    expect_agreement(world)
+
+
+@pytest.mark.parametrize("pause_s", [0.004, 0.3, 0.9])
+def test_forcing_epochs_stalls_no_link_between_honest_robots(pause_s):
+    world, _ = cheated(4, topology="complete", on_link_loss="drop", link_timeout=0.2, tolerance=100)
+    expect_agreement(world)
+    for step in range(400):
+        world.rejoin("r0")
+        world.run_for(0.01 if step < 370 else pause_s)
+    said = notices(world)
+    assert "wears masks down" in said and "dropping the link" not in said
+
+
 @pytest.mark.parametrize("policy", ["wait", "drop"])
 def test_a_wrong_tag_is_blamed_on_the_link_that_brought_it(policy):
     world, cheat = cheated(on_link_loss=policy, tolerance=1e-2)
@@ -228,7 +268,7 @@ def test_a_claim_that_all_have_agreed_spoils_one_epoch_only():
     world, cheat = cheated(3)
     cheat.claim_agreement()
     world.run_for(0.5)
-    assert world.watcher.results == [] and "r0 said too early" in notices(world)
+    assert world.watcher.results == [] and "too early on the link to r0" in notices(world)
     cheat.stop()
     expect_agreement(world)
 
@@ -251,9 +291,8 @@ def test_robots_that_withdrew_on_a_false_word_come_back():
     expect_agreement(world)
     world.lies["r0"] = lambda packet: altered(packet, active=False)
     assert world.run_until(lambda: world.reports()["r1"].status is Status.WITHDRAWN, 2, 0.0005)
-    last = world.agents["r0"].links["r1"]
     del world.lies["r0"]
-    last._send_hello(b"", False, world.now)
+    world.agents["r0"].links["r1"]._send_hello(b"", False, world.now)
     world.set_input("r0", (1,))
     expect_agreement(world)
 

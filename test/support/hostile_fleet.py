@@ -8,7 +8,7 @@ from consensus_ros.sim.cheat.forgery import Edit, altered, fields, mutated, widt
 from consensus_ros.sim.world import World
 
 FLEETS = [
-    make_fleet(fleet="f", robots=list(INPUTS), bound=1000, tolerance=100, rate=2, **settings)
+    make_fleet(fleet="f", robots=list(INPUTS), bound=1000, tolerance=100, **settings)
     for settings in SETTINGS
 ]
 _EDIT_BYTES = 14

@@ -128,7 +128,7 @@ class Averaging(Epoch):
         if peer.settled and self.result:
             self.settled_at = min(self.settled_at, now)
         elif peer.settled:
-            self.spoiled = f"{channel.link.peer} said too early that all robots had agreed"
+            self.spoiled = f"word of agreement came too early on the link to {channel.link.peer}"
         in_step = exchange.pin.round == peer.round == self.round
         if in_step:
             self._peer_counts.append(peer.quiet_rounds if counts else -1)  # -1 holds ours at 0.

@@ -125,7 +125,7 @@ class Channel:
         if exchange.readings is None:
             return None
         exchange.complete = True
-        self.progress.response_since = math.inf
+        self.progress.completed(bool(exchange.readings))
         self.link.exchanges += 1
         peer = exchange.peer_response.pin
         if peer.round >= exchange.pin.round:
@@ -138,7 +138,7 @@ class Channel:
         present = now < link.live_until and peer.active and peer.epoch == link.standing.epoch
         if busy or not present:
             self.progress.excuse(now)
-        link.stalled = self.progress.stalled(link.pacing.round_trip_s or 0.0, now)
+        link.stalled = self.progress.stalled(now)
 
     def send(self, now: float) -> float:
         """Send the request and the replies that are due, and return when to resend."""

@@ -8,13 +8,14 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from random import Random
+from weakref import WeakKeyDictionary
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.messages import Pin
-from consensus_ros.protocol.exchange.progress import Progress, patience_s
+from consensus_ros.protocol.exchange.progress import Progress, grace_s
 from consensus_ros.protocol.exchange.scale import Scale, State
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
@@ -47,6 +48,7 @@ class Party:
     rng: Random
     observer: Observer
     jobs: deque[Job] = field(default_factory=deque)
+    overdue_s: WeakKeyDictionary[Session, float] = field(default_factory=WeakKeyDictionary)
 
 
 class Epoch(ABC):
@@ -69,7 +71,9 @@ class Epoch(ABC):
                 party.scale,
                 party.rng,
                 party.jobs.append,
-                Progress(patience_s(party.fleet, link.peer) * link.probation.leniency, now),
+                Progress(
+                    link, grace_s(party.fleet, link.peer), party.overdue_s.get(session, 0), now
+                ),
             )
             for link, session in sessions.items()
         }
@@ -101,6 +105,11 @@ class Epoch(ABC):
             if channel.link.stalled and channel.disputed and not self.party.fleet.drops:
                 self.spoiled = f"the messages of {channel.link.peer} contradict each other"
         return wake_at
+
+    def leave(self) -> None:
+        self.party.jobs.clear()
+        for channel in self.channels.values():
+            self.party.overdue_s[channel.session] = channel.progress.overdue_s
 
     def awaited(self) -> list[str]:
         """The neighbours that the open round still needs."""

@@ -1,5 +1,6 @@
 """The exchange as the agent sees it: a `Method` for each of the two modes."""
 
+import hashlib
 import math
 from abc import abstractmethod
 from collections import Counter
@@ -69,9 +70,10 @@ class Mode(Method, Generic[EpochT]):
     def samples(self) -> tuple[Request, Response]:
         dimension, key = self.party.fleet.dimension, next(iter(self._links_by_key))
         pin = Pin(0, 0, 0, False, False, False, bytes(self._members_bytes))
+        filler = hashlib.shake_128().digest  # A tunnel could compress zeros.
         return (
-            Request(BLANK, pin, bytes(dimension * key.ciphertext_bytes)),
-            Response(BLANK, pin, bytes(self._reply_ciphertexts * key.ciphertext_bytes), 0),
+            Request(BLANK, pin, filler(dimension * key.ciphertext_bytes)),
+            Response(BLANK, pin, filler(self._reply_ciphertexts * key.ciphertext_bytes), 0),
         )
 
     @cached_property
@@ -80,7 +82,8 @@ class Mode(Method, Generic[EpochT]):
         return arithmetic.reply_ciphertexts(self.party.scale, key, self.party.fleet.dimension)
 
     def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
-        self.party.jobs.clear()
+        if self.epoch:
+            self.epoch.leave()
         self._earlier_rounds = self.rounds
         self.epoch = self._make_epoch(number, sessions, now) if sessions else None
         if self.epoch:

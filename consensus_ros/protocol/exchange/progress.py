@@ -4,6 +4,7 @@ import math
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.throttle import EPOCH_PAUSE_S
+from consensus_ros.protocol.links.link import Link
 
 _PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen tries or more.
 _ROUND_TRIPS = 4
@@ -11,11 +12,10 @@ _ROUND_TRIPS = 4
 _WORK_S = {"fast": 0.03, "standard": 0.5}
 
 
-def patience_s(fleet: Fleet, peer: str) -> float:
-    """How long a live neighbour may leave a request unanswered, if its processor is slow."""
+def grace_s(fleet: Fleet, peer: str) -> float:
+    """How long an honest neighbour with a slow processor may take over a request."""
     components = len(fleet.neighbors[peer]) * fleet.dimension
-    work_s = components * _WORK_S[fleet.cipher] * (fleet.key_bits / 2048) ** 3
-    return _PATIENCE * fleet.link_timeout_s + work_s + EPOCH_PAUSE_S
+    return components * _WORK_S[fleet.cipher] * (fleet.key_bits / 2048) ** 3 + EPOCH_PAUSE_S
 
 
 class Progress:
@@ -23,10 +23,16 @@ class Progress:
 
     A neighbour that waits for others holds our request without answering it. It still repeats its
     last reply when asked, though, which a link that loses requests or responses cannot carry.
+
+    Epochs may be shorter than the patience, so `overdue_s` passes to the session's next channel.
+    It leaves out each wait's grace, or a cheat could stall a good link by forcing epochs.
     """
 
-    def __init__(self, patience_s: float, now: float) -> None:
-        self._patience_s = patience_s
+    def __init__(self, link: Link, grace_s: float, overdue_s: float, now: float) -> None:
+        self._link = link
+        self._grace_s = grace_s
+        self.overdue_s = self._inherited_s = overdue_s
+        self._longest_s = 0.0  # Of the waits since an exchange last ended.
         self._excused_at = now
         self.response_since = math.inf  # We have asked, with no sign that the link works.
         self.request_since = math.inf  # The peer has answered, so it has a request of its own.
@@ -44,11 +50,21 @@ class Progress:
         """The peer has opened a later exchange, so it has all our earlier replies."""
         self._repeats = math.inf, -math.inf
 
-    def stalled(self, round_trip_s: float, now: float) -> bool:
-        patience_s = self._patience_s + _ROUND_TRIPS * round_trip_s
+    def completed(self, with_ciphertexts: bool) -> None:
+        if with_ciphertexts:
+            self._link.probation.carried(self._longest_s < self._grace_s + self._link.timeout_s)
+        self.response_since = math.inf
+        self._inherited_s = self._longest_s = 0.0
+
+    def stalled(self, now: float) -> bool:
+        link = self._link
         answered_at, asked_at = self._repeats
-        waits = (
+        wait_s = max(
             now - max(min(self.response_since, self.request_since), self._excused_at),
             asked_at - max(answered_at, self._excused_at),
         )
-        return max(waits) > patience_s
+        self._longest_s = max(self._longest_s, wait_s)
+        leniency = link.probation.leniency
+        grace_s = leniency * self._grace_s + _ROUND_TRIPS * (link.pacing.round_trip_s or 0.0)
+        self.overdue_s = self._inherited_s + max(0.0, wait_s - grace_s)
+        return wait_s > grace_s and self.overdue_s > leniency * _PATIENCE * link.timeout_s

@@ -8,17 +8,17 @@ from consensus_ros.protocol.base.messages import Packet
 from consensus_ros.protocol.base.refusal import NONCE_BYTES
 from consensus_ros.protocol.links.signer import Signer
 
-# A hello has no spare field, so the end of a boot name says what its process can do.
-_ANSWERS_TRIALS = b"try1"
+# A hello has no spare field, so the end of a boot name tells later releases from the first.
+_MARK = b"try1"
 
 
 def draw_boot(rng: Random) -> bytes:
-    return rng.randbytes(NONCE_BYTES)[: -len(_ANSWERS_TRIALS)] + _ANSWERS_TRIALS
+    return rng.randbytes(NONCE_BYTES)[: -len(_MARK)] + _MARK
 
 
-def answers_trials(boot: bytes) -> bool:
-    """A process of the first release does not."""
-    return boot.endswith(_ANSWERS_TRIALS)
+def is_first_release(boot: bytes) -> bool:
+    """Such a process answers no trial, and cannot number its epochs from zero again."""
+    return not boot.endswith(_MARK)
 
 
 @dataclass(frozen=True)

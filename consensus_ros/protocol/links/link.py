@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from consensus_ros.protocol.base.messages import VERSION, Envelope, Hello, Packet
 from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.endpoint import Endpoint, is_first_release
 from consensus_ros.protocol.links.handshake import Handshake, Negotiator, Session
 from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Lateness, Pacing
 from consensus_ros.protocol.links.probation import Probation
@@ -47,6 +47,9 @@ class Link:
         self.stalled = False  # The method's packets do not get through, though hellos do.
         self.twin_until = -math.inf  # Two processes answer to the peer's name.
         self.own_twin_until = -math.inf  # The peer says so of our name.
+
+        self._past_limit_until = -math.inf
+        self._peer_is_first_release = False
 
         self.exchanges = 0
         self.resends = 0
@@ -93,10 +96,21 @@ class Link:
         return renewed
 
     def take_trial(self, packet: Packet, now: float) -> None:
+        if self.session and now < self.live_until:
+            raise Refusal("session")
         self._handshake.verify(packet)
         label = self.probation.follow(packet.envelope.session, now)
         if label and self._answer_budget.spend(now):
             self._send_trial(label, now)
+
+    def note_past_limit(self, now: float) -> None:
+        """A hello, which nobody has checked, had an epoch or era that all must refuse."""
+        if self._peer_is_first_release and self.session is None:
+            self._past_limit_until = now + self.timeout_s
+
+    def needs_restart(self, now: float) -> bool:
+        """Whether a peer of the first release has counted past the limit."""
+        return self.session is None and now < self._past_limit_until
 
     def half_works(self, now: float) -> bool:
         """Whether hellos arrive, but the method's packets do not get through."""
@@ -216,6 +230,7 @@ class Link:
         self.session, self._since = self._handshake.session, now
         self.live_until = now + self.timeout_s
         self.stalled = self._void = False
+        self._peer_is_first_release = is_first_release(hello.boot)
         self.probation.end(hello.boot)
         self._stamps.begin_session()
         self._news_stamp = self._stamps.sent + 1

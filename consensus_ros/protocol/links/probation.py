@@ -11,15 +11,16 @@ from random import Random
 
 from consensus_ros.protocol.base.messages import Hello, Packet
 from consensus_ros.protocol.base.refusal import NONCE_BYTES, Refusal
-from consensus_ros.protocol.links.endpoint import answers_trials
+from consensus_ros.protocol.links.endpoint import is_first_release
 
 # In timeouts.
 _TRIAL_PAUSE = 0.25
 _AT_ONCE = 2
-_FIRST_BLIND_HOLD = 16
-_LONGEST_BLIND_HOLD = 256
+_FIRST_HOLD = 16
+_LONGEST_HOLD = 256
 
 _MOST_LENIENCY = 16
+_GOOD_RUN = 8
 
 
 def is_trial(packet: Packet) -> bool:
@@ -36,24 +37,33 @@ class Probation:
         self.leniency = 1  # The factor on the patience before the next stall.
         self._boot = b""
         self._nonce = b""
-        self._blind_hold = _FIRST_BLIND_HOLD
-        self._began_at = self._until = self._greeted_at = -math.inf
+        self._hold = 0
+        self._prompt_in_a_row = 0
+        self._trials_at = self._until = self._greeted_at = -math.inf
 
     def begin(self, peer_boot: bytes, now: float) -> None:
-        self._boot, self._began_at, self._greeted_at = peer_boot, now, now
-        if self._samples and answers_trials(peer_boot):
+        """Each return costs the fleet a stall, so one that fails makes the next come later."""
+        self._boot, self._greeted_at, self._prompt_in_a_row = peer_boot, now, 0
+        if self._samples and not is_first_release(peer_boot):
             self._nonce, self._until = self._rng.randbytes(NONCE_BYTES - 1), math.inf
+            self._trials_at = now + self._hold * self._timeout_s
         else:
-            # Only another session can tell, so those come ever more rarely.
-            self._until = now + self._blind_hold * self._timeout_s
-            self._blind_hold = min(2 * self._blind_hold, _LONGEST_BLIND_HOLD)
+            self._hold = self._hold or _FIRST_HOLD
+            self._until = now + self._hold * self._timeout_s
             self._relent()
+        self._hold = min(2 * self._hold or _FIRST_HOLD, _LONGEST_HOLD)
 
     def end(self, peer_boot: bytes) -> None:
         """There is a new session."""
         self._nonce, self._until = b"", -math.inf
         if peer_boot != self._boot:
-            self.leniency, self._blind_hold = 1, _FIRST_BLIND_HOLD
+            self.leniency, self._hold = 1, 0
+
+    def carried(self, promptly: bool) -> None:
+        """Note that long packets have crossed, and whether they needed no leniency."""
+        self._prompt_in_a_row = self._prompt_in_a_row + 1 if promptly else 0
+        if self._prompt_in_a_row >= _GOOD_RUN:
+            self.leniency, self._hold = 1, 0
 
     def holds(self, peer_boot: bytes, now: float) -> bool:
         return now < self._until and peer_boot == self._boot
@@ -68,7 +78,7 @@ class Probation:
     def greeted(self, now: float) -> bytes | None:
         """Note an authentic hello of the held peer, and return the label that starts a trial."""
         self._greeted_at = now
-        return self._nonce + b"\0" if self._nonce else None
+        return self._nonce + b"\0" if self._nonce and now >= self._trials_at else None
 
     def follow(self, label: bytes, now: float) -> bytes | None:
         """The label that answers an authentic trial packet, if any does."""
@@ -82,7 +92,7 @@ class Probation:
             return nonce + bytes([step + 1])
         self._nonce, self._until = b"", -math.inf
         # A link that passes at once was not at fault. Its neighbour computes slowly.
-        if now < self._began_at + _AT_ONCE * self._timeout_s:
+        if now < self._trials_at + _AT_ONCE * self._timeout_s:
             self._relent()
         return None
 

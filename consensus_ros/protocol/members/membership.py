@@ -38,6 +38,9 @@ class Membership:
     ) -> bool:
         """Take in the links' present state, and say whether that starts an epoch."""
         if self.paused_until is not None:
+            # Going on without such a neighbour would reveal its input.
+            if now >= self.paused_until and any(link.needs_restart(now) for link in self._links):
+                self.paused_until = now + self._timeout_s
             if now < self.paused_until:
                 return False
             self.paused_until, new_era = None, True

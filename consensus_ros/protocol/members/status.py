@@ -50,7 +50,9 @@ def describe_outside(
 ) -> tuple[Status, str]:
     """The status of an agent that has an input but sits the epoch out, and one line about it."""
     if membership.paused_until is not None:
-        return Status.WAITING_FOR_ROBOTS, RECOUNTING
+        stuck = ", ".join(link.peer for link in links if link.needs_restart(now))
+        remedy = f"; restart {stuck}, whose release cannot do that" if stuck else ""
+        return Status.WAITING_FOR_ROBOTS, RECOUNTING + remedy
     available = membership.available(membership.standing.era)
     absent = (link for link in links if link not in available or now >= link.live_until)
     missing = list_links(absent, now)

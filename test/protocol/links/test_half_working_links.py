@@ -6,6 +6,7 @@ from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 from consensus_ros.protocol.base.messages import signed_bytes
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.protocol.links import endpoint
+from consensus_ros.protocol.links.probation import is_trial
 from consensus_ros.sim.world import Watcher
 
 LOSSES = {
@@ -13,6 +14,15 @@ LOSSES = {
     "responses": lambda packet: isinstance(packet, Response),
     "long packets": lambda packet: len(signed_bytes(packet)) > 1000,
 }
+
+
+class Trials(Watcher):
+    def __init__(self):
+        self.packets = []
+
+    def sent(self, packet):
+        if is_trial(packet):
+            self.packets.append(packet)
 
 
 def half_broken(loss, way=("r0", "r1"), **options):
@@ -47,14 +57,6 @@ def test_the_link_stays_out_without_disturbing_anyone_until_it_works(loss):
 
 @pytest.mark.long
 def test_it_works_with_real_signatures_and_a_forged_trial_brings_nothing_back():
-    class Trials(Watcher):
-        def __init__(self):
-            self.packets = []
-
-        def sent(self, packet):
-            if isinstance(packet, Request) and packet.envelope.epoch == 0:
-                self.packets.append(packet)
-
     trials = Trials()
     world = half_broken("responses", plaintext=False, watcher=trials)
     expect_agreement(world, within_s=15)
@@ -92,7 +94,7 @@ def test_neighbours_that_only_wait_for_the_bad_link_keep_their_sessions():
 def test_a_neighbour_that_knows_no_trials_is_tried_ever_more_rarely(monkeypatch):
     monkeypatch.setattr("consensus_ros.protocol.agent.draw_boot", lambda rng: rng.randbytes(16))
     world = half_broken("long packets")
-    assert not endpoint.answers_trials(world.agents["r0"]._endpoint.boot)
+    assert endpoint.is_first_release(world.agents["r0"]._endpoint.boot)
     agreed = 0
     for _ in range(300):
         world.run_for(1)
@@ -100,6 +102,48 @@ def test_a_neighbour_that_knows_no_trials_is_tried_ever_more_rarely(monkeypatch)
     assert agreed > 150
     world.network.filters.clear()
     assert world.run_until(lambda: has_agreed(world) and links_in_use(world) == 6, 300, step_s=1)
+
+
+def test_the_link_is_dropped_although_epochs_are_shorter_than_the_patience():
+    world = world_of(fleet_of(5, topology="complete", on_link_loss="drop", tolerance=1e-2))
+    world.network.filters["r0", "r1"] = LOSSES["requests"]
+    for _ in range(5):
+        world.rejoin("r4")
+        world.run_for(4)
+    assert has_agreed(world)
+
+
+def test_a_link_that_passes_trials_and_still_stalls_returns_ever_more_rarely():
+    world = half_broken("requests")
+    world.network.filters["r0", "r1"] = lambda one: isinstance(one, Request) and one.pin.exchange
+    agreed = 0
+    for _ in range(300):
+        world.run_for(1)
+        agreed += has_agreed(world)
+    assert agreed > 150
+
+
+def test_a_link_that_has_worked_again_is_dropped_as_soon_as_the_first_time():
+    world = half_broken("requests")
+    for step in range(4):
+        world.network.filters["r0", "r1"] = LOSSES["requests"]
+        world.set_input("r2", (step,) * 4)
+        expect_agreement(world, within_s=12)
+        world.network.filters.clear()
+        assert world.run_until(lambda: has_agreed(world) and links_in_use(world) == 6, 3)
+        world.run_for(10)
+
+
+def test_a_recorded_trial_draws_no_answer_on_a_working_link():
+    trials = Trials()
+    world = half_broken("requests", watcher=trials)
+    expect_agreement(world, within_s=15)
+    world.network.filters.clear()
+    assert world.run_until(lambda: has_agreed(world) and links_in_use(world) == 6, 3)
+    recording = trials.packets.copy()
+    for packet in recording:
+        world.deliver(packet, *packet.envelope[2:4])
+    assert trials.packets == recording and len(recording) > 2
 
 
 def test_a_restarted_neighbour_is_not_held():

@@ -10,7 +10,7 @@ from sim_support import fleet_of
 from consensus_ros.cli.simulate import command
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.exchange import averaging, throttle, tracking
-from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.links.link import Standing
 from consensus_ros.protocol.members import membership
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.cheat.run import run_cheat
@@ -67,7 +67,10 @@ def count_past_the_limit(patch):
 
 
 def keep_sessions_at_the_limit(patch):
-    patch.setattr(Link, "start_over", lambda self, now: None)
+    def wrap(self, now):
+        self._stand(Standing(1, 1, True), self.available(1))
+
+    patch.setattr(membership.Membership, "_start_from_zero", wrap)
 
 
 def never_throttle(patch):
@@ -84,7 +87,7 @@ def hoard(patch):
 def raise_the_epoch(cheat):
     world = cheat._world
     world.at(world.now + 0.5, cheat.raise_a_counter, "epoch", 1)
-    world.at(world.now + 1, world.rejoin, cheat.robot)
+    world.at(world.now + 1, world.rejoin, cheat.victim)
     return cheat.raise_a_counter("epoch", 20)
 
 
