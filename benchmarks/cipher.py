@@ -5,6 +5,7 @@ drawing randomness too; keys and their final tables are made first. The candidat
 each figure is the median of its turns, so that a busy machine slows all alike.
 """
 
+import resource
 import statistics
 import time
 from random import SystemRandom
@@ -111,7 +112,19 @@ def milliseconds(candidates):
     return {name: statistics.median(each) for name, each in turns.items()}
 
 
+def cost_of_a_key(count=24):
+    """Mean seconds and megabytes for a private key with its tables. Measure this first."""
+    start, peak_kb = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    keys = [generate_key("fast", 2048, RNG) for _ in range(count)]
+    for key in keys:
+        while not key.prepared(0):
+            key.prepare(0)
+    grown_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak_kb
+    return (time.process_time() - start) / count, grown_kb / count / 1e3
+
+
 def main():
+    print("A fast key with its tables: {:.2f} s and {:.1f} MB.\n".format(*cost_of_a_key()))
     fast, keys, bits = fast_exchange(), ready_keys("fast", 2048), SCALE.weight_bits
     libraries = {
         f"fast, {bits}-bit weight": direction(fast, bits),

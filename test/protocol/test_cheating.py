@@ -297,9 +297,12 @@ def test_robots_that_withdrew_on_a_false_word_come_back():
     expect_agreement(world)
 
 
-def test_a_session_whose_terms_were_false_is_made_again():
+@pytest.mark.parametrize(
+    "lie", [{"gain": 1 << 20}, {"boot": bytes(16)}, {"mask_key": b"\x09" * 32}]
+)
+def test_a_session_from_a_false_greeting_is_made_again(lie):
     world, _ = cheated(3, tolerance=1e-2)
-    world.lies["r0"] = lambda packet: altered(packet, gain=1 << 20) if world.now < 0.1 else packet
+    world.lies["r0"] = lambda packet: altered(packet, **lie) if world.now < 0.1 else packet
     world.run_for(0.2)
     world.kill("r2")
     world.start("r2")

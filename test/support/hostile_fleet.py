@@ -26,7 +26,6 @@ class HostileFleet(CheatChecker):
         self.world.run_for(seed // len(FLEETS) % 20 * 0.004)
 
     def sent(self, packet):
-        super().sent(packet)
         if packet.envelope.sender == "a":
             for name, value in fields(packet).items():
                 assert not isinstance(value, int) or 0 <= value < 1 << width(name), name

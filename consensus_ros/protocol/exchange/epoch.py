@@ -21,6 +21,8 @@ from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.method import Job
 
+_DISPUTE = 5  # In timeouts. A round that lasts so long after a false message may never end.
+
 
 class Observer:
     """Sees a robot's secrets as they arise. Only the simulator attaches one."""
@@ -102,7 +104,8 @@ class Epoch(ABC):
         for channel in channels:
             wake_at = min(wake_at, channel.send(now))
             channel.watch(bool(self.party.jobs), now)
-            if channel.link.stalled and channel.disputed and not self.party.fleet.drops:
+            overdue = now > self.began_at + _DISPUTE * channel.link.timeout_s
+            if channel.disputed and overdue and self._rest_until is None:
                 self.spoiled = f"the messages of {channel.link.peer} contradict each other"
         return wake_at
 

@@ -37,9 +37,21 @@ class Session:
     peer_boot: bytes
     verifier: Verifier
     secret: bytes
+    peer_mask_key: bytes
     peer_proposal: Proposal
     terms: Any
     confirmed: bool = False
+
+    def contradicts(self, hello: Hello) -> bool:
+        """Whether an authentic hello differs from the one that made this session."""
+        if hello.envelope.session == self.id and hello.proposal != self.peer_proposal:
+            return True
+        offered = self.peer_boot, self.peer_mask_key, self.peer_proposal
+        return hello.nonce == self.peer_nonce and offered != (
+            hello.boot,
+            hello.mask_key,
+            hello.proposal,
+        )
 
 
 class Negotiator:
@@ -132,9 +144,17 @@ class Handshake:
             secret = offer.mask_key.agree(hello.mask_key, transcript)
         except Malformed:
             raise Refusal("key") from None
-        name = transcript[:NONCE_BYTES]
         return Session(
-            name, offer, hello.nonce, own.boot, hello.boot, verifier, secret, hello.proposal, terms
+            id=transcript[:NONCE_BYTES],
+            offer=offer,
+            peer_nonce=hello.nonce,
+            boot=own.boot,
+            peer_boot=hello.boot,
+            verifier=verifier,
+            secret=secret,
+            peer_mask_key=hello.mask_key,
+            peer_proposal=hello.proposal,
+            terms=terms,
         )
 
     def _new_offer(self) -> Offer:

@@ -79,9 +79,7 @@ class Link:
         session = self.session
         if session and hello.envelope.session == session.id:
             self.authenticate(hello)
-            if hello.proposal != session.peer_proposal:
-                self._void = True
-                raise Refusal("conflict")
+            self._require_consistent(hello)
             renewed = False
         else:
             renewed = self._take_greeting(hello, now)
@@ -218,6 +216,7 @@ class Link:
                 self._owed_answers.append(b"")  # An idle link has no other hello to tell it in.
             raise
         if not renewed:
+            self._require_consistent(hello)
             self._note_late_answer(hello.answer, now)
             if self.session and self.session.confirmed and now < self.live_until:
                 # Most likely a replay. If the peer has restarted, the answer lets it prove that.
@@ -238,6 +237,11 @@ class Link:
         self._owed_answers.clear()
         self._lapsed_offers.clear()
         return True
+
+    def _require_consistent(self, hello: Hello) -> None:
+        if self.session and self.session.contradicts(hello):
+            self._void = True
+            raise Refusal("conflict")
 
     def _take_held_greeting(self, hello: Hello, now: float) -> None:
         if self.probation.is_due(now):

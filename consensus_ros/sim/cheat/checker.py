@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Result
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.epoch import Epoch
@@ -25,13 +25,6 @@ class CheatChecker(Watcher):
         self._epochs: dict[str, deque[float]] = {
             robot: deque(maxlen=BURST + 5) for robot in fleet.robots
         }
-
-    def sent(self, packet: Packet) -> None:
-        if packet.envelope.sender != self._cheat:
-            counters = {"epoch": packet.envelope.epoch, "era": packet.envelope.era}
-            counters["round"] = packet.pin.round if hasattr(packet, "pin") else 0
-            for name, value in counters.items():
-                require(value < 1 << 62, f"{packet.envelope.sender} sent a {name} that all refuse")
 
     def entered(self, epoch: Epoch) -> None:
         fleet, robot = self._fleet, epoch.party.robot
@@ -64,6 +57,9 @@ class CheatChecker(Watcher):
         fleet, robot, epoch = self._fleet, agent.robot, epoch_of(agent)
         if robot == self._cheat:
             return
+        standing = next(iter(agent.links.values())).standing
+        highest = max(standing.epoch, standing.era, epoch.round if epoch else 0)
+        require(highest < COUNTER_LIMIT, f"{robot} has reached a number that all refuse")
         if fleet.mode == "continuous":
             most = fleet.gain * 2 * fleet.bound * len(fleet.neighbors[robot])
             within = all(abs(x) <= most for x in agent.rate(now))
