@@ -45,8 +45,9 @@ def test_under_wait_robots_are_upgraded_one_at_a_time(release, lab):
     for robot in INPUTS:
         assert lab.robots[robot].stop() == 0
         fleet.start(robot, old=False)
-        before, epoch = epoch, lab.until_agreed(150)[list(INPUTS).index(robot)].epoch
-        assert epoch > before
+        # Messages of the process before may still be on their way.
+        lab.until(lambda before=epoch: min(lab.latest(one).epoch for one in INPUTS) > before)
+        epoch = lab.until_agreed(150)[0].epoch
 
 
 @pytest.mark.parametrize("leaver", ["c", "d"])

@@ -126,7 +126,7 @@ def bad_messages(meddler):
         "signature": readdressed(request),
         "replayed": request,
         "session": signed(readdressed(request, session=bytes(16)), b),
-        "epoch": signed(readdressed(request, epoch=0), b),
+        "epoch": signed(readdressed(request, epoch=1), b),
         "size": signed(readdressed(converging._replace(ciphertexts=bytes(49152))), b),
         "ciphertext": signed(
             readdressed(converging._replace(ciphertexts=b"\xff" * CIPHERTEXT_BYTES)), b
