@@ -146,8 +146,9 @@ def test_static_peers_find_a_busy_robot_on_the_fleets_domain(network, lab):
         for host in [*hosts.values()] * 4
     ]
     lab.until(lambda: all("up" in one.log for one in busy))
+    unicast = "CYCLONEDDS_URI=<General><AllowMulticast>spdp</AllowMulticast></General>"
     for robot, host in hosts.items():
-        lab.start(robot, prefix=[*host.prefix, peers], fleet_domain_id=7)
+        lab.start(robot, prefix=[*host.prefix, peers, unicast], fleet_domain_id=7)
     lab.until(lambda: all("agreed on" in node.log for node in lab.robots.values()))
 
 
