@@ -148,5 +148,5 @@ def test_under_drop_a_link_that_loses_every_response_is_left_out(lab):
     lab.start("a", "-r", "/lab/edges/a/b/response:=/lost")
     for robot in "bcd":
         lab.start(robot)
-    lab.until(lambda: any("dropping the link" in node.log for node in lab.robots.values()))
     assert [one.participants for one in lab.until_agreed(150)] == [4] * 4
+    lab.until(lambda: any("dropping the link" in node.log for node in lab.robots.values()))
