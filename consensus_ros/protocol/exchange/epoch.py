@@ -80,7 +80,7 @@ class Epoch(ABC):
             for link, session in sessions.items()
         }
         self.entered_at = self.starts_at = now
-        self.spoiled = ""  # Why it cannot go on. Only a lie brings that about.
+        self.spoiled = ""  # Why it cannot go on. Only a lie or a twin brings that about.
         self.round = -1
         self.rounds_run = 0
         self.began_at = now
