@@ -13,9 +13,12 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Agreement.msg
   msg/Envelope.msg
   msg/Hello.msg
+  msg/Members.msg
+  msg/Piece.msg
   msg/Pin.msg
   msg/Request.msg
   msg/Response.msg
+  msg/Trial.msg
   msg/Vector.msg
   DEPENDENCIES builtin_interfaces std_msgs
 )

@@ -5,8 +5,6 @@
 Needs ROS 2 and the installed package. `loss` also needs the right to make network namespaces.
 """
 
-import argparse
-import os
 import statistics
 import sys
 import tempfile
@@ -18,6 +16,7 @@ import yaml
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "support"))
 
+from parts.report import cpu_seconds, peak_megabytes, row, run_parts
 from ros_hosts import Listener, Network, why_unavailable
 from ros_support import Lab
 
@@ -35,7 +34,7 @@ FLOOD_MESSAGES = 200_000
 VARIANT = """
 import rclpy.executors, rclpy.experimental
 from consensus_ros.ros.node import driver
-from consensus_ros.ros.edges import inbox
+from consensus_ros.ros.common import inbox
 from consensus_ros.ros.node import main as start
 {}
 start.main()
@@ -44,6 +43,10 @@ WIDE_TABLES = "from consensus_ros.crypto.paillier import fast; fast.WIDEN_AFTER_
 ON_EXECUTOR = """
 del inbox._HiddenGroup.can_execute
 inbox.Inbox._read = lambda self: None
+subscribe = inbox.Inbox.subscribe
+inbox.Inbox.subscribe = lambda self, kind, topic, take, *rest, **options: subscribe(
+    self, kind, topic, lambda message: (take(message), self._after_turn()), *rest, **options
+)
 """
 VARIANTS = {
     "Edge topics on SingleThreadedExecutor": ON_EXECUTOR,
@@ -52,11 +55,6 @@ VARIANTS = {
     ),
     "One worker thread": "driver.WORKERS = 1",
 }
-
-
-def row(measure, figure, target="", met=None):
-    verdict = {None: "", True: "met", False: "missed"}[met]
-    print(f"| {measure} | {figure} | {target} | {verdict} |", flush=True)
 
 
 def run(inputs, **settings):
@@ -86,16 +84,6 @@ def speed(runs):
     row(f"Ring of 6, defaults, median of {runs}", default_text)
     row("Ring of 6, `protocol: paper` and `cipher: standard`, one run", paper_text)
     row("Speed-up", f"{paper / default:.1f} times", "at least 20", paper / default >= 20)
-
-
-def cpu_seconds(process):
-    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def peak_megabytes(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def footprint(_runs):
@@ -194,18 +182,5 @@ def driver(runs):
         row(f"Ring of 6, median of {runs}: {name}", f"{text}; {seconds / shipped:.2f} times")
 
 
-def main():
-    parts = {part.__name__: part for part in (speed, footprint, flood, scale, loss, driver)}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--runs", type=int, default=5, help="runs behind each median")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"there is no part called {unknown.pop()}")
-    print("| Measure | Figure | Target | |\n| --- | --- | --- | --- |")
-    for name in arguments.parts or parts:
-        parts[name](arguments.runs)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, (speed, footprint, flood, scale, loss, driver), runs=5)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS
+from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_DIRECT_DIMENSION, MAX_NEIGHBORS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots
@@ -17,6 +17,11 @@ from consensus_ros.fleet.reading.yaml_tree import Fault, Item, from_python, from
 
 # Far enough inside a float64's range that masked states and fixed-point scales stay finite.
 _SMALLEST, _LARGEST = 1e-100, 1e100
+
+_NOT_DIRECT = {
+    **dict.fromkeys(("cipher", "key_bits"), "makes no Paillier key"),
+    **dict.fromkeys(("gain", "rate"), "has no continuous mode"),
+}
 
 
 def load_fleet(path: str | Path) -> Fleet:
@@ -35,6 +40,7 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
         settings = Settings(parse())
         fleet = _read_fleet(settings)
+        _check_protocol(fleet, settings)
         _check_tolerance(fleet, settings)
         check_graph(fleet)
     except Fault as fault:
@@ -54,20 +60,21 @@ def _read_fleet(settings: Settings) -> Fleet:
         name=name,
         robots=robots,
         edges=read_edges(settings, robots),
-        dimension=settings.integer("dimension", Fleet.dimension, 1, MAX_DIMENSION),
+        dimension=settings.integer("dimension", Fleet.dimension, 1, MAX_DIRECT_DIMENSION),
         bound=settings.number("bound", Fleet.bound, _SMALLEST, _LARGEST),
         tolerance=settings.number("tolerance", Fleet.tolerance, _SMALLEST, _LARGEST),
         period_s=settings.number("period", Fleet.period_s, 0, 86400, unit="s"),
         mode=settings.choice("mode", Fleet.mode, ("average", "continuous")),
         gain=settings.number("gain", Fleet.gain, 1e-6, 1e6),
         rate_hz=settings.number("rate", Fleet.rate_hz, 0.01, 1000, unit="hz"),
-        protocol=settings.choice("protocol", Fleet.protocol, ("private", "paper")),
+        protocol=settings.choice("protocol", Fleet.protocol, ("private", "paper", "direct")),
         cipher=settings.choice("cipher", Fleet.cipher, ("fast", "standard")),
         key_bits=key_bits,
         on_link_loss=settings.choice("on_link_loss", Fleet.on_link_loss, ("wait", "drop")),
         link_timeout_s=settings.number("link_timeout", Fleet.link_timeout_s, 0.01, 3600, unit="s"),
         min_neighbors=settings.integer("min_neighbors", Fleet.min_neighbors, 1, MAX_NEIGHBORS),
         revoked=_read_revoked(settings),
+        wait_for=settings.choice("wait_for", Fleet.wait_for, ("any", "all")),
     )
 
 
@@ -86,6 +93,34 @@ def _read_revoked(settings: Settings) -> frozenset[str]:
                 entry.line,
             )
     return frozenset(found)
+
+
+def _check_protocol(fleet: Fleet, settings: Settings) -> None:
+    if fleet.protocol != "direct":
+        if fleet.dimension > MAX_DIMENSION:
+            raise settings.fault(
+                "dimension",
+                f"dimension is {fleet.dimension}, outside the limits of 1 to {MAX_DIMENSION}. "
+                f"`protocol: direct` takes up to {MAX_DIRECT_DIMENSION}.",
+            )
+        if fleet.wait_for == "all":
+            raise settings.fault("wait_for", "`wait_for: all` needs `protocol: direct`. Add that.")
+        return
+    if fleet.mode == "continuous":
+        raise settings.fault(
+            "mode",
+            "`protocol: direct` has no continuous mode. Remove one of the two; for averages at a "
+            "control loop's rate, keep direct and lower period.",
+        )
+    for key, why in _NOT_DIRECT.items():
+        if key in settings:
+            raise settings.fault(key, f"`protocol: direct` {why}, so it takes no {key}. Remove it.")
+    if fleet.wait_for == "all" and fleet.drops:
+        raise settings.fault(
+            "wait_for",
+            "`wait_for: all` needs every robot in every result, so it cannot go with "
+            "`on_link_loss: drop`. Remove one of the two.",
+        )
 
 
 def _check_tolerance(fleet: Fleet, settings: Settings) -> None:

@@ -1,13 +1,17 @@
 """Read and check private inputs. No error or warning repeats one."""
 
 import math
+from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 
+import numpy as np
+
 from consensus_ros.errors import BadInput
+from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, names_first
@@ -18,7 +22,13 @@ from consensus_ros.fleet.reading.numerals import (
     parse_number,
 )
 from consensus_ros.fleet.reading.permissions import warn_if_readable
-from consensus_ros.fleet.reading.rows import Row, table_rows, unbracket, vector_row
+from consensus_ros.fleet.reading.rows import (
+    Row,
+    room_for_vectors,
+    table_rows,
+    unbracket,
+    vector_row,
+)
 from consensus_ros.fleet.reading.text import expand, read_text
 from consensus_ros.fleet.reading.yaml_tree import Fault
 
@@ -27,6 +37,13 @@ Input = tuple[float, ...]
 
 def check_input(fleet: Fleet, values: object) -> Input:
     """Return a number, a sequence, or a NumPy scalar or array as floats. Raises `BadInput`."""
+    return tuple(check_vector(fleet, values))
+
+
+def check_vector(fleet: Fleet, values: object) -> Sequence[float]:
+    """The same, but a long input becomes an `array`, with no Python loop over its numbers."""
+    if fleet.dimension > MAX_DIMENSION and (floats := _plainly_valid(fleet, values)):
+        return floats
     if hasattr(values, "tolist"):
         values = values.tolist()
     if isinstance(values, str | bytes | bytearray) or not isinstance(values, Sequence):
@@ -55,7 +72,7 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
     """Read one robot's input file. Raises `BadInput`, and warns if others can read the file."""
     path = expand(path)
     with _located(path):
-        row, delimiter = vector_row(read_text(path))
+        row, delimiter = vector_row(read_text(path, fleet.dimension), fleet.dimension)
         joined = delimiter.join(row.cells)
         if fleet.dimension == 1 and "," in joined and looks_numeric(joined):
             raise Fault(
@@ -71,8 +88,9 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
 def load_inputs(path: str | Path, fleet: Fleet) -> dict[str, Input]:
     """Read a table with a row for every robot, in the fleet's order. Raises `BadInput`."""
     path = expand(path)
-    with _located(path):
-        rows, delimiter = _rows_by_robot(fleet, read_text(path))
+    with _located(path), room_for_vectors(fleet.dimension):
+        text = read_text(path, fleet.dimension * (len(fleet.robots) + 1))
+        rows, delimiter = _rows_by_robot(fleet, text)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {
             robot: _parse_row(fleet, row, mark, f"the input of {robot}")
@@ -81,6 +99,20 @@ def load_inputs(path: str | Path, fleet: Fleet) -> dict[str, Input]:
         if missing := [robot for robot in fleet.robots if robot not in inputs]:
             raise Fault(f"there is no row for {listed(missing)}. Every robot needs an input.")
     return {robot: inputs[robot] for robot in fleet.robots}
+
+
+def _plainly_valid(fleet: Fleet, values: object) -> Sequence[float] | None:
+    is_list = isinstance(values, list | tuple) and set(map(type, values)) == {float}
+    if not (is_list or isinstance(values, array | np.ndarray)):
+        return None
+    # A masked array would lose its mask.
+    numbers = np.asanyarray(values)
+    if type(numbers) is not np.ndarray or numbers.dtype.kind not in "fiu":
+        return None
+    numbers = numbers.astype(float, copy=False)
+    if numbers.shape != (fleet.dimension,) or not np.abs(numbers).max() <= fleet.bound:
+        return None
+    return array("d", numbers.tobytes())
 
 
 @contextmanager

@@ -32,6 +32,7 @@ class Fleet:
     link_timeout_s: float = 2.0
     min_neighbors: int = 2
     revoked: frozenset[str] = frozenset()
+    wait_for: str = "any"
 
     @property
     def drops(self) -> bool:
@@ -84,7 +85,7 @@ class Fleet:
             self.rate_hz,
             self.link_timeout_s,
         )
-        meaning = [
+        meaning: list[object] = [
             self.name,
             sorted(self.robots),
             self.edges,
@@ -93,4 +94,6 @@ class Fleet:
             [self.mode, self.protocol, self.cipher, self.on_link_loss],
             sorted(self.revoked),
         ]
+        if self.wait_for != Fleet.wait_for:
+            meaning.append({"wait_for": self.wait_for})
         return hashlib.sha256(json.dumps(meaning).encode()).digest()

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from random import Random
 
 from consensus_ros.crypto.identity import Identity
-from consensus_ros.fleet.inputs import check_input
+from consensus_ros.fleet.inputs import check_vector
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
-from consensus_ros.protocol.base.messages import Hello, Packet
+from consensus_ros.protocol.base.messages import Hello, Message, Packet, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, REASONS, Refusal, screen
 from consensus_ros.protocol.base.report import Estimate, LinkReport, Report, Result, Status
 from consensus_ros.protocol.choice import choose_method
@@ -21,7 +21,17 @@ from consensus_ros.protocol.members.status import RECOUNTING, advice, describe_o
 from consensus_ros.protocol.method import Job, Method
 
 # Refusals that an operator can put right. The others are only counted.
-_FAULTS = {"version", "settings", "certificate", "authority", "robot", "revoked", "key", "twin"}
+_FAULTS = {
+    "version",
+    "settings",
+    "protocol",
+    "certificate",
+    "authority",
+    "robot",
+    "revoked",
+    "key",
+    "twin",
+}
 
 
 class Agent:
@@ -45,12 +55,13 @@ class Agent:
         self.robot = identity.robot
         self._bulletin = Bulletin()
         self.method = method(fleet, self.robot, rng, self._bulletin)
-        boot, samples = draw_boot(rng), self.method.samples
-        self._endpoint = Endpoint(fleet, self.robot, boot, signer(fleet, identity), rng)
+        self.boot, samples = draw_boot(rng), self.method.samples
+        self._endpoint = Endpoint(fleet, self.robot, self.boot, signer(fleet, identity), rng)
         self.links = {
             peer: Link(self._endpoint, peer, self.method.negotiator(peer), samples)
             for peer in fleet.neighbors[self.robot]
         }
+        self.method.connect(self._endpoint, self.links.values())
         self.wake_at = 0.0
         self._membership = Membership(fleet, self.links.values())
         self._has_input = False
@@ -70,7 +81,7 @@ class Agent:
         and in continuous mode after `link_timeout` unless it is `lasting`. The robot is then
         missing, as before its first. `BadInput` leaves the last one in place.
         """
-        self.method.set_input(check_input(self.fleet, values), tag)
+        self.method.set_input(check_vector(self.fleet, values), tag)
         self._stale_at = min(
             expires_at, math.inf if lasting else now + self.method.input_lifetime_s
         )
@@ -78,10 +89,13 @@ class Agent:
             self._has_input = True
             self._reconsider(now, new_era=True)
 
-    def receive(self, packet: Packet, now: float, peer: str) -> None:
+    def receive(self, packet: Message, now: float, peer: str) -> None:
         """Take a packet from `peer`'s topic. One that breaks the protocol is only counted."""
         link = self.links[peer]
         try:
+            if isinstance(packet, Piece):
+                self._take_piece(link, packet, now)
+                return
             screen(packet, self.fleet.name, peer, self.robot)
             if isinstance(packet, Hello):
                 self._take_hello(link, packet, now)
@@ -98,8 +112,8 @@ class Agent:
     def count_undecodable(self, peer: str) -> None:
         self.links[peer].refused["undecodable"] += 1
 
-    def poll(self, now: float) -> list[Packet]:
-        """Do what is due, and return the packets to send, each to its envelope's receiver."""
+    def poll(self, now: float) -> list[Message]:
+        """Do what is due, and return the packets to send, each to its receiver."""
         self._expire(now)
         wake_at = min(self._run_method(now), self._stale_at)
         wake_at = min(wake_at, self._membership.paused_until or math.inf)
@@ -137,7 +151,7 @@ class Agent:
                 peer=peer,
                 state=link_state(link, now),
                 live=now < link.live_until,
-                healthy=now < link.live_until and not link.stalled,
+                healthy=now < link.live_until and not (link.stalled or link.disputed),
                 heard=now < link.live_until
                 or bool(link.last_fault or link.lateness.seconds(now) or link.half_works(now)),
                 advice=advice(link, self.fleet, now),
@@ -207,6 +221,13 @@ class Agent:
         if packet.envelope.epoch == membership.standing.epoch and link in membership.sessions:
             self.method.take(packet, now)
 
+    def _take_piece(self, link: Link, piece: Piece, now: float) -> None:
+        before = link.peer_standing
+        try:
+            self.method.take_piece(link, piece, now)
+        finally:
+            self._follow(link, before, now)
+
     def _follow(self, link: Link, before: Standing, now: float) -> None:
         after = link.peer_standing
         if after != before:
@@ -232,13 +253,20 @@ class Agent:
             wake_at = self.method.poll(now)
             if now < self.method.renew_at:
                 return min(wake_at, self.method.renew_at)
-            self._reconsider(now, new_epoch=True)
+            if self.method.renew_to is None:
+                self._reconsider(now, new_epoch=True)
+            else:
+                self._membership.advance(self.method.renew_to, now)
+                self._enter(now)
 
     def _reconsider(self, now: float, *, new_era: bool = False, new_epoch: bool = False) -> None:
+        if self._membership.update(self._has_input, now, new_era=new_era, new_epoch=new_epoch):
+            self._enter(now)
+
+    def _enter(self, now: float) -> None:
         membership = self._membership
-        if membership.update(self._has_input, now, new_era=new_era, new_epoch=new_epoch):
-            for link in self.links.values():
-                link.stalled = False
-            if membership.paused_until:
-                self._bulletin.notice(RECOUNTING, now)
-            self.method.enter(membership.standing.epoch, membership.sessions, now)
+        for link in self.links.values():
+            link.stalled = False
+        if membership.paused_until:
+            self._bulletin.notice(RECOUNTING, now)
+        self.method.enter(membership.standing.epoch, membership.sessions, now)

@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import Packet, Piece
+from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.base.report import Estimate, Status
+from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Negotiator, Session
 from consensus_ros.protocol.links.link import Link
 
@@ -21,6 +23,8 @@ class Method(ABC):
     """
 
     renew_at = math.inf  # When it wants a new epoch, as of the last `poll`.
+    # That epoch's number, from a method whose own messages lead the neighbours there.
+    renew_to: int | None = None
 
     @property
     def input_lifetime_s(self) -> float:
@@ -35,6 +39,9 @@ class Method(ABC):
     def samples(self) -> Sequence[Packet]:
         """One of each kind of packet at its longest, for trying a link that has stalled."""
         return ()
+
+    def connect(self, endpoint: Endpoint, links: Collection[Link]) -> None:  # noqa: B027
+        """Get to know the links, for a method that uses them outside its epochs too."""
 
     @abstractmethod
     def set_input(self, values: Sequence[float], tag: int) -> None:
@@ -55,6 +62,10 @@ class Method(ABC):
     @abstractmethod
     def take(self, packet: Packet, now: float) -> None:
         """Use a checked packet of the present epoch, or refuse it."""
+
+    def take_piece(self, link: Link, piece: Piece, now: float) -> None:
+        """Open and use a sealed piece that anyone may have sent, or refuse it."""
+        raise Refusal("undecodable")
 
     @abstractmethod
     def poll(self, now: float) -> float:

@@ -8,20 +8,22 @@ import threading
 import time
 import uuid
 import warnings
+from array import array
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from rclpy.executors import SingleThreadedExecutor
+import numpy as np
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.time import Time
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.msg import Agreement, Vector
+from consensus_ros.msg import Agreement, Members, Vector
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.common.input_age import write_age
+from consensus_ros.ros.common.frame_ids import STEPS, write_age
+from consensus_ros.ros.common.inbox import Inbox
 
 _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
 
@@ -29,6 +31,7 @@ _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
 _SHIFT_NS = 50_000_000
 _KEPT_STAMPS = 1 << 16
 _DISCOVERY_S = 3.0  # For the rest of a node's topics, once one is heard.
+_UNDER_WAY_S = 0.5  # A result that lacks an input this young may only have crossed it.
 
 
 class ConsensusClient:
@@ -56,12 +59,14 @@ class ConsensusClient:
         self._heard_at = -math.inf
         self._input: Vector | None = None
         self._input_ns = 0
-        self._input_at = 0.0
+        self._input_at = self._sent_at = 0.0
+        self._included = False  # Some result has held the input.
+        self._members: Members | None = None
         self._stamps: deque[int] = deque(maxlen=_KEPT_STAMPS)
         self._shift_ns = random.SystemRandom().randrange(1, _SHIFT_NS)
         self._deaf_since = math.inf
         self._complaint = ""
-        self._continuous = False
+        self._continuous = self._steps = False
         self._closed = False
 
         input_topic = node.resolve_topic_name(f"{consensus}/input")
@@ -80,11 +85,12 @@ class ConsensusClient:
             start_parameter_services=False,
         )
         self._inputs = self._listener.create_publisher(Vector, input_topic, qos.INPUT)
-        self._listener.create_subscription(Agreement, agreement_topic, self._hear, _AGREEMENTS)
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(self._listener)
-        self._thread = threading.Thread(target=self._listen, name="consensus client", daemon=True)
-        self._thread.start()
+        members_topic = node.resolve_topic_name(f"{consensus}/members")
+        self._inbox = Inbox(self._listener, self._check_for_shutdown)
+        self._inbox.subscribe(Members, members_topic, self._hear_members, qos.MEMBERS)
+        self._inbox.subscribe(Agreement, agreement_topic, self._hear, _AGREEMENTS)
+        self._inbox.start()
+        self._closing = threading.Lock()
         # A thread that is still inside rclpy when Python exits can abort the process.
         atexit.register(self.close)
 
@@ -92,8 +98,10 @@ class ConsensusClient:
         """Offer this robot's input for the next epoch, and return its stamp, for `includes`.
 
         It is sent again until an agreement includes it, also if the consensus node starts later
-        or restarts. That node checks the length and the bound. It needs `trusted_domain`: without
-        that, the client logs an error, and this and `wait` give a `FleetWarning`.
+        or restarts. Under `wait_for: all`, one that a result has included is never sent again.
+
+        That node checks the length and the bound. It needs `trusted_domain`: without that, the
+        client logs an error, and this and `wait` give a `FleetWarning`.
         """
         message = Vector(values=_components(values))
         clock = self._node.get_clock()
@@ -104,10 +112,24 @@ class ConsensusClient:
             self._stamps.append(self._input_ns)
             stamp = Time(nanoseconds=self._input_ns, clock_type=now.clock_type)
             message.header.stamp = stamp.to_msg()
-            self._input, self._input_at = message, time.monotonic()
+            self._input, self._included = message, False
+            self._input_at = self._sent_at = time.monotonic()
             self._inputs.publish(message)
         self._complain()
         return stamp
+
+    def step(
+        self, values: float | Iterable[float], timeout_s: float | None = None
+    ) -> np.ndarray | None:
+        """`set_input` and then `wait`: the average as a NumPy array, or None as `wait` gives it."""
+        self.set_input(values)
+        agreement = self.wait(timeout_s)
+        return None if agreement is None else np.array(agreement.value)
+
+    @property
+    def members(self) -> Members | None:
+        """Under `direct`, the last message on `~/members`; None before the first."""
+        return self._members
 
     @property
     def latest(self) -> Agreement | None:
@@ -162,12 +184,14 @@ class ConsensusClient:
         """Stop listening. Call it before destroying the node, unless the process is ending."""
         atexit.unregister(self.close)
         self._end_waits()
-        self._executor.wake()
-        self._thread.join()
-        self._executor.shutdown()
-        if self._subscription:
-            self._node.destroy_subscription(self._subscription)
-            self._subscription = None
+        with self._closing:
+            if self._listener:
+                self._inbox.close()
+                self._listener.destroy_node()
+                self._listener = None
+            if self._subscription:
+                self._node.destroy_subscription(self._subscription)
+                self._subscription = None
 
     def __enter__(self) -> "ConsensusClient":
         return self
@@ -175,18 +199,12 @@ class ConsensusClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _listen(self) -> None:
-        try:
-            while not self._closed and self._node.context.ok():
-                self._executor.spin_once(timeout_sec=0.5)
-        except Exception:
-            # A shutdown interrupts rclpy with one of several errors.
-            if self._node.context.ok():
-                raise
-        finally:
+    def _check_for_shutdown(self) -> None:
+        if not self._node.context.ok():
             self._end_waits()
-            self._executor.remove_node(self._listener)
-            self._listener.destroy_node()
+
+    def _hear_members(self, message: Members) -> None:
+        self._members = message
 
     def _end_waits(self) -> None:
         with self._changed:
@@ -222,9 +240,15 @@ class ConsensusClient:
     def _repeat_input(self, message: Agreement) -> None:
         # In continuous mode an old input must be left to go stale, so that the robot stops.
         self._continuous |= message.status == Agreement.STATUS_TRACKING
-        missing = message.status == Agreement.STATUS_WAITING_FOR_INPUT or not self.includes(message)
-        if self._input and missing and not self._continuous:
-            self._input.header.frame_id = write_age(time.monotonic() - self._input_at)
+        # A node that is not configured does not know yet.
+        self._steps = message.header.frame_id == STEPS or (self._steps and not message.agreed)
+        included, now = self.includes(message), time.monotonic()
+        self._included |= included
+        if not self._input or self._continuous or (self._steps and self._included):
+            return
+        crossed = message.agreed and now < self._sent_at + _UNDER_WAY_S
+        if message.status == Agreement.STATUS_WAITING_FOR_INPUT or not (included or crossed):
+            self._input.header.frame_id, self._sent_at = write_age(now - self._input_at), now
             self._inputs.publish(self._input)
 
 
@@ -244,11 +268,14 @@ def _once_per_value(callback: Callable[[Agreement], object]) -> Callable[[Agreem
     return on_message
 
 
-def _components(values: Any) -> list[float]:
+def _components(values: Any) -> array:
+    is_vector = type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "fiu"
+    if is_vector and values.size and np.isfinite(floats := values.astype(float, copy=False)).all():
+        return array("d", floats.tobytes())
     if hasattr(values, "tolist"):
         values = values.tolist()
     is_many = isinstance(values, Iterable) and not isinstance(values, str | bytes)
     items: list[Any] = list(values) if is_many else [values]
     if not items or not all(isinstance(one, numbers.Real) and math.isfinite(one) for one in items):
         raise BadInput("An input must be a finite number, or a sequence of them.")
-    return [float(one) for one in items]
+    return array("d", map(float, items))

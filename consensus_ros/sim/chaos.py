@@ -7,18 +7,21 @@ from random import Random
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.protocol.base.messages import Packet, kind_name, signed_bytes
+from consensus_ros.protocol.base.messages import Message, Piece, kind_name, signed_bytes
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.choice import packet_kinds
-from consensus_ros.sim.checker import Checker, Violation
+from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.run import (
     Inputs,
     Progress,
-    Tracer,
     await_agreement,
+    make_checker,
     random_input,
     random_inputs,
 )
+from consensus_ros.sim.sums.checker import SumChecker
+from consensus_ros.sim.sums.feeder import Feeder
+from consensus_ros.sim.sums.run import await_sum
 from consensus_ros.sim.world import Network, World
 
 
@@ -38,7 +41,7 @@ def run_chaos(
     """
     if fleet.mode != "average":
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
-    checker = Tracer(fleet) if trace else Checker(fleet)
+    checker = make_checker(fleet, trace)
     world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
     schedule = _Schedule(world, Random(f"chaos {seed}"))
     schedule.draw(random_inputs(fleet, seed) if inputs is None else inputs, loss)
@@ -47,7 +50,12 @@ def run_chaos(
         schedule.heal()
         # Until a timeout has passed, a robot may still believe in a session that is gone.
         world.run_for(2 * fleet.link_timeout_s)
-        return replace(await_agreement(world, checker, progress), faults=schedule.story())
+        if isinstance(checker, SumChecker) and (feeder := schedule.feeder):
+            feeder.stop()
+            outcome = await_sum(world, checker, progress, lambda: feeder.pending > 0)
+        else:
+            outcome = await_agreement(world, checker, progress)
+        return replace(outcome, faults=schedule.story())
     except Violation as violation:
         violation.faults = schedule.story()
         raise
@@ -61,6 +69,7 @@ class _Schedule:
         self._rng = rng
         self._timeout_s = world.fleet.link_timeout_s
         self.span_s = self._timeout_s * rng.uniform(3, 12)
+        self.feeder: Feeder | None = None
         self._conditions: list[str] = []
         self._events: list[tuple[float, str]] = []
 
@@ -93,6 +102,14 @@ class _Schedule:
             if late:
                 self._events.append((start, f"{robot} starts late"))
         faults = [self._cut_one_way, self._cut, self._partition, self._restart, self._change]
+        steps = world.fleet.wait_for == "all"
+        if steps:
+            faults[-1] = self._restart
+        # Sums are over so quickly that faults would hardly ever strike one.
+        if steps or (world.fleet.protocol == "direct" and rng.random() < 0.5):
+            pause_s = timeout_s * rng.uniform(0.2, 1.5)
+            self.feeder = Feeder(world, rng, pause_s)
+            self._conditions.append(f"new inputs within {pause_s:.2f} s of each result")
         for _ in range(rng.randint(1, 8)):
             start = rng.uniform(0, self.span_s)
             length_s = timeout_s * rng.choice([rng.random(), rng.uniform(1, 4)])
@@ -156,10 +173,13 @@ class _Schedule:
         end = start + self._timeout_s * rng.uniform(1, 8)
         self.span_s = max(self.span_s, end)
         kind = rng.choice([None, *packet_kinds(world.fleet)])
-        most = round(200 * 2 ** rng.uniform(0, 1 + math.log2(2 + world.fleet.dimension)))
+        dimension = 1 if world.fleet.protocol == "direct" else world.fleet.dimension
+        most = round(200 * 2 ** rng.uniform(0, 1 + math.log2(2 + dimension)))
 
-        def is_lost(packet: Packet) -> bool:
-            return type(packet) is kind if kind else len(signed_bytes(packet)) > most
+        def is_lost(packet: Message) -> bool:
+            if kind:
+                return type(packet) is kind
+            return len(packet.sealed if isinstance(packet, Piece) else signed_bytes(packet)) > most
 
         one, other = rng.sample(edge, 2)
         both = rng.random() < 0.5

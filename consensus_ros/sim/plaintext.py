@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.crypto.paillier import Malformed
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import Signed
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.links.signer import Signer
 
@@ -55,10 +55,10 @@ class PlainCipher(Cipher):
 
 
 class PlainSigner(Signer):
-    def sign(self, packet: Packet) -> bytes:
+    def sign(self, packet: Signed) -> bytes:
         return _SIGNATURE
 
-    def verify(self, packet: Packet, verifier: Verifier) -> None:
+    def verify(self, packet: Signed, verifier: Verifier) -> None:
         """The simulated network alters nothing."""
 
 

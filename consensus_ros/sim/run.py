@@ -12,6 +12,8 @@ from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.checker import Checker, epoch_of
 from consensus_ros.sim.motion import integrate
+from consensus_ros.sim.sums.checker import SumChecker
+from consensus_ros.sim.sums.run import await_sum
 from consensus_ros.sim.world import World
 
 Inputs = Mapping[str, Sequence[float]]
@@ -31,6 +33,12 @@ class Tracer(Checker):
             self.traces[epoch.party.robot] = []
         state = epoch.party.scale.to_float(epoch.snapshot)
         self.traces[epoch.party.robot].append(Estimate(epoch.number, epoch.round, state))
+
+
+def make_checker(fleet: Fleet, trace: bool = False) -> Checker | SumChecker:
+    if fleet.protocol == "direct":
+        return SumChecker(fleet, trace)
+    return Tracer(fleet) if trace else Checker(fleet)
 
 
 def random_input(fleet: Fleet, rng: Random) -> tuple[float, ...]:
@@ -62,22 +70,26 @@ def simulate(
         world = World(fleet, seed=seed, plaintext=plaintext)
         world.network.loss = loss
         return integrate(world, checked, trace, progress)
-    checker = Tracer(fleet) if trace else Checker(fleet)
+    checker = make_checker(fleet, trace)
     world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
     world.network.loss = loss
     world.start_all(checked)
     return await_agreement(world, checker, progress)
 
 
-def await_agreement(world: World, checker: Checker, progress: Progress | None = None) -> Outcome:
+def await_agreement(
+    world: World, checker: Checker | SumChecker, progress: Progress | None = None
+) -> Outcome:
     """Run until all robots agree on their latest inputs, or plainly never will."""
+    if isinstance(checker, SumChecker):
+        return await_sum(world, checker, progress)
     fleet = world.fleet
     first = next(iter(world.agents.values()))
     idle_rounds = 2 * fleet.period_s / heartbeat_s(fleet)
     most_rounds = first.report(world.now).rounds + 20 * expected_rounds(fleet) + 200 + idle_rounds
     rounds, moved_at = 0, world.now
     patience_s = 30 * fleet.link_timeout_s
-    while not (agreed := _whole(world)) and world.now < moved_at + patience_s:
+    while not (agreed := world.agreed_as_one()) and world.now < moved_at + patience_s:
         world.run_for(4 * (world.network.delay_s + world.network.jitter_s))
         report = first.report(world.now)
         if report.rounds > rounds:
@@ -101,12 +113,3 @@ def await_agreement(world: World, checker: Checker, progress: Progress | None = 
     traces = checker.traces if isinstance(checker, Tracer) else {}
     inputs = {robot: world.inputs[robot][0] for robot in traces}
     return Outcome(agreed, rounds, ended_at - started_at, reports, traces, inputs)
-
-
-def _whole(world: World) -> bool:
-    """Whether the robots have agreed as one group, in one epoch."""
-    if not world.all_agreed():
-        return False
-    results = [report.result for report in world.reports().values() if report.result]
-    facts = {(result.epoch, result.participants) for result in results}
-    return facts == {(results[0].epoch, len(results))}

@@ -11,11 +11,10 @@ from random import Random
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import Message, Piece, ends
 from consensus_ros.protocol.base.report import Report, Result
-from consensus_ros.protocol.choice import choose_method
+from consensus_ros.protocol.choice import Insider, choose_method
 from consensus_ros.protocol.exchange.cipher import Cipher
-from consensus_ros.protocol.exchange.epoch import Observer
 from consensus_ros.protocol.links.signer import Signer
 from consensus_ros.protocol.method import Job
 from consensus_ros.sim.plaintext import PlainCipher, PlainSigner
@@ -33,11 +32,11 @@ class Network:
     straggle_s: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
     # By sender and receiver, a test of which packets that direction loses.
-    filters: dict[tuple[str, str], Callable[[Packet], bool]] = field(default_factory=dict)
+    filters: dict[tuple[str, str], Callable[[Message], bool]] = field(default_factory=dict)
 
-    def delays(self, packet: Packet, rng: Random) -> list[float]:
+    def delays(self, packet: Message, rng: Random) -> list[float]:
         """When each copy of a packet arrives."""
-        way = packet.envelope.sender, packet.envelope.receiver
+        way = ends(packet)
         if way in self.cuts or (way in self.filters and self.filters[way](packet)):
             return []
         if rng.random() < self.loss:
@@ -50,13 +49,13 @@ class Network:
         return delays
 
 
-class Watcher(Observer):
+class Watcher(Insider):
     """An observer of every agent, which also sees what they send and publish."""
 
     def given(self, robot: str, values: Sequence[float], tag: int) -> None:
         """A robot is about to get an input."""
 
-    def sent(self, packet: Packet) -> None:
+    def sent(self, packet: Message) -> None:
         """A packet has left an agent, and may yet be lost."""
 
     def polled(self, agent: Agent, now: float) -> None:
@@ -95,8 +94,11 @@ class World:
         self.identities = {robot: self.authority.issue(robot, self.rng) for robot in fleet.robots}
         self.inputs: dict[str, tuple[Sequence[float], int]] = {}
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
-        # By robot, what it makes of each of its packets. It then signs that instead.
-        self.lies: dict[str, Callable[[Packet], Packet]] = {}
+        # By robot, what it makes of each of its packets. It signs that, or must seal it.
+        self.lies: dict[str, Callable[[Message], Message]] = {}
+        # Under `wait_for: all`, the robots whose latest input a result has used up.
+        self.spent: set[str] = set()
+        self.on_result: Callable[[str, Result], None] = lambda robot, result: None
         self._signer = PlainSigner if plaintext else Signer
         self._cipher = PlainCipher if plaintext else Cipher
         self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
@@ -117,7 +119,7 @@ class World:
         method = partial(choose_method, cipher=self._cipher, observer=self.watcher)
         process = Process(Agent(fleet, identity, rng, signer=self._signer, method=method))
         self.processes[robot].append(process)
-        if values is None and robot in self.inputs:
+        if values is None and robot in self.inputs and robot not in self.spent:
             values = self.inputs[robot][0]
         if values is None:
             self._drive(process)
@@ -138,6 +140,7 @@ class World:
         """Change a robot's input. One that is off reads it when it starts."""
         tag = next(self._tags)
         self.inputs[robot] = values, tag
+        self.spent.discard(robot)
         self.watcher.given(robot, values, tag)
         for process in self.processes[robot][-1:]:
             process.agent.set_input(values, self.now, tag)
@@ -157,7 +160,7 @@ class World:
     def mend(self, one: str, other: str) -> None:
         self.network.cuts -= {(one, other), (other, one)}
 
-    def deliver(self, packet: Packet, sender: str, receiver: str) -> None:
+    def deliver(self, packet: Message, sender: str, receiver: str) -> None:
         """Hand a packet to a robot now, as if on the topic from `sender`."""
         for process in self.processes[receiver]:
             process.agent.receive(packet, self.now, sender)
@@ -197,6 +200,14 @@ class World:
                 return False
         return True
 
+    def agreed_as_one(self) -> bool:
+        """Whether they have done so as one group, in one epoch."""
+        if not self.all_agreed():
+            return False
+        results = [report.result for report in self.reports().values() if report.result]
+        facts = {(result.epoch, result.participants) for result in results}
+        return facts == {(results[0].epoch, len(results))}
+
     def _drive(self, process: Process) -> None:
         agent, now = process.agent, self.now
         self._work(agent)
@@ -209,7 +220,10 @@ class World:
             process.busy = True
             self.at(now + self.job_s, self._finish_job, process, job)
         for result in agent.take_results():
+            if self.fleet.wait_for == "all" and result.input_tag == self.inputs[agent.robot][1]:
+                self.spent.add(agent.robot)
             self.watcher.published(agent, result)
+            self.on_result(agent.robot, result)
         self.watcher.polled(agent, now)
         if agent.wake_at < process.alarm_at:
             process.alarm_at = max(agent.wake_at, now)
@@ -234,13 +248,14 @@ class World:
             process.alarm_at = math.inf
             self._drive(process)
 
-    def _transmit(self, packet: Packet) -> None:
-        sender, receiver = packet.envelope.sender, packet.envelope.receiver
+    def _transmit(self, packet: Message) -> None:
+        sender, receiver = ends(packet)
         told = packet
         if sender in self.lies:
             told = self.lies[sender](packet)
-            signer = self._signer(self.fleet, self.identities[sender])
-            told = told._replace(signature=signer.sign(told))
+            if not isinstance(told, Piece):
+                signer = self._signer(self.fleet, self.identities[sender])
+                told = told._replace(signature=signer.sign(told))
         self.watcher.sent(told)
         for delay_s in self.network.delays(packet, self.rng):
             self.at(self.now + delay_s, self.deliver, told, sender, receiver)

@@ -74,13 +74,16 @@ class Host:
             check=True,
         ).stdout
 
-    def drop(self, table, senders, percent=100, only=""):
-        """Lose packets from `senders` that match the rule `only`, until `restore(table)`."""
+    def drop(self, table, senders, percent=100, only="", frames=False):
+        """Lose packets from `senders` that match the rule `only`, until `restore(table)`.
+
+        With `frames` it acts before fragments are joined, as a radio does.
+        """
         addresses = ", ".join(host.address for host in senders)
         chance = f"numgen random mod 100 < {percent}" if percent < 100 else ""
         rules = f"""table ip {table} {{
             chain arriving {{
-                type filter hook prerouting priority raw;
+                type filter hook prerouting priority {-450 if frames else "raw"};
                 ip saddr {{ {addresses} }} {only} {chance} counter drop
             }}
         }}"""

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from consensus_ros.errors import FleetWarning
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.sim.checker import Checker
+from consensus_ros.sim.run import make_checker
 from consensus_ros.sim.world import World
 
 PAPER_VALUES = (290, 746, 541, 383, 301, 675)
@@ -31,7 +31,7 @@ def inputs_of(fleet):
 
 def world_of(fleet, *, seed=0, watcher=None, plaintext=True, off=()):
     """A checked world with every robot on, except those named."""
-    world = World(fleet, seed=seed, plaintext=plaintext, watcher=watcher or Checker(fleet))
+    world = World(fleet, seed=seed, plaintext=plaintext, watcher=watcher or make_checker(fleet))
     for robot, values in inputs_of(fleet).items():
         world.set_input(robot, values)
         if robot not in off:

@@ -4,10 +4,11 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from consensus_ros.fleet.limits import MAX_ROWS
+from consensus_ros.fleet.limits import BYTES_PER_NUMBER, MAX_ROWS
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.yaml_tree import Fault
 
@@ -23,13 +24,13 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def _content(text: str) -> list[tuple[int, str]]:
+def _content(text: str, most: int = MAX_ROWS) -> list[tuple[int, str]]:
     lines: list[tuple[int, str]] = []
     for number, whole in enumerate(io.StringIO(text), 1):
         line = _COMMENT.sub("", whole.removesuffix("\n"))
         if line.strip(_PADDING + ",;"):
-            if len(lines) == MAX_ROWS:
-                raise Fault(f"there are more rows than the limit of {MAX_ROWS:,}.", number)
+            if len(lines) == most:
+                raise Fault(f"there are more rows than the limit of {most:,}.", number)
             lines.append((number, line))
     return lines
 
@@ -47,6 +48,17 @@ def _split(text: str, delimiter: str, line: int) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+@contextmanager
+def room_for_vectors(dimension: int) -> Iterator[None]:
+    """Let one cell hold a whole vector. The limit is the csv module's, and so the process's."""
+    before = csv.field_size_limit()
+    csv.field_size_limit(max(before, BYTES_PER_NUMBER * dimension))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 def table_rows(text: str, names: Collection[str]) -> tuple[list[Row], str]:
@@ -97,9 +109,9 @@ def _delimiter_of(text: str) -> str:
     return "," if "," in text else " "
 
 
-def vector_row(text: str) -> tuple[Row, str]:
+def vector_row(text: str, dimension: int) -> tuple[Row, str]:
     """Return the cells of an input file, written on one line or one to a line, and a delimiter."""
-    lines = _content(text)
+    lines = _content(text, max(MAX_ROWS, 2 * dimension))
     first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line)), None)
     if first is None:
         raise Fault("there is no number in the file. A missing input never counts as 0.")

@@ -20,6 +20,7 @@ KEYS = (
     "bound",
     "tolerance",
     "period",
+    "wait_for",
     "mode",
     "gain",
     "rate",

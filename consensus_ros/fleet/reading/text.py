@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.limits import MAX_FILE_BYTES
+from consensus_ros.fleet.limits import BYTES_PER_NUMBER, MAX_FILE_BYTES, MAX_INPUT_FILE_BYTES
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -32,17 +32,21 @@ def expand(path: str | Path) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def read_text(path: Path) -> str:
-    """Return the file's text with Unix line ends, and ASCII for typographic signs and spaces."""
+def read_text(path: Path, numbers: int = 0) -> str:
+    """Return the file's text with Unix line ends, and ASCII for typographic signs and spaces.
+
+    The limit on its size grows with the `numbers` that it should hold.
+    """
+    megabytes = min(MAX_FILE_BYTES + numbers * BYTES_PER_NUMBER, MAX_INPUT_FILE_BYTES) >> 20
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read((megabytes << 20) + 1)
     except OSError as error:
         raise BadInput(f"{path}: cannot read it: {error.strerror}.") from None
     except ValueError:
         raise BadInput(f"{str(path)!r} is not a usable path.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise BadInput(f"{path}: the file is larger than the limit of 1 MB.")
+    if len(data) > megabytes << 20:
+        raise BadInput(f"{path}: the file is larger than the limit of {megabytes} MB.")
     return plain_text(data, path)
 
 

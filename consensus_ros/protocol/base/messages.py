@@ -26,16 +26,20 @@ class Envelope(NamedTuple):
 BLANK = Envelope(VERSION, "", "", "", b"", 0, 0, False, 0, 0)
 
 
-class Packet(Protocol):
-    """A named tuple from `envelope` to `signature`, whose class is named like its message."""
-
-    @property
-    def envelope(self) -> Envelope: ...
+class Signed(Protocol):
+    """A named tuple that ends in `signature`."""
 
     @property
     def signature(self) -> bytes: ...
 
     def __iter__(self) -> Iterator[object]: ...
+
+
+class Packet(Signed, Protocol):
+    """A signed message that starts with `envelope`. Its class is named like its ROS message."""
+
+    @property
+    def envelope(self) -> Envelope: ...
 
     def _replace(self, *, envelope: Envelope = ..., signature: bytes = ...) -> "Packet": ...
 
@@ -68,12 +72,31 @@ class Proposal(NamedTuple):
     gain: int = 0
 
 
-def kind_name(kind: type[Packet]) -> str:
+class Piece(NamedTuple):
+    """A message that is sealed instead of signed. On the wire, its topic alone names its ends."""
+
+    sender: str
+    receiver: str
+    version: int
+    number: int
+    sealed: bytes
+
+
+Message = Packet | Piece
+
+
+def ends(message: Message) -> tuple[str, str]:
+    """The sender and the receiver."""
+    named = message if isinstance(message, Piece) else message.envelope
+    return named.sender, named.receiver
+
+
+def kind_name(kind: type) -> str:
     """The last part of a kind's topic, which its signatures cover too."""
     return kind.__name__.lower()
 
 
-def signed_bytes(packet: Packet) -> bytes:
+def signed_bytes(packet: Signed) -> bytes:
     """Encode all of a packet but its signature, so that no two packets give the same bytes."""
     parts = [b"consensus_ros"]
     _encode((kind_name(type(packet)), *packet)[:-1], parts)

@@ -18,13 +18,16 @@ REASONS = {
     "robot": "a certificate for another robot or fleet",
     "revoked": "a revoked certificate",
     "signature": "a wrong signature",
+    "seal": "a piece that is altered, or of another session",
     "settings": "other fleet settings",
+    "protocol": "a fleet file that names another protocol",
     "key": "a short or malformed key",
     "twin": "a second process under one name",
     "ciphertext": "a ciphertext out of range",
     "exchange": "an exchange out of turn",
     "conflict": "two different messages under one number",
     "reply": "a reply that no honest robot sends",
+    "frame": "a piece that no honest robot sends",
 }
 
 NONCE_BYTES = 16

@@ -18,7 +18,10 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Result:
-    """An epoch's average. `input_tag` came with this robot's input for that epoch."""
+    """An epoch's average. `input_tag` came with this robot's input for that epoch.
+
+    Only `direct` names the `members`, and those of them that have `restarted` since their last sum.
+    """
 
     value: tuple[float, ...]
     epoch: int
@@ -27,6 +30,8 @@ class Result:
     input_tag: int
     rounds: int
     seconds: float
+    members: tuple[str, ...] = ()
+    restarted: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,12 @@ class Report:
     @property
     def agreed(self) -> bool:
         return self.status is Status.AGREED
+
+    def vouches_for(self, result: Result) -> bool:
+        """Whether `agreed` covers a result. Among the same members, it lasts from sum to sum."""
+        if result.members and self.result:
+            return self.agreed and result.members == self.result.members
+        return self.agreed and result.epoch == self.epoch
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from random import Random
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.refusal import NONCE_BYTES
 from consensus_ros.protocol.links.signer import Signer
 
@@ -23,11 +23,11 @@ def is_first_release(boot: bytes) -> bool:
 
 @dataclass(frozen=True)
 class Endpoint:
-    """`boot` tells this process from others of the same robot. Signed packets go to `outbox`."""
+    """`boot` tells this process from others of the same robot. Messages go to `outbox`."""
 
     fleet: Fleet
     robot: str
     boot: bytes
     signer: Signer
     rng: Random
-    outbox: list[Packet] = field(default_factory=list)
+    outbox: list[Message] = field(default_factory=list)

@@ -93,7 +93,9 @@ class Handshake:
         """Check a hello from outside the session, and say whether it made a new one."""
         verifier = self.authenticate(hello)
         if hello.settings != self._endpoint.fleet.digest:
-            raise Refusal("settings")
+            # Only the exchange proposes anything.
+            alike = any(hello.proposal) == any(self.negotiator.proposal)
+            raise Refusal("settings" if alike else "protocol")
         self.negotiator.check(hello.proposal)
         if hello.answer != self._offer.nonce:
             return False

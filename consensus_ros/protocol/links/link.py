@@ -26,6 +26,9 @@ class Standing(NamedTuple):
     active: bool = False
 
 
+News = tuple[int, int, bool, int, int]  # A standing, a stamp and an echo.
+
+
 class Link:
     """Authenticates what a neighbour sends, and signs what goes to it."""
 
@@ -36,6 +39,7 @@ class Link:
         self.timeout_s = endpoint.fleet.link_timeout_s
         self._handshake = Handshake(endpoint, peer, negotiator)
         self.peer = peer
+        self.cargo = "requests or responses"  # What the method sends, in an operator's words.
         self.session: Session | None = None
         self.pacing = Pacing(self.timeout_s)
         self.lateness = Lateness(self.timeout_s)
@@ -45,6 +49,7 @@ class Link:
         # Live means heard both ways: the peer echoed something that we sent within the timeout.
         self.live_until = -math.inf
         self.stalled = False  # The method's packets do not get through, though hellos do.
+        self.disputed = False  # Its two ends hold different results for one epoch.
         self.twin_until = -math.inf  # Two processes answer to the peer's name.
         self.own_twin_until = -math.inf  # The peer says so of our name.
 
@@ -56,9 +61,9 @@ class Link:
         self.refused: Counter[str] = Counter()
         self.last_fault = ""  # Why the latest hello was refused, until one is accepted.
 
-        self._stamps = Stamps(self.timeout_s)
+        self.stamps = Stamps(self.timeout_s)
         self._news_stamp = 0  # The peer knows our standing once it echoes this.
-        self._void = False  # The peer has contradicted itself, so the session cannot go on.
+        self.void = False  # The peer has contradicted itself, so the session cannot go on.
         self._probed_at = -math.inf
         self._owed_answers: deque[bytes] = deque(maxlen=4)
         self._answer_budget = AnswerBudget()
@@ -70,7 +75,7 @@ class Link:
         """Put a new standing in every envelope, and make sure that the peer learns of it."""
         if standing != self.standing:
             self.standing = standing
-            self._news_stamp = self._stamps.sent + 1
+            self._news_stamp = self.stamps.sent + 1
             if self.session:
                 self._probed_at = -math.inf
 
@@ -119,11 +124,11 @@ class Link:
         envelope, session = packet.envelope, self.session
         if session is None or envelope.session != session.id:
             raise Refusal("session")
-        if self._stamps.ran_backwards(envelope):
+        if self.stamps.ran_backwards(envelope.stamp, envelope.echo):
             self._endpoint.signer.verify(packet, session.verifier)
-            self._void = True
+            self.void = True
             raise Refusal("conflict")
-        if self._stamps.is_replay(packet):
+        if self.stamps.is_replay(packet):
             raise Refusal("replayed")
         if envelope.epoch < self.standing.epoch and not isinstance(packet, Hello):
             raise Refusal("epoch")
@@ -133,12 +138,18 @@ class Link:
     def accept(self, packet: Packet, now: float) -> None:
         """Learn what the envelope of an authentic packet says."""
         envelope, session = packet.envelope, self.session
-        if session and not session.confirmed and envelope.session == session.id:
+        in_session = session is not None and envelope.session == session.id
+        self.learn(type(packet), envelope[5:], in_session, now)
+
+    def learn(self, kind: type, news: News, in_session: bool, now: float) -> None:
+        """Take in what every authentic message says, whether signed or sealed."""
+        session, (epoch, era, active, stamp, echo) = self.session, news
+        if in_session and session and not session.confirmed:
             self._handshake.confirm(session)
-        if self._stamps.take(packet) and self.peer_standing != envelope[5:8]:
-            self.peer_standing = Standing(envelope.epoch, envelope.era, envelope.active)
-        if session and session.confirmed and self._stamps.take_echo(envelope.echo):
-            sent_at = min(envelope.echo / 1e6, now)
+        if self.stamps.take(kind, stamp) and self.peer_standing != (epoch, era, active):
+            self.peer_standing = Standing(epoch, era, active)
+        if session and session.confirmed and self.stamps.take_echo(echo):
+            sent_at = min(echo / 1e6, now)
             self.lateness.measure(now - sent_at, now)
             self.live_until = max(self.live_until, sent_at + self.timeout_s)
 
@@ -147,7 +158,7 @@ class Link:
         session, drops = self.session, self._endpoint.fleet.drops
         # An answer that takes longer than the timeout must not bring the link back.
         lapsed = now >= (self.live_until if session else self._since + self.timeout_s)
-        if not (self._void or (drops and (lapsed or self.stalled))):
+        if not (self.void or (drops and (lapsed or self.stalled))):
             return False
         if session:
             self._hold_down.session_ended(session.peer_boot, now - self._since, now)
@@ -163,7 +174,7 @@ class Link:
         """Forget the session. On a live link, the next comes before the peer misses this one."""
         self._handshake.start_over()
         self.session, self._since = None, now
-        self.stalled = self._void = False
+        self.stalled = self.void = False
 
     def envelope(self, now: float, echo: int | None = None) -> Envelope:
         """The next packet's envelope. It echoes the latest stamp heard, unless given another."""
@@ -175,8 +186,8 @@ class Link:
             self.peer,
             self.session.id if self.session else b"",
             *self.standing,
-            self._stamps.draw(now),
-            self._stamps.heard if echo is None else echo,
+            self.stamps.draw(now),
+            self.stamps.heard if echo is None else echo,
         )
 
     def send(self, packet: Packet) -> None:
@@ -198,7 +209,7 @@ class Link:
         if now >= self.live_until:
             return self._probed_at + min(self.timeout_s / 8, _LONGEST_GREETING_PAUSE_S)
         soonest = self._probed_at + self.timeout_s / _PROBES_PER_TIMEOUT
-        if self.session is None or self._stamps.echoed < self._news_stamp:
+        if self.session is None or self.stamps.echoed < self._news_stamp:
             return soonest
         return max(soonest, self.live_until - (1 - _PROBE_AFTER) * self.timeout_s)
 
@@ -228,11 +239,11 @@ class Link:
             return False
         self.session, self._since = self._handshake.session, now
         self.live_until = now + self.timeout_s
-        self.stalled = self._void = False
+        self.stalled = self.void = False
         self._peer_is_first_release = is_first_release(hello.boot)
         self.probation.end(hello.boot)
-        self._stamps.begin_session()
-        self._news_stamp = self._stamps.sent + 1
+        self.stamps.begin_session()
+        self._news_stamp = self.stamps.sent + 1
         self._probed_at = -math.inf
         self._owed_answers.clear()
         self._lapsed_offers.clear()
@@ -240,7 +251,7 @@ class Link:
 
     def _require_consistent(self, hello: Hello) -> None:
         if self.session and self.session.contradicts(hello):
-            self._void = True
+            self.void = True
             raise Refusal("conflict")
 
     def _take_held_greeting(self, hello: Hello, now: float) -> None:

@@ -20,6 +20,7 @@ class Pacing:
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
         self._variation_s = 0.0
+        self.least_margin_s = _LEAST_WAIT_S
         self.round_trip_s: float | None = None
         self.wait_s = min(_FIRST_WAIT_S, timeout_s / 4)
 
@@ -31,7 +32,7 @@ class Pacing:
             self.round_trip_s += (sample_s - self.round_trip_s) / 8
         # A needless resend costs one signature, while a late one holds up the whole fleet. So the
         # margin is half of TCP's.
-        margin_s = max(2 * self._variation_s, self.round_trip_s / 4, _LEAST_WAIT_S)
+        margin_s = max(2 * self._variation_s, self.round_trip_s / 4, self.least_margin_s)
         self.wait_s = min(self.round_trip_s + margin_s, self._timeout_s)
 
     def longer(self, wait_s: float) -> float:

@@ -2,7 +2,7 @@
 
 from consensus_ros.crypto.identity import BadCertificate, BadSignature, Identity, Verifier
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.messages import Packet, signed_bytes
+from consensus_ros.protocol.base.messages import Signed, signed_bytes
 from consensus_ros.protocol.base.refusal import Refusal
 
 
@@ -20,10 +20,10 @@ class Signer:
         except BadCertificate as error:
             raise Refusal(error.reason) from None
 
-    def sign(self, packet: Packet) -> bytes:
+    def sign(self, packet: Signed) -> bytes:
         return self._identity.sign(signed_bytes(packet))
 
-    def verify(self, packet: Packet, verifier: Verifier) -> None:
+    def verify(self, packet: Signed, verifier: Verifier) -> None:
         try:
             verifier.verify(packet.signature, signed_bytes(packet))
         except BadSignature:

@@ -1,6 +1,6 @@
 """The rising stamps on one link, by which a packet shows that it is new and what it answers."""
 
-from consensus_ros.protocol.base.messages import Envelope, Packet
+from consensus_ros.protocol.base.messages import Packet
 
 
 class Stamps:
@@ -25,13 +25,13 @@ class Stamps:
     def is_replay(self, packet: Packet) -> bool:
         return packet.envelope.stamp <= self._heard_by_kind.get(type(packet), 0)
 
-    def ran_backwards(self, envelope: Envelope) -> bool:
+    def ran_backwards(self, stamp: int, echo: int) -> bool:
         """Whether this was plainly made after the packet with the highest stamp, yet is lower."""
-        return envelope.stamp < self.heard and envelope.echo > self._sent_by_then + self._timeout_us
+        return stamp < self.heard and echo > self._sent_by_then + self._timeout_us
 
-    def take(self, packet: Packet) -> bool:
+    def take(self, kind: type, stamp: int) -> bool:
         """Note an authentic packet, and say whether it is the peer's latest."""
-        stamp = self._heard_by_kind[type(packet)] = packet.envelope.stamp
+        self._heard_by_kind[kind] = stamp
         if stamp <= self.heard:
             return False
         self.heard, self._sent_by_then = stamp, self.sent

@@ -65,6 +65,13 @@ class Membership:
         self._stand(Standing(epoch, era, bool(sessions)), sessions)
         return epoch > own
 
+    def advance(self, epoch: int, now: float) -> None:
+        """Go on to a later epoch with the same sessions. The method tells the neighbours."""
+        if epoch >= COUNTER_LIMIT:
+            self._start_from_zero(now)
+        else:
+            self.standing = Standing(epoch, *self.standing[1:])
+
     def available(self, era: int) -> dict[Link, Session]:
         """The sessions with neighbours that are not known to stay out of this era."""
         return {
@@ -83,6 +90,8 @@ class Membership:
         self._stand(Standing(), {})
 
     def _stand(self, standing: Standing, sessions: dict[Link, Session]) -> None:
+        # Were an epoch from `advance` announced here, neighbours would keep prompting each other.
+        if standing != self.standing:
+            for link in self._links:
+                link.announce(standing)
         self.standing, self.sessions = standing, sessions
-        for link in self._links:
-            link.announce(standing)

@@ -16,7 +16,9 @@ def link_state(link: Link, now: float) -> str:
     if now < link.twin_until:
         return "two processes use its name"
     if link.half_works(now):
-        return "hellos arrive, but requests or responses do not"
+        return f"hellos arrive, but {link.cargo} do not"
+    if link.disputed:
+        return "its ends hold different totals"
     if now < link.live_until:
         return "live" if link.peer_standing.active else "not ready"
     if link.last_fault:
@@ -29,12 +31,14 @@ def link_state(link: Link, now: float) -> str:
 def advice(link: Link, fleet: Fleet, now: float) -> str:
     """What an operator can do about a link's state, if that is not plain."""
     if link.half_works(now):
+        if fleet.protocol == "direct":
+            return "check that the MTU is 1500, or that IP fragments pass"
         return (
             "check the MTU and that IP fragments pass, or shorten requests with a lower dimension"
         )
     if now < link.live_until:
         return ""
-    if link.last_fault == "settings":
+    if link.last_fault in ("settings", "protocol"):
         return "compare the settings that `consensus-ros check FLEET` prints on each robot"
     if late_s := link.lateness.seconds(now):
         # In steps, so that the line holds still while the round trip varies.

@@ -13,13 +13,21 @@ QUIET_SUBSCRIPTION = SubscriptionEventCallbacks(use_default_callbacks=False)
 
 # The engine resends for itself. DDS's own repair stalls a lossy link for seconds at a time.
 EDGE = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+# Twice a stream's window, for the pieces that only acknowledge.
+PIECES = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 AGREEMENT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+MEMBERS = AGREEMENT
 
 # Rounds start before discovery is over, so a plot needs the states that it missed.
 ESTIMATE = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+SHARE = AGREEMENT  # Under `direct` an epoch has one state, which can be long.
 
 INPUT = QoSProfile(depth=1)
-INPUT_BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 RATE = QoSProfile(depth=1)
 DIAGNOSTICS = QoSProfile(depth=10)
+
+
+def input_reader(depth: int, reliable: bool) -> QoSProfile:
+    policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+    return QoSProfile(depth=depth, reliability=policy)

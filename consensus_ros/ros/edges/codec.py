@@ -11,8 +11,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from consensus_ros import msg
-from consensus_ros.protocol.base.messages import Envelope, Hello, Packet
+from consensus_ros.protocol.base.messages import Envelope, Hello, Message, Piece
+from consensus_ros.protocol.direct.trial import Trial
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
+from consensus_ros.protocol.links.seal import MOST_SEALED_BYTES
 
 MESSAGE_TYPES: dict[type, Any] = {
     Envelope: msg.Envelope,
@@ -20,6 +22,8 @@ MESSAGE_TYPES: dict[type, Any] = {
     Hello: msg.Hello,
     Request: msg.Request,
     Response: msg.Response,
+    Trial: msg.Trial,
+    Piece: msg.Piece,
 }
 
 # A little over the longest message that the bounded fields allow.
@@ -28,6 +32,7 @@ MAX_BYTES = 56 * 1024
 _HEADER = b"\0\1\0\0"  # Two bytes name the encoding, and two are options that may be ignored.
 _NUMBERS = {"boolean": "<?", "uint16": "<H", "uint32": "<I", "uint64": "<Q"}
 _LENGTH = struct.Struct("<I")
+_PIECE = struct.Struct("<4sQH2xI")  # A long vector is thousands of them, so they have a short cut.
 _BOUNDED = re.compile(r"(?:string<|sequence<uint8, )(\d+)>")
 
 
@@ -58,21 +63,32 @@ def _layout(kind: Any) -> list[_Field]:
     return fields
 
 
-_LAYOUTS = {kind: _layout(kind) for kind in MESSAGE_TYPES}
+_LAYOUTS = {kind: _layout(kind) for kind in MESSAGE_TYPES if kind is not Piece}
 
 
-def encode(packet: Packet) -> bytes:
+def encode(packet: Message) -> bytes:
+    if isinstance(packet, Piece):
+        _, _, version, number, sealed = packet
+        return _PIECE.pack(_HEADER, number, version, len(sealed)) + sealed
     body = bytearray()
     _write(packet, body)
     return _HEADER + body
 
 
-def decode(data: bytes, kind: type[Packet]) -> Packet:
-    """The packet in bytes from anyone. Raises Undecodable, and nothing else."""
+def decode(data: bytes, kind: type[Message]) -> Message:
+    """The packet in bytes from anyone. Raises Undecodable, and nothing else.
+
+    A piece comes without the names of its ends.
+    """
     if len(data) > MAX_BYTES or data[:2] != _HEADER[:2]:
         raise Undecodable
     try:
-        packet: Packet = _read(data[len(_HEADER) :], 0, kind)[0]
+        if kind is Piece:
+            _, number, version, length = _PIECE.unpack_from(data)
+            if length > min(MOST_SEALED_BYTES, len(data) - _PIECE.size):
+                raise Undecodable
+            return Piece("", "", version, number, data[_PIECE.size : _PIECE.size + length])
+        packet: Message = _read(data[len(_HEADER) :], 0, kind)[0]
     except (struct.error, UnicodeDecodeError):
         raise Undecodable from None
     return packet

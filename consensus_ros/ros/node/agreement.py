@@ -1,6 +1,7 @@
 """`~/agreement`, and the log lines that follow it."""
 
 import math
+from array import array
 
 from builtin_interfaces.msg import Time
 from rclpy.duration import Duration
@@ -42,7 +43,7 @@ class Reporter:
         message.status, message.detail = int(report.status), report.detail
         for result in results:
             self._take(result)
-            message.agreed = report.agreed and result.epoch == report.epoch
+            message.agreed = report.vouches_for(result)
             self.repeat()
         if not results:
             message.agreed = report.agreed
@@ -85,7 +86,7 @@ class Reporter:
 
     def _take(self, result: Result) -> None:
         message = self.message
-        message.value = list(result.value)
+        message.value = array("d", result.value)
         message.value_stamp = self._node.get_clock().now().to_msg()
         message.epoch = result.epoch
         message.error_bound = result.error_bound

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import Message
 
 # Threads for Paillier work, which would otherwise keep heartbeats from being heard.
 WORKERS = min(4, os.cpu_count() or 1)
@@ -27,7 +27,7 @@ class Driver:
         self,
         agent: Agent,
         lock: threading.Lock,
-        send: Callable[[Packet], None],
+        send: Callable[[Message], None],
         on_step: Callable[[Agent, float], None],
     ) -> None:
         self.agent = agent

@@ -31,7 +31,7 @@ class Keepsake:
         return {
             **vars(self),
             "files": self.files and _pack(self.files),
-            "reading": self.reading and asdict(self.reading),
+            "reading": self.reading and {**vars(self.reading), "values": list(self.reading.values)},
             "agreement": serialize_message(self.agreement).hex(),
         }
 

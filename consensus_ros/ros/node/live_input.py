@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.inputs import check_input
+from consensus_ros.fleet.inputs import check_vector
 from consensus_ros.fleet.model import Fleet
 
 
@@ -15,6 +15,7 @@ class Reading:
     tag: int
     set_at: float
     expires_at: float
+    spent: bool = False  # A step has used it, and no other may.
 
 
 class LiveInput:
@@ -33,7 +34,7 @@ class LiveInput:
         if age_s and last and set_at < last.set_at:
             return None  # A client repeats an input that a later one has replaced.
         try:
-            checked = check_input(self._fleet, values)
+            checked = check_vector(self._fleet, values)
         except BadInput as error:
             self.refusals += 1
             self.refusal = str(error)
@@ -41,12 +42,20 @@ class LiveInput:
         self.refusal = ""
         expires_at = set_at + self._timeout_s
         # A driver that has lost its sensor may go on repeating the last reading, stamp and all.
-        if last and tag and (last.tag, tuple(last.values)) == (tag, checked):
+        is_repeat = last and tag and last.tag == tag and list(last.values) == list(checked)
+        if last and is_repeat:
             expires_at = last.expires_at
         if now >= expires_at:
             return None
-        self.latest = Reading(checked, tag, set_at, expires_at)
+        self.latest = Reading(
+            checked, tag, set_at, expires_at, bool(last and is_repeat and last.spent)
+        )
         return self.latest
+
+    def note_result(self, tag: int) -> None:
+        """A result holds the input with this tag."""
+        if self._fleet.wait_for == "all" and self.latest and self.latest.tag == tag:
+            self.latest = replace(self.latest, spent=True)
 
     def remarks(self, now: float) -> list[str]:
         """What to add to the robot's status."""

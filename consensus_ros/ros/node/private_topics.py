@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
-from rclpy.subscription import Subscription
 
+from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.msg import Vector
 from consensus_ros.protocol.base.report import Estimate
 from consensus_ros.ros.common import qos
+from consensus_ros.ros.common.inbox import Inbox
 from consensus_ros.ros.node.configuration import Settings
 
 
@@ -16,11 +16,17 @@ class PrivateTopics:
     def __init__(self, node: Node, settings: Settings, on_input: Callable[[Vector], None]) -> None:
         self._node = node
         self._on_input = on_input
-        self._input = self._subscribe(qos.INPUT)
+        # Each input of a step counts, and otherwise only the latest.
+        self._depth = MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
+        self._reliable = True
+        self._inbox = self._subscribe()
         self._estimates = self._rates = None
         self._last_estimate: Estimate | None = None
         if settings.publish_estimate:
-            self._estimates = node.create_publisher(Vector, "~/estimate", qos.ESTIMATE)
+            direct = settings.files.fleet.protocol == "direct"
+            self._estimates = node.create_publisher(
+                Vector, "~/estimate", qos.SHARE if direct else qos.ESTIMATE
+            )
         if settings.files.fleet.mode == "continuous":
             self._rates = node.create_publisher(Vector, "~/rate", qos.RATE)
 
@@ -37,22 +43,24 @@ class PrivateTopics:
             self._rates.publish(self._vector(rate))
 
     def close(self) -> None:
-        self._node.destroy_subscription(self._input)
+        self._inbox.close()
         for publisher in filter(None, (self._estimates, self._rates)):
             self._node.destroy_publisher(publisher)
 
-    def _subscribe(self, profile: QoSProfile) -> Subscription:
+    def _subscribe(self) -> Inbox:
+        inbox, profile = Inbox(self._node), qos.input_reader(self._depth, self._reliable)
         events = qos.SubscriptionEventCallbacks(incompatible_qos=self._accept_best_effort)
-        return self._node.create_subscription(
-            Vector, "~/input", self._on_input, profile, event_callbacks=events
-        )
+        inbox.subscribe(Vector, "~/input", self._on_input, profile, events=events)
+        inbox.start()
+        return inbox
 
     def _accept_best_effort(self, _event: object) -> None:
         # Best effort from the start would match every publisher, but it often loses the message
         # of one that publishes once and exits.
-        if self._input.qos_profile.reliability == qos.INPUT.reliability:
-            self._node.destroy_subscription(self._input)
-            self._input = self._subscribe(qos.INPUT_BEST_EFFORT)
+        if self._reliable:
+            self._reliable = False
+            self._inbox.close()
+            self._inbox = self._subscribe()
             self._node.get_logger().info("~/input has a best-effort publisher, and now matches it.")
 
     def _vector(self, values: Sequence[float]) -> Vector:

@@ -10,9 +10,9 @@ from rclpy.node import Node
 
 from consensus_ros.msg import Vector
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report
-from consensus_ros.ros.common.input_age import read_age
+from consensus_ros.ros.common.frame_ids import STEPS, read_age
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.edges import codec
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
@@ -23,6 +23,7 @@ from consensus_ros.ros.node.configuration import Settings
 from consensus_ros.ros.node.diagnostics import Diagnostics
 from consensus_ros.ros.node.driver import Driver, Ticker
 from consensus_ros.ros.node.live_input import LiveInput, Reading
+from consensus_ros.ros.node.members import MembersTopic
 from consensus_ros.ros.node.private_topics import PrivateTopics
 
 _REFUSAL_LOG_EVERY_S = 10.0
@@ -51,8 +52,16 @@ class Robot:
             node.context.get_domain_id(), settings.enclave
         )
         self._next_refusal_log_at = time.monotonic()
+        self._arrived: list[tuple[Message | None, str]] = []
+        self._members = MembersTopic(node) if self._fleet.protocol == "direct" else None
+        reporter.message.header.frame_id = STEPS if self._fleet.wait_for == "all" else ""
         self._transport = Transport(
-            node, self._fleet, settings.files.identity.robot, settings.fleet_domain, self._on_packet
+            node,
+            self._fleet,
+            settings.files.identity.robot,
+            settings.fleet_domain,
+            self._on_packet,
+            self._take_packets,
         )
         self._private = None
         if settings.trusted_domain:
@@ -89,6 +98,8 @@ class Robot:
         self._transport.close()
         if self._private:
             self._private.close()
+        if self._members:
+            self._members.close()
 
     @property
     def active(self) -> bool:
@@ -114,19 +125,23 @@ class Robot:
         report, remarks = agent.report(now), self.input.remarks(now)
         return replace(report, detail="; ".join([report.detail, *remarks])) if remarks else report
 
-    def _on_packet(self, data: bytes, kind: type[Packet], peer: str) -> None:
+    def _on_packet(self, data: bytes, kind: type[Message], peer: str) -> None:
         try:
-            packet = codec.decode(data, kind)
+            self._arrived.append((codec.decode(data, kind), peer))
         except codec.Undecodable:
-            packet = None
+            self._arrived.append((None, peer))
+
+    def _take_packets(self) -> None:
+        arrived, self._arrived = self._arrived, []
         with self._lock:
             if not self._driver:
                 return
-            if packet is None:
-                self._driver.agent.count_undecodable(peer)
-                return
-            now = time.monotonic()
-            self._driver.agent.receive(packet, now, peer)
+            agent, now = self._driver.agent, time.monotonic()
+            for packet, peer in arrived:
+                if packet is None:
+                    agent.count_undecodable(peer)
+                else:
+                    agent.receive(packet, now, peer)
             self._driver.step(now)
 
     def _on_input(self, message: Vector) -> None:
@@ -135,7 +150,7 @@ class Robot:
         with self._lock:
             now = time.monotonic()
             age_s = read_age(message.header.frame_id)
-            reading = self.input.take(list(message.values), tag, age_s, now)
+            reading = self.input.take(message.values, tag, age_s, now)
             # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
             if self.input.refusal and now >= self._next_refusal_log_at:
                 self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
@@ -151,7 +166,12 @@ class Robot:
     def _on_step(self, agent: Agent, now: float) -> None:
         if self._private and self.settings.publish_estimate:
             self._private.publish_estimate(agent.estimate)
-        self._reporter.update(self._describe(agent, now), agent.take_results(), now)
+        results = agent.take_results()
+        for result in results:
+            self.input.note_result(result.input_tag)
+            if self._members:
+                self._members.update(result)
+        self._reporter.update(self._describe(agent, now), results, now)
         for notice in agent.take_notices():
             self._log.warn(notice)
 
@@ -162,4 +182,5 @@ class Robot:
 
 
 def _give(agent: Agent, reading: Reading, now: float) -> None:
-    agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)
+    if not reading.spent:
+        agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)

@@ -70,7 +70,7 @@ def test_inputs_come_from_any_publisher_and_bad_ones_are_refused(lab):
     lab.fleet(period=0.1)
     lab.start_all(trusted_domain=True)
     reliable = {robot: input_publisher(lab, robot) for robot in "ab"}
-    best_effort = input_publisher(lab, "c", qos.INPUT_BEST_EFFORT)
+    best_effort = input_publisher(lab, "c", qos.input_reader(1, reliable=False))
     reliable["a"].publish(vector(3, stamp=41))
     reliable["b"].publish(vector(6))
     lab.until(lambda: lab.latest("c").status == Agreement.STATUS_WAITING_FOR_INPUT)

@@ -1,0 +1,1 @@
+"""Programs that the benchmarks start, and what they share."""

@@ -1,0 +1,52 @@
+"""What the two ends of a link do with their secret under `direct`: seal pieces, and draw masks.
+
+Both use ChaCha20, which is fast also on processors without instructions for AES.
+"""
+
+import struct
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDFExpand
+
+TAG_BYTES = 16
+
+_SEAL_LABEL = b"consensus_ros seal 1\0"
+_MASK_LABEL = b"consensus_ros mask stream 1\0"
+_nonce = struct.Struct("<4xQ").pack
+
+
+class BadSeal(Exception):
+    """The bytes were not sealed under this key and number."""
+
+
+class SealingKey:
+    """ChaCha20-Poly1305 for one direction of one session. Never seal twice under one number."""
+
+    def __init__(self, secret: bytes, sender: str) -> None:
+        self._cipher = _derive(secret, _SEAL_LABEL + sender.encode())
+
+    def seal(self, number: int, plaintext: bytes) -> bytes:
+        return self._cipher.encrypt(_nonce(number), plaintext, None)
+
+    def open(self, number: int, sealed: bytes) -> bytes:
+        try:
+            return self._cipher.decrypt(_nonce(number), sealed, None)
+        except InvalidTag:
+            raise BadSeal from None
+
+
+class MaskStream:
+    """Uniform bytes for each epoch, the same at both ends of a session."""
+
+    def __init__(self, secret: bytes) -> None:
+        self._cipher = _derive(secret, _MASK_LABEL)
+
+    def draw(self, epoch: int, length: int) -> memoryview:
+        # Encrypted zeros are the key stream. This one call costs less than setting up a `Cipher`.
+        return memoryview(self._cipher.encrypt(_nonce(epoch), bytes(length), None))[:length]
+
+
+def _derive(secret: bytes, label: bytes) -> ChaCha20Poly1305:
+    return ChaCha20Poly1305(HKDFExpand(SHA256(), length=32, info=label).derive(secret))

@@ -1,0 +1,1 @@
+"""`protocol: direct`: masked inputs, added up in one pass over a tree."""

@@ -1,0 +1,102 @@
+"""One attempt at a sum: a share, and the parts that pass through this robot."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Collection
+
+import numpy as np
+
+from consensus_ros.protocol.direct.frames import DIGEST_BYTES, Part
+from consensus_ros.protocol.direct.intake import Input
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.tree import Plan
+from consensus_ros.protocol.direct.words import WORD, Words
+
+
+class Witness:
+    """Sees a robot's secrets as they arise. Only the simulator attaches one."""
+
+    def met(self, robot: str, neighbor: Neighbor) -> None:
+        """The robot has a new session, and has said nothing in it yet."""
+
+    def shared(self, attempt: Attempt, now: float) -> None:
+        """The robot has made its share, and has sent nothing of it yet."""
+
+
+def make_view(plan: Plan, after: int) -> bytes:
+    """What all must have in common for their parts to add up.
+
+    `after` is the epoch of the last total, which names the step.
+    """
+    return hashlib.sha256(plan.digest + after.to_bytes(8, "little")).digest()[:DIGEST_BYTES]
+
+
+class Attempt:
+    """Fixes a robot's input, masks, tree and step for one epoch.
+
+    To each neighbour in the tree goes the share plus the parts of the others, word by word as those
+    come. So there is no root, and a long vector crosses all links at once.
+    """
+
+    def __init__(
+        self,
+        robot: str,
+        epoch: int,
+        after: int,
+        plan: Plan,
+        given: Input,
+        words: Words,
+        neighbors: Collection[Neighbor],
+    ) -> None:
+        self.robot, self.epoch, self.after, self.plan, self.input = robot, epoch, after, plan, given
+        self.view = make_view(plan, after)
+        self.neighbors = neighbors
+        for neighbor in neighbors:
+            mask = np.frombuffer(neighbor.masks.draw(epoch, words.nbytes), WORD)
+            words = words + mask if robot < neighbor.link.peer else words - mask
+        self.share = words
+        self.branches = [one for one in neighbors if one.link.peer in plan.branches[robot]]
+        self.received = 0  # Words, over all branches.
+        self.conflicts = False  # Some neighbour has another view.
+        self._sent = [0] * len(self.branches)
+
+    def wake(self) -> None:
+        """Tell the branches of this epoch, unless they know of it or a part has told them."""
+        for branch, sent in zip(self.branches, self._sent, strict=True):
+            if not sent and branch.part.epoch < self.epoch:
+                branch.say(Part(self.epoch, self.view, 0, b""), (self.epoch, 0))
+
+    def advance(self) -> Words | None:
+        """Pass on what can be, and return the total once all parts are there."""
+        size, branches = len(self.share), self.branches
+        filled = [self._filled(branch) for branch in branches]
+        self.received = sum(filled)
+        for place, branch in enumerate(branches):
+            start, end = self._sent[place], min([size, *filled[:place], *filled[place + 1 :]])
+            if end > start:
+                words = self.share[start:end]
+                for other in branches:
+                    if other is not branch:
+                        words = words + other.part.words[start:end]
+                branch.send_words(Part, self.epoch, self.view, start, words)
+                self._sent[place] = end
+        if self.received < size * len(branches):
+            return None
+        total = self.share
+        for branch in branches:
+            total = total + branch.part.words
+        return total
+
+    def awaited(self) -> list[str]:
+        """The neighbours on whose sides a share is missing."""
+        return [one.link.peer for one in self.branches if self._filled(one) < len(self.share)]
+
+    def _filled(self, branch: Neighbor) -> int:
+        part = branch.part
+        if part.epoch != self.epoch:
+            return 0
+        if part.view != self.view:
+            self.conflicts = True
+            return 0
+        return part.filled

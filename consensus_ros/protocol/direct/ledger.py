@@ -1,0 +1,139 @@
+"""The last total: publishing it, comparing it with the neighbours', and handing it on.
+
+A sum can end at some robots and be given up at the others. Those get its total from a neighbour,
+and publish it before they take part in the next. No robot falls two behind, because the last
+total's epoch is part of the view that all must share.
+"""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.direct.frames import DIGEST_BYTES, Handover, Holds, Want
+from consensus_ros.protocol.direct.intake import Input
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.words import WORD, Layout, Words
+
+_KEPT = 256  # Digests of past totals, and attempts whose fate is unknown.
+
+
+class _Stake(NamedTuple):
+    """What it takes to publish the total of an attempt."""
+
+    view: bytes
+    members: tuple[str, ...]
+    input: Input
+    started_at: float
+
+
+class Ledger:
+    """`holds` names the latest total that this robot knows of, whether it was a member or not."""
+
+    def __init__(self, fleet: Fleet, layout: Layout, bulletin: Bulletin) -> None:
+        self._tolerance = fleet.tolerance
+        self._layout = layout
+        self._bulletin = bulletin
+        self.holds = Holds()
+        self.published = 0  # How many results.
+        self._total: Words = np.empty(0, WORD)
+        self._view = b""
+        self._digests: dict[int, tuple[bytes, tuple[str, ...]]] = {}  # With the members.
+        self._stakes: dict[int, _Stake] = {}
+        self._counted: Input | None = None
+
+    def forget(self) -> None:
+        """Epochs are numbered from zero again."""
+        self.holds = Holds()
+        self._digests.clear()
+        self._stakes.clear()
+
+    def stake(self, attempt: Attempt, now: float) -> None:
+        # An input's words are not needed again, and a long one is large.
+        for stake in self._stakes.values():
+            if stake.input is not attempt.input:
+                stake.input.fixed = b""
+        stake = _Stake(attempt.view, attempt.plan.members, attempt.input, now)
+        _remember(self._stakes, attempt.epoch, stake)
+
+    def check(self, epoch: int, view: bytes, total: Words) -> str:
+        """Why this robot cannot publish a total, if it cannot."""
+        stake = self._stakes.get(epoch)
+        if stake is None or stake.view != view:
+            return "this robot had no share in it"
+        return self._layout.fault(total, len(stake.members))
+
+    def keep(self, epoch: int, view: bytes, total: Words, member: bool = False) -> None:
+        """Take a total as the latest."""
+        hashed = hashlib.sha256(view)
+        hashed.update(total.data)
+        self.holds = Holds(epoch, hashed.digest()[:DIGEST_BYTES], member)
+        self._view, self._total = view, total
+        # Later attempts took an earlier total for the last, so they cannot end.
+        self._stakes.clear()
+
+    def publish(self, epoch: int, total: Words, now: float) -> Result:
+        """Keep a total that has passed `check`, and make it a result."""
+        view, members, self._counted, started_at = self._stakes[epoch]
+        self.keep(epoch, view, total, member=True)
+        _remember(self._digests, epoch, (self.holds.digest, members))
+        result = Result(
+            value=self._layout.to_mean(total, len(members)),
+            epoch=epoch,
+            error_bound=self._tolerance,
+            participants=len(members),
+            input_tag=self._counted.tag,
+            rounds=1,
+            seconds=now - started_at,
+            members=members,
+            restarted=self._layout.restarted(total, members),
+        )
+        self._bulletin.publish(result)
+        self.published += 1
+        return result
+
+    def announce(self, neighbors: Collection[Neighbor], now: float) -> None:
+        for neighbor in neighbors:
+            neighbor.mention(self.holds, now)
+            self.compare(neighbor, now)
+
+    def retag(self) -> None:
+        """Let the last result stand for a newer input that has the same value."""
+        latest, counted = self._bulletin.latest, self._counted
+        if latest and counted and latest.input_tag != counted.tag:
+            self._bulletin.latest = replace(latest, input_tag=counted.tag)
+
+    def compare(self, neighbor: Neighbor, now: float) -> None:
+        """Mark the link as disputed or not, if both ends have published the neighbour's latest total."""
+        theirs, link = neighbor.holds, neighbor.link
+        ours = self._digests.get(theirs.epoch)
+        # Groups that were apart can have used one epoch.
+        if ours and theirs.member and link.peer in ours[1]:
+            link.disputed = ours[0] != theirs.digest
+            if link.disputed:
+                line = f"totals differ on the link to {link.peer}: some robot lies"
+                self._bulletin.notice(line, now)
+
+    def ask(self, neighbor: Neighbor) -> None:
+        if neighbor.asked_for != neighbor.holds.epoch:
+            neighbor.asked_for = neighbor.holds.epoch
+            neighbor.say(Want())
+
+    def hand_over(self, neighbor: Neighbor) -> None:
+        epoch = self.holds.epoch
+        if epoch > neighbor.handed:
+            neighbor.handed = epoch
+            neighbor.cancel_words(Handover, epoch)
+            neighbor.send_words(Handover, epoch, self._view, 0, self._total)
+
+
+def _remember(recent: dict, epoch: int, entry: object) -> None:
+    recent[epoch] = entry
+    if len(recent) > _KEPT:
+        del recent[next(iter(recent))]

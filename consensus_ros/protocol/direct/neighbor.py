@@ -1,0 +1,101 @@
+"""What a robot knows of one neighbour, for as long as their session lasts."""
+
+import math
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from consensus_ros.crypto.symmetric import MaskStream
+from consensus_ros.protocol.base.messages import Piece
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.direct import frames
+from consensus_ros.protocol.direct.frames import Frame, Handover, Holds, Part, Trouble
+from consensus_ros.protocol.direct.stream import Stream
+from consensus_ros.protocol.direct.words import WORD, WORD_BYTES, Words
+from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.handshake import Session
+from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.links.seal import Seal
+
+NO_TROUBLE = Trouble()
+
+_PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen probes or more.
+_QUEUED_DIGESTS = 64
+
+
+class Inflow:
+    """The latest vector that a neighbour has begun to send. Its first `filled` words are there."""
+
+    def __init__(self, size: int) -> None:
+        self.words: Words = np.empty(size, WORD)  # Takes no memory until it is written to.
+        self.epoch, self.view, self.filled = 0, b"", 0
+
+    def take(self, frame: Part | Handover) -> None:
+        epoch, view, offset, words = frame
+        if epoch > self.epoch:
+            self.epoch, self.view, self.filled = epoch, view, 0
+        count, rest = divmod(len(words), WORD_BYTES)
+        fits = not rest and offset + count <= len(self.words)
+        if not fits or (epoch, view, offset) != (self.epoch, self.view, self.filled):
+            raise Refusal("frame")
+        if count:
+            self.filled += count
+            self.words[offset : self.filled] = np.frombuffer(words, WORD)
+
+
+class Neighbor:
+    """All that it holds is bounded, whatever the peer sends or fails to acknowledge."""
+
+    def __init__(self, endpoint: Endpoint, link: Link, session: Session, size: int) -> None:
+        self.link, self.session = link, session
+        self.seal = Seal(endpoint, link, session)
+        self.stream = Stream(link, self.seal)
+        self.masks = MaskStream(session.secret)
+        self._parser = frames.Parser()
+        self._excused_at = -math.inf
+
+        self.greeted = False
+        self.part = Inflow(size)
+        self.handover = Inflow(size)
+        self.holds = Holds()
+        self.trouble = NO_TROUBLE
+
+        self.told_trouble = NO_TROUBLE
+        self.asked_for = 0  # The epochs of the totals that we last asked for and handed over.
+        self.handed = 0
+        self.has_lists: dict[str, tuple[int, bytes]] = {}  # The rank of each.
+
+    def open(self, piece: Piece, now: float) -> Iterable[Frame]:
+        data = self.stream.take(piece.number, self.seal.open(piece, now), now)
+        return self._parser.feed(data) if data else ()
+
+    def say(self, frame: Frame, about: Hashable = None, idle_since: float | None = None) -> None:
+        """It replaces a frame of its kind and subject that has not left yet."""
+        self.stream.put((type(frame), about), frames.encode(frame), idle_since)
+
+    def mention(self, holds: Holds, now: float) -> None:
+        """Nobody waits for a digest, so it goes with the next piece."""
+        self.say(holds, holds.epoch % _QUEUED_DIGESTS, now)
+
+    def send_words(
+        self, kind: type[Part | Handover], epoch: int, view: bytes, offset: int, words: Words
+    ) -> None:
+        for start in range(0, len(words), frames.MOST_WORDS):
+            data = words[start : start + frames.MOST_WORDS].tobytes()
+            self.say(kind(epoch, view, offset + start, data), (epoch, offset + start))
+
+    def cancel_words(self, kind: type[Part | Handover], but_epoch: int) -> None:
+        self.stream.cancel(lambda key: key[0] is kind and key[1][0] != but_epoch)
+
+    def watch(self, now: float) -> None:
+        """Mark the link as stalled while it is live, yet nothing is acknowledged."""
+        link = self.link
+        if now >= link.live_until:
+            self._excused_at = now
+        since = max(self.stream.waiting_since, self._excused_at)
+        link.stalled = now > since + _PATIENCE * link.timeout_s
+
+    def flush(self, now: float) -> float:
+        """Send what is due, and return when more will be."""
+        # Until then, the peer may lack the session.
+        return self.stream.flush(now) if self.session.confirmed else math.inf

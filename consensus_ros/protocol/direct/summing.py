@@ -1,0 +1,297 @@
+"""Direct sums as the agent sees them: when an attempt starts, and what its end leads to."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.messages import Packet, Piece
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.report import Estimate, Status
+from consensus_ros.protocol.direct.atlas import Atlas, FloodedAtlas
+from consensus_ros.protocol.direct.attempt import Attempt, Witness
+from consensus_ros.protocol.direct.frames import (
+    Frame,
+    Greeting,
+    Handover,
+    Holds,
+    LinkList,
+    Part,
+    Trouble,
+    Want,
+)
+from consensus_ros.protocol.direct.intake import Input, Latest, Steps
+from consensus_ros.protocol.direct.ledger import Ledger
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.outlook import Outlook
+from consensus_ros.protocol.direct.trial import Trial, sample_trial
+from consensus_ros.protocol.direct.troubles import Troubles
+from consensus_ros.protocol.direct.words import Layout, Words
+from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.handshake import Session
+from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.links.seal import OUTSIDERS_REFUSALS
+from consensus_ros.protocol.members.status import list_links
+from consensus_ros.protocol.method import Method
+
+
+class Summing(Method):
+    """Makes at most one `attempt` in each epoch, and so one share under each mask."""
+
+    def __init__(self, fleet: Fleet, robot: str, bulletin: Bulletin, witness: Witness) -> None:
+        self._fleet, self._robot = fleet, robot
+        self._bulletin = bulletin
+        self._witness = witness
+        self._steps = fleet.wait_for == "all"
+        self.layout = Layout(fleet)
+        self.intake = (Steps if self._steps else Latest)(fleet.period_s)
+        self.ledger = Ledger(fleet, self.layout, bulletin)
+        self._troubles = Troubles(fleet, robot)
+        self._outlook = Outlook(fleet, bulletin)
+        self.neighbors: dict[Link, Neighbor] = {}  # All with a session.
+        self._members: list[Neighbor] = []  # Those whose masks this epoch's share takes.
+        self._first_boots: dict[str, bytes] = {}
+        self._known_before = False  # A neighbour knew an earlier process of this robot.
+        self.epoch = 0
+        self.attempt: Attempt | None = None
+        self._ended_at = math.inf  # When the attempt gave its result.
+        self._retry_at = math.inf  # When to start another, since it has failed or is out of date.
+
+    @property
+    def samples(self) -> Sequence[Packet]:
+        return [sample_trial(self._fleet)] if self._fleet.drops else []
+
+    def connect(self, endpoint: Endpoint, links: Collection[Link]) -> None:
+        self._endpoint, self._links = endpoint, links
+        self.atlas = FloodedAtlas(endpoint) if self._fleet.drops else Atlas(self._fleet)
+        for link in links:
+            link.cargo = "pieces"
+
+    def set_input(self, values: Sequence[float], tag: int) -> None:
+        self._outlook.warning = self.intake.offer(Input(self.layout.to_fixed(values), tag))
+        self.ledger.retag()
+
+    def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
+        if number < self.epoch:
+            self.ledger.forget()
+        self.epoch, self.attempt = number, None
+        self._ended_at = self._retry_at = math.inf
+        self._meet(now)
+        self._members = [self.neighbors[link] for link in sessions]
+        self.atlas.enter(number, self._members)
+        for neighbor in self.neighbors.values():
+            neighbor.cancel_words(Part, but_epoch=self.ledger.holds.epoch)
+        if not self._members:
+            self._outlook.lapse()
+
+    def screen(self, packet: Packet) -> None:
+        if not (isinstance(packet, Trial) and self._fleet.drops):
+            raise Refusal("undecodable")
+
+    def check(self, packet: Packet, session: Session) -> None:
+        raise Refusal("session")  # A trial belongs to none.
+
+    def take(self, packet: Packet, now: float) -> None:
+        """No signed packet passes `check`."""
+
+    def take_piece(self, link: Link, piece: Piece, now: float) -> None:
+        neighbor = self.neighbors.get(link)
+        if neighbor is None or neighbor.session is not link.session or link.void:
+            raise Refusal("session")
+        try:
+            for frame in neighbor.open(piece, now):
+                self._take_frame(neighbor, frame, now)
+        except Refusal as refusal:
+            # The peer's own fault leaves a gap in the stream, which nothing would fill.
+            link.void = refusal.reason not in OUTSIDERS_REFUSALS
+            raise
+
+    def poll(self, now: float) -> float:
+        self._meet(now)
+        self.renew_at = wake_at = math.inf
+        for link, neighbor in self.neighbors.items():
+            neighbor.watch(now)
+            if link.stalled and self._fleet.drops:
+                wake_at = now
+        self._catch_up()
+        if self._members:
+            self._take_stock(now)
+            if self.attempt is None:
+                wake_at = min(wake_at, self._start(now))
+            self.renew_at, self.renew_to = self._next_epoch(now)
+        self._outlook.warn(now)
+        # If another epoch starts now, its first frames can share a piece with this one's last.
+        if now < self.renew_at:
+            for neighbor in self.neighbors.values():
+                wake_at = min(wake_at, neighbor.flush(now))
+        return wake_at
+
+    def describe(self, now: float) -> tuple[Status, str]:
+        if line := self._troubles.line:
+            return Status.WAITING_FOR_ROBOTS, line
+        return self._outlook.describe(self.atlas.members, self._awaited, now)
+
+    @property
+    def rounds(self) -> int:
+        return self.ledger.published
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """A share is all the state that there is."""
+        attempt = self.attempt
+        return attempt and Estimate(attempt.epoch, 0, self.layout.to_numbers(attempt.share))
+
+    def _meet(self, now: float) -> None:
+        for link in self._links:
+            session, known = link.session, self.neighbors.get(link)
+            if session is (known and known.session):
+                continue
+            link.disputed = False
+            if session is None:
+                del self.neighbors[link]
+                continue
+            neighbor = self.neighbors[link] = Neighbor(
+                self._endpoint, link, session, self.layout.size
+            )
+            self._witness.met(self._robot, neighbor)
+            first_boot = self._first_boots.setdefault(link.peer, session.peer_boot)
+            neighbor.say(self.ledger.holds)
+            neighbor.say(Greeting(knew_another=first_boot != session.peer_boot))
+
+    def _take_frame(self, neighbor: Neighbor, frame: Frame, now: float) -> None:
+        match frame:
+            case Part():
+                neighbor.part.take(frame)
+                self._advance(now)
+            case Holds():
+                neighbor.holds = frame
+                self.ledger.compare(neighbor, now)
+            case Want():
+                self.ledger.hand_over(neighbor)
+            case Handover():
+                self._take_handover(neighbor, frame, now)
+            case Trouble():
+                self._troubles.take(neighbor, frame)
+            case LinkList():
+                self.atlas.take(neighbor, frame)
+            case Greeting():
+                neighbor.greeted = True
+                self._known_before |= frame.knew_another
+
+    def _ahead(self) -> list[Neighbor]:
+        """The neighbours that hold a later total than ours."""
+        # Groups that touch only through a withdrawn robot must not restart each other.
+        heeded = self._members if self._fleet.drops else self.neighbors.values()
+        return [one for one in heeded if one.holds.epoch > self.ledger.holds.epoch]
+
+    def _catch_up(self) -> None:
+        for neighbor in self._ahead():
+            if not (self._is_running() and neighbor.holds.epoch == self.epoch):
+                self.ledger.ask(neighbor)
+
+    def _take_handover(self, neighbor: Neighbor, frame: Handover, now: float) -> None:
+        inflow = neighbor.handover
+        inflow.take(frame)
+        if inflow.filled == self.layout.size and frame.epoch > self.ledger.holds.epoch:
+            total = inflow.words.copy()
+            # A robot passes on even a total that it had no share in, to those beyond it that had.
+            if self.ledger.check(frame.epoch, frame.view, total):
+                self._outlook.disown()
+                self.ledger.keep(frame.epoch, frame.view, total)
+                self.ledger.announce(self.neighbors.values(), now)
+            else:
+                self._publish(frame.epoch, total, now)
+            if self.attempt:
+                self._retry(now)
+
+    def _take_stock(self, now: float) -> None:
+        self.atlas.update(self._members)
+        plan = self.atlas.plan
+        self._troubles.update(self._members, plan.branches[self._robot] if plan else (), now)
+        self._outlook.update(self.atlas.members, bool(self._troubles.line))
+        is_outdated = self.attempt and plan and plan.digest != self.attempt.plan.digest
+        has_lapsed = self._ended_at < math.inf and self._outlook.lapsed
+        if is_outdated or (has_lapsed and not self._troubles.down):
+            self._retry(now)
+
+    def _start(self, now: float) -> float:
+        """Make this epoch's share if all is ready, or return when the input will be."""
+        plan, after = self.atlas.plan, self.ledger.holds.epoch
+        if not self._steps:
+            self._outlook.expect(now)
+        if plan is None or self._troubles.down or self._troubles.absent or self._ahead():
+            return math.inf
+        if self._least_epoch() > self.epoch or not all(one.greeted for one in self._members):
+            return math.inf
+        given = self.intake.take(now)
+        if given is None:
+            return self.intake.due_at(now)
+        restarted = not self.ledger.published and (
+            self._known_before or (after > 0 and not self._fleet.drops)
+        )
+        words = self.layout.to_words(
+            given.fixed, plan.members.index(self._robot) if restarted else None
+        )
+        self.attempt = Attempt(self._robot, self.epoch, after, plan, given, words, self._members)
+        self._witness.shared(self.attempt, now)
+        self.ledger.stake(self.attempt, now)
+        self._outlook.expect(now)
+        self._advance(now)
+        # Each robot starts a step of its own accord, in the epoch after the last.
+        if not self._steps or self.epoch != after + 1:
+            self.attempt.wake()
+        return math.inf
+
+    def _is_running(self) -> bool:
+        return self.attempt is not None and self._ended_at == self._retry_at == math.inf
+
+    def _advance(self, now: float) -> None:
+        attempt = self.attempt
+        if attempt is None or not self._is_running():
+            return
+        total = attempt.advance()
+        self._outlook.progress(attempt.received, now)
+        if total is None:
+            if attempt.conflicts:
+                self._retry(now)
+        elif fault := self.ledger.check(attempt.epoch, attempt.view, total):
+            self._outlook.fail(fault, now)
+            self._retry(now)
+        else:
+            self._ended_at = now
+            self._outlook.lapsed = False
+            self._publish(attempt.epoch, total, now)
+
+    def _publish(self, epoch: int, total: Words, now: float) -> None:
+        self._outlook.succeed(self.ledger.publish(epoch, total, now).members)
+        self.ledger.announce(self.neighbors.values(), now)
+        self.intake.counted()
+        for neighbor in self._members:
+            neighbor.link.exchanges += 1
+            neighbor.link.probation.carried(promptly=True)
+
+    def _retry(self, now: float) -> None:
+        if self._retry_at == math.inf:
+            self._retry_at = now + self._outlook.back_off()
+
+    def _least_epoch(self) -> int:
+        """The earliest epoch that is of any use, by what the neighbours have said."""
+        least = max(self.atlas.least_epoch, self.ledger.holds.epoch + (self.attempt is None))
+        for neighbor in self._members:
+            least = max(least, neighbor.part.epoch)
+        return least
+
+    def _next_epoch(self, now: float) -> tuple[float, int]:
+        least = self._least_epoch()
+        if least > self.epoch:
+            return now, least
+        if self._ended_at < math.inf:
+            return min(self._retry_at, self.intake.due_at(self._ended_at)), self.epoch + 1
+        return self._retry_at, self.epoch + 1
+
+    def _awaited(self, now: float) -> str:
+        if absent := self._troubles.absent:
+            return list_links(absent, now)
+        if self.attempt and (sides := self.attempt.awaited()):
+            return f"{', '.join(sides)} or robots beyond"
+        return "the neighbours" if self.atlas.plan else "the robots to agree on their links"

@@ -1,0 +1,77 @@
+"""Telling the whole fleet of a link that is down or disputed.
+
+No message flows between sums, so nothing else would end `agreed` far from the fault. Each robot
+tells each branch of the tree whether all is well on its own side.
+"""
+
+from collections.abc import Collection, Sequence
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.direct.frames import Trouble
+from consensus_ros.protocol.direct.neighbor import NO_TROUBLE, Neighbor
+from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.members.status import list_links
+
+
+class Troubles:
+    """As of the last `update`: `absent` are our own links that are of no use.
+
+    `down` says that no sum can end, and `line` describes the worst trouble, if there is any.
+    """
+
+    def __init__(self, fleet: Fleet, robot: str) -> None:
+        self._fleet, self._robot = fleet, robot.encode()
+        self.absent: list[Link] = []
+        self.down = False
+        self.line = ""
+        self._calm = True  # Nobody has told of any trouble, or been told.
+
+    def take(self, neighbor: Neighbor, trouble: Trouble) -> None:
+        one, other = (name.decode(errors="replace") for name in trouble[1:])
+        if trouble != NO_TROUBLE and other not in self._fleet.neighbors.get(one, ()):
+            raise Refusal("frame")
+        neighbor.trouble, self._calm = trouble, False
+
+    def update(self, neighbors: Collection[Neighbor], branches: Sequence[str], now: float) -> None:
+        self.absent, disputed = [], []
+        for neighbor in neighbors:
+            link = neighbor.link
+            if now >= link.live_until or link.stalled or not link.peer_standing.active:
+                self.absent.append(link)
+            elif link.disputed:
+                disputed.append(link)
+        # Under `drop` the others go on without such a link, and the lists tell them of it.
+        down = [] if self._fleet.drops else self.absent
+        if self._calm and not down and not disputed:
+            return
+        own = [
+            Trouble(links is disputed, self._robot, links[0].peer.encode())
+            for links in (down, disputed)
+            if links
+        ]
+        heard = {
+            one.link.peer: one.trouble
+            for one in neighbors
+            if one.link.peer in branches and one.trouble != NO_TROUBLE
+        }
+        for neighbor in neighbors:
+            peer = neighbor.link.peer
+            others = [trouble for teller, trouble in heard.items() if teller != peer]
+            worst = min(own + others, default=NO_TROUBLE) if peer in branches else NO_TROUBLE
+            if worst != neighbor.told_trouble:
+                neighbor.told_trouble = worst
+                neighbor.say(worst)
+        self.down = any(not trouble.disputed for trouble in (*own, *heard.values()))
+        self.line = self._describe(down or disputed, heard, now)
+        self._calm = not own and all(one.trouble == NO_TROUBLE for one in neighbors)
+
+    def _describe(self, links: Sequence[Link], heard: dict[str, Trouble], now: float) -> str:
+        if links:
+            return f"waiting for {list_links(links, now)}"
+        if not heard:
+            return ""
+        teller = min(heard, key=heard.__getitem__)
+        disputed, one, other = heard[teller]
+        what = "totals differ on" if disputed else "waiting for"
+        return f"{what} the link from {one.decode()} to {other.decode()}, according to {teller}"

@@ -1,0 +1,118 @@
+"""Subscriptions that a thread reads for itself, without an executor.
+
+SingleThreadedExecutor spends more CPU on each message than this does. EventsExecutor is fast, but
+queues an event for each message without limit, so a flood would fill memory and delay all else.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
+
+from consensus_ros.ros.common import qos
+
+_CHECK_FOR_STOP_NS = 200_000_000
+_LONG_BYTES = 1024
+_BURST = 32
+
+
+class _HiddenGroup(ReentrantCallbackGroup):
+    """Keeps its subscriptions out of the wait set of the node's executor, but not their events."""
+
+    def can_execute(self, entity: object) -> bool:
+        return not isinstance(entity, Subscription)
+
+
+class Inbox:
+    """Hands over messages, a few from each topic in turn, so that none can starve another.
+
+    `after_turn` runs after each turn that had any, and once more when ROS shuts down.
+    """
+
+    def __init__(self, node: Node, after_turn: Callable[[], None] = lambda: None) -> None:
+        self._node = node
+        self._after_turn = after_turn
+        self._group = _HiddenGroup()
+        self._subscriptions: list[tuple[Subscription, Callable[[Any], None]]] = []
+        self._stopping = False
+        self._thread = threading.Thread(target=self._read, name="inbox", daemon=True)
+
+    def subscribe(
+        self,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        profile: QoSProfile,
+        *,
+        raw: bool = False,
+        events: qos.SubscriptionEventCallbacks = qos.QUIET_SUBSCRIPTION,
+    ) -> None:
+        """Call this before `start`. Topics take their turns in this order."""
+        subscription = self._node.create_subscription(
+            message_type,
+            topic,
+            callback,
+            profile,
+            callback_group=self._group,
+            event_callbacks=events,
+            raw=raw,
+        )
+        self._subscriptions.append((subscription, callback))
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stopping = True
+        if self._thread.is_alive():
+            self._thread.join()
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop()[0])
+
+    def _read(self) -> None:
+        try:
+            self._take_turns()
+        except Exception:
+            # A shutdown interrupts rclpy with one of several errors.
+            if self._node.context.ok():
+                raise
+        if not self._stopping:
+            self._after_turn()
+
+    def _take_turns(self) -> None:
+        # These are the calls of rclpy.wait_for_message.
+        context = self._node.context
+        wait_set = rclpy_implementation.WaitSet(
+            len(self._subscriptions), 0, 0, 0, 0, 0, context.handle
+        )
+        readers = {
+            one.handle.pointer: (one.handle, one.msg_type, one.raw, callback)
+            for one, callback in self._subscriptions
+        }
+        while not self._stopping:
+            wait_set.clear_entities()
+            for reader in readers.values():
+                wait_set.add_subscription(reader[0])
+            wait_set.wait(_CHECK_FOR_STOP_NS)
+            if ready := list(filter(None, wait_set.get_ready_entities("subscription"))):
+                for pointer in ready:
+                    _take(*readers[pointer])
+                self._after_turn()
+            elif not context.ok():
+                break
+        wait_set.destroy_when_not_in_use()
+
+
+def _take(handle: Any, message_type: Any, raw: bool, callback: Callable[[Any], None]) -> None:
+    for _ in range(_BURST):
+        taken = handle.take_message(message_type, raw)
+        if taken:
+            callback(taken[0])
+        # Asking in vain costs as much as a message, and only long ones come in bursts.
+        if not (taken and raw and len(taken[0]) >= _LONG_BYTES):
+            return

@@ -1,0 +1,28 @@
+"""`~/members`."""
+
+from rclpy.node import Node
+
+from consensus_ros.msg import Members
+from consensus_ros.protocol.base.report import Result
+from consensus_ros.ros.common import qos
+
+
+class MembersTopic:
+    """Publishes only on a change or a restart, so that news of either stays latched."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(Members, "~/members", qos.MEMBERS)
+        self._robots: tuple[str, ...] = ()
+
+    def update(self, result: Result) -> None:
+        if result.members != self._robots or result.restarted:
+            self._robots = result.members
+            message = Members(
+                epoch=result.epoch, robots=list(result.members), restarted=list(result.restarted)
+            )
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            self._publisher.publish(message)
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)

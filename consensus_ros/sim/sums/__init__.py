@@ -1,0 +1,1 @@
+"""What the simulator needs for `protocol: direct` alone."""

@@ -1,0 +1,42 @@
+"""Robots that give a new input after each result, as a loop does."""
+
+import math
+from random import Random
+
+import numpy as np
+
+from consensus_ros.protocol.base.report import Result
+from consensus_ros.sim.world import World
+
+
+class Feeder:
+    """Each robot thinks for up to `pause_s` first."""
+
+    def __init__(self, world: World, rng: Random, pause_s: float) -> None:
+        self._world, self._rng, self._pause_s = world, rng, pause_s
+        self._numbers = np.random.default_rng(rng.getrandbits(64))
+        self._newest = 0
+        self._last = math.inf  # The epoch after which nobody goes on.
+        self._stopping = False
+        self.pending = 0  # Robots that are thinking.
+        world.on_result = self._hear
+
+    def stop(self) -> None:
+        """Let the next new result be the last, so that all robots end on the same step."""
+        self._stopping = True
+
+    def _hear(self, robot: str, result: Result) -> None:
+        if self._stopping and self._last == math.inf and result.epoch > self._newest:
+            self._last = result.epoch
+        self._newest = max(self._newest, result.epoch)
+        is_current = result.input_tag == self._world.inputs[robot][1]
+        if result.epoch < self._last and is_current:
+            self.pending += 1
+            pause_s = self._pause_s * self._rng.choice([0, self._rng.random(), 1])
+            self._world.at(self._world.now + pause_s, self._give, robot, result.input_tag)
+
+    def _give(self, robot: str, after_tag: int) -> None:
+        world, self.pending = self._world, self.pending - 1
+        if robot in world.spent or world.inputs[robot][1] == after_tag:
+            bound = world.fleet.bound
+            world.set_input(robot, self._numbers.uniform(-bound, bound, world.fleet.dimension))

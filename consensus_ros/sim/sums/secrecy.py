@@ -1,0 +1,87 @@
+"""What every honest robot promises under `direct`, whatever the others do."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from consensus_ros.crypto.symmetric import MaskStream
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.messages import Message, Piece
+from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.words import WORD, Layout
+from consensus_ros.protocol.links.seal import MOST_SEALED_BYTES
+from consensus_ros.sim.checker import require
+from consensus_ros.sim.world import Watcher
+
+_SAMPLE_BYTES = 16  # Of a key stream. Two that start alike are the same.
+_KEPT_SAMPLES = 1 << 19
+_KEPT_INPUTS = 64  # Per robot.
+
+
+def boot_of(attempt: Attempt) -> bytes:
+    """What names the process."""
+    return next(iter(attempt.neighbors)).session.boot
+
+
+class SecrecyChecker(Watcher):
+    """Raises `Violation` when an input could leak. It leaves the `cheat` alone."""
+
+    def __init__(self, fleet: Fleet, cheat: str = "") -> None:
+        self.fleet, self.cheat = fleet, cheat
+        self.layout = Layout(fleet)
+        self.inputs: dict[str, dict[int, Sequence[float]]] = {name: {} for name in fleet.robots}
+        self.neighbors: dict[tuple[str, str], Neighbor] = {}
+        self._covered: dict[tuple[str, bytes], int] = {}  # By robot and mask, a hash of the share.
+        self._key_streams: set[int] = set()
+        self._taken: dict[bytes, tuple[bytes, float]] = {}  # By process, its input and since when.
+
+    def given(self, robot: str, values: Sequence[float], tag: int) -> None:
+        recent = self.inputs[robot]
+        recent[tag] = values
+        if len(recent) > _KEPT_INPUTS:
+            del recent[next(iter(recent))]
+
+    def met(self, robot: str, neighbor: Neighbor) -> None:
+        self.neighbors[robot, neighbor.link.peer] = neighbor
+
+    def sent(self, packet: Message) -> None:
+        if not isinstance(packet, Piece) or packet.sender == self.cheat:
+            return
+        require(len(packet.sealed) <= MOST_SEALED_BYTES, "a piece does not fit a frame")
+        # The key stream itself shows a nonce that is used twice, however that came about.
+        key = self.neighbors[packet.sender, packet.receiver].seal.key
+        plain = key.open(packet.number, packet.sealed)
+        stream = _sample(plain) ^ _sample(packet.sealed)
+        require(stream not in self._key_streams, f"{packet.sender} used a nonce twice")
+        if len(self._key_streams) >= _KEPT_SAMPLES:
+            self._key_streams.clear()
+        self._key_streams.add(stream)
+
+    def shared(self, attempt: Attempt, now: float) -> None:
+        fleet, robot = self.fleet, attempt.robot
+        if robot == self.cheat:
+            return
+        needed = fleet.min_neighbors if fleet.drops else len(fleet.neighbors[robot])
+        require(len(attempt.neighbors) >= needed, f"{robot} made a share with too few masks")
+        bare, share = attempt.share, hash(attempt.share.tobytes())
+        if len(self._covered) >= _KEPT_SAMPLES:
+            self._covered.clear()
+        for neighbor in attempt.neighbors:
+            drawn = MaskStream(neighbor.session.secret).draw(attempt.epoch, bare.nbytes)
+            first = self._covered.setdefault((robot, bytes(drawn[:_SAMPLE_BYTES])), share)
+            require(first == share, f"{robot} put one mask on two shares")
+            mask = np.frombuffer(drawn, WORD)
+            bare = bare - mask if robot < neighbor.link.peer else bare + mask
+        fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
+        is_input = bare[: fleet.dimension].tobytes() == fixed and bare[-1] == 1
+        require(is_input, f"the share of {robot} is not its input plus the masks of its links")
+
+        last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))
+        if fixed != last:
+            require(now >= since + fleet.period_s, f"{robot} took two inputs within one period")
+            self._taken[boot_of(attempt)] = fixed, now
+
+
+def _sample(data: bytes) -> int:
+    return int.from_bytes(data[:_SAMPLE_BYTES], "little")
