@@ -1,14 +1,17 @@
 """Direct sums on real nodes, beside unencrypted consensus and MPyC.
 
-    python benchmarks/direct.py [--runs N] [scalar sixteen vector network length rest endurance]
+    python benchmarks/direct.py [--runs N] [scalar sixteen vector network length rest endurance
+                                            profile]
 
 Robots are on a ring with `period: 0`, and get a new input after every result. The time per result
 is that seen by a subscriber. Needs ROS 2 and the installed package, and `network` also the right
 to make network namespaces.
 """
 
+import json
 import random
 import re
+import signal
 import statistics
 import sys
 import tempfile
@@ -65,19 +68,17 @@ def ms_per_result(counter):
     return (end - start) / (last - first) * 1e3
 
 
-def start_nodes(lab, robots, dimension, wait_for, prefixes=None):
+def start_nodes(lab, robots, dimension, wait_for, prefixes=None, command=NODE):
     """The laboratory's own node stays out of it, since a second subscriber would cost time."""
     settings = {"protocol": "direct", "period": 0, "dimension": dimension, "wait_for": wait_for}
     lab.fleet(robots=names(robots), topology="ring", **settings)
-    return [
-        lab.spawn(
-            [
-                *(*prefix, *NODE, "--ros-args"),
-                *parameter_arguments({**lab.local.parameters(robot), "trusted_domain": True}),
-            ]
-        )
-        for robot, prefix in zip(names(robots), prefixes or [()] * robots, strict=True)
-    ]
+    for robot, prefix in zip(names(robots), prefixes or [()] * robots, strict=True):
+        parameters = parameter_arguments({**lab.local.parameters(robot), "trusted_domain": True})
+        lab.spawn([*prefix, *command, "--ros-args", *parameters])
+        # Fast DDS can lose a pair for good if many start at once on few cores.
+        if robots > 6:
+            wait_until(lambda: lab.processes[-1].log)
+    return lab.processes[-robots:]
 
 
 def direct(robots, dimension=1, wait_for="all", megabytes=None):
@@ -195,6 +196,26 @@ def network(runs):
         row("With 5 ms of delay on each link", f"{delayed:.0f} ms")
 
 
+def profile(_runs):
+    def totals(node):
+        lines = node.log.count("{")
+        node.send_signal(signal.SIGUSR1)
+        wait_until(lambda: node.log.count("}") > lines)
+        return json.loads(re.findall("{.*}", node.log)[-1])
+
+    for dimension in (1, LONG):
+        with laboratory() as lab:
+            command = [sys.executable, PARTS / "timed_node.py"]
+            nodes = start_nodes(lab, 6, dimension, "all", command=command)
+            after(part(lab, "loop", dimension, *names(6)), 3)
+            before = list(map(totals, nodes))
+            time.sleep(2 * WINDOW_S)
+            pairs = list(zip(before, map(totals, nodes), strict=True))
+        spent = {step: sum(end[step] - start[step] for start, end in pairs) for step in before[0]}
+        for step, seconds in sorted(spent.items()):
+            row(f"CPU at {dimension:,} components: {step}", f"{seconds / sum(spent.values()):.0%}")
+
+
 def rest(_runs):
     inputs = {robot: 100 * place for place, robot in enumerate(names(5))}
     with laboratory() as lab:
@@ -222,4 +243,4 @@ def endurance(_runs):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (scalar, sixteen, vector, network, length, rest, endurance), runs=3)
+    run_parts(__doc__, (scalar, sixteen, vector, network, length, rest, endurance, profile), runs=3)

@@ -41,8 +41,8 @@ def check_input(fleet: Fleet, values: object) -> Input:
 
 
 def check_vector(fleet: Fleet, values: object) -> Sequence[float]:
-    """The same, but a long input becomes an `array`, with no Python loop over its numbers."""
-    if fleet.dimension > MAX_DIMENSION and (floats := _plainly_valid(fleet, values)):
+    """The same, but where it can as an `array`, with no Python loop over the numbers."""
+    if floats := _plainly_valid(fleet, values):
         return floats
     if hasattr(values, "tolist"):
         values = values.tolist()
@@ -102,6 +102,10 @@ def load_inputs(path: str | Path, fleet: Fleet) -> dict[str, Input]:
 
 
 def _plainly_valid(fleet: Fleet, values: object) -> Sequence[float] | None:
+    if fleet.dimension <= MAX_DIMENSION:
+        if isinstance(values, array) and (values.typecode, len(values)) == ("d", fleet.dimension):
+            return values[:] if all(map(float(fleet.bound).__ge__, map(abs, values))) else None
+        return None
     is_list = isinstance(values, list | tuple) and set(map(type, values)) == {float}
     if not (is_list or isinstance(values, array | np.ndarray)):
         return None

@@ -66,6 +66,8 @@ class Agent:
         self._membership = Membership(fleet, self.links.values())
         self._has_input = False
         self._stale_at = math.inf
+        # Pieces come by the thousand, and on a live link they only put its next duty off.
+        self._links_due_at = self._calm_until = -math.inf
 
     def set_input(
         self,
@@ -96,6 +98,7 @@ class Agent:
             if isinstance(packet, Piece):
                 self._take_piece(link, packet, now)
                 return
+            self._stir()
             screen(packet, self.fleet.name, peer, self.robot)
             if isinstance(packet, Hello):
                 self._take_hello(link, packet, now)
@@ -106,6 +109,7 @@ class Agent:
                 self._take_for_method(link, packet, now)
         except Refusal as refusal:
             link.refused[refusal.reason] += 1
+            self._stir()
             if isinstance(packet, Hello):
                 self._note_refused_hello(link, packet, refusal.reason, now)
 
@@ -114,12 +118,10 @@ class Agent:
 
     def poll(self, now: float) -> list[Message]:
         """Do what is due, and return the packets to send, each to its receiver."""
-        self._expire(now)
-        wake_at = min(self._run_method(now), self._stale_at)
-        wake_at = min(wake_at, self._membership.paused_until or math.inf)
-        for link in self.links.values():
-            wake_at = min(wake_at, link.send_hellos(now))
-        self.wake_at = wake_at
+        if now < self._calm_until and now < self._stale_at:
+            self.wake_at = min(self._run_method(now), self._links_due_at, self._stale_at)
+        if now >= self._calm_until or now >= self._stale_at:
+            self._poll_links(now)
         packets = self._endpoint.outbox.copy()
         self._endpoint.outbox.clear()
         return packets
@@ -172,6 +174,20 @@ class Agent:
         rate = self.method.rate(now) if self._has_fresh_input(now) else None
         return rate or (0.0,) * self.fleet.dimension
 
+    def _stir(self) -> None:
+        self._links_due_at = self._calm_until = -math.inf
+
+    def _poll_links(self, now: float) -> None:
+        self._expire(now)
+        self.method.review()
+        wake_at = min(self._run_method(now), self._stale_at)
+        due_at, calm_until = self._membership.paused_until or math.inf, math.inf
+        for link in self.links.values():
+            due_at = min(due_at, link.send_hellos(now))
+            calm_until = min(calm_until, -math.inf if link.stalled else link.live_until)
+        self.wake_at = min(wake_at, due_at)
+        self._links_due_at, self._calm_until = min(due_at, calm_until), -math.inf
+
     def _has_fresh_input(self, now: float) -> bool:
         return self._has_input and now < self._stale_at
 
@@ -223,10 +239,12 @@ class Agent:
 
     def _take_piece(self, link: Link, piece: Piece, now: float) -> None:
         before = link.peer_standing
+        self._calm_until = self._links_due_at
         try:
             self.method.take_piece(link, piece, now)
         finally:
-            self._follow(link, before, now)
+            if link.peer_standing is not before:
+                self._follow(link, before, now)
 
     def _follow(self, link: Link, before: Standing, now: float) -> None:
         after = link.peer_standing
@@ -260,13 +278,15 @@ class Agent:
                 self._enter(now)
 
     def _reconsider(self, now: float, *, new_era: bool = False, new_epoch: bool = False) -> None:
+        self._stir()
         if self._membership.update(self._has_input, now, new_era=new_era, new_epoch=new_epoch):
+            for link in self.links.values():
+                link.stalled = False
             self._enter(now)
 
     def _enter(self, now: float) -> None:
         membership = self._membership
-        for link in self.links.values():
-            link.stalled = False
         if membership.paused_until:
+            self._stir()
             self._bulletin.notice(RECOUNTING, now)
         self.method.enter(membership.standing.epoch, membership.sessions, now)

@@ -67,6 +67,9 @@ class Method(ABC):
         """Open and use a sealed piece that anyone may have sent, or refuse it."""
         raise Refusal("undecodable")
 
+    def review(self) -> None:  # noqa: B027
+        """The next `poll` may find the links changed. Only pieces can come without this."""
+
     @abstractmethod
     def poll(self, now: float) -> float:
         """Do and send all that is possible, and return when there will be more."""

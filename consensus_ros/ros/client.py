@@ -86,7 +86,7 @@ class ConsensusClient:
         )
         self._inputs = self._listener.create_publisher(Vector, input_topic, qos.INPUT)
         members_topic = node.resolve_topic_name(f"{consensus}/members")
-        self._inbox = Inbox(self._listener, self._check_for_shutdown)
+        self._inbox = Inbox(self._listener, self._check_for_shutdown, patience_s=0.5)
         self._inbox.subscribe(Members, members_topic, self._hear_members, qos.MEMBERS)
         self._inbox.subscribe(Agreement, agreement_topic, self._hear, _AGREEMENTS)
         self._inbox.start()

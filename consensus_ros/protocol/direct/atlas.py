@@ -28,6 +28,9 @@ class Atlas:
     def enter(self, epoch: int, neighbors: Collection[Neighbor]) -> None:
         """This robot is in a new epoch, with these neighbours."""
 
+    def forget(self) -> None:
+        """Epochs are numbered from zero again."""
+
     def take(self, neighbor: Neighbor, listed: LinkList) -> None:
         raise Refusal("frame")
 
@@ -41,7 +44,6 @@ class FloodedAtlas(Atlas):
     def __init__(self, endpoint: Endpoint) -> None:
         self.plan, self.members, self.least_epoch = None, (), 0
         self._own = endpoint
-        self._epoch = 0
         self._sessions: Sessions = {}
         self._lists: dict[str, tuple[LinkList, Sessions]] = {}
         self._verifiers: dict[str, tuple[bytes, Verifier]] = {}
@@ -49,10 +51,6 @@ class FloodedAtlas(Atlas):
         self._changed = False
 
     def enter(self, epoch: int, neighbors: Collection[Neighbor]) -> None:
-        if epoch < self._epoch:
-            self._lists.clear()
-            self.least_epoch = 0
-        self._epoch = epoch
         sessions = {neighbor.link.peer: neighbor.session.id for neighbor in neighbors}
         if sessions != self._sessions or (self._outranked and epoch >= self.least_epoch):
             self._sessions, self._changed = sessions, True
@@ -62,6 +60,10 @@ class FloodedAtlas(Atlas):
                 epoch, own.fleet.digest, own.robot.encode(), _pack(sessions), own.signer.certificate
             )
             self._lists[own.robot] = listed._replace(signature=own.signer.sign(listed)), sessions
+
+    def forget(self) -> None:
+        self._lists.clear()
+        self.least_epoch = 0
 
     def take(self, neighbor: Neighbor, listed: LinkList) -> None:
         fleet, robot = self._own.fleet, listed.robot.decode(errors="replace")

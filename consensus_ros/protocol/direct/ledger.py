@@ -19,7 +19,7 @@ from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.frames import DIGEST_BYTES, Handover, Holds, Want
 from consensus_ros.protocol.direct.intake import Input
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.words import WORD, Layout, Words
+from consensus_ros.protocol.direct.words import WORD, BadTotal, Layout, Words
 
 _KEPT = 256  # Digests of past totals, and attempts whose fate is unknown.
 
@@ -62,13 +62,6 @@ class Ledger:
         stake = _Stake(attempt.view, attempt.plan.members, attempt.input, now)
         _remember(self._stakes, attempt.epoch, stake)
 
-    def check(self, epoch: int, view: bytes, total: Words) -> str:
-        """Why this robot cannot publish a total, if it cannot."""
-        stake = self._stakes.get(epoch)
-        if stake is None or stake.view != view:
-            return "this robot had no share in it"
-        return self._layout.fault(total, len(stake.members))
-
     def keep(self, epoch: int, view: bytes, total: Words, member: bool = False) -> None:
         """Take a total as the latest."""
         hashed = hashlib.sha256(view)
@@ -78,21 +71,26 @@ class Ledger:
         # Later attempts took an earlier total for the last, so they cannot end.
         self._stakes.clear()
 
-    def publish(self, epoch: int, total: Words, now: float) -> Result:
-        """Keep a total that has passed `check`, and make it a result."""
-        view, members, self._counted, started_at = self._stakes[epoch]
+    def publish(self, epoch: int, view: bytes, total: Words, now: float) -> Result:
+        """Keep a total and make it a result, or raise `BadTotal` and do neither."""
+        stake = self._stakes.get(epoch)
+        if stake is None or stake.view != view:
+            raise BadTotal("this robot had no share in it")
+        _, members, counted, started_at = stake
+        mean, restarted = self._layout.read(total, members)
+        self._counted = counted
         self.keep(epoch, view, total, member=True)
         _remember(self._digests, epoch, (self.holds.digest, members))
         result = Result(
-            value=self._layout.to_mean(total, len(members)),
+            value=mean,
             epoch=epoch,
             error_bound=self._tolerance,
             participants=len(members),
-            input_tag=self._counted.tag,
+            input_tag=counted.tag,
             rounds=1,
             seconds=now - started_at,
             members=members,
-            restarted=self._layout.restarted(total, members),
+            restarted=restarted,
         )
         self._bulletin.publish(result)
         self.published += 1
@@ -110,7 +108,7 @@ class Ledger:
             self._bulletin.latest = replace(latest, input_tag=counted.tag)
 
     def compare(self, neighbor: Neighbor, now: float) -> None:
-        """Mark the link as disputed or not, if both ends have published the neighbour's latest total."""
+        """Mark the link as disputed or not, if both ends have published the peer's last total."""
         theirs, link = neighbor.holds, neighbor.link
         ours = self._digests.get(theirs.epoch)
         # Groups that were apart can have used one epoch.

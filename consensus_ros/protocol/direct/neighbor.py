@@ -49,7 +49,7 @@ class Neighbor:
     def __init__(self, endpoint: Endpoint, link: Link, session: Session, size: int) -> None:
         self.link, self.session = link, session
         self.seal = Seal(endpoint, link, session)
-        self.stream = Stream(link, self.seal)
+        self.stream = Stream(link, self.seal, leads=endpoint.robot < link.peer)
         self.masks = MaskStream(session.secret)
         self._parser = frames.Parser()
         self._excused_at = -math.inf

@@ -23,7 +23,6 @@ class Outlook:
         self._steps = fleet.wait_for == "all"
         self._bulletin = bulletin
         self.lapsed = False
-        self.warning = ""  # For the operator, about an input.
         self._members: tuple[str, ...] = ()  # Of the last total, if this robot published it.
         self._agreed = Status.AGREED, ""
         self._setback = ""
@@ -73,11 +72,6 @@ class Outlook:
         """A long sum is not overdue while it gets further than any since the last result."""
         if received > self._most_received:
             self._most_received, self._overdue_at = received, now + self._timeout_s
-
-    def warn(self, now: float) -> None:
-        if self.warning:
-            self._bulletin.notice(self.warning, now)
-            self.warning = ""
 
     def describe(
         self, members: tuple[str, ...], awaited: Callable[[float], str], now: float

@@ -10,7 +10,7 @@ sender asks for it at once, and so can probe sooner.
 
 import math
 import struct
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 from consensus_ros.protocol.base.refusal import Refusal
@@ -28,19 +28,26 @@ _LEAST_WINDOW = 2
 
 _LINGER_S = 0.02  # For what is in no hurry, to find a piece that is going anyway.
 _WARY_SEGMENTS = 64
+_BEAT_AFTER = {True: 0.35, False: 0.38}  # In timeouts, and so just before a hello would go.
 _LEAST_MARGIN_S = 0.001
 _LONGEST_HELD_US = (1 << 32) - 1
 
 
 class Stream:
-    """One session's bytes, both ways. `waiting_since` is when the peer last acknowledged any."""
+    """One session's bytes, both ways. `waiting_since` is when the peer last acknowledged any.
 
-    def __init__(self, link: Link, seal: Seal) -> None:
+    An idle stream keeps its link live, for less than hellos cost. The end that `leads` begins that.
+    """
+
+    def __init__(self, link: Link, seal: Seal, leads: bool) -> None:
         self._link, self._pacing, self._seal = link, link.pacing, seal
         self._pacing.least_margin_s = _LEAST_MARGIN_S
         self._linger_s = min(_LINGER_S, link.timeout_s / 20)
+        self._beat_before_s = (1 - _BEAT_AFTER[leads]) * link.timeout_s
+        self._beat_early_s = link.timeout_s / 8  # An answer may as well carry the call.
+        self._beaten_at = -math.inf
 
-        self._queue: dict[Hashable, bytes] = {}
+        self._queue: dict[object, bytes] = {}
         self._uncut = b""  # What has left the queue, and is in no segment yet.
         self._hurried = False
         self._due_at = math.inf  # For the queue, or else for an acknowledgement.
@@ -61,7 +68,7 @@ class Stream:
         self._highest_at = 0.0
         self._owes_answer = False
 
-    def put(self, key: Hashable, data: bytes, idle_since: float | None = None) -> None:
+    def put(self, key: object, data: bytes, idle_since: float | None = None) -> None:
         """Queue bytes, in place of any that wait under this key. With `idle_since` they linger."""
         self._queue.pop(key, None)
         self._queue[key] = data
@@ -69,6 +76,10 @@ class Stream:
             self._hurried = True
         else:
             self._due_at = min(self._due_at, idle_since + self._linger_s)
+
+    @property
+    def has_queue(self) -> bool:
+        return bool(self._queue)
 
     def cancel(self, is_void: Callable[[Any], bool]) -> None:
         """Forget what still waits under some keys."""
@@ -89,6 +100,8 @@ class Stream:
             self._take_acknowledgement(held_us / 1e6, now)
         data = body[HEAD.size :]
         if not data:
+            if prompt:
+                self._owes_answer, self._due_at = True, now
             return data
         self._owes_answer = True
         ahead = segment - self._expected
@@ -118,8 +131,22 @@ class Stream:
             self._due_at = math.inf if is_due else self._due_at
             self._send_queue(now)
             if is_due and self._owes_answer:
-                self._send(0, b"", False, now)
+                self._send(0, b"", self._beats(now + self._beat_early_s), now)
+        beat_at = self._link.live_until - self._beat_before_s
+        if beat_at > self._beaten_at:
+            if now < beat_at:
+                return min(self._due_at, self._probe_at, beat_at)
+            if self._beats(now):
+                self._send(0, b"", True, now)
         return min(self._due_at, self._probe_at)
+
+    def _beats(self, by: float) -> bool:
+        """Whether to ask for a sign of life. If the one call for it is lost, hellos take over."""
+        beat_at = self._link.live_until - self._beat_before_s
+        is_due = self._beaten_at < beat_at <= by
+        if is_due:
+            self._beaten_at = beat_at
+        return is_due
 
     def _take_acknowledgement(self, held_s: float, now: float) -> None:
         expected, bits, seen = self._acknowledged

@@ -26,7 +26,7 @@ from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.outlook import Outlook
 from consensus_ros.protocol.direct.trial import Trial, sample_trial
 from consensus_ros.protocol.direct.troubles import Troubles
-from consensus_ros.protocol.direct.words import Layout, Words
+from consensus_ros.protocol.direct.words import BadTotal, Layout, Words
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
@@ -49,9 +49,13 @@ class Summing(Method):
         self._troubles = Troubles(fleet, robot)
         self._outlook = Outlook(fleet, bulletin)
         self.neighbors: dict[Link, Neighbor] = {}  # All with a session.
+        self._sessions: Mapping[Link, Session] = {}
         self._members: list[Neighbor] = []  # Those whose masks this epoch's share takes.
         self._first_boots: dict[str, bytes] = {}
+        self._warning = ""
         self._known_before = False  # A neighbour knew an earlier process of this robot.
+        self._ready = False  # As far as the links go, a sum may start.
+        self._calm = False  # Until the next review, nothing needs looking after but the sums.
         self.epoch = 0
         self.attempt: Attempt | None = None
         self._ended_at = math.inf  # When the attempt gave its result.
@@ -68,21 +72,26 @@ class Summing(Method):
             link.cargo = "pieces"
 
     def set_input(self, values: Sequence[float], tag: int) -> None:
-        self._outlook.warning = self.intake.offer(Input(self.layout.to_fixed(values), tag))
+        if warning := self.intake.offer(Input(self.layout.to_fixed(values), tag)):
+            self._warning, self._calm = warning, False
         self.ledger.retag()
 
     def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
         if number < self.epoch:
             self.ledger.forget()
+            self.atlas.forget()
         self.epoch, self.attempt = number, None
         self._ended_at = self._retry_at = math.inf
-        self._meet(now)
-        self._members = [self.neighbors[link] for link in sessions]
-        self.atlas.enter(number, self._members)
+        if sessions is not self._sessions or not self._calm:
+            self._sessions, self._calm = sessions, False
+            self._meet(now)
+            self._members = [self.neighbors[link] for link in sessions]
+            self.atlas.enter(number, self._members)
+            if not self._members:
+                self._outlook.lapse()
         for neighbor in self.neighbors.values():
-            neighbor.cancel_words(Part, but_epoch=self.ledger.holds.epoch)
-        if not self._members:
-            self._outlook.lapse()
+            if neighbor.stream.has_queue:
+                neighbor.cancel_words(Part, but_epoch=self.ledger.holds.epoch)
 
     def screen(self, packet: Packet) -> None:
         if not (isinstance(packet, Trial) and self._fleet.drops):
@@ -106,20 +115,16 @@ class Summing(Method):
             link.void = refusal.reason not in OUTSIDERS_REFUSALS
             raise
 
+    def review(self) -> None:
+        self._calm = False
+
     def poll(self, now: float) -> float:
-        self._meet(now)
-        self.renew_at = wake_at = math.inf
-        for link, neighbor in self.neighbors.items():
-            neighbor.watch(now)
-            if link.stalled and self._fleet.drops:
-                wake_at = now
-        self._catch_up()
+        self.renew_at = math.inf
+        wake_at = math.inf if self._calm else self._look_around(now)
         if self._members:
-            self._take_stock(now)
             if self.attempt is None:
                 wake_at = min(wake_at, self._start(now))
             self.renew_at, self.renew_to = self._next_epoch(now)
-        self._outlook.warn(now)
         # If another epoch starts now, its first frames can share a piece with this one's last.
         if now < self.renew_at:
             for neighbor in self.neighbors.values():
@@ -139,7 +144,9 @@ class Summing(Method):
     def estimate(self) -> Estimate | None:
         """A share is all the state that there is."""
         attempt = self.attempt
-        return attempt and Estimate(attempt.epoch, 0, self.layout.to_numbers(attempt.share))
+        if attempt is None:
+            return None
+        return Estimate(attempt.epoch, 0, self.layout.to_numbers(attempt.share))
 
     def _meet(self, now: float) -> None:
         for link in self._links:
@@ -159,13 +166,20 @@ class Summing(Method):
             neighbor.say(Greeting(knew_another=first_boot != session.peer_boot))
 
     def _take_frame(self, neighbor: Neighbor, frame: Frame, now: float) -> None:
+        if isinstance(frame, Part):
+            neighbor.part.take(frame)
+            self._advance(now)
+        elif isinstance(frame, Holds):
+            neighbor.holds = frame
+            self.ledger.compare(neighbor, now)
+            if neighbor.link.disputed or frame.epoch > self.ledger.holds.epoch:
+                self._calm = False
+        else:
+            self._calm = False
+            self._take_rare_frame(neighbor, frame, now)
+
+    def _take_rare_frame(self, neighbor: Neighbor, frame: Frame, now: float) -> None:
         match frame:
-            case Part():
-                neighbor.part.take(frame)
-                self._advance(now)
-            case Holds():
-                neighbor.holds = frame
-                self.ledger.compare(neighbor, now)
             case Want():
                 self.ledger.hand_over(neighbor)
             case Handover():
@@ -178,29 +192,48 @@ class Summing(Method):
                 neighbor.greeted = True
                 self._known_before |= frame.knew_another
 
-    def _ahead(self) -> list[Neighbor]:
-        """The neighbours that hold a later total than ours."""
+    def _look_around(self, now: float) -> float:
+        self._meet(now)
+        wake_at = math.inf
+        for link, neighbor in self.neighbors.items():
+            neighbor.watch(now)
+            if link.stalled and self._fleet.drops:
+                wake_at = now
+        if self._warning:
+            self._bulletin.notice(self._warning, now)
+            self._warning = ""
+        self._ready = not self._catch_up()
+        if self._members:
+            self._take_stock(now)
+            troubles = self._troubles
+            self._ready &= not (troubles.down or troubles.absent or self.atlas.plan is None)
+            self._ready &= all(one.greeted for one in self._members)
+            is_current = self.atlas.least_epoch <= self.epoch and not self._outlook.lapsed
+            self._calm = self._ready and is_current and not troubles.line and wake_at > now
+        return wake_at
+
+    def _catch_up(self) -> bool:
+        """Ask for a later total than ours, and say whether some neighbour has one."""
         # Groups that touch only through a withdrawn robot must not restart each other.
         heeded = self._members if self._fleet.drops else self.neighbors.values()
-        return [one for one in heeded if one.holds.epoch > self.ledger.holds.epoch]
-
-    def _catch_up(self) -> None:
-        for neighbor in self._ahead():
+        ahead = [one for one in heeded if one.holds.epoch > self.ledger.holds.epoch]
+        for neighbor in ahead:
             if not (self._is_running() and neighbor.holds.epoch == self.epoch):
                 self.ledger.ask(neighbor)
+        return bool(ahead)
 
     def _take_handover(self, neighbor: Neighbor, frame: Handover, now: float) -> None:
         inflow = neighbor.handover
         inflow.take(frame)
         if inflow.filled == self.layout.size and frame.epoch > self.ledger.holds.epoch:
             total = inflow.words.copy()
-            # A robot passes on even a total that it had no share in, to those beyond it that had.
-            if self.ledger.check(frame.epoch, frame.view, total):
+            try:
+                self._publish(frame.epoch, frame.view, total, now)
+            except BadTotal:
+                # Robots beyond this one may have had a share in it, and need it passed on.
                 self._outlook.disown()
                 self.ledger.keep(frame.epoch, frame.view, total)
                 self.ledger.announce(self.neighbors.values(), now)
-            else:
-                self._publish(frame.epoch, total, now)
             if self.attempt:
                 self._retry(now)
 
@@ -219,9 +252,7 @@ class Summing(Method):
         plan, after = self.atlas.plan, self.ledger.holds.epoch
         if not self._steps:
             self._outlook.expect(now)
-        if plan is None or self._troubles.down or self._troubles.absent or self._ahead():
-            return math.inf
-        if self._least_epoch() > self.epoch or not all(one.greeted for one in self._members):
+        if plan is None or not self._ready or self._least_epoch() > self.epoch:
             return math.inf
         given = self.intake.take(now)
         if given is None:
@@ -254,16 +285,17 @@ class Summing(Method):
         if total is None:
             if attempt.conflicts:
                 self._retry(now)
-        elif fault := self.ledger.check(attempt.epoch, attempt.view, total):
-            self._outlook.fail(fault, now)
+            return
+        try:
+            self._publish(attempt.epoch, attempt.view, total, now)
+        except BadTotal as fault:
+            self._outlook.fail(str(fault), now)
             self._retry(now)
         else:
-            self._ended_at = now
-            self._outlook.lapsed = False
-            self._publish(attempt.epoch, total, now)
+            self._ended_at, self._outlook.lapsed = now, False
 
-    def _publish(self, epoch: int, total: Words, now: float) -> None:
-        self._outlook.succeed(self.ledger.publish(epoch, total, now).members)
+    def _publish(self, epoch: int, view: bytes, total: Words, now: float) -> None:
+        self._outlook.succeed(self.ledger.publish(epoch, view, total, now).members)
         self.ledger.announce(self.neighbors.values(), now)
         self.intake.counted()
         for neighbor in self._members:

@@ -5,7 +5,9 @@ sets if it has restarted. The last word counts the robots.
 """
 
 import math
+import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,19 +20,29 @@ WORD_BYTES = WORD.itemsize
 _MOST_EXACT_PLACES = 22  # A float64 holds no higher power of ten exactly.
 
 
+class BadTotal(Exception):
+    """No honest robots' words add up to a total. The message says why."""
+
+
+class Reading(NamedTuple):
+    mean: tuple[float, ...]
+    restarted: tuple[str, ...]
+
+
 class Layout:
     """Every step is exact or rounded as IEEE 754 says, so all robots get the same bits."""
 
     def __init__(self, fleet: Fleet) -> None:
         robots = len(fleet.robots)
         self._bound = float(fleet.bound)
+        self._tolerance = fleet.tolerance
         self._dimension = fleet.dimension
         self._flag_bytes = WORD_BYTES * math.ceil(robots / 64)
+        self._tail = struct.Struct(f"<{self._flag_bytes}sQ")
         self.size = fleet.dimension + self._flag_bytes // WORD_BYTES + 1
         # The finest unit at which the fleet's sum still fits a word. It is at most one ulp of the
         # bound, and the tolerance is at least four.
         self._units_per_one = 2.0 ** (63 - robots.bit_length() - math.frexp(fleet.bound)[1])
-        self._most_units = round(self._bound * self._units_per_one)
         noise = max(4 / self._units_per_one, 8 * math.ulp(self._bound))
         places = (
             10**place
@@ -40,38 +52,34 @@ class Layout:
         self._decimals = float(next(places, 0))
 
     def to_fixed(self, values: Sequence[float]) -> bytes:
-        return bytes(np.rint(np.asarray(values) * self._units_per_one).astype(WORD).data)
+        return np.rint(np.multiply(values, self._units_per_one)).astype(WORD).tobytes()
 
     def to_words(self, fixed: bytes, restarted_at: int | None) -> Words:
         """`restarted_at` is this robot's place among the members, if it has restarted."""
         flags = 0 if restarted_at is None else 1 << restarted_at
-        flags |= 1 << 8 * self._flag_bytes
-        return np.frombuffer(fixed + flags.to_bytes(self._flag_bytes + WORD_BYTES, "little"), WORD)
+        tail = self._tail.pack(flags.to_bytes(self._flag_bytes, "little"), 1)
+        return np.frombuffer(fixed + tail, WORD)
 
-    def fault(self, total: Words, members: int) -> str:
-        """Why this is not the sum of that many robots' words, if it is not."""
-        if total[-1] != members or self._flags(total) >> members:
-            return "its masks did not cancel"
-        sums, most = total[: self._dimension], members * self._most_units
-        if int(sums.max()) > most or int(sums.min()) < -most:
-            return "its average was outside the fleet's bound"
-        return ""
-
-    def to_mean(self, total: Words, members: int) -> tuple[float, ...]:
-        mean = total[: self._dimension] / (members * self._units_per_one)
+    def read(self, total: Words, members: Sequence[str]) -> Reading:
+        """Raises `BadTotal` unless this is the sum of those robots' words."""
+        flags, count = self._tail.unpack_from(total.data, self._dimension * WORD_BYTES)
+        flags = int.from_bytes(flags, "little")
+        if count != len(members) or flags >> count:
+            raise BadTotal("its masks did not cancel")
+        mean = total[: self._dimension] / (count * self._units_per_one)
         if self._decimals:
             # The last digits are noise. Without them, the mean of 0.1 and 0.3 is 0.2.
             mean = np.rint(mean * self._decimals) / self._decimals + 0.0
-        return tuple(np.minimum(np.maximum(mean, -self._bound), self._bound).tolist())
+        largest = np.maximum.reduce(np.abs(mean))
+        if largest > self._bound + self._tolerance:
+            raise BadTotal("its average was outside the fleet's bound")
+        if largest > self._bound:
+            mean = mean.clip(-self._bound, self._bound)
+        restarted = (
+            [name for place, name in enumerate(members) if flags >> place & 1] if flags else []
+        )
+        return Reading(tuple(mean.tolist()), tuple(restarted))
 
     def to_numbers(self, words: Words) -> tuple[float, ...]:
         """The components as they read, masks and all."""
         return tuple((words[: self._dimension] / self._units_per_one).tolist())
-
-    def restarted(self, total: Words, members: Sequence[str]) -> tuple[str, ...]:
-        if not (flags := self._flags(total)):
-            return ()
-        return tuple(robot for place, robot in enumerate(members) if flags >> place & 1)
-
-    def _flags(self, total: Words) -> int:
-        return int.from_bytes(total[self._dimension : -1].tobytes(), "little")

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -16,25 +17,29 @@ from rclpy.subscription import Subscription
 
 from consensus_ros.ros.common import qos
 
-_CHECK_FOR_STOP_NS = 200_000_000
 _LONG_BYTES = 1024
 _BURST = 32
 
 
 class _HiddenGroup(ReentrantCallbackGroup):
-    """Keeps its subscriptions out of the wait set of the node's executor, but not their events."""
+    """Keeps its subscriptions out of the wait set of the node's executor."""
 
     def can_execute(self, entity: object) -> bool:
-        return not isinstance(entity, Subscription)
+        return False
 
 
 class Inbox:
     """Hands over messages, a few from each topic in turn, so that none can starve another.
 
-    `after_turn` runs after each turn that had any, and once more when ROS shuts down.
+    `after_turn` runs after each turn that had any, and once more within `patience_s` of ROS
+    shutting down.
     """
 
-    def __init__(self, node: Node, after_turn: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, node: Node, after_turn: Callable[[], None] = lambda: None, patience_s: float = 10.0
+    ) -> None:
+        self._patience_ns = int(patience_s * 1e9)
+        self._alarm = GuardCondition(None, None, context=node.context)
         self._node = node
         self._after_turn = after_turn
         self._group = _HiddenGroup()
@@ -50,7 +55,6 @@ class Inbox:
         profile: QoSProfile,
         *,
         raw: bool = False,
-        events: qos.SubscriptionEventCallbacks = qos.QUIET_SUBSCRIPTION,
     ) -> None:
         """Call this before `start`. Topics take their turns in this order."""
         subscription = self._node.create_subscription(
@@ -59,7 +63,7 @@ class Inbox:
             callback,
             profile,
             callback_group=self._group,
-            event_callbacks=events,
+            event_callbacks=qos.QUIET_SUBSCRIPTION,
             raw=raw,
         )
         self._subscriptions.append((subscription, callback))
@@ -70,7 +74,9 @@ class Inbox:
     def close(self) -> None:
         self._stopping = True
         if self._thread.is_alive():
+            self._alarm.trigger()
             self._thread.join()
+        self._alarm.destroy()
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop()[0])
 
@@ -86,9 +92,9 @@ class Inbox:
 
     def _take_turns(self) -> None:
         # These are the calls of rclpy.wait_for_message.
-        context = self._node.context
+        context, alarm = self._node.context, self._alarm.handle
         wait_set = rclpy_implementation.WaitSet(
-            len(self._subscriptions), 0, 0, 0, 0, 0, context.handle
+            len(self._subscriptions), 1, 0, 0, 0, 0, context.handle
         )
         readers = {
             one.handle.pointer: (one.handle, one.msg_type, one.raw, callback)
@@ -98,7 +104,8 @@ class Inbox:
             wait_set.clear_entities()
             for reader in readers.values():
                 wait_set.add_subscription(reader[0])
-            wait_set.wait(_CHECK_FOR_STOP_NS)
+            wait_set.add_guard_condition(alarm)
+            wait_set.wait(self._patience_ns)
             if ready := list(filter(None, wait_set.get_ready_entities("subscription"))):
                 for pointer in ready:
                     _take(*readers[pointer])

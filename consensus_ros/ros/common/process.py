@@ -26,6 +26,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # Unlike an Event, this queue may be written from a signal handler.
 _exit_statuses: queue.SimpleQueue[int] = queue.SimpleQueue()
 _note_writers: list[Callable[[], handover.Note]] = []
+_LONGEST_SPIN_S = 5.0
 _REPLACE = -1  # In place of a status.
 
 
@@ -80,20 +81,23 @@ class _Spinner:
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._stopping = False
+        # Waking the executor does not end a spin; only a callback does.
+        self._alarm = node.create_guard_condition(lambda: None)
         self._thread = threading.Thread(target=self._spin, name="executor", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
         """Return once no callback is running, or will."""
         self._stopping = True
+        self._alarm.trigger()
         self._thread.join()
+        self._node.destroy_guard_condition(self._alarm)
         self._executor.remove_node(self._node)
         self._executor.shutdown()
 
     def _spin(self) -> None:
         while not self._stopping:
-            # Waking the executor does not end this call; only its timeout does.
-            self._executor.spin_once(timeout_sec=0.25)
+            self._executor.spin_once(timeout_sec=_LONGEST_SPIN_S)
 
 
 def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoReturn:

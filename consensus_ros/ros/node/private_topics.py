@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
 
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.msg import Vector
@@ -13,13 +14,15 @@ from consensus_ros.ros.node.configuration import Settings
 
 
 class PrivateTopics:
-    def __init__(self, node: Node, settings: Settings, on_input: Callable[[Vector], None]) -> None:
+    def __init__(self, node: Node, settings: Settings, on_input: Callable[[bytes], None]) -> None:
         self._node = node
         self._on_input = on_input
         # Each input of a step counts, and otherwise only the latest.
         self._depth = MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
         self._reliable = True
         self._inbox = self._subscribe()
+        self._topic = node.resolve_topic_name("~/input")
+        self._mismatch = node.create_guard_condition(self._accept_best_effort)
         self._estimates = self._rates = None
         self._last_estimate: Estimate | None = None
         if settings.publish_estimate:
@@ -42,19 +45,25 @@ class PrivateTopics:
         if self._rates:
             self._rates.publish(self._vector(rate))
 
+    def check_publishers(self) -> None:
+        """Call this now and then. DDS's own event would wake the executor with every input."""
+        found = self._node.get_publishers_info_by_topic(self._topic) if self._reliable else []
+        if any(one.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for one in found):
+            self._mismatch.trigger()
+
     def close(self) -> None:
+        self._node.destroy_guard_condition(self._mismatch)
         self._inbox.close()
         for publisher in filter(None, (self._estimates, self._rates)):
             self._node.destroy_publisher(publisher)
 
     def _subscribe(self) -> Inbox:
         inbox, profile = Inbox(self._node), qos.input_reader(self._depth, self._reliable)
-        events = qos.SubscriptionEventCallbacks(incompatible_qos=self._accept_best_effort)
-        inbox.subscribe(Vector, "~/input", self._on_input, profile, events=events)
+        inbox.subscribe(Vector, "~/input", self._on_input, profile, raw=True)
         inbox.start()
         return inbox
 
-    def _accept_best_effort(self, _event: object) -> None:
+    def _accept_best_effort(self) -> None:
         # Best effort from the start would match every publisher, but it often loses the message
         # of one that publishes once and exits.
         if self._reliable:

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from rclpy.node import Node
 
-from consensus_ros.msg import Vector
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report
@@ -25,6 +24,7 @@ from consensus_ros.ros.node.driver import Driver, Ticker
 from consensus_ros.ros.node.live_input import LiveInput, Reading
 from consensus_ros.ros.node.members import MembersTopic
 from consensus_ros.ros.node.private_topics import PrivateTopics
+from consensus_ros.ros.node.wire import read_vector
 
 _REFUSAL_LOG_EVERY_S = 10.0
 
@@ -54,7 +54,7 @@ class Robot:
         self._next_refusal_log_at = time.monotonic()
         self._arrived: list[tuple[Message | None, str]] = []
         self._members = MembersTopic(node) if self._fleet.protocol == "direct" else None
-        reporter.message.header.frame_id = STEPS if self._fleet.wait_for == "all" else ""
+        reporter.told.frame_id = STEPS if self._fleet.wait_for == "all" else ""
         self._transport = Transport(
             node,
             self._fleet,
@@ -107,6 +107,8 @@ class Robot:
 
     def report(self, diagnostics: Diagnostics) -> list[LinkReport]:
         """Publish the diagnostics, and return the links' part of them."""
+        if self._private:
+            self._private.check_publishers()
         if not self._driver:
             diagnostics.publish_inactive()
             return []
@@ -144,13 +146,11 @@ class Robot:
                     agent.receive(packet, now, peer)
             self._driver.step(now)
 
-    def _on_input(self, message: Vector) -> None:
-        stamp = message.header.stamp
-        tag = stamp.sec * 10**9 + stamp.nanosec % 10**9
+    def _on_input(self, data: bytes) -> None:
+        values, tag, frame_id = read_vector(data)
         with self._lock:
             now = time.monotonic()
-            age_s = read_age(message.header.frame_id)
-            reading = self.input.take(message.values, tag, age_s, now)
+            reading = self.input.take(values, tag, read_age(frame_id), now)
             # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
             if self.input.refusal and now >= self._next_refusal_log_at:
                 self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S

@@ -1,6 +1,7 @@
 """Robots that give a new input after each result, as a loop does."""
 
 import math
+from array import array
 from random import Random
 
 import numpy as np
@@ -39,4 +40,5 @@ class Feeder:
         world, self.pending = self._world, self.pending - 1
         if robot in world.spent or world.inputs[robot][1] == after_tag:
             bound = world.fleet.bound
-            world.set_input(robot, self._numbers.uniform(-bound, bound, world.fleet.dimension))
+            values = self._numbers.uniform(-bound, bound, world.fleet.dimension)
+            world.set_input(robot, array("d", values.tobytes()))

@@ -1,0 +1,68 @@
+"""A node with CPU timers around its steps, which prints their totals on SIGUSR1.
+
+Each step's time leaves out the timed steps within it.
+"""
+
+import json
+import signal
+import threading
+import time
+from collections import Counter
+
+from rclpy.publisher import Publisher
+
+from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.direct.ledger import Ledger
+from consensus_ros.ros.common.inbox import Inbox
+from consensus_ros.ros.node import main
+from consensus_ros.ros.node.robot import Robot
+
+STEPS = {
+    "Publishing": [(Publisher, "publish")],
+    "Masks, sums and the result": [
+        (Attempt, "__init__"),
+        (Attempt, "advance"),
+        (Ledger, "publish"),
+        (Agent, "set_input"),
+    ],
+    "Seals, streams and the rest of the engine": [(Agent, "receive"), (Agent, "poll")],
+    "The node's own code": [(Robot, "_on_input"), (Robot, "_on_packet"), (Robot, "_take_packets")],
+}
+seconds = Counter()
+inner = Counter()  # By thread.
+
+
+def timed(step, function):
+    def run(*arguments, **options):
+        thread = threading.get_ident()
+        outer, inner[thread], start = inner[thread], 0, time.thread_time()
+        try:
+            return function(*arguments, **options)
+        finally:
+            spent = time.thread_time() - start
+            seconds[step] += spent - inner[thread]
+            inner[thread] = outer + spent
+
+    return run
+
+
+def tell(*_):
+    def cpu(thread):
+        return time.clock_gettime(time.pthread_getcpuclockid(thread.ident))
+
+    readers = [one for one in threading.enumerate() if one.name == Inbox.__name__.lower()]
+    totals = {
+        **seconds,
+        "Waiting for messages and taking them": sum(cpu(one) - inner[one.ident] for one in readers),
+        "DDS's own threads": time.process_time() - sum(map(cpu, threading.enumerate())),
+    }
+    totals["All else"] = time.process_time() - sum(totals.values())
+    print(json.dumps(totals), flush=True)
+
+
+for step, methods in STEPS.items():
+    for owner, name in methods:
+        setattr(owner, name, timed(step, getattr(owner, name)))
+signal.signal(signal.SIGUSR1, tell)
+main.main()
