@@ -25,6 +25,7 @@ _TITLES = {
     "divisors": "Divisors of a reply",
     "gcd": "Gcd of replies",
     "sum_of_flows": "Sum of flows",
+    "sum_of_parts": "Sum of parts",
     "statistical": "Statistical estimate",
     "exact_states": "Exact states (cheating)",
 }
@@ -92,11 +93,12 @@ def command(
 
 
 def _print(fleet: Fleet, found: Audit) -> None:
-    sides = (found.configured, found.published)
-    table = Table("RMS error", "This fleet", "As published", box=box.SIMPLE_HEAD, pad_edge=False)
+    sides = [side for side in (found.configured, found.published) if side]
+    headings = ("This fleet", "As published")[: len(sides)]
+    table = Table("RMS error", *headings, box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_row("Floor", *(f"{s.floor:.4g} ± {s.sampling_error:.2g}" for s in sides))
-    for name, title in _TITLES.items():
-        table.add_row(title, *(_cell(side.attacks[name]) for side in sides))
+    for name in found.configured.attacks:
+        table.add_row(_TITLES[name], *(_cell(side.attacks[name]) for side in sides))
     console = plain_console()
     console.print(_verdict(fleet, found))
     if (share := found.configured.floor_recovered) >= _NOTABLE_SHARE:

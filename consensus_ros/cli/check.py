@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import warnings
 from dataclasses import asdict
 from pathlib import Path
@@ -12,11 +13,18 @@ from consensus_ros.cli.common import fleet_argument, json_option, print_json
 from consensus_ros.errors import FleetWarning
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.graphs.exposure import Exposure, assess, cautions
+from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
+from consensus_ros.protocol.direct.stream import SEGMENT_BYTES
+from consensus_ros.protocol.direct.tree import plan_of
+from consensus_ros.protocol.direct.words import WORD_BYTES, Layout
 from consensus_ros.protocol.exchange.tuning import expected_rounds
 
 _MOST_COALITIONS_SHOWN = 6
+_MANY_ROUNDS = 75
+_SHORT_PERIOD_S = 1.0
+_UNUSED_BY_DIRECT = ("gain", "rate_hz", "cipher", "key_bits")
 
 
 @click.command("check")
@@ -29,9 +37,15 @@ def command(fleet_file: Path, as_json: bool) -> None:
         fleet = load_fleet(fleet_file)
     exposure = assess(fleet)
     notes = [str(warning.message) for warning in caught] + cautions(fleet, exposure)
-    rounds = expected_rounds(fleet) if fleet.mode == "average" else None
+    direct = fleet.protocol == "direct"
+    rounds = expected_rounds(fleet) if fleet.mode == "average" and not direct else None
     if as_json:
-        print_json({**_facts(fleet, exposure), "expected_rounds": rounds, "warnings": notes})
+        effort = {
+            "expected_rounds": rounds,
+            "hops": plan_of(fleet).hops if direct else None,
+            "suggest_direct": _why_direct(fleet, rounds) or None,
+        }
+        print_json({**_facts(fleet, exposure), **effort, "warnings": notes})
         return
     click.echo(f"{fleet_file} is valid.\n")
     for heading, lines in _sections(fleet, exposure, rounds, notes).items():
@@ -63,7 +77,10 @@ def _settings(fleet: Fleet) -> dict[str, object]:
     """All that the digest covers, by its key in the file, and the long lists as short digests."""
     lists = {"robots": sorted(fleet.robots), "edges": fleet.edges, "revoked": sorted(fleet.revoked)}
     settings: dict[str, object] = {}
+    hidden = _UNUSED_BY_DIRECT if fleet.protocol == "direct" else ("wait_for",)
     for name, value in asdict(fleet).items():
+        if name in hidden:
+            continue
         if name in lists:
             digest = hashlib.sha256(json.dumps(lists[name]).encode()).hexdigest()[:8]
             value = f"{len(value)} ({digest})"
@@ -89,10 +106,36 @@ def _sections(
         "Coalitions": _coalitions(exposure),
         "Failures": _failures(fleet, exposure),
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
-        "Advice": _advice(exposure),
+        "Sums": _sums(fleet) if fleet.protocol == "direct" else [],
+        "Advice": [*_advice(exposure), *filter(None, [_why_direct(fleet, rounds)])],
         "Warnings": notes or ["None"],
         "Settings": _rows([f"{key}: {value}" for key, value in _settings(fleet).items()]),
     }
+
+
+def _sums(fleet: Fleet) -> list[str]:
+    pieces = math.ceil((Layout(fleet).size * WORD_BYTES + 1) / SEGMENT_BYTES)
+    who = "every robot has" if fleet.wait_for == "all" else "any robot has"
+    return [
+        f"{_count(plan_of(fleet).hops, 'hop')} over a tree, with about "
+        f"{_count(pieces, 'piece')} each way on each of its links",
+        f"One starts when {who} a new input. Two reveal the sum of what changed between them",
+    ]
+
+
+def _why_direct(fleet: Fleet, rounds: int | None) -> str:
+    """Where the exchange would be slow or need a clean link."""
+    if rounds is None or fleet.protocol == "paper":
+        return ""
+    if fleet.dimension > LOSSY_LINK_DIMENSION:
+        cause = "long vectors make the exchange slow, and need a clean link"
+    elif rounds > _MANY_ROUNDS:
+        cause = f"the exchange takes about {rounds:,} rounds on this graph"
+    elif fleet.period_s < _SHORT_PERIOD_S:
+        cause = "the exchange takes longer than this period"
+    else:
+        return ""
+    return f"Try `protocol: direct`, which takes {_count(plan_of(fleet).hops, 'hop')}: {cause}"
 
 
 def _rows(items: list[str]) -> list[str]:

@@ -2,15 +2,19 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from rich import box
 from rich.table import Table
 
 from consensus_ros.cli.common import plain_console, print_json
+from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Report
+
+_FIRST_SHOWN = 3
 
 
 def finish(fleet: Fleet, outcome: Outcome, *, as_json: bool, plot: Path | None) -> None:
@@ -60,7 +64,7 @@ def _print_table(fleet: Fleet, outcome: Outcome) -> None:
     for robot, report in outcome.reports.items():
         status = report.status.name.lower().replace("_", " ")
         if report.agreed and report.result:
-            value = ", ".join(_digits(number, fleet.tolerance) for number in report.result.value)
+            value = _vector(report.result.value, fleet.tolerance)
             table.add_row(robot, value, str(report.result.participants), status)
         else:
             table.add_row(robot, "-", "-", f"{status}: {report.detail}")
@@ -70,12 +74,20 @@ def _print_table(fleet: Fleet, outcome: Outcome) -> None:
     console.print(table)
     agreed = sum(report.agreed for report in outcome.reports.values())
     if outcome.agreed:
-        console.print(
-            f"\n{agreed} robots agreed to within {fleet.tolerance:g} "
-            f"in {outcome.rounds} rounds and {outcome.seconds:.2f} s."
-        )
+        effort = f"{outcome.rounds} rounds and {outcome.seconds:.2f} s"
+        if fleet.protocol == "direct":
+            effort = f"one sum of {outcome.seconds * 1e3:,.1f} ms"
+        console.print(f"\n{agreed} robots agreed to within {fleet.tolerance:g} in {effort}.")
     else:
         console.print(f"\nNo agreement: {agreed} of {len(fleet.robots)} robots have agreed.")
+
+
+def _vector(values: Sequence[float], tolerance: float) -> str:
+    is_long = len(values) > MAX_DIMENSION
+    shown = ", ".join(
+        _digits(one, tolerance) for one in (values[:_FIRST_SHOWN] if is_long else values)
+    )
+    return f"{shown}, ... ({len(values):,} components)" if is_long else shown
 
 
 def _digits(number: float, tolerance: float) -> str:

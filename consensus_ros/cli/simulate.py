@@ -74,7 +74,7 @@ def command(
             outcome = _try_seed(partial(run, progress=show), seed)
         finish(fleet, outcome, as_json=as_json, plot=plot if outcome.reports else None)
     else:
-        _run_many(run, range(seed, seed + runs), as_json)
+        _run_many(run, range(seed, seed + runs), as_json, fleet.protocol != "direct")
 
 
 def _try_seed(run: Callable[..., Outcome], seed: int) -> Outcome:
@@ -87,7 +87,7 @@ def _try_seed(run: Callable[..., Outcome], seed: int) -> Outcome:
     return outcome
 
 
-def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool) -> None:
+def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool, has_rounds: bool) -> None:
     failed: list[int] = []
     rounds, outcome = [], _NO_OUTCOME
     with progress() as show:
@@ -102,7 +102,11 @@ def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool) -> None:
         totals = {"agreed": not failed, "runs": len(seeds), "failed_seeds": failed}
         print_json(outcome_json(outcome) | totals)
     else:
-        median = f", in a median of {statistics.median(rounds):g} rounds" if rounds else ""
+        median = (
+            f", in a median of {statistics.median(rounds):g} rounds"
+            if rounds and has_rounds
+            else ""
+        )
         click.echo(f"{len(rounds)} of {len(seeds)} runs agreed{median}.")
         if outcome.faults:
             click.echo("Each seed draws its own faults. Run one, without --runs, to list them.")

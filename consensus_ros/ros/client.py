@@ -22,7 +22,7 @@ from rclpy.time import Time
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.msg import Agreement, Members, Vector
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.common.frame_ids import STEPS, write_age
+from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, write_age
 from consensus_ros.ros.common.inbox import Inbox
 
 _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
@@ -61,6 +61,8 @@ class ConsensusClient:
         self._input_ns = 0
         self._input_at = self._sent_at = 0.0
         self._included = False  # Some result has held the input.
+        self._step: Agreement | None = None  # The last step that has.
+        self._members_due = False  # For that step.
         self._members: Members | None = None
         self._stamps: deque[int] = deque(maxlen=_KEPT_STAMPS)
         self._shift_ns = random.SystemRandom().randrange(1, _SHIFT_NS)
@@ -161,6 +163,8 @@ class ConsensusClient:
     def wait(self, timeout_s: float | None = None) -> Agreement | None:
         """Block until the fleet has agreed, on the latest input too if this client has set one.
 
+        Under `wait_for: all` it gives the step that holds that input, even if `agreed` has fallen.
+
         Returns None on a timeout, or once the client is closed or ROS shut down. It spins
         nothing, but inside a callback it holds up that executor as any blocking call does.
         """
@@ -169,6 +173,9 @@ class ConsensusClient:
             lapsed = self._last_agreed if self.value is None else None
 
             def found() -> Agreement | None:
+                if self._steps and stamp is not None:
+                    is_there = not self._members_due and self.includes(self._step, stamp)
+                    return self._step if is_there else None
                 agreed = self._last_agreed
                 fits = agreed is not lapsed and (stamp is None or self.includes(agreed, stamp))
                 return agreed if fits else None
@@ -204,7 +211,11 @@ class ConsensusClient:
             self._end_waits()
 
     def _hear_members(self, message: Members) -> None:
-        self._members = message
+        with self._changed:
+            self._members = message
+            if self._members_due and self._step and self._step.epoch == message.epoch:
+                self._members_due = False
+                self._changed.notify_all()
 
     def _end_waits(self) -> None:
         with self._changed:
@@ -216,9 +227,26 @@ class ConsensusClient:
             self._latest, self._heard_at = message, time.monotonic()
             if message.agreed:
                 self._last_agreed = message
+            self._note_step(message)
             self._check_for_listener(message)
             self._changed.notify_all()
             self._repeat_input(message)
+
+    def _note_step(self, message: Agreement) -> None:
+        mark = message.header.frame_id
+        # A node that is not configured does not know yet.
+        self._steps = mark.startswith(STEPS) or (self._steps and not message.agreed)
+        # `~/members` may be remapped, so it is awaited only until the node's next word.
+        self._members_due = False
+        if (
+            self._steps
+            and self._stamps
+            and self.includes(message, Time(nanoseconds=self._stamps[0]))
+        ):
+            is_new = self._step is None or self._step.epoch != message.epoch
+            is_told = self._members is not None and self._members.epoch == message.epoch
+            self._step = message
+            self._members_due = mark == STEPS_WITH_MEMBERS and is_new and not is_told
 
     def _check_for_listener(self, message: Agreement) -> None:
         now = time.monotonic()
@@ -240,8 +268,6 @@ class ConsensusClient:
     def _repeat_input(self, message: Agreement) -> None:
         # In continuous mode an old input must be left to go stale, so that the robot stops.
         self._continuous |= message.status == Agreement.STATUS_TRACKING
-        # A node that is not configured does not know yet.
-        self._steps = message.header.frame_id == STEPS or (self._steps and not message.agreed)
         included, now = self.includes(message), time.monotonic()
         self._included |= included
         if not self._input or self._continuous or (self._steps and self._included):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 from random import Random
+from typing import Any
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.model import Fleet
@@ -32,7 +33,7 @@ class Network:
     straggle_s: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
     # By sender and receiver, a test of which packets that direction loses.
-    filters: dict[tuple[str, str], Callable[[Message], bool]] = field(default_factory=dict)
+    filters: dict[tuple[str, str], Callable[[Any], bool]] = field(default_factory=dict)
 
     def delays(self, packet: Message, rng: Random) -> list[float]:
         """When each copy of a packet arrives."""
@@ -95,7 +96,7 @@ class World:
         self.inputs: dict[str, tuple[Sequence[float], int]] = {}
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
         # By robot, what it makes of each of its packets. It signs that, or must seal it.
-        self.lies: dict[str, Callable[[Message], Message]] = {}
+        self.lies: dict[str, Callable[[Any], Message]] = {}
         # Under `wait_for: all`, the robots whose latest input a result has used up.
         self.spent: set[str] = set()
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
@@ -146,6 +147,11 @@ class World:
             process.agent.set_input(values, self.now, tag)
             self._drive(process)
 
+    def refill(self, inputs: Mapping[str, Sequence[float]]) -> None:
+        """Give these inputs to the robots that await one for their next step."""
+        for robot in sorted(self.spent):
+            self.set_input(robot, inputs[robot])
+
     def rejoin(self, robot: str) -> None:
         """Let a robot's input lapse and come back, which starts a new era and epoch."""
         values, tag = self.inputs[robot]
@@ -153,6 +159,11 @@ class World:
             process.agent.set_input(values, self.now, tag, expires_at=self.now)
             self._drive(process)
             self.set_input(robot, values)
+
+    def wake(self, robot: str) -> None:
+        """Let a robot send what a scenario has put in its engine."""
+        for process in self.processes[robot]:
+            self._drive(process)
 
     def cut(self, one: str, other: str) -> None:
         self.network.cuts |= {(one, other), (other, one)}

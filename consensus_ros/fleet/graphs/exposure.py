@@ -139,11 +139,12 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
         )
     if exposure.can_be_forced_out:
         found.append(_forcing_out(exposure))
-    if fleet.dimension > LOSSY_LINK_DIMENSION:
+    if fleet.dimension > LOSSY_LINK_DIMENSION and fleet.protocol != "direct":
         found.append(
             f"dimension: {fleet.dimension} makes requests of "
             f"{fleet.dimension * fleet.key_bits // 4:,} bytes, which are resent whole. More than "
             f"about {LOSSY_LINK_DIMENSION} components need a link that loses few packets."
+            + (" `protocol: direct` resends only what is lost." if fleet.mode == "average" else "")
         )
     return found
 

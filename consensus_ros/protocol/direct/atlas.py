@@ -18,7 +18,10 @@ class Atlas:
 
     `members` are the robots that this one is known to reach. `plan` is None while they disagree
     about a link. `least_epoch` is the earliest that this robot may be in, given what it has heard.
+    `outranked` says that others hold a list under its name that is not its own, and is later.
     """
+
+    outranked = False
 
     def __init__(self, fleet: Fleet) -> None:
         self.plan: Plan | None = plan_of(fleet)
@@ -47,14 +50,13 @@ class FloodedAtlas(Atlas):
         self._sessions: Sessions = {}
         self._lists: dict[str, tuple[LinkList, Sessions]] = {}
         self._verifiers: dict[str, tuple[bytes, Verifier]] = {}
-        self._outranked = False  # Others may hold a list of an earlier process of this robot.
         self._changed = False
 
     def enter(self, epoch: int, neighbors: Collection[Neighbor]) -> None:
         sessions = {neighbor.link.peer: neighbor.session.id for neighbor in neighbors}
-        if sessions != self._sessions or (self._outranked and epoch >= self.least_epoch):
+        if sessions != self._sessions or (self.outranked and epoch > self.least_epoch):
             self._sessions, self._changed = sessions, True
-            self._outranked = epoch < self.least_epoch and self._outranked
+            self.outranked &= epoch <= self.least_epoch
             own = self._own
             listed = LinkList(
                 epoch, own.fleet.digest, own.robot.encode(), _pack(sessions), own.signer.certificate
@@ -63,7 +65,7 @@ class FloodedAtlas(Atlas):
 
     def forget(self) -> None:
         self._lists.clear()
-        self.least_epoch = 0
+        self.least_epoch, self.outranked = 0, False
 
     def take(self, neighbor: Neighbor, listed: LinkList) -> None:
         fleet, robot = self._own.fleet, listed.robot.decode(errors="replace")
@@ -77,10 +79,9 @@ class FloodedAtlas(Atlas):
         self._verify(robot, listed)
         neighbor.has_lists[robot] = _rank(listed)
         # A robot's epoch is never below its lists', so that its next list outranks them.
-        is_own = robot == self._own.robot
-        self.least_epoch = max(self.least_epoch, listed.epoch + is_own)
-        if is_own:
-            self._outranked = True
+        self.least_epoch = max(self.least_epoch, listed.epoch)
+        if robot == self._own.robot:
+            self.outranked = True
         else:
             self._lists[robot], self._changed = (listed, sessions), True
 

@@ -88,9 +88,12 @@ class Attempt:
             total = total + branch.part.words
         return total
 
+    def awaits(self, neighbor: Neighbor) -> bool:
+        return neighbor in self.branches and self._filled(neighbor) < len(self.share)
+
     def awaited(self) -> list[str]:
         """The neighbours on whose sides a share is missing."""
-        return [one.link.peer for one in self.branches if self._filled(one) < len(self.share)]
+        return [one.link.peer for one in self.branches if self.awaits(one)]
 
     def _filled(self, branch: Neighbor) -> int:
         part = branch.part

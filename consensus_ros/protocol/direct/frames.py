@@ -38,11 +38,13 @@ class Holds(NamedTuple):
 
 
 class Want(NamedTuple):
-    """Asks for the total that the peer holds."""
+    """Asks for a total, if the peer still holds it."""
+
+    epoch: int
 
 
 class Handover(NamedTuple):
-    """Words of that total."""
+    """Words of that total. Without any, it tells the peer to go on without it."""
 
     epoch: int
     view: bytes
@@ -78,7 +80,7 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     Greeting: (struct.Struct("<?"), 0),
     Part: (struct.Struct("<Q16sI"), 1),
     Holds: (struct.Struct("<Q16s?"), 0),
-    Want: (struct.Struct("<"), 0),
+    Want: (struct.Struct("<Q"), 0),
     Handover: (struct.Struct("<Q16sI"), 1),
     Trouble: (struct.Struct("<?"), 2),
     LinkList: (struct.Struct("<Q32s"), 4),

@@ -29,58 +29,61 @@ class _Stake(NamedTuple):
 
     view: bytes
     members: tuple[str, ...]
+    boots: frozenset[bytes]  # Of the neighbours whose masks the share holds.
     input: Input
     started_at: float
 
 
 class Ledger:
-    """`holds` names the latest total that this robot knows of, whether it was a member or not."""
+    """`holds` names the latest total that this robot knows of, whether it was a member or not.
+
+    The robot has `lost_track` if it cannot know whether a sum has counted its last input.
+    """
 
     def __init__(self, fleet: Fleet, layout: Layout, bulletin: Bulletin) -> None:
-        self._tolerance = fleet.tolerance
+        self._tolerance, self._drops = fleet.tolerance, fleet.drops
+        self.lost_track = False
         self._layout = layout
         self._bulletin = bulletin
         self.holds = Holds()
         self.published = 0  # How many results.
         self._total: Words = np.empty(0, WORD)
         self._view = b""
-        self._digests: dict[int, tuple[bytes, tuple[str, ...]]] = {}  # With the members.
+        self._members: tuple[str, ...] = ()
+        self._digests: dict[int, tuple[bytes, frozenset[bytes]]] = {}  # With their stakes' boots.
         self._stakes: dict[int, _Stake] = {}
         self._counted: Input | None = None
 
     def forget(self) -> None:
         """Epochs are numbered from zero again."""
         self.holds = Holds()
+        self.lost_track |= bool(self._stakes)
         self._digests.clear()
         self._stakes.clear()
 
-    def stake(self, attempt: Attempt, now: float) -> None:
+    def stake(self, attempt: Attempt, boots: frozenset[bytes], now: float) -> None:
         # An input's words are not needed again, and a long one is large.
         for stake in self._stakes.values():
             if stake.input is not attempt.input:
                 stake.input.fixed = b""
-        stake = _Stake(attempt.view, attempt.plan.members, attempt.input, now)
+        stake = _Stake(attempt.view, attempt.plan.members, boots, attempt.input, now)
         _remember(self._stakes, attempt.epoch, stake)
 
-    def keep(self, epoch: int, view: bytes, total: Words, member: bool = False) -> None:
-        """Take a total as the latest."""
-        hashed = hashlib.sha256(view)
-        hashed.update(total.data)
-        self.holds = Holds(epoch, hashed.digest()[:DIGEST_BYTES], member)
-        self._view, self._total = view, total
-        # Later attempts took an earlier total for the last, so they cannot end.
-        self._stakes.clear()
+    def adopt(self, epoch: int, view: bytes, total: Words) -> None:
+        """Go on from a total that this robot cannot publish. Others may need it passed on."""
+        self.lost_track |= epoch in self._stakes and not self._drops
+        self._keep(epoch, view, total, ())
 
     def publish(self, epoch: int, view: bytes, total: Words, now: float) -> Result:
         """Keep a total and make it a result, or raise `BadTotal` and do neither."""
         stake = self._stakes.get(epoch)
         if stake is None or stake.view != view:
             raise BadTotal("this robot had no share in it")
-        _, members, counted, started_at = stake
+        _, members, boots, counted, started_at = stake
         mean, restarted = self._layout.read(total, members)
-        self._counted = counted
-        self.keep(epoch, view, total, member=True)
-        _remember(self._digests, epoch, (self.holds.digest, members))
+        self._counted, self.lost_track = counted, False
+        self._keep(epoch, view, total, members)
+        _remember(self._digests, epoch, (self.holds.digest, boots))
         result = Result(
             value=mean,
             epoch=epoch,
@@ -112,7 +115,7 @@ class Ledger:
         theirs, link = neighbor.holds, neighbor.link
         ours = self._digests.get(theirs.epoch)
         # Groups that were apart can have used one epoch.
-        if ours and theirs.member and link.peer in ours[1]:
+        if ours and theirs.member and neighbor.session.peer_boot in ours[1]:
             link.disputed = ours[0] != theirs.digest
             if link.disputed:
                 line = f"totals differ on the link to {link.peer}: some robot lies"
@@ -121,14 +124,27 @@ class Ledger:
     def ask(self, neighbor: Neighbor) -> None:
         if neighbor.asked_for != neighbor.holds.epoch:
             neighbor.asked_for = neighbor.holds.epoch
-            neighbor.say(Want())
+            neighbor.say(Want(neighbor.asked_for))
 
-    def hand_over(self, neighbor: Neighbor) -> None:
-        epoch = self.holds.epoch
-        if epoch > neighbor.handed:
-            neighbor.handed = epoch
-            neighbor.cancel_words(Handover, epoch)
+    def hand_over(self, neighbor: Neighbor, epoch: int) -> None:
+        if not neighbor.handed < epoch == self.holds.epoch:
+            return
+        neighbor.handed = epoch
+        neighbor.cancel_words(Handover, epoch)
+        # With the next total, this one would tell a newcomer the input of one that came with it.
+        is_entitled = neighbor.link.peer in self._members or not self._drops
+        if is_entitled and len(self._total):
             neighbor.send_words(Handover, epoch, self._view, 0, self._total)
+        else:
+            neighbor.say(Handover(epoch, self._view, 0, b""), (epoch, 0))
+
+    def _keep(self, epoch: int, view: bytes, total: Words, members: tuple[str, ...]) -> None:
+        hashed = hashlib.sha256(view)
+        hashed.update(total.data)
+        self.holds = Holds(epoch, hashed.digest()[:DIGEST_BYTES], bool(members))
+        self._view, self._total, self._members = view, total, members
+        # Later attempts took an earlier total for the last, so they cannot end.
+        self._stakes.clear()
 
 
 def _remember(recent: dict, epoch: int, entry: object) -> None:

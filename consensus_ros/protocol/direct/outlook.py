@@ -9,6 +9,7 @@ from consensus_ros.protocol.base.report import Status
 
 _FIRST_BACKOFF = 1 / 256  # In timeouts.
 _LONGEST_BACKOFF = 1 / 2
+_HOPS_PER_TIMEOUT = 4
 _INNOCENT_FAILURES = 2  # A restart can leave the ends of a link with different sessions.
 
 
@@ -30,6 +31,7 @@ class Outlook:
         self._troubled = False
         self._backoff = _FIRST_BACKOFF
         self._overdue_at = math.inf
+        self._patience_s = self._timeout_s
         self._most_received = 0
 
     def succeed(self, members: tuple[str, ...]) -> None:
@@ -64,14 +66,15 @@ class Outlook:
         backoff, self._backoff = self._backoff, min(2 * self._backoff, _LONGEST_BACKOFF)
         return backoff * self._timeout_s
 
-    def expect(self, now: float) -> None:
-        """A result is due."""
-        self._overdue_at = min(self._overdue_at, now + self._timeout_s)
+    def expect(self, hops: int, now: float) -> None:
+        """A result is due. A leaf may hear nothing until word has crossed the tree twice."""
+        self._patience_s = self._timeout_s * max(1, hops / _HOPS_PER_TIMEOUT)
+        self._overdue_at = min(self._overdue_at, now + self._patience_s)
 
     def progress(self, received: int, now: float) -> None:
         """A long sum is not overdue while it gets further than any since the last result."""
         if received > self._most_received:
-            self._most_received, self._overdue_at = received, now + self._timeout_s
+            self._most_received, self._overdue_at = received, now + self._patience_s
 
     def describe(
         self, members: tuple[str, ...], awaited: Callable[[float], str], now: float

@@ -51,6 +51,7 @@ class Summing(Method):
         self.neighbors: dict[Link, Neighbor] = {}  # All with a session.
         self._sessions: Mapping[Link, Session] = {}
         self._members: list[Neighbor] = []  # Those whose masks this epoch's share takes.
+        self._boots: frozenset[bytes] = frozenset()  # Their processes.
         self._first_boots: dict[str, bytes] = {}
         self._warning = ""
         self._known_before = False  # A neighbour knew an earlier process of this robot.
@@ -86,6 +87,7 @@ class Summing(Method):
             self._sessions, self._calm = sessions, False
             self._meet(now)
             self._members = [self.neighbors[link] for link in sessions]
+            self._boots = frozenset(session.peer_boot for session in sessions.values())
             self.atlas.enter(number, self._members)
             if not self._members:
                 self._outlook.lapse()
@@ -181,7 +183,7 @@ class Summing(Method):
     def _take_rare_frame(self, neighbor: Neighbor, frame: Frame, now: float) -> None:
         match frame:
             case Want():
-                self.ledger.hand_over(neighbor)
+                self.ledger.hand_over(neighbor, frame.epoch)
             case Handover():
                 self._take_handover(neighbor, frame, now)
             case Trouble():
@@ -206,7 +208,8 @@ class Summing(Method):
         if self._members:
             self._take_stock(now)
             troubles = self._troubles
-            self._ready &= not (troubles.down or troubles.absent or self.atlas.plan is None)
+            self._ready &= not (troubles.down or troubles.absent or self.atlas.outranked)
+            self._ready &= self.atlas.plan is not None
             self._ready &= all(one.greeted for one in self._members)
             is_current = self.atlas.least_epoch <= self.epoch and not self._outlook.lapsed
             self._calm = self._ready and is_current and not troubles.line and wake_at > now
@@ -218,21 +221,27 @@ class Summing(Method):
         heeded = self._members if self._fleet.drops else self.neighbors.values()
         ahead = [one for one in heeded if one.holds.epoch > self.ledger.holds.epoch]
         for neighbor in ahead:
-            if not (self._is_running() and neighbor.holds.epoch == self.epoch):
+            epoch = neighbor.holds.epoch
+            # A branch sends its part before its digest, so a part that is missing will not come.
+            is_coming = self.attempt and self._is_running() and not self.attempt.awaits(neighbor)
+            # A total from beyond our epoch could keep a robot numbering from zero for ever.
+            if epoch < self.epoch or (epoch == self.epoch and not is_coming):
                 self.ledger.ask(neighbor)
         return bool(ahead)
 
     def _take_handover(self, neighbor: Neighbor, frame: Handover, now: float) -> None:
         inflow = neighbor.handover
+        if frame.epoch > neighbor.asked_for:
+            raise Refusal("frame")
         inflow.take(frame)
-        if inflow.filled == self.layout.size and frame.epoch > self.ledger.holds.epoch:
-            total = inflow.words.copy()
+        is_whole = inflow.filled == self.layout.size
+        if (is_whole or not inflow.filled) and frame.epoch > self.ledger.holds.epoch:
+            total = inflow.words[: inflow.filled].copy()
             try:
                 self._publish(frame.epoch, frame.view, total, now)
             except BadTotal:
-                # Robots beyond this one may have had a share in it, and need it passed on.
                 self._outlook.disown()
-                self.ledger.keep(frame.epoch, frame.view, total)
+                self.ledger.adopt(frame.epoch, frame.view, total)
                 self.ledger.announce(self.neighbors.values(), now)
             if self.attempt:
                 self._retry(now)
@@ -244,6 +253,10 @@ class Summing(Method):
         self._outlook.update(self.atlas.members, bool(self._troubles.line))
         is_outdated = self.attempt and plan and plan.digest != self.attempt.plan.digest
         has_lapsed = self._ended_at < math.inf and self._outlook.lapsed
+        if self.atlas.outranked and self._retry_at == math.inf:
+            # With a pause, since twins would outrank each other without end.
+            self._outlook.fail("others hold a later list of this robot's links", now)
+            self._retry(now)
         if is_outdated or (has_lapsed and not self._troubles.down):
             self._retry(now)
 
@@ -251,22 +264,22 @@ class Summing(Method):
         """Make this epoch's share if all is ready, or return when the input will be."""
         plan, after = self.atlas.plan, self.ledger.holds.epoch
         if not self._steps:
-            self._outlook.expect(now)
+            self._outlook.expect(plan.hops if plan else len(self.atlas.members), now)
         if plan is None or not self._ready or self._least_epoch() > self.epoch:
             return math.inf
         given = self.intake.take(now)
         if given is None:
             return self.intake.due_at(now)
-        restarted = not self.ledger.published and (
-            self._known_before or (after > 0 and not self._fleet.drops)
-        )
+        had_process = self._known_before or (after > 0 and not self._fleet.drops)
+        restarted = had_process and not self.ledger.published
+        restarted |= self._steps and self.ledger.lost_track
         words = self.layout.to_words(
             given.fixed, plan.members.index(self._robot) if restarted else None
         )
         self.attempt = Attempt(self._robot, self.epoch, after, plan, given, words, self._members)
         self._witness.shared(self.attempt, now)
-        self.ledger.stake(self.attempt, now)
-        self._outlook.expect(now)
+        self.ledger.stake(self.attempt, self._boots, now)
+        self._outlook.expect(plan.hops, now)
         self._advance(now)
         # Each robot starts a step of its own accord, in the epoch after the last.
         if not self._steps or self.epoch != after + 1:
@@ -310,7 +323,7 @@ class Summing(Method):
         """The earliest epoch that is of any use, by what the neighbours have said."""
         least = max(self.atlas.least_epoch, self.ledger.holds.epoch + (self.attempt is None))
         for neighbor in self._members:
-            least = max(least, neighbor.part.epoch)
+            least = max(least, neighbor.part.epoch, neighbor.holds.epoch)
         return least
 
     def _next_epoch(self, now: float) -> tuple[float, int]:

@@ -19,6 +19,7 @@ class Plan(NamedTuple):
     members: tuple[str, ...]
     branches: Mapping[str, list[str]]
     digest: bytes
+    hops: int  # Along the tree's longest path, which is what a sum takes.
 
 
 def search(graph: Graph, start: str) -> dict[str, str]:
@@ -35,16 +36,23 @@ def search(graph: Graph, start: str) -> dict[str, str]:
 def make_plan(graph: Graph, facts: bytes) -> Plan:
     """For a connected graph with sorted neighbours. `facts` must determine it."""
     # The middle of a long path is near the centre, from which a breadth-first tree is shallow.
-    parents = search(graph, next(reversed(search(graph, min(graph)))))
-    path = [next(reversed(parents))]
-    while parents[path[-1]] != path[-1]:
-        path.append(parents[path[-1]])
+    path = _long_path(graph)
     branches: dict[str, list[str]] = {robot: [] for robot in graph}
     for robot, parent in search(graph, path[len(path) // 2]).items():
         if robot != parent:
             branches[robot].append(parent)
             branches[parent].append(robot)
-    return Plan(tuple(sorted(graph)), branches, hashlib.sha256(facts).digest())
+    hops = len(_long_path(branches)) - 1
+    return Plan(tuple(sorted(graph)), branches, hashlib.sha256(facts).digest(), hops)
+
+
+def _long_path(graph: Graph) -> list[str]:
+    """In a tree it is the longest."""
+    parents = search(graph, list(search(graph, min(graph)))[-1])
+    path = [list(parents)[-1]]
+    while parents[path[-1]] != path[-1]:
+        path.append(parents[path[-1]])
+    return path
 
 
 @lru_cache(maxsize=1)

@@ -25,25 +25,26 @@ class Troubles:
         self.absent: list[Link] = []
         self.down = False
         self.line = ""
-        self._calm = True  # Nobody has told of any trouble, or been told.
 
     def take(self, neighbor: Neighbor, trouble: Trouble) -> None:
         one, other = (name.decode(errors="replace") for name in trouble[1:])
         if trouble != NO_TROUBLE and other not in self._fleet.neighbors.get(one, ()):
             raise Refusal("frame")
-        neighbor.trouble, self._calm = trouble, False
+        neighbor.trouble = trouble
 
     def update(self, neighbors: Collection[Neighbor], branches: Sequence[str], now: float) -> None:
-        self.absent, disputed = [], []
+        self.absent, disputed, was_told = [], [], False
         for neighbor in neighbors:
             link = neighbor.link
+            was_told |= not neighbor.trouble == neighbor.told_trouble == NO_TROUBLE
             if now >= link.live_until or link.stalled or not link.peer_standing.active:
                 self.absent.append(link)
             elif link.disputed:
                 disputed.append(link)
         # Under `drop` the others go on without such a link, and the lists tell them of it.
         down = [] if self._fleet.drops else self.absent
-        if self._calm and not down and not disputed:
+        if not (was_told or down or disputed):
+            self.down, self.line = False, ""
             return
         own = [
             Trouble(links is disputed, self._robot, links[0].peer.encode())
@@ -64,7 +65,6 @@ class Troubles:
                 neighbor.say(worst)
         self.down = any(not trouble.disputed for trouble in (*own, *heard.values()))
         self.line = self._describe(down or disputed, heard, now)
-        self._calm = not own and all(one.trouble == NO_TROUBLE for one in neighbors)
 
     def _describe(self, links: Sequence[Link], heard: dict[str, Trouble], now: float) -> str:
         if links:

@@ -43,6 +43,7 @@ class Layout:
         # The finest unit at which the fleet's sum still fits a word. It is at most one ulp of the
         # bound, and the tolerance is at least four.
         self._units_per_one = 2.0 ** (63 - robots.bit_length() - math.frexp(fleet.bound)[1])
+        self.span = 2.0**64 / self._units_per_one  # At which numbers wrap around.
         noise = max(4 / self._units_per_one, 8 * math.ulp(self._bound))
         places = (
             10**place
@@ -62,6 +63,8 @@ class Layout:
 
     def read(self, total: Words, members: Sequence[str]) -> Reading:
         """Raises `BadTotal` unless this is the sum of those robots' words."""
+        if len(total) != self.size:
+            raise BadTotal("its words were withheld")
         flags, count = self._tail.unpack_from(total.data, self._dimension * WORD_BYTES)
         flags = int.from_bytes(flags, "little")
         if count != len(members) or flags >> count:

@@ -4,6 +4,8 @@ import re
 
 # On an agreement, under `wait_for: all`: an input that a result has included must not come again.
 STEPS = "steps"
+# The same, where `~/members` has a message for this very result. The two may arrive in any order.
+STEPS_WITH_MEMBERS = "steps, members"
 
 # On an input that is sent again. Otherwise each repeat would count as a fresh reading, and a dead
 # sensor would never time out.

@@ -40,7 +40,9 @@ class Watcher:
         if self._agreed_at is None:
             return False
         return time.monotonic() > self._agreed_at + _TRACE_PATIENCE_S or all(
-            trace and trace[-1].round >= self._latest[robot].rounds - 1
+            trace
+            and trace[-1].epoch >= self._latest[robot].epoch
+            and trace[-1].round >= self._latest[robot].rounds - 1
             for robot, trace in self._traces.items()
         )
 

@@ -121,6 +121,11 @@ def make_settings(
     if parameters["trusted_domain"] and (gap := middleware.gap_in_firewall()):
         text = f"trusted_domain is set, but the firewall rules cannot keep ~/input private. {gap}"
         warnings.warn(text, FleetWarning, stacklevel=1)
+    if parameters["input_timeout"] and files.fleet.wait_for == "all":
+        text = (
+            "input_timeout does nothing under `wait_for: all`, where an input waits for its step."
+        )
+        warnings.warn(text, FleetWarning, stacklevel=1)
     return Settings(
         files=files,
         input_timeout_s=parameters["input_timeout"],

@@ -19,11 +19,14 @@ class Reading:
 
 
 class LiveInput:
-    """Times are on the steady clock. A `timeout_s` of zero is none."""
+    """Times are on the steady clock. A `timeout_s` of zero is none.
+
+    The input of a step never expires, since its robot gives no other until the step has ended.
+    """
 
     def __init__(self, fleet: Fleet, timeout_s: float, latest: Reading | None = None) -> None:
         self._fleet = fleet
-        self._timeout_s = timeout_s or math.inf
+        self._timeout_s = timeout_s if timeout_s and fleet.wait_for != "all" else math.inf
         self.latest = latest
         self.refusals = 0
         self.refusal = ""  # Why the last message was refused, without its numbers.

@@ -15,14 +15,17 @@ class MembersTopic:
         self._publisher = node.create_publisher(Members, "~/members", qos.MEMBERS)
         self._robots: tuple[str, ...] = ()
 
-    def update(self, result: Result) -> None:
-        if result.members != self._robots or result.restarted:
+    def update(self, result: Result) -> bool:
+        """Say whether that published anything."""
+        is_news = result.members != self._robots or bool(result.restarted)
+        if is_news:
             self._robots = result.members
             message = Members(
                 epoch=result.epoch, robots=list(result.members), restarted=list(result.restarted)
             )
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)
+        return is_news
 
     def close(self) -> None:
         self._node.destroy_publisher(self._publisher)

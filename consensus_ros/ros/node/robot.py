@@ -11,7 +11,7 @@ from rclpy.node import Node
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report
-from consensus_ros.ros.common.frame_ids import STEPS, read_age
+from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, read_age
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.edges import codec
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
@@ -169,8 +169,9 @@ class Robot:
         results = agent.take_results()
         for result in results:
             self.input.note_result(result.input_tag)
-            if self._members:
-                self._members.update(result)
+            is_news = self._members and self._members.update(result)
+            if self._fleet.wait_for == "all":
+                self._reporter.told.frame_id = STEPS_WITH_MEMBERS if is_news else STEPS
         self._reporter.update(self._describe(agent, now), results, now)
         for notice in agent.take_notices():
             self._log.warn(notice)

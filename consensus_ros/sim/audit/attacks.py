@@ -84,6 +84,39 @@ def exact_states(record: Record) -> Floats:
     return guesses
 
 
+def exact_shares(record: Record) -> Floats:
+    """The same under `direct`, where one word can lie in the inputs' range by chance."""
+    bound = record.encoding.bound
+    shares: dict[bool, list[np.ndarray]] = {True: [], False: []}
+    for each in record.sightings:
+        shares[each.holds_target].append(np.array(each.entry_state, dtype=np.int64))
+    for share in shares[True]:
+        if share.min() >= 0 and share.max() <= bound:
+            return np.asarray(share / bound)
+    for change in (one - other for one in shares[True] for other in shares[False]):
+        if change.min() >= -bound and change.max() <= bound:
+            return np.asarray((1 + change / bound) / 2)
+    return np.full(record.components, np.nan)
+
+
+def share_regression(records: Sequence[Record], floors: Floats, truth: Floats) -> Floats:
+    """Correct the floor's guess by a linear fit to the victim's shares, made on the other half.
+
+    It finds a mask that is too small, or not uniform.
+    """
+    rows = []
+    for record in records:
+        shares = [each.entry_state for each in record.sightings if each.holds_target]
+        seen = np.array(shares or [[0] * record.components], dtype=float) / record.encoding.bound
+        rows.append(np.column_stack([seen[0], seen.mean(axis=0), seen[0] % 1]))
+    features = np.column_stack([np.concatenate(rows), floors, np.ones(len(floors))])
+    guesses, odd = floors.copy(), np.arange(len(floors)) % 2 == 1
+    for half in (odd, ~odd):
+        fit = np.linalg.lstsq(features[~half], (truth - floors)[~half], rcond=None)[0]
+        guesses[half] += features[half] @ fit
+    return np.asarray(np.clip(guesses, 0, 1))
+
+
 def _solve(record: Record, sums: Sequence[Sum]) -> Floats:
     """The least change to inputs in the middle of their range that gives these sums."""
     if not sums:

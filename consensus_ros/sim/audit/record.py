@@ -77,7 +77,8 @@ class Record:
     """One run. Each group of `dimension` components is an independent copy of the fleet's input.
 
     `target` names the wanted input in the sums. `averages` are the sums that follow from agreed
-    values and the members' own inputs; `flows` are those that follow from Theorem 4.
+    values and the members' own inputs; `flows` are those that follow from Theorem 4, or under
+    `direct` from the parts.
     """
 
     roles: Roles

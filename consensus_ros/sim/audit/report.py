@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.audit import attacks
 from consensus_ros.sim.audit.published import run_published
-from consensus_ros.sim.audit.record import Floats, Roles, Trial, groups
+from consensus_ros.sim.audit.record import Floats, Record, Roles, Trial, groups
 from consensus_ros.sim.audit.regression import statistical_estimate
 from consensus_ros.sim.audit.scenarios import SCENARIOS, run_scenario
 
@@ -64,7 +64,7 @@ class Audit:
     samples: int
     promised: bool
     configured: Findings
-    published: Findings
+    published: Findings | None  # The paper's exchange has nothing to say of `direct`.
 
     @property
     def beaten(self) -> bool:
@@ -89,8 +89,12 @@ def audit(
     roles = _cast(fleet, frozenset(coalition), victim)
     if scenario not in SCENARIOS:
         raise BadInput(f"There is no scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")
+    direct = fleet.protocol == "direct"
+    if direct:
+        # Components are independent, so more of them would only be more samples.
+        fleet = replace(fleet, dimension=min(fleet.dimension, _COMPONENTS_PER_RUN))
     if samples is None:
-        affordable = _USUAL_WORK // (len(fleet.edges) * expected_rounds(fleet))
+        affordable = _USUAL_WORK // (len(fleet.edges) * (1 if direct else expected_rounds(fleet)))
         samples = max(LEAST_SAMPLES, min(_USUAL_SAMPLES, affordable))
     if not LEAST_SAMPLES <= samples <= MOST_SAMPLES:
         raise BadInput(f"An audit takes between {LEAST_SAMPLES} and {MOST_SAMPLES} samples.")
@@ -103,15 +107,15 @@ def audit(
         trials.append(run_scenario(fleet, roles, scenario, copies, seed * MOST_SAMPLES + run))
     if progress:
         progress("attacking the records")
-    masked = fleet.protocol == "private" and fleet.mode == "average"
+    masked = fleet.protocol != "paper" and fleet.mode == "average"
     return Audit(
         tuple(sorted(roles.coalition)),
         roles.victim,
         scenario,
         runs * copies * fleet.dimension,
         masked and not any(trial.split for trial in trials),
-        _attack(trials, fleet.bound),
-        _attack([run_published(fleet, roles, runs * copies, abs(seed))], fleet.bound),
+        _attack(trials, fleet),
+        None if direct else _attack([run_published(fleet, roles, runs * copies, abs(seed))], fleet),
     )
 
 
@@ -143,18 +147,29 @@ def _cast(fleet: Fleet, coalition: frozenset[str], victim: str | None) -> Roles:
     return Roles(frozenset(names), chosen)
 
 
-def _attack(trials: Sequence[Trial], bound: float) -> Findings:
-    records = [trial.record for trial in trials]
+def _attack(trials: Sequence[Trial], fleet: Fleet) -> Findings:
+    records, bound = [trial.record for trial in trials], fleet.bound
     truth = np.concatenate([trial.truth for trial in trials])
     floor = np.concatenate([attacks.floor(record) for record in records])
-    guesses = {
-        "overflow_bits": np.concatenate([attacks.overflow_bits(r) for r in records]),
-        "divisors": np.concatenate([attacks.divisors(r) for r in records]),
-        "gcd": np.concatenate([attacks.common_divisor(r) for r in records]),
-        "sum_of_flows": np.concatenate([attacks.sum_of_flows(r) for r in records]),
-        "statistical": statistical_estimate(records, floor, truth),
-        "exact_states": np.concatenate([attacks.exact_states(r) for r in records]),
-    }
+
+    def by(attack: Callable[[Record], Floats]) -> Floats:
+        return np.concatenate([attack(record) for record in records])
+
+    if fleet.protocol == "direct":
+        guesses = {
+            "sum_of_parts": by(attacks.sum_of_flows),
+            "statistical": attacks.share_regression(records, floor, truth),
+            "exact_states": by(attacks.exact_shares),
+        }
+    else:
+        guesses = {
+            "overflow_bits": by(attacks.overflow_bits),
+            "divisors": by(attacks.divisors),
+            "gcd": by(attacks.common_divisor),
+            "sum_of_flows": by(attacks.sum_of_flows),
+            "statistical": statistical_estimate(records, floor, truth),
+            "exact_states": by(attacks.exact_states),
+        }
     squares = (floor - truth) ** 2
     error = math.sqrt(squares.mean())
     return Findings(

@@ -14,6 +14,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.audit.record import Roles, Trial
 from consensus_ros.sim.audit.recorder import Recorder
+from consensus_ros.sim.audit.sum_recorder import SumRecorder
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.run import random_input
 from consensus_ros.sim.world import World
@@ -51,7 +52,7 @@ class _Run:
         self._fleet = fleet
         self._roles = roles
         self._rng = Random(f"audit {seed}")
-        self.recorder = Recorder(fleet, roles)
+        self.recorder = (SumRecorder if fleet.protocol == "direct" else Recorder)(fleet, roles)
         self.world = World(fleet, seed=seed, plaintext=True, watcher=self.recorder)
         self.inputs = {robot: random_input(fleet, self._rng) for robot in fleet.robots}
 
@@ -60,6 +61,8 @@ class _Run:
         if fleet.mode == "continuous":
             self._wait(_PARKED_ROUNDS / fleet.rate_hz)
             return
+        if fleet.wait_for == "all" and self.world.spent != set(fleet.robots):
+            self.world.refill(self.inputs)  # A restart has left them at different steps.
         limit_s = (expected_rounds(fleet) + 30) * fleet.link_timeout_s + 2 * fleet.period_s
         if not self.world.run_until(self.world.all_agreed, limit_s):
             raise Violation("the simulated fleet did not agree, so there is nothing to audit")
@@ -116,6 +119,7 @@ class _Run:
     def _restart(self, robot: str) -> None:
         self.world.kill(robot)
         self.world.start(robot)
+        self.world.refill(self.inputs)
 
     def _wait(self, seconds: float) -> None:
         world = self.world

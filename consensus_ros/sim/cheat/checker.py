@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
@@ -72,13 +72,18 @@ class CheatChecker(Watcher):
             )
             require(near, f"{robot} says agreed on a value that its state has left")
 
+    def inspect(self, agents: Mapping[str, Agent], now: float) -> None:
+        """Call this about once per timeout."""
+        for agent in agents.values():
+            self.check_memory(agent)
+
     def check_memory(self, agent: Agent) -> None:
         links = len(agent.links)
         most = 200 + len(self._fleet.robots) + links * (400 + 20 * self._fleet.dimension)
-        require(sum(1 for _ in _held(agent)) <= most, f"{agent.robot} holds ever more")
+        require(sum(1 for _ in held_by(agent)) <= most, f"{agent.robot} holds ever more")
 
 
-def _held(agent: Agent) -> Iterator[object]:
+def held_by(agent: Agent) -> Iterator[object]:
     """Every object that the engine reaches through its own classes and plain containers."""
     seen: set[int] = set()
     pending: list[object] = [agent]

@@ -4,9 +4,7 @@ from collections.abc import Iterable
 from random import Random
 from typing import Any, NamedTuple
 
-from consensus_ros.protocol.base.messages import Packet
-
-_NARROW = {"version": 16, "keep": 32, "gain": 32, "quiet_rounds": 32}
+_NARROW = {"version": 16, "keep": 32, "gain": 32, "quiet_rounds": 32, "offset": 32}
 
 
 class Edit(NamedTuple):
@@ -44,7 +42,8 @@ def width(field: str) -> int:
     return _NARROW.get(field, 64)
 
 
-def mutated(packet: Packet, edits: Iterable[Edit]) -> Packet:
+def mutated(packet: Any, edits: Iterable[Edit]) -> Any:
+    """For a signed packet, or a frame."""
     for place, operation, number, data in edits:
         present = list(fields(packet).items())
         name, value = present[place % len(present)]

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from random import Random
+from typing import Any
 
-from consensus_ros.protocol.base.messages import Packet
+from consensus_ros.protocol.base.messages import Packet, ends
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.messages import Request, Response
@@ -12,7 +13,7 @@ from consensus_ros.sim.cheat.forgery import altered, mutated, random_edit
 from consensus_ros.sim.checker import epoch_of
 from consensus_ros.sim.world import World
 
-Lie = Callable[[Packet], Packet]
+Lie = Callable[[Any], Any]
 
 
 class Cheat:
@@ -173,7 +174,7 @@ class Cheat:
             epoch.starts_at = min(epoch.starts_at, self._world.now)
 
     def _tell(self, packet: Packet) -> Packet:
-        if packet.envelope.receiver == self.victim:
+        if ends(packet)[1] == self.victim:
             for lie in self._lies:
                 packet = lie(packet)
         return packet

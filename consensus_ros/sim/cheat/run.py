@@ -10,8 +10,11 @@ from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.cheat.checker import CheatChecker
 from consensus_ros.sim.cheat.moves import Cheat
+from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
+from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.run import Inputs, Progress, random_inputs
+from consensus_ros.sim.sums.feeder import Feeder
 from consensus_ros.sim.world import Network, World
 
 
@@ -27,20 +30,23 @@ def run_cheat(
     """Raise `checker.Violation` if a promise breaks. The outcome is that of the honest fleet."""
     rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
     robot, victim = rng.sample(rng.choice(fleet.edges), 2)
-    checker = CheatChecker(fleet, robot)
+    checker = (SumCheatChecker if fleet.protocol == "direct" else CheatChecker)(fleet, robot)
     world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
     delay_s = timeout_s * 10 ** rng.uniform(-2.3, -1.7)
     drawn_loss = rng.choice([0, 0, 0.1])
     world.network = Network(drawn_loss if loss is None else loss, 0, delay_s, delay_s / 2)
     story = [f"throughout: delays of {delay_s * 1e3:.3g} ms or more, {world.network.loss:.0%} loss"]
-    cheat = Cheat(world, robot, victim, rng)
+    if isinstance(checker, SumCheatChecker):
+        cheat: Cheat = SumCheat(world, robot, victim, rng, checker)
+        feeder = Feeder(world, rng, timeout_s * rng.uniform(0.3, 3))
+    else:
+        cheat, feeder = Cheat(world, robot, victim, rng), None
 
     def make(move: Callable[[], str]) -> None:
         story.append(f"at {world.now:.2f} s {robot} {move()}")
 
     def is_over() -> bool:
-        for agent in world.agents.values():
-            checker.check_memory(agent)
+        checker.inspect(world.agents, world.now)
         return world.now >= span_s
 
     span_s = timeout_s * rng.uniform(2, 7)
@@ -51,7 +57,10 @@ def run_cheat(
     _keep_inputs_fresh(world)
     try:
         world.run_until(is_over, span_s, timeout_s)
+        checker.check_memory(world.agents[victim])
         cheat.stop()
+        if feeder:
+            feeder.stop_at_once()
         restarts = rng.random() < 0.5
         story.append(f"at {world.now:.2f} s {robot} {'restarts' if restarts else 'turns honest'}")
         if restarts:
@@ -75,6 +84,11 @@ def _keep_inputs_fresh(world: World) -> None:
         world.at(world.now + world.fleet.link_timeout_s / 2, _keep_inputs_fresh, world)
 
 
+def _keep_stepping(world: World, inputs: Inputs) -> None:
+    world.refill(inputs)
+    world.at(world.now + world.fleet.link_timeout_s, _keep_stepping, world, inputs)
+
+
 def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | None) -> bool:
     """An epoch that held a lie may have any average, so the fleet gets new inputs to agree on."""
     fleet, network = world.fleet, world.network
@@ -86,22 +100,32 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
         and fleet.drops
     ):
         world.rejoin(cheat)
-    for robot in fleet.robots:
-        world.set_input(robot, inputs[robot])
+    if fleet.wait_for == "all":
+        _keep_stepping(world, inputs)
+    else:
+        for robot in fleet.robots:
+            world.set_input(robot, inputs[robot])
 
     def is_right() -> bool:
         if progress:
             progress(f"epoch {world.reports()[cheat].epoch}")
         return _tracks(world) if fleet.mode == "continuous" else _holds_the_average(world)
 
-    epoch_s = 4 * network.delay_s * expected_rounds(fleet) + fleet.period_s
+    rounds = (
+        len(fleet.robots) + fleet.dimension / 100
+        if fleet.protocol == "direct"
+        else expected_rounds(fleet)
+    )
+    epoch_s = 4 * network.delay_s * rounds + fleet.period_s
     return world.run_until(is_right, 30 * fleet.link_timeout_s + 4 * epoch_s, 10 * network.delay_s)
 
 
 def _holds_the_average(world: World) -> bool:
+    if not world.all_agreed():
+        return False
     columns = zip(*(values for values, _ in world.inputs.values()), strict=True)
     average = list(map(fmean, columns))
-    return world.all_agreed() and all(
+    return all(
         report.result
         and report.result.participants == len(world.fleet.robots)
         and _within(report.result.value, average, world.fleet.tolerance)

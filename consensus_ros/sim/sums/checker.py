@@ -152,7 +152,9 @@ class SumChecker(SecrecyChecker):
         boot, total = share.process.boot, share.sum
         assert total
         for earlier in total.follows:
-            if earlier.result.members == total.result.members and boot in earlier.boots.values():
+            # Under `drop`, a robot that has restarted does not pass a total on.
+            is_same = earlier.boots == total.boots or not self.fleet.drops
+            if is_same and boot in earlier.boots.values():
                 require(boot in earlier.published_by, f"{share.robot} skipped a sum")
 
 

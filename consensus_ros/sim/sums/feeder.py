@@ -26,6 +26,9 @@ class Feeder:
         """Let the next new result be the last, so that all robots end on the same step."""
         self._stopping = True
 
+    def stop_at_once(self) -> None:
+        self._last = -math.inf
+
     def _hear(self, robot: str, result: Result) -> None:
         if self._stopping and self._last == math.inf and result.epoch > self._newest:
             self._last = result.epoch
@@ -38,7 +41,8 @@ class Feeder:
 
     def _give(self, robot: str, after_tag: int) -> None:
         world, self.pending = self._world, self.pending - 1
-        if robot in world.spent or world.inputs[robot][1] == after_tag:
+        is_due = robot in world.spent or world.inputs[robot][1] == after_tag
+        if is_due and self._last > -math.inf:
             bound = world.fleet.bound
             values = self._numbers.uniform(-bound, bound, world.fleet.dimension)
             world.set_input(robot, array("d", values.tobytes()))

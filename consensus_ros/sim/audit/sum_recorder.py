@@ -1,0 +1,159 @@
+"""Watches the product's engine under `direct`, and keeps what is sent to the coalition."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.direct.frames import Frame, Part
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.words import WORD, Layout, Words
+from consensus_ros.sim.audit.record import (
+    Encoding,
+    Floats,
+    Record,
+    Roles,
+    Sighting,
+    Sum,
+    Trial,
+    groups,
+)
+from consensus_ros.sim.world import Watcher
+
+End = tuple[bytes, int, str]  # A session, an epoch, and the robot at one end.
+
+
+class SumRecorder(Watcher):
+    """The coalition gets each part that is sent to it, even a lost one.
+
+    It is also told who took part in each epoch, and whose input had changed.
+    """
+
+    def __init__(self, fleet: Fleet, roles: Roles) -> None:
+        self._fleet, self._roles = fleet, roles
+        self._layout = Layout(fleet)
+        self._bound = int(np.frombuffer(self._layout.to_fixed([fleet.bound]), WORD)[0])
+        self._attempts: dict[Attempt, bytes] = {}  # With their inputs.
+        self._ends: dict[End, Attempt] = {}
+        self._parts: dict[End, bytes] = {}
+
+    def met(self, robot: str, neighbor: Neighbor) -> None:
+        say = neighbor.say
+
+        def overhear(frame: Frame, about: Hashable = None, idle_since: float | None = None) -> None:
+            if isinstance(frame, Part):
+                end = neighbor.session.id, frame.epoch, robot
+                self._parts[end] = self._parts.get(end, b"") + frame.words
+            say(frame, about, idle_since)
+
+        if {robot, neighbor.link.peer} & self._roles.coalition:
+            neighbor.say = overhear  # type: ignore[method-assign]
+
+    def shared(self, attempt: Attempt, now: float) -> None:
+        self._attempts[attempt] = attempt.input.fixed
+        for neighbor in attempt.neighbors:
+            self._ends[neighbor.session.id, attempt.epoch, attempt.robot] = attempt
+
+    def trial(self, inputs: Mapping[str, Sequence[float]], dimension: int, met: bool) -> Trial:
+        """Close the run. The target is the victim's entry in `inputs`."""
+        fleet, (coalition, victim) = self._fleet, self._roles
+        target = self._layout.to_fixed(inputs[victim])
+        sightings = [
+            Sighting(fixed == target, {}, [0] * fleet.dimension, self._exposed(attempt))
+            for attempt, fixed in self._attempts.items()
+            if attempt.robot == victim
+        ]
+        averages, partial = self._sums()
+        encoding = Encoding(self._bound, 0, 0)
+        record = Record(
+            self._roles,
+            encoding,
+            dimension,
+            fleet.dimension,
+            (victim, target),
+            sightings,
+            averages,
+            partial,
+        )
+        others = [robot for robot in fleet.robots if robot not in coalition]
+        split = len(groups(others, fleet.edges)) > 1 or (fleet.drops and bool(partial))
+        return Trial(record, self._share(np.frombuffer(target, WORD)), split)
+
+    def _sums(self) -> tuple[list[Sum], list[Sum]]:
+        """What the parts give: the sums of all the others in an epoch, and sums of fewer."""
+        coalition = self._roles.coalition
+        others = [one for one in self._attempts if one.robot not in coalition]
+        links = [
+            (attempt, self._ends[end])
+            for attempt in others
+            for neighbor in attempt.neighbors
+            if (end := (neighbor.session.id, attempt.epoch, neighbor.link.peer)) in self._ends
+        ]
+        averages, partial = [], []
+        for party in groups(self._attempts, links):
+            found = [self._sum_of(group) for group in groups(party.intersection(others), links)]
+            sums = [one for one in found if one is not None]
+            # Every sum that starts counts as revealed, so the floor has those that were given up.
+            whole = {name for name in next(iter(party)).plan.members if name not in coalition}
+            names = frozenset[Hashable]().union(*(one.inputs for one in sums))
+            is_whole = len(names) == len(whole) and len(sums) == len(found)
+            if is_whole and sums:
+                averages.append(Sum(names, np.sum([one.total for one in sums], axis=0)))
+            if not is_whole or len(sums) > 1:
+                partial += sums
+        return averages, partial
+
+    def _sum_of(self, group: set[Attempt]) -> Sum | None:
+        """A group's shares are what it sent to the members, less their own parts within that."""
+        tree = [
+            (attempt, other)
+            for attempt in group
+            for other in group
+            if other.robot in attempt.plan.branches[attempt.robot]
+        ]
+        total = -self._masks(group)
+        for twig in groups(group, tree):
+            gates = [
+                (attempt, branch)
+                for attempt in twig
+                for branch in attempt.branches
+                if branch.link.peer in self._roles.coalition
+            ]
+            sent = [self._part(gate, gate[0].robot) for gate in gates]
+            way_out = next((place for place, part in enumerate(sent) if part is not None), None)
+            if way_out is None:
+                return None
+            total = total + sent[way_out]
+            for gate in gates[:way_out] + gates[way_out + 1 :]:
+                if (part := self._part(gate, gate[1].link.peer)) is None:
+                    return None
+                total = total - part
+        # Otherwise some mask is left in it.
+        if total[-1] != len(group):
+            return None
+        return Sum(frozenset((one.robot, self._attempts[one]) for one in group), self._share(total))
+
+    def _part(self, gate: tuple[Attempt, Neighbor], sender: str) -> Words | None:
+        attempt, branch = gate
+        words = np.frombuffer(
+            self._parts.get((branch.session.id, attempt.epoch, sender), b""), WORD
+        )
+        return words if len(words) == self._layout.size else None
+
+    def _masks(self, attempts: Iterable[Attempt]) -> Words:
+        """What their links with the coalition added to their shares."""
+        total = np.zeros(self._layout.size, WORD)
+        for attempt in attempts:
+            for neighbor in attempt.neighbors:
+                if neighbor.link.peer in self._roles.coalition:
+                    mask = np.frombuffer(neighbor.masks.draw(attempt.epoch, total.nbytes), WORD)
+                    total = total + mask if attempt.robot < neighbor.link.peer else total - mask
+        return total
+
+    def _exposed(self, attempt: Attempt) -> list[int]:
+        """A share without the masks that the coalition knows."""
+        return list((attempt.share - self._masks([attempt]))[: self._fleet.dimension].tolist())
+
+    def _share(self, words: Words) -> Floats:
+        return np.asarray(words[: self._fleet.dimension] / self._bound)
