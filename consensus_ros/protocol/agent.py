@@ -118,9 +118,10 @@ class Agent:
 
     def poll(self, now: float) -> list[Message]:
         """Do what is due, and return the packets to send, each to its receiver."""
+        self.wake_at = now
         if now < self._calm_until and now < self._stale_at:
             self.wake_at = min(self._run_method(now), self._links_due_at, self._stale_at)
-        if now >= self._calm_until or now >= self._stale_at:
+        if self.wake_at <= now:
             self._poll_links(now)
         packets = self._endpoint.outbox.copy()
         self._endpoint.outbox.clear()

@@ -68,7 +68,9 @@ class _Schedule:
         self._world = world
         self._rng = rng
         self._timeout_s = world.fleet.link_timeout_s
-        self.span_s = self._timeout_s * rng.uniform(3, 12)
+        self._direct = world.fleet.protocol == "direct"
+        # Sums end and recover quickly, so their faults come closer together.
+        self.span_s = self._timeout_s * rng.uniform(3, 12) / (2 if self._direct else 1)
         self.feeder: Feeder | None = None
         self._conditions: list[str] = []
         self._events: list[tuple[float, str]] = []
@@ -106,7 +108,7 @@ class _Schedule:
         if steps:
             faults[-1] = self._restart
         # Sums are over so quickly that faults would hardly ever strike one.
-        if steps or (world.fleet.protocol == "direct" and rng.random() < 0.5):
+        if steps or (self._direct and rng.random() < 0.5):
             pause_s = timeout_s * rng.uniform(0.2, 1.5)
             self.feeder = Feeder(world, rng, pause_s)
             self._conditions.append(f"new inputs within {pause_s:.2f} s of each result")
@@ -114,7 +116,8 @@ class _Schedule:
             start = rng.uniform(0, self.span_s)
             length_s = timeout_s * rng.choice([rng.random(), rng.uniform(1, 4)])
             rng.choice(faults)(start, min(start + length_s, self.span_s))
-        for edge in rng.sample(world.fleet.edges, min(rng.randrange(3), len(world.fleet.edges))):
+        half_broken = rng.choice([0, 0, 0, 0, 1, 2]) if self._direct else rng.randrange(3)
+        for edge in rng.sample(world.fleet.edges, min(half_broken, len(world.fleet.edges))):
             self._half_break(edge)
 
     def heal(self) -> None:
@@ -173,7 +176,7 @@ class _Schedule:
         end = start + self._timeout_s * rng.uniform(1, 8)
         self.span_s = max(self.span_s, end)
         kind = rng.choice([None, *packet_kinds(world.fleet)])
-        dimension = 1 if world.fleet.protocol == "direct" else world.fleet.dimension
+        dimension = 1 if self._direct else world.fleet.dimension
         most = round(200 * 2 ** rng.uniform(0, 1 + math.log2(2 + dimension)))
 
         def is_lost(packet: Message) -> bool:

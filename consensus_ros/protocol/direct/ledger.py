@@ -143,8 +143,9 @@ class Ledger:
         hashed.update(total.data)
         self.holds = Holds(epoch, hashed.digest()[:DIGEST_BYTES], bool(members))
         self._view, self._total, self._members = view, total, members
-        # Later attempts took an earlier total for the last, so they cannot end.
-        self._stakes.clear()
+        # A later attempt followed an earlier total. It can end only in a group that lacks this one.
+        later = self._stakes.items() if self._drops else ()
+        self._stakes = {number: stake for number, stake in later if number > epoch}
 
 
 def _remember(recent: dict, epoch: int, entry: object) -> None:

@@ -22,7 +22,7 @@ class SumCheatChecker(SecrecyChecker):
     def __init__(self, fleet: Fleet, cheat: str) -> None:
         super().__init__(fleet, cheat)
         self.on_cheats_session: Callable[[Neighbor], None] = lambda neighbor: None
-        self._differing_since: dict[tuple[str, str, int], float] = {}
+        self._differing_since: dict[tuple[str, str, int, int], float] = {}
 
     def met(self, robot: str, neighbor: Neighbor) -> None:
         super().met(robot, neighbor)
@@ -45,7 +45,9 @@ class SumCheatChecker(SecrecyChecker):
         for one, other in fleet.edges:
             ours, theirs = agreed.get(one), agreed.get(other)
             if ours and theirs and other in ours.members and ours.value != theirs.value:
-                since = self._differing_since.setdefault((one, other, ours.epoch), now)
+                since = self._differing_since.setdefault(
+                    (one, other, ours.epoch, theirs.epoch), now
+                )
                 in_time = now < since + _PATIENCE * fleet.link_timeout_s
                 require(in_time, f"{one} and {other} both say agreed, on different values")
 
