@@ -3,40 +3,13 @@
 import json
 import os
 import pty
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
+from cli_support import cli, fleet_file, python
 
-import consensus_ros
 from consensus_ros.fleet.demo import DEMO_FLEET, DEMO_INPUTS
 
-PACKAGE_PARENT = str(Path(consensus_ros.__file__).parents[1])
 SIMULATE = ("simulate", DEMO_FLEET, "--inputs", DEMO_INPUTS, "--plaintext")
-WITHOUT_ROS = (
-    "import sys; sys.modules['rclpy'] = None; import consensus_ros.cli.main as m; m.main()"
-)
-
-
-def python(code, *arguments, **streams):
-    return subprocess.run(
-        [sys.executable, "-c", code, *map(str, arguments)],
-        cwd=PACKAGE_PARENT,
-        text=True,
-        timeout=300,
-        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **streams},
-    )
-
-
-def cli(*arguments):
-    return python(WITHOUT_ROS, *arguments)
-
-
-def fleet_file(folder, settings):
-    path = folder / "[bold] fleet.yaml"
-    path.write_text(f"fleet: f\nrobots: [a, b, c, d]\n{settings}\n")
-    return path
 
 
 def test_help_lists_every_verb():

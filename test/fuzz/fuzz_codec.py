@@ -16,26 +16,32 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 with atheris.instrument_imports(include=["consensus_ros.ros", "consensus_ros.protocol"]):
     from hostile_support import KINDS, Scene
 
-    from consensus_ros.protocol.base.messages import signed_bytes
+    from consensus_ros.protocol.base.messages import Piece, signed_bytes
     from consensus_ros.protocol.base.refusal import Refusal, screen
+    from consensus_ros.protocol.direct.trial import Trial
     from consensus_ros.ros.edges import codec
+    from consensus_ros.ros.node.wire import read_vector
 
 SCENE = Scene(plaintext=True)
-GENUINE = [codec.encode(SCENE.last(kind)) for kind in KINDS]
+PACKETS = [SCENE.last(kind) for kind in KINDS]
+PACKETS += [Trial(PACKETS[0].envelope, bytes(100), bytes(64)), Piece("", "", 1, 1, bytes(100))]
+GENUINE = [(type(packet), codec.encode(packet)) for packet in PACKETS]
 
 
 def run_one(raw):
     """After three bytes of choices, the input is a whole message or a splice into a genuine one."""
     choice, at, data = int.from_bytes(raw[:1], "big"), int.from_bytes(raw[1:3], "big"), raw[3:]
-    kind, wire = KINDS[choice % 3], GENUINE[choice % 3]
+    kind, wire = GENUINE[choice % 5]
     at %= len(wire) + 1
-    rest = (at + len(data), at, len(wire))[choice // 3 % 3]
+    rest = (at + len(data), at, len(wire))[choice // 5 % 3]
+    read_vector(b"\0\1\0\0" + data)
     try:
         packet = codec.decode(data if choice >= 192 else wire[:at] + data + wire[rest:], kind)
     except codec.Undecodable:
         return
-    with suppress(Refusal):
-        screen(packet, "f", "b", "a")
+    if kind is not Piece:
+        with suppress(Refusal):
+            screen(packet, "f", "b", "a")
     again = codec.decode(codec.encode(packet), kind)
     assert (again, signed_bytes(again)) == (packet, signed_bytes(packet))
 

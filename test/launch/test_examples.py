@@ -1,6 +1,7 @@
 """The examples that need launch, run as their documentation says."""
 
 import os
+import re
 import runpy
 import sys
 from unittest import mock
@@ -37,6 +38,18 @@ def test_in_the_battery_example_the_emptiest_robot_charges(tmp_path):
         assert lab.until(lambda: lab.latest("dot").value)[0] == pytest.approx(0.6, abs=0.2)
         assert process.stop() == 0
         assert process.log.count("process has finished cleanly") == 12
+
+
+@pytest.mark.long
+def test_the_training_example_matches_central_training_and_draws_that(tmp_path):
+    pytest.importorskip("ros2launch", reason="ros2 launch is not installed")
+    with Lab(tmp_path) as lab:
+        launch_file = SHARE / "examples" / "training" / "training.launch.py"
+        process = lab.spawn([*ROS2, "launch", "--noninteractive", launch_file])
+        assert process.wait(300) == 0
+        assert float(re.search(r"differ by (\S+) at most", process.log)[1]) < 1e-9
+        assert (tmp_path / "training.png").read_bytes().startswith(b"\x89PNG")
+        assert process.log.count("process has finished cleanly") == 9
 
 
 def test_the_example_of_a_launch_test_keeps_itself_on_the_machine_on_humble_too():

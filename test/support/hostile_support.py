@@ -15,7 +15,7 @@ KINDS = (Hello, Request, Response)
 SETTINGS = ({}, {"on_link_loss": "drop"}, {"mode": "continuous"})
 
 # An unsigned packet may change what the operator is told, and nothing else.
-_BOOKKEEPING = ("refused", "last_fault", "_notices", "_noticed_at")
+_BOOKKEEPING = ("refused", "last_fault", "_notices", "_noticed_at", "_links_due_at", "_calm_until")
 
 
 class Scene(Watcher):

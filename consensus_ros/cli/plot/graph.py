@@ -37,10 +37,10 @@ def draw_graph(axes: Axes, fleet: Fleet, styles: Styles, bold: Sequence[Edge] = 
     links = [(at[one], at[other]) for one, other in fleet.edges]
     width = min(1.2, 12 / len(links) ** 0.6)
     axes.add_collection(LineCollection(links, colors="0.65", linewidths=width, zorder=1))
-    tree = [(at[one], at[other]) for one, other in bold]
-    axes.add_collection(LineCollection(tree, colors="0.2", linewidths=2 * width, zorder=1))
     colors = [styles[robot]["color"] for robot in fleet.robots]
     axes.scatter(points[:, 0], points[:, 1], s=max(5, min(220, 2500 / count)), c=colors, zorder=2)
+    tree = [(at[one], at[other]) for one, other in bold]
+    axes.add_collection(LineCollection(tree, colors="0.2", linewidths=2 * width, zorder=1))
     if count <= MOST_NAMED_ROBOTS:
         for robot, (x, y) in at.items():
             axes.annotate(

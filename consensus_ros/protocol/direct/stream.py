@@ -10,6 +10,7 @@ sender asks for it at once, and so can probe sooner.
 
 import math
 import struct
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -24,6 +25,7 @@ SEGMENT_BYTES = MOST_BODY_BYTES - HEAD.size
 
 SPAN = 64  # From the oldest segment that is not acknowledged to the newest.
 _WINDOW = 32  # Segments in flight. Those of two neighbours fit a socket's default buffer.
+_FIRST_WINDOW = 8
 _LEAST_WINDOW = 2
 
 _LINGER_S = 0.02  # For what is in no hurry, to find a piece that is going anyway.
@@ -34,7 +36,7 @@ _LONGEST_HELD_US = (1 << 32) - 1
 
 
 class Stream:
-    """One session's bytes, both ways. `waiting_since` is when the peer last acknowledged any.
+    """One session's bytes, both ways. `waiting_since` is when the oldest in flight became that.
 
     An idle stream keeps its link live, for less than hellos cost. The end that `leads` begins that.
     """
@@ -52,10 +54,13 @@ class Stream:
         self._hurried = False
         self._due_at = math.inf  # For the queue, or else for an acknowledgement.
         self._next = 0
-        # By segment: its bytes, and the number and time of the piece that last held it.
-        self._flight: dict[int, tuple[bytes, int, float]] = {}
+        # By segment: its bytes, and the number of the piece that last held it.
+        self._flight: dict[int, tuple[bytes, int]] = {}
+        # By piece, so that a needless probe does not hide how long the first one took.
+        self._sent_at: deque[tuple[int, float]] = deque(maxlen=2 * SPAN)
         self._lost: set[int] = set()
-        self._window = _WINDOW
+        self._window = _FIRST_WINDOW
+        self._quickest_s = math.inf
         self._wary_until = 0  # A segment's number.
         self._probe_at = math.inf
         self._backoff_s = 0.0
@@ -150,18 +155,20 @@ class Stream:
 
     def _take_acknowledgement(self, held_s: float, now: float) -> None:
         expected, bits, seen = self._acknowledged
-        flight, before = self._flight, len(self._flight)
-        for segment, (_, number, sent_at) in list(flight.items()):
+        while self._sent_at and self._sent_at[0][0] <= seen:
+            number, sent_at = self._sent_at.popleft()
+            if number == seen:
+                self._measure(max(0.0, now - sent_at - held_s))
+        flight, oldest = self._flight, next(iter(self._flight))
+        for segment, (_, number) in list(flight.items()):
             if segment < expected or bits >> segment - expected & 1:
                 del flight[segment]
                 self._lost.discard(segment)
-                if number == seen:
-                    self._measure(max(0.0, now - sent_at - held_s))
             elif number < seen:
                 self._lost.add(segment)
         if not flight:
             self._backoff_s, self._probe_at, self.waiting_since = 0.0, math.inf, math.inf
-        elif len(flight) < before:
+        elif oldest not in flight:
             self._backoff_s, self.waiting_since = 0.0, now
             self._set_probe(now)
 
@@ -169,10 +176,11 @@ class Stream:
         self._pacing.measure(round_trip_s)
         # Radios lose frames at any load, so loss is no sign of a full queue. A long wait is, and
         # hellos must get through the same queue.
-        if round_trip_s > self._link.timeout_s / 4:
+        self._quickest_s = min(self._quickest_s, round_trip_s)
+        if round_trip_s > self._quickest_s + self._link.timeout_s / 8:
             self._window = max(_LEAST_WINDOW, self._window // 2)
-        elif self._window < _WINDOW:
-            self._window += 1
+        else:
+            self._window = min(self._window + 2, _WINDOW)
 
     def _resend(self, now: float) -> None:
         self._wary_until = self._next + _WARY_SEGMENTS
@@ -216,4 +224,5 @@ class Stream:
         seal.send(head + data, now)
         self._owes_answer = False
         if data:
-            self._flight[segment] = data, seal.sent, now
+            self._flight[segment] = data, seal.sent
+            self._sent_at.append((seal.sent, now))

@@ -52,7 +52,7 @@ class SumCheatChecker(SecrecyChecker):
                 require(in_time, f"{one} and {other} both say agreed, on different values")
 
     def check_memory(self, agent: Agent) -> None:
-        held = list(held_by(agent))
+        held = [item for item in held_by(agent) if not isinstance(item, float)]
         require(len(held) <= 3000 + 1500 * len(agent.links), f"{agent.robot} holds ever more")
         length = sum(len(item) for item in held if isinstance(item, bytes | bytearray))
         most = (1 + len(agent.links)) * (150_000 + 8 * 20 * self.layout.size)

@@ -10,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from consensus_ros.protocol.base.messages import Envelope, Hello, signed_bytes
+from consensus_ros.fleet.file import make_fleet
+from consensus_ros.protocol.base.messages import Envelope, Hello, Piece, signed_bytes
+from consensus_ros.protocol.direct.trial import Trial, sample_trial
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.ros.edges import codec
 
@@ -25,8 +27,10 @@ packets = st.one_of(
     st.builds(Hello, envelopes, *[short] * 7, u32, u32, flag, flag, short),
     st.builds(Request, envelopes, pins, st.binary(max_size=600), short),
     st.builds(Response, envelopes, pins, st.binary(max_size=600), u64, short),
+    st.builds(Trial, envelopes, st.binary(max_size=600), short),
+    st.builds(Piece, st.just(""), st.just(""), st.integers(0, 9), u64, st.binary(max_size=1280)),
 )
-kinds = st.sampled_from([Hello, Request, Response])
+kinds = st.sampled_from([Hello, Request, Response, Trial, Piece])
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
 
 
@@ -34,6 +38,7 @@ def to_message(record):
     fields = {
         name: to_message(value) if isinstance(value, tuple) else value
         for name, value in record._asdict().items()
+        if not (isinstance(record, Piece) and isinstance(value, str))
     }
     return codec.MESSAGE_TYPES[type(record)](**fields)
 
@@ -45,7 +50,7 @@ def decode_or_refuse(data, kind):
         assert signed_bytes(packet)
 
 
-@pytest.mark.parametrize("kind", codec.MESSAGE_TYPES)
+@pytest.mark.parametrize("kind", [kind for kind in codec.MESSAGE_TYPES if kind is not Piece])
 def test_packets_and_messages_have_the_same_fields(kind):
     assert kind._fields == tuple(codec.MESSAGE_TYPES[kind].get_fields_and_field_types())
 
@@ -88,3 +93,20 @@ def test_the_largest_message_passes_and_longer_or_cut_ones_are_refused():
     ):
         with pytest.raises(codec.Undecodable):
             codec.decode(data, Response)
+
+
+def test_a_piece_that_is_cut_or_too_long_is_refused():
+    largest = Piece("", "", 1, 7, bytes(1280))
+    for data in (codec.encode(largest)[:-1], codec.encode(largest._replace(sealed=bytes(1281)))):
+        with pytest.raises(codec.Undecodable):
+            codec.decode(data, Piece)
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 4, 17, 64])
+def test_a_trial_is_as_long_as_the_longest_piece_and_fits_a_frame(length):
+    name, robots = "f" * length, [letter * length for letter in "abc"]
+    envelope = Envelope(1, name, *robots[:2], bytes(16), 0, 0, True, 0, 0)
+    trial = sample_trial(make_fleet(fleet=name, robots=robots, protocol="direct"))
+    longest = len(codec.encode(Piece("", "", 1, 7, bytes(1280))))
+    surplus = len(codec.encode(trial._replace(envelope=envelope, signature=bytes(64)))) - longest
+    assert -4 <= surplus <= 16

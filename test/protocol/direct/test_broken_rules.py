@@ -1,0 +1,243 @@
+"""Each rule of direct sums has a story. It passes, and the checker catches it without the rule."""
+
+import numpy as np
+import pytest
+from direct_support import COMPLETE_DROP, agreed_world, give, restart, strand_a_leaf
+
+from consensus_ros.crypto import symmetric
+from consensus_ros.protocol.base.messages import Piece
+from consensus_ros.protocol.direct import atlas, attempt, intake, summing, words
+from consensus_ros.protocol.direct.tree import make_plan
+from consensus_ros.protocol.links import seal
+from consensus_ros.protocol.members.membership import Membership
+from consensus_ros.sim.checker import Violation, require
+
+
+def settle(world):
+    require(world.run_until(world.agreed_as_one, 20), "the fleet does not agree")
+
+
+def after(patch, owner, name, action):
+    """Let a method be followed by `action(self)`."""
+    original = getattr(owner, name)
+
+    def changed(self, *arguments):
+        returned = original(self, *arguments)
+        action(self)
+        return returned
+
+    patch.setattr(owner, name, changed)
+
+
+def inputs_change_during_a_sum():
+    world = agreed_world()
+    for count in range(5):
+        give(world, count, ["r0"])
+        world.run_for(0.003)
+    settle(world)
+
+
+def share_each_new_input_at_once(patch):
+    after(patch, summing.Summing, "set_input", lambda self: setattr(self, "attempt", None))
+
+
+def draw_one_mask_for_all_epochs(patch):
+    draw = symmetric.MaskStream.draw
+    patch.setattr(symmetric.MaskStream, "draw", lambda self, _, length: draw(self, 0, length))
+
+
+def seal_both_ways_under_one_key(patch):
+    patch.setattr(seal, "SealingKey", lambda secret, _: symmetric.SealingKey(secret, ""))
+
+
+def leave_the_number_out_of_the_nonce(patch):
+    patch.setattr(symmetric, "_nonce", lambda number: (number // 8).to_bytes(12, "little"))
+
+
+def a_robot_is_left_with_one_link():
+    world = agreed_world(4, **COMPLETE_DROP)
+    world.cut("r0", "r1")
+    world.cut("r0", "r2")
+    world.run_for(5)
+
+
+def go_on_with_any_number_of_masks(patch):
+    after(patch, Membership, "__init__", lambda self: setattr(self, "needed", 1))
+
+
+def a_robot_with_a_long_past_restarts():
+    world = agreed_world(4, **COMPLETE_DROP)
+    for _ in range(3):
+        restart(world, "r1")
+        settle(world)
+    restart(world, "r0")
+    settle(world)
+
+
+def order_lists_by_a_count_of_their_own(patch):
+    enter, take = atlas.FloodedAtlas.enter, atlas.FloodedAtlas.take
+
+    def count(self, _epoch, neighbors):
+        self.count = getattr(self, "count", 0) + 1
+        enter(self, self.count, neighbors)
+
+    def keep_the_highest(self, neighbor, listed):
+        take(self, neighbor, listed)
+        self.outranked, self.least_epoch = False, 0
+
+    patch.setattr(atlas.FloodedAtlas, "enter", count)
+    patch.setattr(atlas.FloodedAtlas, "take", keep_the_highest)
+
+
+def the_list_of_a_restarted_robot_is_late():
+    world = agreed_world(5, **COMPLETE_DROP)
+    observer = world.agents["r0"].method.atlas
+    old = observer._lists["r1"]
+    restart(world, "r1")
+    settle(world)
+    observer._lists["r1"] = old
+    observer._survey()
+    require(observer.plan is None, "a plan rests on a session that has ended")
+
+
+def count_a_link_by_its_names_alone(patch):
+    patch.setattr(atlas, "_names", lambda named, robot, peer, _: peer in named.get(robot, ()))
+
+
+def a_robot_has_another_tree():
+    world = agreed_world(4, topology="complete", dimension=3000)
+    method = world.agents["r0"].method
+    plan = method.atlas.plan
+    chain = {"r0": ["r1", "r3"], "r1": ["r0", "r2"], "r2": ["r1"], "r3": ["r0"]}
+    method.atlas.plan = make_plan(chain, b"another")
+    world.network.filters["r3", "r0"] = lambda packet: isinstance(packet, Piece)
+    give(world, 1)
+    world.run_for(0.1)
+    assert not world.watcher.heard["r0"]
+    method.atlas.plan = plan
+    world.network.filters.clear()
+    world.run_for(1)
+    settle(world)
+
+
+def change_the_tree_within_a_vector(patch):
+    """Its first words then lack a branch, and its last, with the count, do not."""
+    take = summing.Neighbor.send_words
+
+    def send_words(self, kind, epoch, view, offset, sent):
+        attached_late = epoch > 3 and offset == 0 and self.link.peer == "r0"
+        take(
+            self, kind, epoch, view, offset, np.where(np.arange(len(sent)) < attached_late, 0, sent)
+        )
+
+    patch.setattr(summing.Neighbor, "send_words", send_words)
+    patch.setattr(attempt, "make_view", lambda plan, after: bytes(16))
+    believe_any_total(patch, but_count=True)
+
+
+def two_ends_disagree_about_a_link():
+    world = agreed_world(4)
+    world.watcher.cheat = "r0"  # Its share is wrong on purpose.
+    neighbor = next(iter(world.agents["r0"].method.neighbors.values()))
+    masks, neighbor.masks = neighbor.masks, symmetric.MaskStream(bytes(32))
+    give(world, 1)
+    world.run_for(10)
+    assert not world.watcher.heard
+    assert 5 < world.reports()["r2"].epoch < 40
+    assert "its masks did not cancel" in world.reports()["r2"].detail
+    assert "runs twice, or lies" in world.agents["r2"].take_notices()[0]
+    neighbor.masks = masks
+    settle(world)
+
+
+def believe_any_total(patch, but_count=False):
+    def read(self, total, members):
+        if but_count and total[-1] != len(members):
+            raise words.BadTotal("its masks did not cancel")
+        return words.Reading(tuple(np.divide(self.to_numbers(total), len(members))), ())
+
+    patch.setattr(words.Layout, "read", read)
+
+
+def a_leaf_misses_a_total(**settings):
+    world = agreed_world(**settings)
+    strand_a_leaf(world, 40)
+    give(world, 50)
+    world.run_for(1)
+    settle(world)
+
+
+def a_leaf_misses_a_step():
+    a_leaf_misses_a_total(wait_for="all")
+
+
+def hand_no_total_over(patch):
+    patch.setattr(summing.Summing, "_catch_up", lambda self: False)
+    patch.setattr(attempt, "make_view", lambda plan, after: plan.digest[:16])
+
+
+def epochs_are_forced_while_an_input_moves():
+    world = agreed_world(3, period=1)
+    for count in range(20):
+        give(world, count, ["r0"])
+        world.rejoin("r1")
+        world.run_for(0.1)
+    settle(world)
+
+
+def take_the_latest_input_in_every_epoch(patch):
+    after(patch, intake.Intake, "_take_next", lambda self: setattr(self, "free_at", 0))
+
+
+def a_robot_restarts_between_steps():
+    world = agreed_world(3, wait_for="all")
+    restart(world, "r1")
+    give(world, 1)
+    settle(world)
+
+
+def tell_nobody_of_a_restart(patch):
+    to_words = words.Layout.to_words
+    patch.setattr(words.Layout, "to_words", lambda self, fixed, _: to_words(self, fixed, None))
+
+
+def two_steps_follow_each_other():
+    world = agreed_world(3, wait_for="all")
+    give(world, 1)
+    world.run_for(1)
+    give(world, 2)
+    settle(world)
+
+
+def keep_an_input_for_the_next_step(patch):
+    patch.setattr(intake.Steps, "counted", lambda self: None)
+
+
+RULES = [
+    (inputs_change_during_a_sum, share_each_new_input_at_once, "one mask on two shares"),
+    (inputs_change_during_a_sum, draw_one_mask_for_all_epochs, "one mask on two shares"),
+    (inputs_change_during_a_sum, seal_both_ways_under_one_key, "a nonce twice"),
+    (inputs_change_during_a_sum, leave_the_number_out_of_the_nonce, "a nonce twice"),
+    (a_robot_is_left_with_one_link, go_on_with_any_number_of_masks, "too few masks"),
+    (a_robot_with_a_long_past_restarts, order_lists_by_a_count_of_their_own, "does not agree"),
+    (the_list_of_a_restarted_robot_is_late, count_a_link_by_its_names_alone, "has ended"),
+    (a_robot_has_another_tree, change_the_tree_within_a_vector, "is off by|other bits"),
+    (two_ends_disagree_about_a_link, believe_any_total, "is off by"),
+    (a_leaf_misses_a_total, hand_no_total_over, "skipped a sum"),
+    (a_leaf_misses_a_step, hand_no_total_over, "two steps hold one input"),
+    (epochs_are_forced_while_an_input_moves, take_the_latest_input_in_every_epoch, "one period"),
+    (a_robot_restarts_between_steps, tell_nobody_of_a_restart, "not told of a restart"),
+    (two_steps_follow_each_other, keep_an_input_for_the_next_step, "two steps hold one input"),
+]
+
+
+@pytest.mark.parametrize("story", dict.fromkeys(story for story, _, _ in RULES))
+def test_the_story_breaks_no_promise(story):
+    story()
+
+
+@pytest.mark.parametrize(("story", "break_rule", "finding"), RULES)
+def test_the_checker_catches_a_broken_rule(monkeypatch, story, break_rule, finding):
+    break_rule(monkeypatch)
+    with pytest.raises(Violation, match=finding):
+        story()

@@ -1,0 +1,120 @@
+"""`wait_for: all`: result k holds input k of every robot."""
+
+import pytest
+from direct_support import agreed_world, give, restart, settle, strand_a_leaf
+
+from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
+from consensus_ros.protocol.base.messages import Piece
+from consensus_ros.sim.world import Watcher
+
+
+def steps(size=4, **settings):
+    return agreed_world(size, wait_for="all", **settings)
+
+
+def test_a_robot_that_awaits_its_input_stays_a_member_and_sends_no_share():
+    world = steps()
+    give(world, 8, ["r0", "r1", "r2"])
+    world.run_for(20)
+    assert not world.watcher.heard and not world.watcher.lapses
+    assert world.agents["r3"].method.attempt is None
+    assert "the next step waits for" in world.reports()["r0"].detail
+    give(world, 4, ["r3"])
+    settle(world)
+    assert world.watcher.means("r3") == [7]
+
+
+def test_inputs_that_come_ahead_wait_for_their_steps():
+    world = steps()
+    world.network.loss = 0.2
+    for robot in world.fleet.robots:
+        for count in range(10):
+            give(world, count // 2, [robot])
+        world.run_for(0.3)
+    settle(world)
+    for robot in world.fleet.robots:
+        assert world.watcher.means(robot) == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
+
+
+def test_too_many_inputs_ahead_draw_a_warning():
+    world = steps()
+    for count in range(MAX_INPUTS_AHEAD + 1):
+        give(world, count, ["r0"])
+    assert world.agents["r0"].take_notices() == []
+    give(world, 0, ["r0"])
+    assert "faster than the fleet's steps" in world.agents["r0"].take_notices()[0]
+
+
+@pytest.mark.parametrize(
+    ("tags", "count", "warns"),
+    [([0, 0], 2, False), ([90, 91], 2, False), ([90, 90], 1, False), ([91, 90], 1, True)],
+)
+def test_an_input_is_new_with_a_later_stamp_or_with_none(tags, count, warns):
+    world = steps(3)
+    before = world.reports()["r0"].rounds
+    world.watcher = Watcher()
+    for robot, agent in world.agents.items():
+        agent.method._witness = world.watcher
+        for tag in tags:
+            agent.set_input([5], world.now, tag)
+        world.wake(robot)
+    world.run_for(1)
+    assert world.reports()["r0"].rounds - before == count
+    assert bool(world.agents["r0"].take_notices()) == warns
+
+
+def test_steps_keep_to_the_period():
+    world = steps(period=0.5)
+    for count in range(10):
+        give(world, count)
+    world.run_for(2.2)
+    assert world.watcher.means("r0") == [0, 1, 2, 3]
+
+
+def test_an_aborted_step_runs_again_with_the_same_inputs():
+    world = steps()
+    give(world, 8, ["r0", "r1", "r2"])
+    give(world, 100, ["r0"])
+    world.run_for(0.1)
+    restart(world, "r3")
+    world.run_for(1)
+    give(world, 4, ["r3"])
+    world.run_for(1)
+    (result,) = world.watcher.heard["r0"]
+    assert (result.value, result.restarted) == ((7,), ("r3",))
+
+
+def test_a_robot_that_missed_a_step_gets_it_before_the_next():
+    world = steps(6)
+    leaf = strand_a_leaf(world, 40)
+    give(world, 50)
+    settle(world)
+    assert world.watcher.means(leaf) == [40, 50]
+
+
+def test_a_restarted_robot_passes_a_total_on_without_publishing_it():
+    world = steps(
+        5, edges=[["r0", "r1"], ["r1", "r2"], ["r2", "r3"], ["r3", "r4"]], min_neighbors=1
+    )
+    world.network.filters["r1", "r0"] = lambda packet: isinstance(packet, Piece)
+    give(world, 40)
+    world.run_for(0.1)
+    restart(world, "r1")
+    world.network.filters.clear()
+    world.run_for(1)
+    assert [world.watcher.means(robot) for robot in ("r0", "r1")] == [[40], [40]]
+    give(world, 50)
+    settle(world)
+    assert [one.restarted for one in world.watcher.heard["r0"]] == [(), ("r1",)]
+
+
+def test_a_late_request_for_an_old_total_gets_no_newer_one():
+    world = steps(3)
+    method = world.agents["r0"].method
+    neighbor, old = next(iter(method.neighbors.values())), method.ledger.holds.epoch
+    give(world, 1)
+    settle(world)
+    method.ledger.hand_over(neighbor, old)
+    assert not neighbor.handed
+    method.ledger.hand_over(neighbor, method.ledger.holds.epoch)
+    assert neighbor.handed

@@ -1,0 +1,63 @@
+"""The node's own CDR for inputs and agreements, against rclpy's."""
+
+import struct
+
+import ros_support  # noqa: F401
+
+# isort: split
+from builtin_interfaces.msg import Time
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import Header
+
+from consensus_ros.msg import Agreement, Vector
+from consensus_ros.ros.node.wire import Told, read_vector
+
+seeded = settings(derandomize=True, deadline=None, max_examples=200)
+text = st.text("ab é", max_size=12)
+number = st.floats(allow_nan=False, allow_infinity=False)
+values = st.lists(number, max_size=4)
+stamps = st.builds(Time, sec=st.integers(-(2**31), 2**31 - 1), nanosec=st.integers(0, 10**9 - 1))
+headers = st.builds(Header, stamp=stamps, frame_id=text)
+agreements = st.builds(
+    Agreement,
+    header=headers,
+    agreed=st.booleans(),
+    status=st.integers(0, 6),
+    detail=text,
+    value=values,
+    value_stamp=stamps,
+    epoch=st.integers(0, 2**62),
+    error_bound=number,
+    participants=st.integers(0, 1000),
+    input_stamp=stamps,
+    rounds=st.integers(0, 2**62),
+    seconds=number,
+)
+
+
+def nanoseconds(stamp):
+    return stamp.sec * 10**9 + stamp.nanosec
+
+
+@seeded
+@given(agreements)
+def test_rclpy_reads_every_agreement_as_it_was_meant(message):
+    data = Told.of(message).write(nanoseconds(message.header.stamp))
+    assert deserialize_message(data, Agreement) == message
+
+
+@seeded
+@given(headers, values)
+def test_an_input_is_read_as_rclpy_wrote_it(header, numbers):
+    read = read_vector(serialize_message(Vector(header=header, values=numbers)))
+    assert (list(read.values), *read[1:]) == (numbers, nanoseconds(header.stamp), header.frame_id)
+
+
+def test_an_input_that_is_cut_short_has_no_values_and_a_big_endian_one_is_read():
+    data = struct.pack("<4siII2s2xI4xdd", b"\0\1\0\0", 3, 4, 2, b"x", 2, 1.5, 2.5)
+    assert list(read_vector(data).values) == [1.5, 2.5]
+    assert not any(read_vector(data[:end]).values for end in range(2, len(data)))
+    read = read_vector(struct.pack(">4xiII2s2xI4xd", 3, 4, 2, b"x", 1, 1.5))
+    assert (list(read.values), *read[1:]) == ([1.5], 3 * 10**9 + 4, "x")

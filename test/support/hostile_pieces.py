@@ -1,0 +1,88 @@
+"""A fleet under `direct`, in which r1 seals whatever it is told to for r0."""
+
+from direct_support import COMPLETE_DROP, direct_fleet
+from sim_support import world_of
+
+from consensus_ros.protocol.direct import frames
+from consensus_ros.protocol.direct.stream import HEAD
+from consensus_ros.sim.cheat.forgery import Edit, mutated
+from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
+
+SETTINGS = ({}, {"wait_for": "all"}, COMPLETE_DROP, {"dimension": 300})
+
+
+class HostilePieces:
+    def __init__(self, seed=0, **settings):
+        self.fleet = direct_fleet(3, **{**SETTINGS[seed % len(SETTINGS)], **settings})
+        self.checker = SumCheatChecker(self.fleet, "r1")
+        self.world = world_of(self.fleet, seed=seed, watcher=self.checker)
+        assert self.world.run_until(self.world.agreed_as_one, 5)
+        self.victim = self.world.agents["r0"]
+        self._count = 0
+
+    @property
+    def liar(self):
+        return self.checker.neighbors["r1", "r0"]
+
+    @property
+    def refused(self):
+        return self.victim.links["r1"].refused
+
+    def say(self, *said):
+        for frame in said:
+            self.stream(frames.encode(frame))
+
+    def stream(self, data):
+        self._count += 1
+        self.liar.stream.put(("hostile", self._count), data)
+        self.world.wake("r1")
+
+    def seal(self, body):
+        self.liar.seal.send(body, self.world.now)
+        self.world.wake("r1")
+
+    def take(self, raw):
+        """The first byte chooses a layer, and the second a pause. The rest is what goes there."""
+        choice, pause, data = (raw + b"\0\0")[0], (raw + b"\0\0")[1], raw[2:]
+        self.world.run_until(self._is_linked, 3, 0.05)
+        if choice % 4 == 0:
+            self.seal(data[: HEAD.size + 200])
+        elif choice % 4 == 1:
+            self.stream(data or b"\0")
+        else:
+            likely = self._likely_frames()
+            edits = [
+                Edit(
+                    data[at],
+                    data[at + 1],
+                    int.from_bytes(data[at + 2 : at + 10], "big"),
+                    data[at + 10 : at + 26],
+                )
+                for at in range(0, len(data) - 1, 26)
+            ]
+            self.say(mutated(likely[choice // 4 % len(likely)], edits))
+        self.world.run_for(pause / 20_000)
+        self.victim.report(self.world.now)
+
+    def check(self):
+        self.checker.check_memory(self.victim)
+
+    def _is_linked(self):
+        session = self.victim.links["r1"].session
+        return session and session.confirmed and session.id == self.liar.session.id
+
+    def _likely_frames(self):
+        method = self.victim.method
+        view = method.attempt.view if method.attempt else bytes(16)
+        words, held = bytes(8 * method.layout.size), method.ledger.holds.epoch
+        lists = [listed for listed, _ in getattr(method.atlas, "_lists", {}).values()]
+        return [
+            frames.Greeting(True),
+            frames.Part(method.epoch, view, 0, words),
+            frames.Part(method.epoch + 1, view, 0, b""),
+            frames.Holds(held + 1, bytes(16), True),
+            frames.Want(held),
+            frames.Handover(held + 1, view, 0, words),
+            frames.Trouble(True, b"r1", b"r2"),
+            *lists,
+        ]
