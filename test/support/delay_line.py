@@ -10,6 +10,7 @@ import struct
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 
 TUNSETIFF, TAP_WITHOUT_HEADER = 0x400454CA, 0x1002
 
@@ -32,4 +33,5 @@ while True:
         due = time.monotonic() + float(sys.argv[3])
         frames.append((due, other if tap == one else one, os.read(tap, 65536)))
     while frames and frames[0][0] <= time.monotonic():
-        os.write(*frames.popleft()[1:])
+        with suppress(OSError):  # The other device may not be up yet.
+            os.write(*frames.popleft()[1:])
