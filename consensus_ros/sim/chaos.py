@@ -49,11 +49,11 @@ def run_chaos(
         world.run_for(schedule.span_s)
         schedule.heal()
         # Until a timeout has passed, a robot may still believe in a session that is gone.
-        world.run_for(2 * fleet.link_timeout_s)
-        if isinstance(checker, SumChecker) and (feeder := schedule.feeder):
-            feeder.stop()
-            outcome = await_sum(world, checker, progress, lambda: feeder.pending > 0)
+        if isinstance(checker, SumChecker):
+            world.run_for(fleet.link_timeout_s)
+            outcome = await_sum(world, checker, progress, schedule.is_feeding)
         else:
+            world.run_for(2 * fleet.link_timeout_s)
             outcome = await_agreement(world, checker, progress)
         return replace(outcome, faults=schedule.story())
     except Violation as violation:
@@ -71,7 +71,7 @@ class _Schedule:
         self._direct = world.fleet.protocol == "direct"
         # Sums end and recover quickly, so their faults come closer together.
         self.span_s = self._timeout_s * rng.uniform(3, 12) / (2 if self._direct else 1)
-        self.feeder: Feeder | None = None
+        self._feeder: Feeder | None = None
         self._conditions: list[str] = []
         self._events: list[tuple[float, str]] = []
 
@@ -110,7 +110,7 @@ class _Schedule:
         # Sums are over so quickly that faults would hardly ever strike one.
         if steps or (self._direct and rng.random() < 0.5):
             pause_s = timeout_s * rng.uniform(0.2, 1.5)
-            self.feeder = Feeder(world, rng, pause_s)
+            self._feeder = Feeder(world, rng, pause_s)
             self._conditions.append(f"new inputs within {pause_s:.2f} s of each result")
         for _ in range(rng.randint(1, 8)):
             start = rng.uniform(0, self.span_s)
@@ -125,6 +125,11 @@ class _Schedule:
         self._world.network = Network(delay_s=network.delay_s, jitter_s=network.jitter_s)
         for robot in self._world.fleet.robots:
             self._start(robot)
+        if self._feeder:
+            self._feeder.stop()
+
+    def is_feeding(self) -> bool:
+        return bool(self._feeder and self._feeder.pending)
 
     def _note_conditions(self) -> None:
         network, job_s = self._world.network, self._world.job_s

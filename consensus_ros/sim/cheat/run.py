@@ -49,7 +49,7 @@ def run_cheat(
         checker.inspect(world.agents, world.now)
         return world.now >= span_s
 
-    span_s = timeout_s * rng.uniform(2, 7)
+    span_s = timeout_s * rng.uniform(2, 4 if feeder else 7)
     for move in rng.sample(cheat.moves, rng.choice([1, 1, 2, 3])):
         world.at(rng.choice([0, rng.uniform(0, span_s - timeout_s)]), make, move)
     final = random_inputs(fleet, seed) if inputs is None else inputs
