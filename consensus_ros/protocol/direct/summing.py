@@ -23,6 +23,7 @@ from consensus_ros.protocol.direct.frames import (
 from consensus_ros.protocol.direct.intake import Input, Latest, Steps
 from consensus_ros.protocol.direct.ledger import Ledger
 from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.neighborhood import Neighborhood
 from consensus_ros.protocol.direct.outlook import Outlook
 from consensus_ros.protocol.direct.trial import Trial, sample_trial
 from consensus_ros.protocol.direct.troubles import Troubles
@@ -48,13 +49,7 @@ class Summing(Method):
         self.ledger = Ledger(fleet, self.layout, bulletin)
         self._troubles = Troubles(fleet, robot)
         self._outlook = Outlook(fleet, bulletin)
-        self.neighbors: dict[Link, Neighbor] = {}  # All with a session.
-        self._sessions: Mapping[Link, Session] = {}
-        self._members: list[Neighbor] = []  # Those whose masks this epoch's share takes.
-        self._boots: frozenset[bytes] = frozenset()  # Their processes.
-        self._first_boots: dict[str, bytes] = {}
         self._warning = ""
-        self._known_before = False  # A neighbour knew an earlier process of this robot.
         self._ready = False  # As far as the links go, a sum may start.
         self._calm = False  # Until the next review, nothing needs looking after but the sums.
         self.epoch = 0
@@ -67,10 +62,9 @@ class Summing(Method):
         return [sample_trial(self._fleet)] if self._fleet.drops else []
 
     def connect(self, endpoint: Endpoint, links: Collection[Link]) -> None:
-        self._endpoint, self._links = endpoint, links
+        self._around = Neighborhood(endpoint, links, self.layout.size, self._witness)
+        self.neighbors = self._around.everyone
         self.atlas = FloodedAtlas(endpoint) if self._fleet.drops else Atlas(self._fleet)
-        for link in links:
-            link.cargo = "pieces"
 
     def set_input(self, values: Sequence[float], tag: int) -> None:
         if warning := self.intake.offer(Input(self.layout.to_fixed(values), tag)):
@@ -83,13 +77,12 @@ class Summing(Method):
             self.atlas.forget()
         self.epoch, self.attempt = number, None
         self._ended_at = self._retry_at = math.inf
-        if sessions is not self._sessions or not self._calm:
-            self._sessions, self._calm = sessions, False
-            self._meet(now)
-            self._members = [self.neighbors[link] for link in sessions]
-            self._boots = frozenset(session.peer_boot for session in sessions.values())
-            self.atlas.enter(number, self._members)
-            if not self._members:
+        if sessions is not self._around.sessions or not self._calm:
+            self._calm = False
+            self._around.meet(self.ledger.holds)
+            self._around.choose(sessions)
+            self.atlas.enter(number, self._around.members)
+            if not self._around.members:
                 self._outlook.lapse()
         for neighbor in self.neighbors.values():
             if neighbor.stream.has_queue:
@@ -123,7 +116,7 @@ class Summing(Method):
     def poll(self, now: float) -> float:
         self.renew_at = math.inf
         wake_at = math.inf if self._calm else self._look_around(now)
-        if self._members:
+        if self._around.members:
             if self.attempt is None:
                 wake_at = min(wake_at, self._start(now))
             self.renew_at, self.renew_to = self._next_epoch(now)
@@ -150,23 +143,6 @@ class Summing(Method):
             return None
         return Estimate(attempt.epoch, 0, self.layout.to_numbers(attempt.share))
 
-    def _meet(self, now: float) -> None:
-        for link in self._links:
-            session, known = link.session, self.neighbors.get(link)
-            if session is (known and known.session):
-                continue
-            link.disputed = False
-            if session is None:
-                del self.neighbors[link]
-                continue
-            neighbor = self.neighbors[link] = Neighbor(
-                self._endpoint, link, session, self.layout.size
-            )
-            self._witness.met(self._robot, neighbor)
-            first_boot = self._first_boots.setdefault(link.peer, session.peer_boot)
-            neighbor.say(self.ledger.holds)
-            neighbor.say(Greeting(knew_another=first_boot != session.peer_boot))
-
     def _take_frame(self, neighbor: Neighbor, frame: Frame, now: float) -> None:
         if isinstance(frame, Part):
             neighbor.part.take(frame)
@@ -191,26 +167,22 @@ class Summing(Method):
             case LinkList():
                 self.atlas.take(neighbor, frame)
             case Greeting():
-                neighbor.greeted = True
-                self._known_before |= frame.knew_another
+                self._around.take_greeting(neighbor, frame)
 
     def _look_around(self, now: float) -> float:
-        self._meet(now)
-        wake_at = math.inf
-        for link, neighbor in self.neighbors.items():
-            neighbor.watch(now)
-            if link.stalled and self._fleet.drops:
-                wake_at = now
+        self._around.meet(self.ledger.holds)
+        # The agent then ends that session.
+        wake_at = now if self._around.watch(now) and self._fleet.drops else math.inf
         if self._warning:
             self._bulletin.notice(self._warning, now)
             self._warning = ""
         self._ready = not self._catch_up()
-        if self._members:
+        if self._around.members:
             self._take_stock(now)
             troubles = self._troubles
             self._ready &= not (troubles.down or troubles.absent or self.atlas.outranked)
             self._ready &= self.atlas.plan is not None
-            self._ready &= all(one.greeted for one in self._members)
+            self._ready &= all(one.greeted for one in self._around.members)
             is_current = self.atlas.least_epoch <= self.epoch and not self._outlook.lapsed
             self._calm = self._ready and is_current and not troubles.line and wake_at > now
         return wake_at
@@ -218,7 +190,7 @@ class Summing(Method):
     def _catch_up(self) -> bool:
         """Ask for a later total than ours, and say whether some neighbour has one."""
         # Groups that touch only through a withdrawn robot must not restart each other.
-        heeded = self._members if self._fleet.drops else self.neighbors.values()
+        heeded = self._around.members if self._fleet.drops else self.neighbors.values()
         ahead = [one for one in heeded if one.holds.epoch > self.ledger.holds.epoch]
         for neighbor in ahead:
             epoch = neighbor.holds.epoch
@@ -247,9 +219,9 @@ class Summing(Method):
                 self._retry(now)
 
     def _take_stock(self, now: float) -> None:
-        self.atlas.update(self._members)
+        self.atlas.update(self._around.members)
         plan = self.atlas.plan
-        self._troubles.update(self._members, plan.branches[self._robot] if plan else (), now)
+        self._troubles.update(self._around.members, plan.branches[self._robot] if plan else (), now)
         self._outlook.update(self.atlas.members, bool(self._troubles.line))
         is_outdated = self.attempt and plan and plan.digest != self.attempt.plan.digest
         has_lapsed = self._ended_at < math.inf and self._outlook.lapsed
@@ -270,15 +242,17 @@ class Summing(Method):
         given = self.intake.take(now)
         if given is None:
             return self.intake.due_at(now)
-        had_process = self._known_before or (after > 0 and not self._fleet.drops)
+        had_process = self._around.knew_another or (after > 0 and not self._fleet.drops)
         restarted = had_process and not self.ledger.published
         restarted |= self._steps and self.ledger.lost_track
         words = self.layout.to_words(
             given.fixed, plan.members.index(self._robot) if restarted else None
         )
-        self.attempt = Attempt(self._robot, self.epoch, after, plan, given, words, self._members)
+        self.attempt = Attempt(
+            self._robot, self.epoch, after, plan, given, words, self._around.members
+        )
         self._witness.shared(self.attempt, now)
-        self.ledger.stake(self.attempt, self._boots, now)
+        self.ledger.stake(self.attempt, self._around.boots, now)
         self._outlook.expect(plan.hops, now)
         self._advance(now)
         # Each robot starts a step of its own accord, in the epoch after the last.
@@ -311,7 +285,7 @@ class Summing(Method):
         self._outlook.succeed(self.ledger.publish(epoch, view, total, now).members)
         self.ledger.announce(self.neighbors.values(), now)
         self.intake.counted()
-        for neighbor in self._members:
+        for neighbor in self._around.members:
             neighbor.link.exchanges += 1
             neighbor.link.probation.carried(promptly=True)
 
@@ -322,7 +296,7 @@ class Summing(Method):
     def _least_epoch(self) -> int:
         """The earliest epoch that is of any use, by what the neighbours have said."""
         least = max(self.atlas.least_epoch, self.ledger.holds.epoch + (self.attempt is None))
-        for neighbor in self._members:
+        for neighbor in self._around.members:
             least = max(least, neighbor.part.epoch, neighbor.holds.epoch)
         return least
 

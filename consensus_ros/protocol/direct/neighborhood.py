@@ -1,0 +1,59 @@
+"""A robot's neighbours, as their sessions come and go."""
+
+from collections.abc import Collection, Mapping
+
+from consensus_ros.protocol.direct.attempt import Witness
+from consensus_ros.protocol.direct.frames import Greeting, Holds
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.handshake import Session
+from consensus_ros.protocol.links.link import Link
+
+
+class Neighborhood:
+    """`everyone` has a session. This epoch's share takes the masks of the `members`."""
+
+    def __init__(
+        self, endpoint: Endpoint, links: Collection[Link], words: int, witness: Witness
+    ) -> None:
+        self._endpoint, self._links, self._words, self._witness = endpoint, links, words, witness
+        self.everyone: dict[Link, Neighbor] = {}
+        self.sessions: Mapping[Link, Session] = {}
+        self.members: list[Neighbor] = []
+        self.boots: frozenset[bytes] = frozenset()  # Of the members.
+        self.knew_another = False  # Some neighbour knew an earlier process of this robot.
+        self._first_boots: dict[str, bytes] = {}
+        for link in links:
+            link.cargo = "pieces"
+
+    def meet(self, holds: Holds) -> None:
+        """Forget those whose sessions have ended, and tell the new ones which total we hold."""
+        for link in self._links:
+            session, known = link.session, self.everyone.get(link)
+            if session is (known and known.session):
+                continue
+            link.disputed = False
+            if session is None:
+                del self.everyone[link]
+                continue
+            neighbor = self.everyone[link] = Neighbor(self._endpoint, link, session, self._words)
+            self._witness.met(self._endpoint.robot, neighbor)
+            first_boot = self._first_boots.setdefault(link.peer, session.peer_boot)
+            neighbor.say(holds)
+            neighbor.say(Greeting(knew_another=first_boot != session.peer_boot))
+
+    def choose(self, sessions: Mapping[Link, Session]) -> None:
+        """Name the members, who must have been met."""
+        self.sessions = sessions
+        self.members = [self.everyone[link] for link in sessions]
+        self.boots = frozenset(session.peer_boot for session in sessions.values())
+
+    def take_greeting(self, neighbor: Neighbor, greeting: Greeting) -> None:
+        neighbor.greeted = True
+        self.knew_another |= greeting.knew_another
+
+    def watch(self, now: float) -> bool:
+        """Say whether some link has stalled."""
+        for neighbor in self.everyone.values():
+            neighbor.watch(now)
+        return any(link.stalled for link in self.everyone)
