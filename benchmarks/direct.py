@@ -213,7 +213,7 @@ def profile(_runs):
             pairs = list(zip(before, map(totals, nodes), strict=True))
         spent = {step: sum(end[step] - start[step] for start, end in pairs) for step in before[0]}
         for step, seconds in sorted(spent.items()):
-            row(f"CPU at {dimension:,} components: {step}", f"{seconds / sum(spent.values()):.0%}")
+            row(f"CPU at `dimension: {dimension}`: {step}", f"{seconds / sum(spent.values()):.0%}")
 
 
 def rest(_runs):

@@ -30,7 +30,7 @@ STEPS = {
     "The node's own code": [(Robot, "_on_input"), (Robot, "_on_packet"), (Robot, "_take_packets")],
 }
 seconds = Counter()
-inner = Counter()  # By thread.
+inner, timed_on = Counter(), Counter()  # By thread.
 
 
 def timed(step, function):
@@ -42,6 +42,7 @@ def timed(step, function):
         finally:
             spent = time.thread_time() - start
             seconds[step] += spent - inner[thread]
+            timed_on[thread] += spent - inner[thread]
             inner[thread] = outer + spent
 
     return run
@@ -54,7 +55,9 @@ def tell(*_):
     readers = [one for one in threading.enumerate() if one.name == Inbox.__name__.lower()]
     totals = {
         **seconds,
-        "Waiting for messages and taking them": sum(cpu(one) - inner[one.ident] for one in readers),
+        "Waiting for messages and taking them": sum(
+            cpu(one) - timed_on[one.ident] for one in readers
+        ),
         "DDS's own threads": time.process_time() - sum(map(cpu, threading.enumerate())),
     }
     totals["All else"] = time.process_time() - sum(totals.values())
