@@ -56,6 +56,7 @@ class Summing(Method):
         self.attempt: Attempt | None = None
         self._ended_at = math.inf  # When the attempt gave its result.
         self._retry_at = math.inf  # When to start another, since it has failed or is out of date.
+        self._behind = -1, math.inf  # The last total that we fell behind on, and when to ask.
 
     @property
     def samples(self) -> Sequence[Packet]:
@@ -176,7 +177,7 @@ class Summing(Method):
         if self._warning:
             self._bulletin.notice(self._warning, now)
             self._warning = ""
-        self._ready = not self._catch_up()
+        self._ready = not self._catch_up(now)
         if self._around.members:
             self._take_stock(now)
             troubles = self._troubles
@@ -187,15 +188,19 @@ class Summing(Method):
             self._calm = self._ready and is_current and not troubles.line and wake_at > now
         return wake_at
 
-    def _catch_up(self) -> bool:
+    def _catch_up(self, now: float) -> bool:
         """Ask for a later total than ours, and say whether some neighbour has one."""
         # Groups that touch only through a withdrawn robot must not restart each other.
         heeded = self._around.members if self._fleet.drops else self.neighbors.values()
         ahead = [one for one in heeded if one.holds.epoch > self.ledger.holds.epoch]
+        if ahead and self._behind[0] != self.ledger.holds.epoch:
+            self._behind = self.ledger.holds.epoch, now + self._fleet.link_timeout_s / 2
+        # Another branch may be withholding its part, and a step would wait for that without end.
+        is_patient = now < self._behind[1] and self._is_running()
         for neighbor in ahead:
             epoch = neighbor.holds.epoch
             # A branch sends its part before its digest, so a part that is missing will not come.
-            is_coming = self.attempt and self._is_running() and not self.attempt.awaits(neighbor)
+            is_coming = is_patient and self.attempt and not self.attempt.awaits(neighbor)
             # A total from beyond our epoch could keep a robot numbering from zero for ever.
             if epoch < self.epoch or (epoch == self.epoch and not is_coming):
                 self.ledger.ask(neighbor)

@@ -18,21 +18,22 @@ class Feeder:
         self._numbers = np.random.default_rng(rng.getrandbits(64))
         self._newest = 0
         self._last = math.inf  # The epoch after which nobody goes on.
-        self._stopping = False
+        self._results_left = math.inf
         self.pending = 0  # Robots that are thinking.
         world.on_result = self._hear
 
     def stop(self) -> None:
-        """Let the next new result be the last, so that all robots end on the same step."""
-        self._stopping = True
+        """End all robots on one step. Not the next, which may hold a dead process's share."""
+        self._results_left = 2
 
     def stop_at_once(self) -> None:
         self._last = -math.inf
 
     def _hear(self, robot: str, result: Result) -> None:
-        if self._stopping and self._last == math.inf and result.epoch > self._newest:
-            self._last = result.epoch
-        self._newest = max(self._newest, result.epoch)
+        if result.epoch > self._newest:
+            self._newest, self._results_left = result.epoch, self._results_left - 1
+            if not self._results_left:
+                self._last = min(self._last, result.epoch)
         is_current = result.input_tag == self._world.inputs[robot][1]
         if result.epoch < self._last and is_current:
             self.pending += 1

@@ -1,7 +1,7 @@
 """`wait_for: all`: result k holds input k of every robot."""
 
 import pytest
-from direct_support import agreed_world, give, restart, settle, strand_a_leaf
+from direct_support import agreed_world, give, leaf_and_parent, restart, settle, strand_a_leaf
 
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.protocol.base.messages import Piece
@@ -118,3 +118,12 @@ def test_a_late_request_for_an_old_total_gets_no_newer_one():
     assert not neighbor.handed
     method.ledger.hand_over(neighbor, method.ledger.holds.epoch)
     assert neighbor.handed
+
+
+def test_a_robot_whose_part_never_comes_takes_the_total_from_another_neighbour():
+    world = steps(3)
+    leaf, parent = leaf_and_parent(world)
+    world.watcher.neighbors[parent, leaf].send_words = lambda *frame: None
+    give(world, 5)
+    settle(world)
+    assert world.watcher.means(leaf) == [5]
