@@ -59,6 +59,7 @@ class _Life:
         self.sent, self.results = self._apply(self._agent, self._notes)
         self.calls, self._notes.calls = self._notes.calls, []
         report = self._agent.report(event[0] if event else 0)
+        self.has_result = report.result is not None
         self.agreed = report.result if report.agreed else None
 
     def then(self, *event):
@@ -214,8 +215,10 @@ class Explorer:
             if state.flight:
                 state = self._deliver(state, 0)
                 continue
+            # A robot that restarts after its step has no result until the next.
+            needs_step = max(state.tags) > 0 or not all(life.has_result for life in state.lives)
             for place in range(3):
-                if state.tags[place] < 0 and max(state.tags) > 0:
+                if state.tags[place] < 0 and needs_step:
                     state = self._give(state, place)
             state = self._tick(state)
         self._check(state.story)
