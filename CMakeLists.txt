@@ -37,7 +37,7 @@ endif()
 # rosidl installs the Python package, with its own __init__.py, and a second call of
 # ament_python_install_package would collide with that one. So the modules are added to it.
 ament_get_python_install_dir(python_dir)
-foreach(part cli crypto fleet protocol ros sim)
+foreach(part cli crypto fleet protocol quantities ros sim)
   install(DIRECTORY consensus_ros/${part} DESTINATION ${python_dir}/${PROJECT_NAME}
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 endforeach()
@@ -51,6 +51,7 @@ install(PROGRAMS
   scripts/consensus_controller
   scripts/consensus_node
   scripts/simulated_base
+  scripts/simulated_sensors
   DESTINATION lib/${PROJECT_NAME})
 install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)

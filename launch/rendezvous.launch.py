@@ -1,4 +1,4 @@
-"""Simulated bases that meet, or take up a formation, by consensus in continuous time."""
+"""Simulated bases that meet, or take up a formation."""
 
 import cmath
 import math
@@ -11,9 +11,11 @@ from launch_ros.actions import Node
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.ros.drive.steering import DRIVES
+from consensus_ros.ros.drive.steering import DRIVES, STRATEGIES
 from consensus_ros.ros.launching import fleet_actions
 from consensus_ros.ros.local_fleet import LocalFleet
+
+CONFIG = Path(get_package_share_directory("consensus_ros"), "config")
 
 
 def start_pose(place, count):
@@ -25,10 +27,17 @@ def start_pose(place, count):
 
 def start_fleet(context):
     arguments = context.launch_configurations
-    fleet_file = arguments["fleet_file"]
+    fleet_file, strategy, mode = arguments["fleet_file"], arguments["strategy"], "continuous"
+    if strategy == "centroid":
+        mode = "average"
+        if fleet_file == str(CONFIG / "rendezvous.yaml"):
+            fleet_file = str(CONFIG / "rendezvous_centroid.yaml")
     fleet = load_fleet(Path(fleet_file))
-    if (fleet.mode, fleet.dimension) != ("continuous", 2):
-        raise BadInput(f"{fleet_file}: a rendezvous needs mode: continuous and dimension: 2.")
+    if (fleet.mode, fleet.dimension) != (mode, 2) or fleet.quantities:
+        raise BadInput(
+            f"{fleet_file}: a rendezvous needs mode: {mode} and dimension: 2, under "
+            f"strategy:={strategy}."
+        )
     radius, max_speed = float(arguments["formation_radius"]), float(arguments["max_speed"])
     # Nothing here is private: the positions are simulated.
     actions = fleet_actions(LocalFleet(fleet_file), trusted_domain=True)
@@ -36,7 +45,11 @@ def start_fleet(context):
         corner = cmath.rect(radius, math.tau * place / len(fleet.robots) + math.pi / 2)
         nodes = {
             "simulated_base": {"start": start_pose(place, len(fleet.robots))},
-            "consensus_controller": {"offset": [corner.real, corner.imag], "max_speed": max_speed},
+            "consensus_controller": {
+                "offset": [corner.real, corner.imag],
+                "max_speed": max_speed,
+                "strategy": strategy,
+            },
         }
         actions += [
             Node(
@@ -52,14 +65,19 @@ def start_fleet(context):
 
 
 def generate_launch_description():
-    config = Path(get_package_share_directory("consensus_ros"), "config")
     # A group, so that these defaults stay out of a file that includes this one.
     fleet = GroupAction(
         [
             DeclareLaunchArgument(
                 "fleet_file",
-                default_value=str(config / "rendezvous.yaml"),
-                description="A fleet file with mode: continuous and dimension: 2.",
+                default_value=str(CONFIG / "rendezvous.yaml"),
+                description="A fleet file with dimension: 2, and the mode that the strategy needs.",
+            ),
+            DeclareLaunchArgument(
+                "strategy",
+                default_value=STRATEGIES[0],
+                choices=STRATEGIES,
+                description="Follow the neighbours in continuous mode, or agree on the centroid.",
             ),
             DeclareLaunchArgument(
                 "drive", default_value=DRIVES[0], choices=DRIVES, description="The kind of base."

@@ -27,7 +27,12 @@ STEPS = {
         (Agent, "set_input"),
     ],
     "Seals, streams and the rest of the engine": [(Agent, "receive"), (Agent, "poll")],
-    "The node's own code": [(Robot, "_on_input"), (Robot, "_on_packet"), (Robot, "_take_packets")],
+    "The node's own code": [
+        (Robot, "_on_input"),
+        (Robot, "_after_inputs"),
+        (Robot, "_on_packet"),
+        (Robot, "_take_packets"),
+    ],
 }
 seconds = Counter()
 inner, timed_on = Counter(), Counter()  # By thread.

@@ -13,6 +13,7 @@ from rich.table import Table
 from consensus_ros.cli.common import fleet_argument, json_option, plain_console, print_json
 from consensus_ros.cli.progress import progress
 from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.graphs.exposure import quantity_cautions
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.sim.audit.report import LEAST_SAMPLES, MOST_SAMPLES, Audit, Finding, audit
@@ -103,6 +104,10 @@ def _print(fleet: Fleet, found: Audit) -> None:
     console.print(_verdict(fleet, found))
     if (share := found.configured.floor_recovered) >= _NOTABLE_SHARE:
         console.print(f"The averages alone gave away {share:.0%} of the inputs.")
+    if fleet.quantities:
+        console.print("This tests the masks, on a mean. `check` says what each quantity reveals.")
+        for caution in quantity_cautions(fleet):
+            console.print(caution)
     console.print(f"\nCurious: {', '.join(found.coalition)}. Victim: {found.victim}.")
     console.print(
         f"Scenario {found.scenario}: {found.samples} inputs, uniform from 0 to {fleet.bound:g}."

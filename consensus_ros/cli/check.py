@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.direct.stream import SEGMENT_BYTES
 from consensus_ros.protocol.direct.tree import plan_of
-from consensus_ros.protocol.direct.words import WORD_BYTES, Layout
+from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.exchange.tuning import expected_rounds
+from consensus_ros.quantities.scale import WORD_BYTES
 
 _MOST_COALITIONS_SHOWN = 6
 _MANY_ROUNDS = 75
@@ -58,6 +60,9 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
         "fleet": fleet.name,
         "digest": fleet.digest.hex(),
         "settings": _settings(fleet),
+        "quantities": {
+            one.name: {**one.settings, "reveals": one.reveals} for one in fleet.quantities
+        },
         "robots": fleet.robots,
         "edges": fleet.edges,
         "diameter": fleet.diameter,
@@ -75,9 +80,15 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
 
 def _settings(fleet: Fleet) -> dict[str, object]:
     """All that the digest covers, by its key in the file, and the long lists as short digests."""
-    lists = {"robots": sorted(fleet.robots), "edges": fleet.edges, "revoked": sorted(fleet.revoked)}
+    lists: dict[str, Sequence[object]] = {
+        "robots": sorted(fleet.robots),
+        "edges": fleet.edges,
+        "revoked": sorted(fleet.revoked),
+    }
+    lists["quantities"] = [[one.name, one.settings] for one in fleet.quantities]
     settings: dict[str, object] = {}
-    hidden = _UNUSED_BY_DIRECT if fleet.protocol == "direct" else ("wait_for",)
+    hidden = [*_UNUSED_BY_DIRECT] if fleet.protocol == "direct" else ["wait_for"]
+    hidden += ["dimension", "bound", "tolerance"] if fleet.quantities else ["quantities"]
     for name, value in asdict(fleet).items():
         if name in hidden:
             continue
@@ -107,6 +118,10 @@ def _sections(
         "Failures": _failures(fleet, exposure),
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
         "Sums": _sums(fleet) if fleet.protocol == "direct" else [],
+        "Quantities": [
+            f"{one.name} ({one.kind}), besides its result, reveals {one.reveals}"
+            for one in fleet.quantities
+        ],
         "Advice": [*_advice(exposure), *filter(None, [_why_direct(fleet, rounds)])],
         "Warnings": notes or ["None"],
         "Settings": _rows([f"{key}: {value}" for key, value in _settings(fleet).items()]),
@@ -149,7 +164,9 @@ def _colluders(fleet: Fleet, exposure: Exposure) -> list[str]:
     if tolerated == 0:
         return ["Tolerates 0: a robot can learn more than the average by itself"]
     who = "no single robot learns" if tolerated == 1 else f"no {tolerated} robots together learn"
-    return [f"Tolerates {tolerated}: {who} more than the average"]
+    return [
+        f"Tolerates {tolerated}: {who} more than the {'totals' if fleet.quantities else 'average'}"
+    ]
 
 
 def _coalitions(exposure: Exposure) -> list[str]:

@@ -11,8 +11,11 @@ from rich.table import Table
 from consensus_ros.cli.common import plain_console, print_json
 from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Report
+from consensus_ros.quantities.extreme import Min
+from consensus_ros.quantities.kind import Answer, Quantity
 
 _FIRST_SHOWN = 3
 
@@ -20,7 +23,7 @@ _FIRST_SHOWN = 3
 def finish(fleet: Fleet, outcome: Outcome, *, as_json: bool, plot: Path | None) -> None:
     """Print the outcome, draw it if asked, and exit with status 1 unless the fleet agreed."""
     if as_json:
-        print_json(outcome_json(outcome))
+        print_json(outcome_json(fleet, outcome))
     else:
         _print_table(fleet, outcome)
     if plot is not None:
@@ -32,17 +35,17 @@ def finish(fleet: Fleet, outcome: Outcome, *, as_json: bool, plot: Path | None) 
         sys.exit(1)
 
 
-def outcome_json(outcome: Outcome) -> dict[str, object]:
+def outcome_json(fleet: Fleet, outcome: Outcome) -> dict[str, object]:
     return {
         "agreed": outcome.agreed,
         "rounds": outcome.rounds,
         "seconds": outcome.seconds,
-        "robots": {robot: _report_json(report) for robot, report in outcome.reports.items()},
+        "robots": {robot: _report_json(fleet, report) for robot, report in outcome.reports.items()},
         **({"faults": outcome.faults} if outcome.faults else {}),
     }
 
 
-def _report_json(report: Report) -> dict[str, object]:
+def _report_json(fleet: Fleet, report: Report) -> dict[str, object]:
     result = report.result
     return {
         "agreed": report.agreed,
@@ -52,22 +55,43 @@ def _report_json(report: Report) -> dict[str, object]:
         "error_bound": result.error_bound if result else None,
         "status": report.status.name.lower(),
         "detail": report.detail,
+        **({"quantities": _quantities_json(fleet, report)} if fleet.quantities else {}),
+    }
+
+
+def _quantities_json(fleet: Fleet, report: Report) -> dict[str, object]:
+    nothing = {one.name: Answer(()) for one in fleet.quantities}
+    return {
+        name: {
+            "agreed": report.agreed and bool(value),
+            "value": list(value),
+            "error_bound": error_bound if value else None,
+            "detail": detail,
+        }
+        for name, (value, error_bound, detail) in (
+            report.result.quantities if report.result else nothing
+        ).items()
     }
 
 
 def _print_table(fleet: Fleet, outcome: Outcome) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     table.add_column("Robot", overflow="fold")
-    table.add_column("Agreed value", justify="right", overflow="fold")
+    headings = [one.name for one in fleet.quantities] or ["Agreed value"]
+    for heading in headings:
+        table.add_column(heading, justify="right", overflow="fold")
     table.add_column("Participants", justify="right")
     table.add_column("Status", overflow="fold")
     for robot, report in outcome.reports.items():
         status = report.status.name.lower().replace("_", " ")
         if report.agreed and report.result:
-            value = _vector(report.result.value, fleet.tolerance)
-            table.add_row(robot, value, str(report.result.participants), status)
+            answers = report.result.quantities.values() or [
+                Answer(report.result.value, fleet.tolerance)
+            ]
+            cells = [_cell(part, one) for (part, _), one in zip(fleet.parts, answers, strict=True)]
+            table.add_row(robot, *cells, str(report.result.participants), status)
         else:
-            table.add_row(robot, "-", "-", f"{status}: {report.detail}")
+            table.add_row(robot, *"-" * len(headings), "-", f"{status}: {report.detail}")
     console = plain_console()
     if outcome.faults:
         console.print("\n  ".join(["Faults:", *outcome.faults]) + "\n")
@@ -77,9 +101,22 @@ def _print_table(fleet: Fleet, outcome: Outcome) -> None:
         effort = f"{outcome.rounds} rounds and {outcome.seconds:.2f} s"
         if fleet.protocol == "direct":
             effort = f"one sum of {outcome.seconds * 1e3:,.1f} ms"
-        console.print(f"\n{agreed} robots agreed to within {fleet.tolerance:g} in {effort}.")
+        within = "" if fleet.quantities else f" to within {fleet.tolerance:g}"
+        console.print(f"\n{agreed} robots agreed{within} in {effort}.")
+        result = next(iter(outcome.reports.values())).result
+        for name, answer in result.quantities.items() if result else ():
+            console.print(f"{name}: {answer.detail or f'to within {answer.error_bound:.2g}'}")
     else:
         console.print(f"\nNo agreement: {agreed} of {len(fleet.robots)} robots have agreed.")
+
+
+def _cell(quantity: Quantity, answer: Answer) -> str:
+    if quantity.labels:
+        counts = zip(quantity.labels, answer.value, strict=True)
+        return listed(f"{count:g} {label}" for label, count in counts if count)
+    if isinstance(quantity, Min):
+        return f"{answer.value[0]:.15g}"  # A point of the grid, which rounding would move.
+    return _vector(answer.value, answer.error_bound) or "undefined"
 
 
 def _vector(values: Sequence[float], tolerance: float) -> str:

@@ -15,6 +15,7 @@ from consensus_ros.cli.results import finish, outcome_json
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import load_inputs
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
@@ -74,7 +75,7 @@ def command(
             outcome = _try_seed(partial(run, progress=show), seed)
         finish(fleet, outcome, as_json=as_json, plot=plot if outcome.reports else None)
     else:
-        _run_many(run, range(seed, seed + runs), as_json, fleet.protocol != "direct")
+        _run_many(run, range(seed, seed + runs), as_json, fleet)
 
 
 def _try_seed(run: Callable[..., Outcome], seed: int) -> Outcome:
@@ -87,7 +88,7 @@ def _try_seed(run: Callable[..., Outcome], seed: int) -> Outcome:
     return outcome
 
 
-def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool, has_rounds: bool) -> None:
+def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool, fleet: Fleet) -> None:
     failed: list[int] = []
     rounds, outcome = [], _NO_OUTCOME
     with progress() as show:
@@ -100,11 +101,11 @@ def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool, has_roun
                 failed.append(seed)
     if as_json:
         totals = {"agreed": not failed, "runs": len(seeds), "failed_seeds": failed}
-        print_json(outcome_json(outcome) | totals)
+        print_json(outcome_json(fleet, outcome) | totals)
     else:
         median = (
             f", in a median of {statistics.median(rounds):g} rounds"
-            if rounds and has_rounds
+            if rounds and fleet.protocol != "direct"
             else ""
         )
         click.echo(f"{len(rounds)} of {len(seeds)} runs agreed{median}.")

@@ -1,22 +1,21 @@
 """Get a checked `Fleet` from a fleet file, or from the same keys in Python."""
 
-import math
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_DIRECT_DIMENSION, MAX_NEIGHBORS
+from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.reading.quantities import read_quantities
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots
-from consensus_ros.fleet.reading.settings import Settings, words
+from consensus_ros.fleet.reading.settings import Settings, fleet_settings, words
 from consensus_ros.fleet.reading.text import expand, read_text, shown
 from consensus_ros.fleet.reading.yaml_tree import Fault, Item, from_python, from_yaml
-
-# Far enough inside a float64's range that masked states and fixed-point scales stay finite.
-_SMALLEST, _LARGEST = 1e-100, 1e100
+from consensus_ros.quantities.vector import LARGEST, MAX_COMPONENTS, SMALLEST, tolerance_fault
 
 _NOT_DIRECT = {
     **dict.fromkeys(("cipher", "key_bits"), "makes no Paillier key"),
@@ -38,10 +37,13 @@ def make_fleet(**keys: object) -> Fleet:
 
 def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
-        settings = Settings(parse())
+        settings = fleet_settings(parse())
         fleet = _read_fleet(settings)
         _check_protocol(fleet, settings)
-        _check_tolerance(fleet, settings)
+        if "quantities" in settings:
+            fleet = _add_quantities(fleet, settings)
+        elif message := tolerance_fault(fleet.tolerance, fleet.bound):
+            raise settings.fault("tolerance" if "tolerance" in settings else "bound", message)
         check_graph(fleet)
     except Fault as fault:
         where = f"{source}, line {fault.line}" if fault.line else source
@@ -60,9 +62,9 @@ def _read_fleet(settings: Settings) -> Fleet:
         name=name,
         robots=robots,
         edges=read_edges(settings, robots),
-        dimension=settings.integer("dimension", Fleet.dimension, 1, MAX_DIRECT_DIMENSION),
-        bound=settings.number("bound", Fleet.bound, _SMALLEST, _LARGEST),
-        tolerance=settings.number("tolerance", Fleet.tolerance, _SMALLEST, _LARGEST),
+        dimension=settings.integer("dimension", Fleet.dimension, 1, MAX_COMPONENTS),
+        bound=settings.number("bound", Fleet.bound, SMALLEST, LARGEST),
+        tolerance=settings.number("tolerance", Fleet.tolerance, SMALLEST, LARGEST),
         period_s=settings.number("period", Fleet.period_s, 0, 86400, unit="s"),
         mode=settings.choice("mode", Fleet.mode, ("average", "continuous")),
         gain=settings.number("gain", Fleet.gain, 1e-6, 1e6),
@@ -101,7 +103,7 @@ def _check_protocol(fleet: Fleet, settings: Settings) -> None:
             raise settings.fault(
                 "dimension",
                 f"dimension is {fleet.dimension}, outside the limits of 1 to {MAX_DIMENSION}. "
-                f"`protocol: direct` takes up to {MAX_DIRECT_DIMENSION}.",
+                f"`protocol: direct` takes up to {MAX_COMPONENTS}.",
             )
         if fleet.wait_for == "all":
             raise settings.fault("wait_for", "`wait_for: all` needs `protocol: direct`. Add that.")
@@ -123,21 +125,12 @@ def _check_protocol(fleet: Fleet, settings: Settings) -> None:
         )
 
 
-def _check_tolerance(fleet: Fleet, settings: Settings) -> None:
-    key = "tolerance" if "tolerance" in settings else "bound"
-    finest = 4 * math.ulp(fleet.bound)
-    if fleet.tolerance < finest:
-        raise settings.fault(
-            key,
-            f"a float64 cannot resolve a tolerance of {fleet.tolerance:g} at a bound of "
-            f"{fleet.bound:g}. Raise tolerance to {finest * 1.05:.2g} or more, or lower bound.",
-        )
-    if fleet.tolerance > fleet.bound:
-        raise settings.fault(
-            key,
-            f"a tolerance of {fleet.tolerance:g} is larger than the bound of {fleet.bound:g}, so "
-            "an agreed value would say nothing. Lower tolerance.",
-        )
+def _add_quantities(fleet: Fleet, settings: Settings) -> Fleet:
+    if fleet.protocol != "direct":
+        raise settings.fault("quantities", "quantities need `protocol: direct`. Add that.")
+    defaults = {"bound": fleet.bound, "tolerance": fleet.tolerance}
+    quantities = read_quantities(settings, len(fleet.robots), defaults)
+    return replace(fleet, quantities=quantities, dimension=sum(one.size for one in quantities))
 
 
 def _cautions(fleet: Fleet, settings: Settings) -> list[str]:

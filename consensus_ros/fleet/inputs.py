@@ -1,20 +1,14 @@
 """Read and check private inputs. No error or warning repeats one."""
 
-import math
-from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from decimal import Decimal
-from numbers import Real
 from pathlib import Path
 
-import numpy as np
-
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, names_first
+from consensus_ros.fleet.reading.headings import arrange_table, arrange_vector
 from consensus_ros.fleet.reading.numerals import (
     BadNumber,
     decimal_mark,
@@ -31,32 +25,24 @@ from consensus_ros.fleet.reading.rows import (
 )
 from consensus_ros.fleet.reading.text import expand, read_text
 from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.values import (
+    bounded,
+    check_count,
+    check_parts,
+    check_vector,
+    choice_index,
+    subjects,
+)
 
 Input = tuple[float, ...]
 
 
 def check_input(fleet: Fleet, values: object) -> Input:
-    """Return a number, a sequence, or a NumPy scalar or array as floats. Raises `BadInput`."""
+    """Return a number, a sequence, or a NumPy scalar or array as floats. Raises `BadInput`.
+
+    With `quantities`, `values` may also map each one's name to its input.
+    """
     return tuple(check_vector(fleet, values))
-
-
-def check_vector(fleet: Fleet, values: object) -> Sequence[float]:
-    """The same, but where it can as an `array`, with no Python loop over the numbers."""
-    if floats := _plainly_valid(fleet, values):
-        return floats
-    if hasattr(values, "tolist"):
-        values = values.tolist()
-    if isinstance(values, str | bytes | bytearray) or not isinstance(values, Sequence):
-        values = [values]
-    assert isinstance(values, Sequence)
-    try:
-        _check_count(fleet, len(values), "the input")
-        return tuple(
-            _bounded(fleet, _as_float(value, subject), subject)
-            for value, subject in zip(values, _subjects(fleet, "the input"), strict=True)
-        )
-    except Fault as fault:
-        raise BadInput(str(fault)) from None
 
 
 def check_inputs(fleet: Fleet, inputs: Mapping[str, object]) -> dict[str, Input]:
@@ -65,14 +51,20 @@ def check_inputs(fleet: Fleet, inputs: Mapping[str, object]) -> dict[str, Input]
         if robot in inputs:
             raise BadInput(f"There is an input for {robot}, which is not in the fleet.")
         raise BadInput(f"There is no input for {robot}. Every robot needs one.")
-    return {robot: check_input(fleet, inputs[robot]) for robot in fleet.robots}
+    return {
+        robot: tuple(check_vector(fleet, inputs[robot], f"the input of {robot}"))
+        for robot in fleet.robots
+    }
 
 
 def load_input(path: str | Path, fleet: Fleet) -> Input:
     """Read one robot's input file. Raises `BadInput`, and warns if others can read the file."""
     path = expand(path)
     with _located(path):
-        row, delimiter = vector_row(read_text(path, fleet.dimension), fleet.dimension)
+        text = read_text(path, fleet.dimension * (1 + bool(fleet.quantities)))
+        titles, row, delimiter = vector_row(text, fleet.dimension, _labels(fleet))
+        if fleet.quantities:
+            row = arrange_vector(fleet, titles, row)
         joined = delimiter.join(row.cells)
         if fleet.dimension == 1 and "," in joined and looks_numeric(joined):
             raise Fault(
@@ -101,24 +93,6 @@ def load_inputs(path: str | Path, fleet: Fleet) -> dict[str, Input]:
     return {robot: inputs[robot] for robot in fleet.robots}
 
 
-def _plainly_valid(fleet: Fleet, values: object) -> Sequence[float] | None:
-    if fleet.dimension <= MAX_DIMENSION:
-        if isinstance(values, array) and (values.typecode, len(values)) == ("d", fleet.dimension):
-            return values[:] if all(map(float(fleet.bound).__ge__, map(abs, values))) else None
-        return None
-    is_list = isinstance(values, list | tuple) and set(map(type, values)) == {float}
-    if not (is_list or isinstance(values, array | np.ndarray)):
-        return None
-    # A masked array would lose its mask.
-    numbers = np.asanyarray(values)
-    if type(numbers) is not np.ndarray or numbers.dtype.kind not in "fiu":
-        return None
-    numbers = numbers.astype(float, copy=False)
-    if numbers.shape != (fleet.dimension,) or not np.abs(numbers).max() <= fleet.bound:
-        return None
-    return array("d", numbers.tobytes())
-
-
 @contextmanager
 def _located(path: Path) -> Iterator[None]:
     try:
@@ -132,9 +106,11 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
     spellings = {robot.lower(): robot for robot in fleet.robots}
     rows, delimiter = table_rows(text, spellings)
     found: dict[str, Row] = {}
-    for line, (name, *cells) in names_first(rows, spellings, fleet.dimension):
+    arranged = arrange_table(fleet, rows, delimiter)
+    for line, (name, *cells) in arranged or names_first(rows, spellings, fleet.dimension):
         robot = spellings.get(name.lower())
-        if not found and _is_heading(name, cells, robot is not None):
+        is_vote = bool(cells) and _labels(fleet).issuperset(cell.lower() for cell in cells)
+        if not (found or arranged or is_vote) and _is_heading(name, cells, robot is not None):
             axes = [cell.lower() for cell in cells]
             if set(axes) <= set("xyz") and axes != sorted(axes):
                 raise Fault("columns are read by position. Put them in the order x, y, z.", line)
@@ -152,6 +128,10 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
     return found, delimiter
 
 
+def _labels(fleet: Fleet) -> set[str]:
+    return {label.lower() for quantity in fleet.quantities for label in quantity.labels}
+
+
 def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
     """Tell a title or a header from data, for a row above the first robot's."""
     has_numbers = any(looks_numeric(cell.strip("[]()")) for cell in cells)
@@ -163,8 +143,8 @@ def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
 
 
 def _unknown_robot(fleet: Fleet, name: str, first: bool) -> str:
-    if name_fault(name) or looks_numeric(name):
-        # The cell may hold a private number, so it is not quoted.
+    if name_fault(name) or looks_numeric(name) or name.lower() in _labels(fleet):
+        # The cell may hold a private number or choice, so it is not quoted.
         message = "the row does not start with a robot's name and the table's delimiter."
     else:
         message = f"unknown robot {name}. " + suggestion(
@@ -184,9 +164,14 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
             raise Fault(f"{whole} is empty. Write it; a missing number never counts as 0.")
         values = []
         # A cell that is no number explains a wrong count better than the count does.
-        for cell, subject in zip(row.cells, _subjects(fleet, whole), strict=False):
+        owners = (one for one, _ in fleet.parts for _ in range(one.size))
+        for cell, subject, owner in zip(row.cells, subjects(fleet, whole), owners, strict=False):
             try:
-                values.append(_bounded(fleet, parse_number(cell, mark), subject))
+                if owner.labels and cell and not looks_numeric(cell):
+                    values.append(choice_index(owner, cell, subject))
+                else:
+                    number = parse_number(cell, mark)
+                    values.append(number if fleet.quantities else bounded(fleet, number, subject))
             except BadNumber as error:
                 raise Fault(f"{subject} {error}.") from None
         advice = (
@@ -194,43 +179,9 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
             if len(row.cells) > fleet.dimension
             else "A cell is empty or missing."
         )
-        _check_count(fleet, len(row.cells), whole, advice)
+        check_count(fleet, len(row.cells), whole, advice)
+        if fleet.quantities:
+            check_parts(fleet, values, whole)
     except Fault as fault:
         raise Fault(str(fault), row.line) from None
     return tuple(values)
-
-
-def _subjects(fleet: Fleet, whole: str) -> list[str]:
-    if fleet.dimension == 1:
-        return [whole]
-    return [f"component {place + 1} of {whole}" for place in range(fleet.dimension)]
-
-
-def _check_count(fleet: Fleet, count: int, whole: str, advice: str = "") -> None:
-    if count != fleet.dimension:
-        raise Fault(
-            f"{whole} has {count} component{'' if count == 1 else 's'}, but the fleet's dimension "
-            f"is {fleet.dimension}. {advice}".strip()
-        )
-
-
-def _as_float(value: object, subject: str) -> float:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        raise Fault(f"{subject} must be a real number, not {type(value).__name__}.")
-    try:
-        return float(value)
-    except (OverflowError, ValueError):
-        return math.inf
-
-
-def _bounded(fleet: Fleet, value: float, subject: str) -> float:
-    if not math.isfinite(value):
-        raise Fault(f"{subject} is NaN or infinite.")
-    if abs(value) > fleet.bound:
-        raise Fault(
-            f"{subject} is past the fleet's bound of {fleet.bound:g}. "
-            "Correct it, or raise bound on every robot."
-        )
-    return value

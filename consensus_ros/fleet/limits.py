@@ -3,7 +3,7 @@
 MAX_ROBOTS = 1000
 MAX_NEIGHBORS = 32
 MAX_DIMENSION = 64
-MAX_DIRECT_DIMENSION = 100_000
+MAX_QUANTITIES = 32
 MAX_NAME_LENGTH = 64
 MAX_FILE_BYTES = 1 << 20
 # A file of inputs may be longer by this much for each number, which is enough in UTF-16 too.

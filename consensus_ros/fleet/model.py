@@ -4,6 +4,10 @@ import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
+
+from consensus_ros.quantities.kind import Quantity
+from consensus_ros.quantities.mean import Mean
 
 Edge = tuple[str, str]
 
@@ -12,7 +16,8 @@ Edge = tuple[str, str]
 class Fleet:
     """What every robot of a fleet holds in common. Get one from `fleet.file`, which checks it.
 
-    `edges` is sorted, and so is each pair in it. `robots` keeps the file's order.
+    `edges` is sorted, and so is each pair in it. `robots` keeps the file's order. With
+    `quantities`, `dimension` counts the numbers in all their inputs.
     """
 
     name: str
@@ -33,6 +38,19 @@ class Fleet:
     min_neighbors: int = 2
     revoked: frozenset[str] = frozenset()
     wait_for: str = "any"
+    quantities: tuple[Quantity, ...] = ()
+
+    @cached_property
+    def mean(self) -> Mean:
+        """The nameless quantity of a fleet without others."""
+        return Mean("", len(self.robots), self.dimension, self.bound, self.tolerance)
+
+    @cached_property
+    def parts(self) -> list[tuple[Quantity, slice]]:
+        """Each quantity, and its place in an input."""
+        parts = self.quantities or (self.mean,)
+        ends = accumulate(part.size for part in parts)
+        return [(one, slice(end - one.size, end)) for one, end in zip(parts, ends, strict=True)]
 
     @property
     def drops(self) -> bool:
@@ -77,9 +95,11 @@ class Fleet:
         Robots of different releases compare it, so a setting added later may enter it only
         where it differs from its default.
         """
+        # As the defaults of quantities, these two count through those.
+        limits = Fleet if self.quantities else self
         numbers = (
-            self.bound,
-            self.tolerance,
+            limits.bound,
+            limits.tolerance,
             self.period_s,
             self.gain,
             self.rate_hz,
@@ -96,4 +116,6 @@ class Fleet:
         ]
         if self.wait_for != Fleet.wait_for:
             meaning.append({"wait_for": self.wait_for})
+        if self.quantities:
+            meaning.append({"quantities": [[one.name, one.settings] for one in self.quantities]})
         return hashlib.sha256(json.dumps(meaning).encode()).digest()

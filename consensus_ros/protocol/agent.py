@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from random import Random
 
 from consensus_ros.crypto.identity import Identity
-from consensus_ros.fleet.inputs import check_vector
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.values import check_vector
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.messages import Hello, Message, Packet, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, REASONS, Refusal, screen

@@ -30,7 +30,7 @@ def choose_method(
 ) -> Method:
     """Only a simulation gives another `cipher`, or an `observer`."""
     if fleet.protocol == "direct":
-        return Summing(fleet, robot, bulletin, observer or Witness())
+        return Summing(fleet, robot, rng, bulletin, observer or Witness())
     mode = ContinuousMode if fleet.mode == "continuous" else AverageMode
     return mode(fleet, robot, rng, bulletin, cipher(fleet, rng), observer or Observer())
 

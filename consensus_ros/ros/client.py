@@ -123,10 +123,10 @@ class ConsensusClient:
     def step(
         self, values: float | Iterable[float], timeout_s: float | None = None
     ) -> np.ndarray | None:
-        """`set_input` and then `wait`: the average as a NumPy array, or None as `wait` gives it."""
+        """`set_input` and then `wait`: the value as a NumPy array, or None if there is none."""
         self.set_input(values)
         agreement = self.wait(timeout_s)
-        return None if agreement is None else np.array(agreement.value)
+        return np.array(agreement.value) if agreement and agreement.value else None
 
     @property
     def members(self) -> Members | None:
@@ -151,7 +151,8 @@ class ConsensusClient:
 
     def includes(self, agreement: Agreement | None, stamp: Time | None = None) -> bool:
         """Whether the value holds this client's latest input, or one from `stamp` onwards."""
-        if agreement is None or not agreement.value or self._input is None:
+        # An undefined result has participants but no value.
+        if not (agreement and (agreement.value or agreement.participants)) or self._input is None:
             return False
         oldest_ns = self._input_ns if stamp is None else stamp.nanoseconds
         held_ns = agreement.input_stamp.sec * 10**9 + agreement.input_stamp.nanosec
@@ -163,7 +164,8 @@ class ConsensusClient:
     def wait(self, timeout_s: float | None = None) -> Agreement | None:
         """Block until the fleet has agreed, on the latest input too if this client has set one.
 
-        Under `wait_for: all` it gives the step that holds that input, even if `agreed` has fallen.
+        Under `wait_for: all` it gives the step that holds that input, even if `agreed` has fallen
+        or its result is undefined.
 
         Returns None on a timeout, or once the client is closed or ROS shut down. It spins
         nothing, but inside a callback it holds up that executor as any blocking call does.

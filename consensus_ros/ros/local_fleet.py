@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import tempfile
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from consensus_ros.crypto.keystore import write_keys
@@ -13,7 +13,7 @@ from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import check_inputs, load_inputs
 
 Parameters = dict[str, str | int | float | bool]
-Inputs = str | Path | Mapping[str, float | Sequence[float]]
+Inputs = str | Path | Mapping[str, object]
 
 
 class LocalFleet:

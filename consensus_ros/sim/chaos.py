@@ -211,5 +211,7 @@ class _Schedule:
         what = f"inputs change at {listed(sorted(robots))} within {end - start:.2f} s"
         self._events.append((start, what))
         for robot in robots:
-            values = [rng.choice([-x, x]) for x in random_input(fleet, rng)]
+            values = list(random_input(fleet, rng))
+            if not fleet.quantities:
+                values = [rng.choice([-x, x]) for x in values]
             self._world.at(rng.uniform(start, end), self._world.set_input, robot, values)

@@ -1,7 +1,8 @@
 """A plain simulated run: start every robot, and wait until all agree."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from random import Random
+from typing import Any
 
 from consensus_ros.fleet.inputs import check_inputs
 from consensus_ros.fleet.model import Fleet
@@ -16,7 +17,7 @@ from consensus_ros.sim.sums.checker import SumChecker
 from consensus_ros.sim.sums.run import await_sum
 from consensus_ros.sim.world import World
 
-Inputs = Mapping[str, Sequence[float]]
+Inputs = Mapping[str, Any]
 Progress = Callable[[str], None]
 
 
@@ -42,7 +43,7 @@ def make_checker(fleet: Fleet, trace: bool = False) -> Checker | SumChecker:
 
 
 def random_input(fleet: Fleet, rng: Random) -> tuple[float, ...]:
-    return tuple(rng.uniform(0, fleet.bound) for _ in range(fleet.dimension))
+    return tuple(number for quantity, _ in fleet.parts for number in quantity.draw(rng))
 
 
 def random_inputs(fleet: Fleet, seed: int) -> dict[str, tuple[float, ...]]:

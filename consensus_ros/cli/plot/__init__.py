@@ -1,11 +1,12 @@
-"""Draw a run: the graph, and two panels that depend on the protocol."""
+"""Draw a run: the graph, and panels that depend on the protocol."""
 
+import math
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from consensus_ros.cli.plot.direct import draw_sum, tree_of
+from consensus_ros.cli.plot.direct import draw_shares, draw_values, tree_of
 from consensus_ros.cli.plot.exchange import draw_exchange
 from consensus_ros.cli.plot.graph import choose_styles, draw_graph
 from consensus_ros.errors import BadInput
@@ -23,12 +24,20 @@ def save_plot(fleet: Fleet, outcome: Outcome, path: Path) -> None:
 
 
 def draw(fleet: Fleet, outcome: Outcome) -> Figure:
-    figure = Figure(figsize=(13, 4.2), constrained_layout=True)
-    graph, middle, right = figure.subplots(1, 3, gridspec_kw={"width_ratios": [3, 4, 4]})
+    panels = len(fleet.parts) + 2
+    rows = math.ceil(panels / 3)
+    figure = Figure(figsize=(13, 4.2 * rows), constrained_layout=True)
+    grid = figure.add_gridspec(rows, 3, width_ratios=[3, 4, 4] if rows == 1 else None)
+    graph, *middle, last = (figure.add_subplot(grid[at]) for at in range(panels))
     direct, styles = fleet.protocol == "direct", choose_styles(fleet)
     effort = "one sum" if direct else f"{outcome.rounds} rounds"
     ending = f"agreed in {effort}" if outcome.agreed else "no agreement"
     figure.suptitle(f"{fleet.name}: {len(fleet.robots)} robots, {ending}")
     draw_graph(graph, fleet, styles, tree_of(fleet) if direct else ())
-    (draw_sum if direct else draw_exchange)(middle, right, fleet, outcome, styles)
+    if direct:
+        for part, axes in enumerate(middle):
+            draw_values(axes, fleet, outcome, styles, part)
+        draw_shares(last, fleet, outcome, styles)
+    else:
+        draw_exchange(middle[0], last, fleet, outcome, styles)
     return figure

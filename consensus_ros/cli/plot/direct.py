@@ -1,14 +1,17 @@
 """Draw a direct sum: what each robot holds and gets, and what it lets out."""
 
 from collections.abc import Mapping
+from textwrap import wrap
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from consensus_ros.cli.plot.graph import GUIDE, MOST_NAMED_ROBOTS, Styles
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.direct.tree import plan_of
 from consensus_ros.protocol.direct.words import Layout
+from consensus_ros.quantities.kind import Answer
 
 
 def tree_of(fleet: Fleet) -> list[Edge]:
@@ -16,27 +19,45 @@ def tree_of(fleet: Fleet) -> list[Edge]:
     return [(one, other) for one, other in fleet.edges if other in branches[one]]
 
 
-def draw_sum(values: Axes, shares: Axes, fleet: Fleet, outcome: Outcome, styles: Styles) -> None:
-    which = "" if fleet.dimension == 1 else f", component 1 of {fleet.dimension:,}"
-    inputs = {robot: one[0] for robot, one in outcome.inputs.items()}
-    _scatter(values, fleet, inputs, styles, marker="o", label="input")
-    reports = outcome.reports.items()
-    results = {robot: one.result.value[0] for robot, one in reports if one.agreed and one.result}
-    _scatter(values, fleet, results, styles, marker="x", label="result")
-    if results:
-        average = next(iter(results.values()))
-        values.axhline(average, label=f"average {average:.6g}", **GUIDE)
+def draw_values(axes: Axes, fleet: Fleet, outcome: Outcome, styles: Styles, part: int) -> None:
+    """The first number of one quantity's inputs and results, or a vote's tally."""
+    quantity, place = fleet.parts[part]
+    answers = {
+        robot: one.result.quantities.get(quantity.name) or Answer(one.result.value)
+        for robot, one in outcome.reports.items()
+        if one.agreed and one.result
+    }
+    answer = next(iter(answers.values()), Answer(()))
+    title = f"{quantity.name} ({quantity.kind})" if quantity.name else "Inputs and results"
+    if quantity.size > 1:
+        title += f", component 1 of {quantity.size:,}"
+    axes.set_title("\n".join([title, *wrap(answer.detail, 45)]))
+    if quantity.labels and answer.value:
+        axes.bar([label[-12:] for label in quantity.labels], answer.value, color="0.5")
+        axes.tick_params(axis="x", labelrotation=90 * (len(quantity.labels) > 4))
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set_ylabel("Votes")
+        return
+    inputs = {robot: one[place.start] for robot, one in outcome.inputs.items()}
+    _scatter(axes, fleet, inputs, styles, marker="o", label="input")
+    results = {robot: one.value[0] for robot, one in answers.items() if one.value}
+    _scatter(axes, fleet, results, styles, marker="x", label="result")
+    if answer.value:
+        name = quantity.kind if quantity.name else "average"
+        axes.axhline(answer.value[0], label=f"{name} {answer.value[0]:.6g}", **GUIDE)
     if inputs or results:
-        values.legend(loc="upper center", ncol=3)
-        values.margins(y=0.2)
-    values.set_title(f"Inputs and results{which}")
+        axes.legend(loc="upper center", ncol=3)
+        axes.margins(y=0.2)
 
-    span = Layout(fleet).span
+
+def draw_shares(axes: Axes, fleet: Fleet, outcome: Outcome, styles: Styles) -> None:
+    span = Layout(fleet).unit * 2**64
     places = {robot: one[-1].state[0] / span % 1 for robot, one in outcome.traces.items() if one}
-    _scatter(shares, fleet, places, styles, marker="s")
-    shares.set_ylim(-0.03, 1.03)
-    shares.set_ylabel("Place among the 2^64 words, all equally likely")
-    shares.set_title(f"Masked shares{which}" if places else "No sum started")
+    _scatter(axes, fleet, places, styles, marker="s")
+    axes.set_ylim(-0.03, 1.03)
+    axes.set_ylabel("Place among the 2^64 words, all equally likely")
+    which = "" if fleet.dimension == 1 else ", first word"
+    axes.set_title(f"Masked shares{which}" if places else "No sum started")
 
 
 def _scatter(

@@ -146,7 +146,14 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
             f"about {LOSSY_LINK_DIMENSION} components need a link that loses few packets."
             + (" `protocol: direct` resends only what is lost." if fleet.mode == "average" else "")
         )
-    return found
+    return found + quantity_cautions(fleet)
+
+
+def quantity_cautions(fleet: Fleet) -> list[str]:
+    """A line for each quantity whose total can show an input, however good the masks."""
+    fewest = fleet.min_neighbors + 1 if fleet.drops else len(fleet.robots)
+    ways = ((one, one.exposes(fewest)) for one in fleet.quantities)
+    return [f"{one.name} ({one.kind}) can reveal an input: {way}." for one, way in ways if way]
 
 
 def _forcing_out(exposure: Exposure) -> str:

@@ -109,26 +109,33 @@ def _delimiter_of(text: str) -> str:
     return "," if "," in text else " "
 
 
-def vector_row(text: str, dimension: int) -> tuple[Row, str]:
-    """Return the cells of an input file, written on one line or one to a line, and a delimiter."""
+def vector_row(text: str, dimension: int, labels: Collection[str]) -> tuple[list[Row], Row, str]:
+    """Return an input file's titles, its cells, on one line or one to a line, and a delimiter.
+
+    `labels` are the words, in lower case, that may stand for numbers.
+    """
     lines = _content(text, max(MAX_ROWS, 2 * dimension))
-    first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line)), None)
+    first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line, labels)), None)
     if first is None:
-        raise Fault("there is no number in the file. A missing input never counts as 0.")
+        if not (labels and lines):
+            raise Fault("there is no number in the file. A missing input never counts as 0.")
+        first = len(lines) - 1  # It is a misspelt choice.
+    titles = [Row(number, re.findall(r"[\w.]+", line)) for number, line in lines[:first]]
     lines, start = lines[first:], lines[first][0]
     whole = " ".join(line.strip(" ") for _, line in lines)
     bare = whole.strip()
     if bare[0] + bare[-1] == "[]":
         whole = bare[1:-1]
     elif len(lines) > 1:
-        return Row(start, [_only_cell(line, number) for number, line in lines]), "\n"
+        return titles, Row(start, [_only_cell(line, number) for number, line in lines]), "\n"
     delimiter = _delimiter_of(whole)
-    return Row(start, _split(whole, delimiter, start)), delimiter
+    return titles, Row(start, _split(whole, delimiter, start)), delimiter
 
 
-def _is_title(line: str) -> bool:
+def _is_title(line: str, labels: Collection[str]) -> bool:
     tokens = re.findall(r"[\w.+-]+", line)
-    return line.lstrip(_PADDING)[:1].isalpha() and not any(map(looks_numeric, tokens))
+    is_data = any(map(looks_numeric, tokens)) or all(one.lower() in labels for one in tokens)
+    return line.lstrip(_PADDING)[:1].isalpha() and not is_data
 
 
 def _only_cell(text: str, line: int) -> str:

@@ -1,6 +1,7 @@
 """The keys of a fleet file, and typed access to their values."""
 
 import re
+from collections.abc import Sequence
 
 from consensus_ros.fleet.names import listed, name_fault, suggestion
 from consensus_ros.fleet.reading.numerals import BadNumber, parse_number
@@ -17,6 +18,7 @@ KEYS = (
     "degree",
     "edges",
     "dimension",
+    "quantities",
     "bound",
     "tolerance",
     "period",
@@ -35,15 +37,9 @@ KEYS = (
 
 
 class Settings:
-    """A mapping whose keys are known and unique. Every method raises `Fault` for a bad value."""
+    """A mapping whose keys are unique. Every method raises `Fault` for a bad value."""
 
     def __init__(self, root: Item) -> None:
-        if root.kind != "mapping":
-            raise Fault(
-                "no settings found. A fleet file has lines such as `fleet: warehouse` and "
-                "`robots: [pi1, pi2, pi3]`.",
-                root.line,
-            )
         self._values: dict[str, Item] = {}
         self._lines: dict[str, int] = {}
         for label, value in zip(root.children[::2], root.children[1::2], strict=True):
@@ -52,12 +48,11 @@ class Settings:
                 first = f", first on line {self._lines[key]}" if label.line else ""
                 raise Fault(f"the key {shown(key)} is repeated{first}. Keep one.", label.line)
             self._values[key], self._lines[key] = value, label.line
-        # A later format may have keys that this one lacks, so its version is the better message.
-        if self.integer("version", FORMAT_VERSION, 0, 10**9) != FORMAT_VERSION:
-            raise self.fault("version", f"this release reads only version {FORMAT_VERSION}.")
+
+    def refuse_unknown(self, keys: Sequence[str]) -> None:
         for key in self._values:
-            if key not in KEYS:
-                advice = suggestion(key, KEYS, f"The keys are {listed(KEYS, len(KEYS))}.")
+            if key not in keys:
+                advice = suggestion(key, keys, f"The keys are {listed(keys, len(keys))}.")
                 raise self.fault(key, f"unknown key {shown(key)}. {advice}")
 
     def __contains__(self, key: str) -> bool:
@@ -93,8 +88,10 @@ class Settings:
             raise self.fault(key, message.strip())
         return word
 
-    def number(self, key: str, default: float, low: float, high: float, unit: str = "") -> float:
-        if key not in self:
+    def number(
+        self, key: str, default: float | None, low: float, high: float, unit: str = ""
+    ) -> float:
+        if key not in self and default is not None:
             return default
         text = self.text(key)
         digits = text.lower().removesuffix(unit).rstrip()
@@ -118,6 +115,21 @@ class Settings:
         if number != int(number):
             raise self.fault(key, f"{key} must be a whole number.")
         return int(number)
+
+
+def fleet_settings(root: Item) -> Settings:
+    if root.kind != "mapping":
+        raise Fault(
+            "no settings found. A fleet file has lines such as `fleet: warehouse` and "
+            "`robots: [pi1, pi2, pi3]`.",
+            root.line,
+        )
+    settings = Settings(root)
+    # A later format may have keys that this one lacks, so its version is the better message.
+    if settings.integer("version", FORMAT_VERSION, 0, 10**9) != FORMAT_VERSION:
+        raise settings.fault("version", f"this release reads only version {FORMAT_VERSION}.")
+    settings.refuse_unknown(KEYS)
+    return settings
 
 
 def words(item: Item, what: str) -> list[Item]:

@@ -1,7 +1,10 @@
 """What an agent tells its own robot."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
+
+from consensus_ros.quantities.kind import Answer
 
 
 class Status(IntEnum):
@@ -21,6 +24,8 @@ class Result:
     """An epoch's average. `input_tag` came with this robot's input for that epoch.
 
     Only `direct` names the `members`, and those of them that have `restarted` since their last sum.
+    `value` has those of the `quantities` in order. If one is undefined it is empty, and `detail`
+    says why.
     """
 
     value: tuple[float, ...]
@@ -32,6 +37,8 @@ class Result:
     seconds: float
     members: tuple[str, ...] = ()
     restarted: tuple[str, ...] = ()
+    quantities: Mapping[str, Answer] = field(default_factory=dict, hash=False)
+    detail: str = ""
 
 
 @dataclass(frozen=True)

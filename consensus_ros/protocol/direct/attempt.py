@@ -11,7 +11,8 @@ from consensus_ros.protocol.direct.frames import DIGEST_BYTES, Part
 from consensus_ros.protocol.direct.intake import Input
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.tree import Plan
-from consensus_ros.protocol.direct.words import WORD, Words
+from consensus_ros.protocol.direct.words import Adder, Words
+from consensus_ros.quantities.scale import WORD
 
 
 class Witness:
@@ -47,14 +48,15 @@ class Attempt:
         plan: Plan,
         given: Input,
         words: Words,
+        adder: Adder,
         neighbors: Collection[Neighbor],
     ) -> None:
         self.robot, self.epoch, self.after, self.plan, self.input = robot, epoch, after, plan, given
         self.view = make_view(plan, after)
-        self.neighbors = neighbors
+        self.neighbors, self._adder = neighbors, adder
         for neighbor in neighbors:
             mask = np.frombuffer(neighbor.masks.draw(epoch, words.nbytes), WORD)
-            words = words + mask if robot < neighbor.link.peer else words - mask
+            words = (adder.add if robot < neighbor.link.peer else adder.subtract)(words, mask)
         self.share = words
         self.branches = [one for one in neighbors if one.link.peer in plan.branches[robot]]
         self.received = 0  # Words, over all branches.
@@ -69,7 +71,7 @@ class Attempt:
 
     def advance(self) -> Words | None:
         """Pass on what can be, and return the total once all parts are there."""
-        size, branches = len(self.share), self.branches
+        size, branches, adder = len(self.share), self.branches, self._adder
         filled = [self._filled(branch) for branch in branches]
         self.received = sum(filled)
         for place, branch in enumerate(branches):
@@ -78,14 +80,14 @@ class Attempt:
                 words = self.share[start:end]
                 for other in branches:
                     if other is not branch:
-                        words = words + other.part.words[start:end]
+                        words = adder.add(words, other.part.words[start:end], start)
                 branch.send_words(Part, self.epoch, self.view, start, words)
                 self._sent[place] = end
         if self.received < size * len(branches):
             return None
         total = self.share
         for branch in branches:
-            total = total + branch.part.words
+            total = adder.add(total, branch.part.words)
         return total
 
     def awaits(self, neighbor: Neighbor) -> bool:
@@ -102,4 +104,4 @@ class Attempt:
         if part.view != self.view:
             self.conflicts = True
             return 0
-        return part.filled
+        return self._adder.whole(part.filled)

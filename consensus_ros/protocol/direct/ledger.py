@@ -19,7 +19,9 @@ from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.frames import DIGEST_BYTES, Handover, Holds, Want
 from consensus_ros.protocol.direct.intake import Input
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.words import WORD, BadTotal, Layout, Words
+from consensus_ros.protocol.direct.words import Layout, Words
+from consensus_ros.quantities.kind import BadTotal
+from consensus_ros.quantities.scale import WORD
 
 _KEPT = 256  # Digests of past totals, and attempts whose fate is unknown.
 
@@ -41,7 +43,7 @@ class Ledger:
     """
 
     def __init__(self, fleet: Fleet, layout: Layout, bulletin: Bulletin) -> None:
-        self._tolerance, self._drops = fleet.tolerance, fleet.drops
+        self._drops = fleet.drops
         self.lost_track = False
         self._layout = layout
         self._bulletin = bulletin
@@ -80,20 +82,22 @@ class Ledger:
         if stake is None or stake.view != view:
             raise BadTotal("this robot had no share in it")
         _, members, boots, counted, started_at = stake
-        mean, restarted = self._layout.read(total, members)
+        whole, quantities, restarted = self._layout.read(total, members)
         self._counted, self.lost_track = counted, False
         self._keep(epoch, view, total, members)
         _remember(self._digests, epoch, (self.holds.digest, boots))
         result = Result(
-            value=mean,
+            value=whole.value,
             epoch=epoch,
-            error_bound=self._tolerance,
+            error_bound=whole.error_bound,
             participants=len(members),
             input_tag=counted.tag,
             rounds=1,
             seconds=now - started_at,
             members=members,
             restarted=restarted,
+            quantities=quantities,
+            detail=whole.detail,
         )
         self._bulletin.publish(result)
         self.published += 1

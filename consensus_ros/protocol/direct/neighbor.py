@@ -11,11 +11,12 @@ from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.direct import frames
 from consensus_ros.protocol.direct.frames import Frame, Handover, Holds, Part, Trouble
 from consensus_ros.protocol.direct.stream import Stream
-from consensus_ros.protocol.direct.words import WORD, WORD_BYTES, Words
+from consensus_ros.protocol.direct.words import Words
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.links.seal import Seal
+from consensus_ros.quantities.scale import WORD, WORD_BYTES
 
 NO_TROUBLE = Trouble()
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from random import Random
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
@@ -27,20 +28,23 @@ from consensus_ros.protocol.direct.neighborhood import Neighborhood
 from consensus_ros.protocol.direct.outlook import Outlook
 from consensus_ros.protocol.direct.trial import Trial, sample_trial
 from consensus_ros.protocol.direct.troubles import Troubles
-from consensus_ros.protocol.direct.words import BadTotal, Layout, Words
+from consensus_ros.protocol.direct.words import Layout, Words
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.links.seal import OUTSIDERS_REFUSALS
 from consensus_ros.protocol.members.status import list_links
 from consensus_ros.protocol.method import Method
+from consensus_ros.quantities.kind import BadTotal
 
 
 class Summing(Method):
     """Makes at most one `attempt` in each epoch, and so one share under each mask."""
 
-    def __init__(self, fleet: Fleet, robot: str, bulletin: Bulletin, witness: Witness) -> None:
-        self._fleet, self._robot = fleet, robot
+    def __init__(
+        self, fleet: Fleet, robot: str, rng: Random, bulletin: Bulletin, witness: Witness
+    ) -> None:
+        self._fleet, self._robot, self._rng = fleet, robot, rng
         self._bulletin = bulletin
         self._witness = witness
         self._steps = fleet.wait_for == "all"
@@ -251,10 +255,18 @@ class Summing(Method):
         restarted = had_process and not self.ledger.published
         restarted |= self._steps and self.ledger.lost_track
         words = self.layout.to_words(
-            given.fixed, plan.members.index(self._robot) if restarted else None
+            self.layout.vary(given.fixed, self._rng),
+            plan.members.index(self._robot) if restarted else None,
         )
         self.attempt = Attempt(
-            self._robot, self.epoch, after, plan, given, words, self._around.members
+            self._robot,
+            self.epoch,
+            after,
+            plan,
+            given,
+            words,
+            self.layout.adder,
+            self._around.members,
         )
         self._witness.shared(self.attempt, now)
         self.ledger.stake(self.attempt, self._around.boots, now)

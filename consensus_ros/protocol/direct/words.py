@@ -1,59 +1,98 @@
-"""An input as words that add up modulo 2^64, and their total as a mean.
+"""An input as words that add up, and their total as a result.
 
-The components come first, in fixed point. Then come words with a bit for each member, which it
-sets if it has restarted. The last word counts the robots.
+The quantities come first. Then come words with a bit for each member, which it sets if it has
+restarted. The last word counts the robots.
 """
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.quantities.kind import Answer, BadTotal
+from consensus_ros.quantities.scale import WORD, WORD_BYTES
 
-Words = np.ndarray
-WORD = np.dtype("<i8")  # Arrays of them wrap around silently.
-WORD_BYTES = WORD.itemsize
+Words = np.ndarray  # Arrays of `WORD` wrap around silently.
 
-_MOST_EXACT_PLACES = 22  # A float64 holds no higher power of ten exactly.
-
-
-class BadTotal(Exception):
-    """No honest robots' words add up to a total. The message says why."""
+_UNSIGNED = np.dtype("<u8")
 
 
 class Reading(NamedTuple):
-    mean: tuple[float, ...]
+    """`whole` has all the values in order, or none if some quantity is undefined."""
+
+    whole: Answer
+    quantities: Mapping[str, Answer]
     restarted: tuple[str, ...]
 
 
-class Layout:
-    """Every step is exact or rounded as IEEE 754 says, so all robots get the same bits."""
+class Adder:
+    """Adds each integer modulo 2^64 for each of its words, which come lowest first.
 
+    Words that were summed apart would show their carries, and so more than the total.
+    """
+
+    def __init__(self, shape: Sequence[tuple[int, int]]) -> None:
+        self._is_upper = None
+        if any(width > 1 for _, width in shape):
+            runs = [np.tile(np.arange(width) > 0, count) for count, width in shape]
+            self._is_upper = np.concatenate([*runs, [False]])
+
+    def add(self, one: Words, other: Words, start: int = 0) -> Words:
+        """Both are whole integers, from word `start` on."""
+        total = one + other
+        if self._is_upper is not None:
+            takes_carry = self._is_upper[start + 1 : start + len(total)]
+            overflows = total.view(_UNSIGNED) < one.view(_UNSIGNED)
+            while np.count_nonzero(carries := overflows[:-1] & takes_carry):
+                total[1:] += carries
+                overflows[0], overflows[1:] = False, carries & (total[1:] == 0)
+        return total
+
+    def subtract(self, one: Words, other: Words) -> Words:
+        return one - other if self._is_upper is None else ~self.add(~one, other)
+
+    def whole(self, words: int) -> int:
+        """How many of the first `words` make whole integers."""
+        while self._is_upper is not None and self._is_upper[words]:
+            words -= 1
+        return words
+
+
+class Layout:
     def __init__(self, fleet: Fleet) -> None:
-        robots = len(fleet.robots)
-        self._bound = float(fleet.bound)
-        self._tolerance = fleet.tolerance
-        self._dimension = fleet.dimension
-        self._flag_bytes = WORD_BYTES * math.ceil(robots / 64)
+        self._fleet = fleet
+        flag_words = math.ceil(len(fleet.robots) / 64)
+        self._flag_bytes = WORD_BYTES * flag_words
         self._tail = struct.Struct(f"<{self._flag_bytes}sQ")
-        self.size = fleet.dimension + self._flag_bytes // WORD_BYTES + 1
-        # The finest unit at which the fleet's sum still fits a word. It is at most one ulp of the
-        # bound, and the tolerance is at least four.
-        self._units_per_one = 2.0 ** (63 - robots.bit_length() - math.frexp(fleet.bound)[1])
-        self.span = 2.0**64 / self._units_per_one  # At which numbers wrap around.
-        noise = max(4 / self._units_per_one, 8 * math.ulp(self._bound))
-        places = (
-            10**place
-            for place in range(_MOST_EXACT_PLACES, -1, -1)
-            if noise <= 1 / 10**place <= fleet.tolerance / 8
-        )
-        self._decimals = float(next(places, 0))
+        shapes = [quantity.shape for quantity, _ in fleet.parts]
+        sizes = [sum(count * width for count, width in shape) for shape in shapes]
+        ends = [WORD_BYTES * end for end in accumulate(sizes, initial=0)]
+        # Each quantity's bytes among the words.
+        self.places = [(one, slice(*ends[at : at + 2])) for at, (one, _) in enumerate(fleet.parts)]
+        self.input_words = sum(sizes)
+        self.size = self.input_words + flag_words + 1
+        self.adder = Adder([*(run for shape in shapes for run in shape), (flag_words + 1, 1)])
+        self._encoded: dict[str, tuple[Sequence[float], bytes]] = {}
+        # What `to_numbers` takes a word's lowest bit for.
+        self.unit = 2.0**-64 if fleet.quantities else fleet.mean.scale.unit
 
     def to_fixed(self, values: Sequence[float]) -> bytes:
-        return np.rint(np.multiply(values, self._units_per_one)).astype(WORD).tobytes()
+        if not self._fleet.quantities:
+            return self._fleet.mean.encode(values)
+        # Inputs come one quantity at a time.
+        for quantity, place in self._fleet.parts:
+            part, last = values[place], self._encoded.get(quantity.name)
+            if last is None or last[0] != part:
+                self._encoded[quantity.name] = part, quantity.encode(part)
+        return b"".join([fixed for _, fixed in self._encoded.values()])
+
+    def vary(self, fixed: bytes, rng: Random) -> bytes:
+        return b"".join([quantity.vary(fixed[place], rng) for quantity, place in self.places])
 
     def to_words(self, fixed: bytes, restarted_at: int | None) -> Words:
         """`restarted_at` is this robot's place among the members, if it has restarted."""
@@ -65,24 +104,26 @@ class Layout:
         """Raises `BadTotal` unless this is the sum of those robots' words."""
         if len(total) != self.size:
             raise BadTotal("its words were withheld")
-        flags, count = self._tail.unpack_from(total.data, self._dimension * WORD_BYTES)
+        data = total.tobytes()
+        flags, count = self._tail.unpack_from(data, self.input_words * WORD_BYTES)
         flags = int.from_bytes(flags, "little")
         if count != len(members) or flags >> count:
             raise BadTotal("its masks did not cancel")
-        mean = total[: self._dimension] / (count * self._units_per_one)
-        if self._decimals:
-            # The last digits are noise. Without them, the mean of 0.1 and 0.3 is 0.2.
-            mean = np.rint(mean * self._decimals) / self._decimals + 0.0
-        largest = np.maximum.reduce(np.abs(mean))
-        if largest > self._bound + self._tolerance:
-            raise BadTotal("its average was outside the fleet's bound")
-        if largest > self._bound:
-            mean = mean.clip(-self._bound, self._bound)
+        answers = {one.name: one.decode(data[place], count) for one, place in self.places}
         restarted = (
             [name for place, name in enumerate(members) if flags >> place & 1] if flags else []
         )
-        return Reading(tuple(mean.tolist()), tuple(restarted))
+        whole = _joined(answers) if self._fleet.quantities else answers.pop("")
+        return Reading(whole, answers, tuple(restarted))
 
     def to_numbers(self, words: Words) -> tuple[float, ...]:
-        """The components as they read, masks and all."""
-        return tuple((words[: self._dimension] / self._units_per_one).tolist())
+        """The input's words as they read, masks and all."""
+        return tuple((words[: self.input_words] * self.unit).tolist())
+
+
+def _joined(answers: Mapping[str, Answer]) -> Answer:
+    # Without one value, those after it would be taken for others.
+    if causes := [f"{name}: {one.detail}" for name, one in answers.items() if not one.value]:
+        return Answer((), detail="; ".join(causes))
+    value = sum((one.value for one in answers.values()), ())
+    return Answer(value, max(one.error_bound for one in answers.values()))

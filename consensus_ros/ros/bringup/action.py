@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 
 from consensus_ros.ros.common.arguments import parameter_arguments
 from consensus_ros.ros.common.launcher import LAUNCHER_VARIABLE
-from consensus_ros.ros.node.parameters import PARAMETERS
+from consensus_ros.ros.node.parameters import PARAMETERS, source_parameter
 
 _ENTITIES = List[Entity]  # noqa: UP006 (launch recognises no other spelling)
 
@@ -32,7 +32,8 @@ class ConsensusRobot(Action):
 
     The keywords are the node's parameters, `namespace`, `params_file` and `log_level`. Each takes
     a value or substitutions. One that is left out or empty comes from `params_file`, or keeps the
-    node's default. `remappings` and `condition` are as for `Node`.
+    node's default. `remappings` and `condition` are as for `Node`. Give a quantity's parameters as
+    in `**{"battery.input_topic": "battery_state"}`, or in XML and YAML as `param` children.
     """
 
     def __init__(
@@ -40,7 +41,8 @@ class ConsensusRobot(Action):
     ) -> None:
         super().__init__(condition=condition)
         for name in settings.keys() - SETTINGS.keys():
-            raise TypeError(f"ConsensusRobot has no {name}. Choose from {', '.join(SETTINGS)}.")
+            if not source_parameter(name):
+                raise TypeError(f"ConsensusRobot has no {name}. Choose from {', '.join(SETTINGS)}.")
         self._remappings = list(remappings)
         self._settings = {
             name: normalize_to_list_of_substitutions(
@@ -61,7 +63,7 @@ class ConsensusRobot(Action):
             ends = [parser.parse_substitution(remap.get_attr(end)) for end in ("from", "to")]
             keywords["remappings"].append(tuple(ends))
             remap.assert_entity_completely_parsed()
-        return cls, keywords
+        return cls, {**keywords, **child_parameters(entity, parser)}
 
     def execute(self, context: LaunchContext) -> list[Action]:
         texts = {name: perform_substitutions(context, one) for name, one in self._settings.items()}
@@ -74,6 +76,9 @@ class ConsensusRobot(Action):
                 arguments += parameter_arguments({name: given[name]})
             elif name in given:
                 arguments += ["-p", f"{name}:={given[name]}"]
+        arguments += parameter_arguments(
+            {key: given[key] for key in given if source_parameter(key)}
+        )
         pushed = context.launch_configurations.get("ros_namespace") or ""
         namespace = given.get("namespace")
         # A bringup in Nav2's style both pushes its `namespace` and passes it on.
@@ -93,6 +98,15 @@ class ConsensusRobot(Action):
 def end_with_launch() -> Action:
     """Make this package's programs that start from here on end when the launch process does."""
     return SetEnvironmentVariable(LAUNCHER_VARIABLE, str(os.getpid()))
+
+
+def child_parameters(entity: Entity, parser: Parser) -> dict[str, Any]:
+    """The `param` children of an action in XML or YAML."""
+    found = {}
+    for child in entity.get_attr("param", data_type=_ENTITIES, optional=True) or ():
+        found[child.get_attr("name")] = parser.parse_substitution(str(_attribute(child, "value")))
+        child.assert_entity_completely_parsed()
+    return found
 
 
 def _attribute(entity: Entity, name: str) -> Any:

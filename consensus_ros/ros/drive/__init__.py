@@ -1,1 +1,1 @@
-"""The controller that follows a rate, and a simulated base for it."""
+"""The controller that drives to a meeting point, and a simulated robot."""

@@ -1,4 +1,4 @@
-"""Drives a base with the rate of a consensus node in continuous mode."""
+"""Drives a base to where the fleet meets."""
 
 import cmath
 import math
@@ -13,9 +13,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from consensus_ros.msg import Vector
 from consensus_ros.ros.common import qos
+from consensus_ros.ros.common.geometry import yaw_of
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.drive import declare
-from consensus_ros.ros.drive.steering import Command, Pose, Steering, yaw_of
+from consensus_ros.ros.drive.meeting import Meeting
+from consensus_ros.ros.drive.steering import STRATEGIES, Command, Pose, Steering
 
 # This matches reliable publishers too, and never works through a backlog of old poses.
 _ODOMETRY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -26,6 +28,7 @@ class Controller(Node):
     """`odom` becomes `consensus/input`, and `consensus/rate` becomes `cmd_vel`.
 
     It stops the base when either is older than `timeout` by the steady clock, and as it exits.
+    Under `strategy: centroid`, a `Meeting` gives the input and a goal instead.
     """
 
     def __init__(self) -> None:
@@ -48,6 +51,7 @@ class Controller(Node):
         self._timeout_s = declare.number(
             self, "timeout", 0.5, (0.01, 60), "Stop after this many seconds without odom or rate."
         )
+        strategy = declare.choice(self, "strategy", STRATEGIES, "How to find the meeting point")
         self._stamped = declare.stamped(self)
         self._log = ThrottledLog(self)
         self._odometry = Odometry()
@@ -58,7 +62,11 @@ class Controller(Node):
             TwistStamped if self._stamped else Twist, "cmd_vel", 1
         )
         self.create_subscription(Odometry, "odom", self._on_odometry, _ODOMETRY)
-        self.create_subscription(Vector, "consensus/rate", self._on_rate, qos.RATE)
+        self._meeting = None
+        if strategy == "centroid":
+            self._meeting = Meeting(self, self._inputs.publish)
+        else:
+            self.create_subscription(Vector, "consensus/rate", self._on_rate, qos.RATE)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(self._timeout_s / _CHECKS_PER_TIMEOUT, self._stop_if_stale, clock=steady)
 
@@ -79,8 +87,18 @@ class Controller(Node):
             self._log.warn("Ignored odometry whose pose is not finite, or has no orientation.")
             return
         self._odometry, self._pose, self._pose_at = message, pose, time.monotonic()
+        if self._meeting:
+            self._approach(self._meeting.goal(pose.position - self._steering.offset))
+            return
         state = self._steering.state(pose)
         self._inputs.publish(Vector(header=message.header, values=[state.real, state.imag]))
+
+    def _approach(self, centroid: complex | None) -> None:
+        self._rate_at, command = self._pose_at, Command()
+        if centroid is not None:
+            command = self._steering.approach(self._pose, centroid + self._steering.offset)
+        if self._moving or command != Command():
+            self._send(command)
 
     def _on_rate(self, message: Vector) -> None:
         if len(message.values) != 2:

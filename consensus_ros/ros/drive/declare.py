@@ -1,4 +1,4 @@
-"""Read-only parameters of the controller and the simulated base. A bad value raises BadInput."""
+"""Read-only parameters of the controller and the simulated robot. A bad value raises BadInput."""
 
 import math
 from typing import Any
@@ -30,12 +30,23 @@ def numbers(node: Node, name: str, count: int, text: str) -> list[float]:
     return [float(one) for one in value]
 
 
-def drive(node: Node) -> str:
-    choices = " or ".join(DRIVES)
-    value = _declare(node, "drive", DRIVES[0], f"The kind of base: {choices}.")
-    if value not in DRIVES:
-        raise BadInput(f"The parameter drive must be {choices}.")
+def choice(node: Node, name: str, choices: tuple[str, ...], text: str) -> str:
+    either = " or ".join(choices)
+    value = _declare(node, name, choices[0], f"{text}: {either}.")
+    if value not in choices:
+        raise BadInput(f"The parameter {name} must be {either}.")
     return value
+
+
+def text(node: Node, name: str, description: str) -> str:
+    value = _declare(node, name, "", description)
+    if not isinstance(value, str):
+        raise BadInput(f"The parameter {name} must be a string.")
+    return value
+
+
+def drive(node: Node) -> str:
+    return choice(node, "drive", DRIVES, "The kind of base")
 
 
 def stamped(node: Node) -> bool:

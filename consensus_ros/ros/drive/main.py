@@ -1,4 +1,4 @@
-"""The `consensus_controller` and `simulated_base` executables.
+"""The executables `consensus_controller`, `simulated_base` and `simulated_sensors`.
 
 The nodes are imported late, so that a signal during those imports is already caught.
 """
@@ -15,3 +15,8 @@ def controller() -> NoReturn:
 
 def simulated_base() -> NoReturn:
     process.run(lambda: import_module("consensus_ros.ros.drive.simulated_base").SimulatedBase())
+
+
+def simulated_sensors() -> NoReturn:
+    module = "consensus_ros.ros.drive.simulated_sensors"
+    process.run(lambda: import_module(module).SimulatedSensors())

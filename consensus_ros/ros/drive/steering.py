@@ -5,6 +5,12 @@ import math
 from dataclasses import dataclass
 
 DRIVES = ("holonomic", "differential")
+STRATEGIES = ("follow", "centroid")
+
+# Per second. A command that a busy machine leaves in force for a second still does not overshoot.
+_APPROACH = 1.0
+_TURNING = 1.8
+_ARRIVED_M = 1e-3
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,20 @@ class Steering:
         excess = max(1.0, abs(turn_rate) / self.max_turn_rate)
         return Command(complex(wanted.real / excess), turn_rate / excess)
 
+    def approach(self, pose: Pose, goal: complex) -> Command:
+        """Bring the base's own centre to `goal`, and stop there."""
+        gap = (goal - pose.position) / pose.heading
+        if not _ARRIVED_M < abs(gap) < math.inf:
+            return Command()
+        if self.drive == "holonomic":
+            return self.command(pose, _APPROACH * (goal - pose.position))
+        # A goal behind the base is reached in reverse.
+        turn_rate = _TURNING * math.remainder(cmath.phase(gap), math.pi)
+        speed = _APPROACH * gap.real
+        excess = max(1.0, abs(turn_rate) / self.max_turn_rate)
+        speed /= max(excess, abs(speed) / self.max_speed)
+        return Command(complex(speed), turn_rate / excess)
+
 
 def advance(pose: Pose, command: Command, seconds: float) -> Pose:
     """Where a constant command takes a base: along an arc, exactly."""
@@ -66,10 +86,3 @@ def advance(pose: Pose, command: Command, seconds: float) -> Pose:
     chord = seconds * (math.sin(half_turn) / half_turn if half_turn else 1.0)
     step = command.velocity * cmath.rect(chord, pose.yaw + half_turn)
     return Pose(pose.position + step, math.remainder(pose.yaw + 2 * half_turn, math.tau))
-
-
-def yaw_of(x: float, y: float, z: float, w: float) -> float:
-    """The yaw of a quaternion of any length; NaN if it has none."""
-    if not 0 < math.hypot(x, y, z, w) < math.inf:
-        return math.nan
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

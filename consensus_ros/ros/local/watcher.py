@@ -12,6 +12,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Estimate, Report, Result, Status
+from consensus_ros.quantities.kind import Answer
 from consensus_ros.ros.common import qos
 
 _TRACE_PATIENCE_S = 5.0
@@ -30,6 +31,9 @@ class Watcher:
         self._executor.add_node(self._node)
         self._latest = {robot: Agreement(detail="not started yet") for robot in fleet.robots}
         self._traces: dict[str, list[Estimate]] = {robot: [] for robot in fleet.robots if trace}
+        self._answers: dict[str, dict[str, Agreement]] = {
+            robot: {one.name: Agreement() for one in fleet.quantities} for robot in fleet.robots
+        }
         self._agreed_at: float | None = None
         for robot in fleet.robots:
             self._follow(robot, trace)
@@ -63,7 +67,9 @@ class Watcher:
 
     def outcome(self) -> Outcome:
         messages = self._latest.values()
-        reports = {robot: _report(message) for robot, message in self._latest.items()}
+        reports = {
+            robot: _report(message, self._answers[robot]) for robot, message in self._latest.items()
+        }
         if self._agreed_at is None:
             return Outcome(False, 0, 0.0, reports, self._traces)
         # The nodes share this machine's clock.
@@ -80,22 +86,25 @@ class Watcher:
     def _follow(self, robot: str, trace: bool) -> None:
         subscribe = self._node.create_subscription
         prefix = f"/{robot}/consensus"
-        subscribe(
-            Agreement, f"{prefix}/agreement", partial(self._on_agreement, robot), qos.AGREEMENT
-        )
+        for name in ["", *self._answers[robot]]:
+            topic = f"{prefix}/{name}/agreement" if name else f"{prefix}/agreement"
+            subscribe(Agreement, topic, partial(self._on_agreement, robot, name), qos.AGREEMENT)
         if trace:
             subscribe(Vector, f"{prefix}/estimate", partial(self._on_estimate, robot), qos.ESTIMATE)
 
-    def _on_agreement(self, robot: str, message: Agreement) -> None:
+    def _on_agreement(self, robot: str, quantity: str, message: Agreement) -> None:
         if self._agreed_at is not None:
             return
-        self._latest[robot] = message
+        if quantity:
+            self._answers[robot][quantity] = message
+        else:
+            self._latest[robot] = message
         # Under `drop`, the first robots to start may agree among themselves.
+        goal = Status.AGREED, message.epoch, len(self._latest)
         if all(
-            other.agreed
-            and other.epoch == message.epoch
-            and other.participants == len(self._latest)
-            for other in self._latest.values()
+            (other.status, other.epoch, other.participants) == goal
+            for name, whole in self._latest.items()
+            for other in (whole, *self._answers[name].values())
         ):
             self._agreed_at = time.monotonic()
 
@@ -111,9 +120,9 @@ def _seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def _report(message: Agreement) -> Report:
+def _report(message: Agreement, answers: dict[str, Agreement]) -> Report:
     result = None
-    if message.value:
+    if message.participants:
         result = Result(
             value=tuple(message.value),
             epoch=message.epoch,
@@ -122,5 +131,13 @@ def _report(message: Agreement) -> Report:
             input_tag=0,
             rounds=message.rounds,
             seconds=message.seconds,
+            quantities={name: _answer(one, message) for name, one in answers.items()},
         )
     return Report(Status(message.status), message.detail, result, message.epoch, message.rounds)
+
+
+def _answer(message: Agreement, whole: Agreement) -> Answer:
+    """A quantity's `detail` has its own remark, if any, before the robot's status."""
+    remark = message.detail.partition("; ")[0]
+    is_own = message.status == Status.AGREED and remark not in whole.detail.split("; ")
+    return Answer(tuple(message.value), message.error_bound, remark if is_own else "")

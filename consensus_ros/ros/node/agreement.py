@@ -1,15 +1,13 @@
-"""`~/agreement`, and the log lines that follow it."""
+"""`~/agreement` and each quantity's, and the log lines that follow them."""
 
 import math
-from array import array
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 
 from consensus_ros.msg import Agreement
 from consensus_ros.protocol.base.report import Report, Result, Status
-from consensus_ros.ros.common import qos
+from consensus_ros.ros.node.outlet import Outlet
 from consensus_ros.ros.node.wire import Told
 
 NOT_ACTIVE = "not active"
@@ -23,61 +21,87 @@ _LOGGED_COMPONENTS = 3
 class Reporter:
     """Publishes a robot's agreement. The last value outlives the agent that found it."""
 
-    def __init__(self, node: Node, last: Agreement | None = None) -> None:
+    def __init__(self, node: Node, last: Mapping[str, Agreement]) -> None:
         self._node = node
-        self._publisher = node.create_publisher(Agreement, "~/agreement", qos.AGREEMENT)
         self._clock = node.get_clock()
-        self.told = Told.of(last) if last else Told(detail=NOT_ACTIVE)
-        self._logged = self.told.detail
+        self._outlets = {name: Outlet(node, name, Told.of(one)) for name, one in last.items()}
+        self.open(list(last)[1:])
+        self._said: object = None
+        self._tag = 0
+        self._logged = self._outlets[""].told.detail
         self._logged_at = -math.inf
         self._has_logged_value = False
 
-    def update(self, report: Report, results: list[Result], now: float) -> None:
-        """Publish each new result, and any change of status."""
-        told = self.told
-        changed = (told.status, told.detail) != (report.status, report.detail)
-        if not results and report.result and report.result.input_tag != told.input_ns:
-            # The same input came again under a new stamp, so the value stands for that one too.
-            told.input_ns = report.result.input_tag
-        elif not changed and not results:
-            return
-        told.status, told.detail = int(report.status), report.detail
+    def open(self, quantities: Sequence[str]) -> None:
+        """Have topics for just these quantities."""
+        old, names = self._outlets, ["", *quantities]
+        self._outlets = {
+            name: old.pop(name)
+            if name in old
+            else Outlet(self._node, name, Told(detail=NOT_ACTIVE))
+            for name in names
+        }
+        for outlet in old.values():
+            outlet.close()
+
+    def mark(self, frame_id: str) -> None:
+        for outlet in self._outlets.values():
+            outlet.told.frame_id = frame_id
+
+    def update(
+        self, report: Report, results: list[Result], stamps: Callable[[int], list[int]], now: float
+    ) -> None:
+        """Publish each new result, and any change of status. `stamps` reads an input's tag."""
+        said, self._said = self._said, (report.status, report.detail)
         for result in results:
-            self._take(result)
-            told.agreed = report.vouches_for(result)
-            self._publisher.publish(told.write(told.value_ns))
-        if not results:
-            told.agreed = report.agreed
-            self.repeat()
-        elif report.agreed and not self._has_logged_value:
-            self._has_logged_value = True
-            self._log(now)
+            now_ns, agreed = self._clock.now().nanoseconds, report.vouches_for(result)
+            for outlet, input_ns in self._stamped(result, stamps):
+                outlet.take(result, input_ns, now_ns)
+                outlet.publish(report.status, report.detail, agreed, now_ns)
+        if results:
+            if report.agreed and not self._has_logged_value:
+                self._has_logged_value = True
+                self._log(now)
+            return
+        due = list(self._outlets.values()) if said != self._said else []
+        if report.result and report.result.input_tag != self._tag:
+            # The same input came again under a new stamp, so the value stands for that one too.
+            for outlet, input_ns in self._stamped(report.result, stamps):
+                if outlet.told.input_ns != input_ns and outlet not in due:
+                    due.append(outlet)
+                outlet.told.input_ns = input_ns
+        for outlet in due:
+            outlet.publish(
+                report.status, report.detail, report.agreed, self._clock.now().nanoseconds
+            )
 
     def deactivate(self, detail: str, status: Status = Status.INACTIVE) -> None:
-        self.told.agreed = False
-        self.told.status = int(status)
-        self.told.detail = detail
-        self._has_logged_value = False
-        self.repeat()
+        self._said, self._has_logged_value = None, False
+        for outlet in self._outlets.values():
+            outlet.publish(status, detail, False, self._clock.now().nanoseconds)
 
     def repeat(self) -> None:
-        self._publisher.publish(self.told.write(self._clock.now().nanoseconds))
+        for outlet in self._outlets.values():
+            outlet.repeat(self._clock.now().nanoseconds)
 
     @property
-    def message(self) -> Agreement:
-        return deserialize_message(self.told.write(0), Agreement)
+    def messages(self) -> dict[str, Agreement]:
+        return {name: outlet.message for name, outlet in self._outlets.items()}
 
     def log_change(self, now: float) -> None:
         """Log the status if it has changed, but only every few seconds."""
-        if self.told.status != Status.INACTIVE and now - self._logged_at >= _LOG_EVERY_S:
+        if (
+            self._outlets[""].told.status != Status.INACTIVE
+            and now - self._logged_at >= _LOG_EVERY_S
+        ):
             self._log(now)
 
     def flush(self) -> None:
-        """Give the last message a moment to arrive before the publisher goes."""
-        self._publisher.wait_for_all_acked(Duration(nanoseconds=200_000_000))
+        for outlet in self._outlets.values():
+            outlet.flush()
 
     def _log(self, now: float) -> None:
-        told = self.told
+        told = self._outlets[""].told
         line = told.detail
         if told.agreed:
             value = ", ".join(map(repr, told.value[:_LOGGED_COMPONENTS]))
@@ -88,13 +112,9 @@ class Reporter:
             self._logged, self._logged_at = line, now
             self._node.get_logger().info(line)
 
-    def _take(self, result: Result) -> None:
-        told = self.told
-        told.value = array("d", result.value)
-        told.value_ns = self._clock.now().nanoseconds
-        told.epoch = result.epoch
-        told.error_bound = result.error_bound
-        told.participants = result.participants
-        told.input_ns = result.input_tag
-        told.rounds = result.rounds
-        told.seconds = result.seconds
+    def _stamped(
+        self, result: Result, stamps: Callable[[int], list[int]]
+    ) -> Iterable[tuple[Outlet, int]]:
+        """Each outlet and its input's stamp. That of all quantities together is the oldest."""
+        self._tag, each = result.input_tag, stamps(result.input_tag)
+        return zip(self._outlets.values(), [min(each), *each], strict=False)

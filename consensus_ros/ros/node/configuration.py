@@ -22,7 +22,8 @@ from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
-from consensus_ros.ros.node.parameters import PARAMETERS
+from consensus_ros.ros.node.parameters import PARAMETERS, source_parameter
+from consensus_ros.ros.node.source_settings import SourceSettings, read_sources
 
 _EXPECTED = {
     str: "a string; quote it if it looks like a number or a boolean",
@@ -46,6 +47,7 @@ class Settings:
     """Without a `fleet_domain`, the edge topics are on the node's own."""
 
     files: Files
+    sources: list[SourceSettings]
     input_timeout_s: float
     trusted_domain: bool
     publish_estimate: bool
@@ -68,7 +70,10 @@ def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> di
     All are read-only, or any host on the domain could turn on `publish_estimate`.
     """
     values = {}
-    for name, (default, description) in PARAMETERS.items():
+    # The quantities are known only once the node is configured, and rclpy has no other list.
+    given = sorted({*node._parameter_overrides, *(defaults or {})})
+    named = {key: PARAMETERS[key.rpartition(".")[2]] for key in given if source_parameter(key)}
+    for name, (default, description) in {**PARAMETERS, **named}.items():
         descriptor = ParameterDescriptor(description=description, read_only=True)
         # With a fixed type, ROS would refuse `5` for not being `5.0`.
         descriptor.dynamic_typing = isinstance(default, float)
@@ -128,6 +133,7 @@ def make_settings(
         warnings.warn(text, FleetWarning, stacklevel=1)
     return Settings(
         files=files,
+        sources=read_sources(parameters, files.fleet),
         input_timeout_s=parameters["input_timeout"],
         trusted_domain=parameters["trusted_domain"],
         publish_estimate=parameters["publish_estimate"],
@@ -141,6 +147,8 @@ def _check_trust(parameters: dict[str, Any], fleet: Fleet) -> None:
         return
     if fleet.mode == "continuous":
         need, otherwise = "Continuous mode publishes ~/rate", ""
+    elif any(value and source_parameter(key) is not None for key, value in parameters.items()):
+        need, otherwise = "input_topic takes the input from a topic", ""
     elif not parameters["input_file"]:
         need, otherwise = "Without input_file the input comes from ~/input", "Set input_file. Or: "
     elif parameters["publish_estimate"]:

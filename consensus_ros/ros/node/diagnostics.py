@@ -8,7 +8,6 @@ from rclpy.node import Node
 from consensus_ros.protocol.base.report import LinkReport, Report, Status
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.node.agreement import NOT_ACTIVE
-from consensus_ros.ros.node.live_input import LiveInput
 
 _HEALTHY = (Status.CONVERGING, Status.AGREED, Status.TRACKING)
 
@@ -26,9 +25,9 @@ class Diagnostics:
         self._publish([self._status("", DiagnosticStatus.WARN, NOT_ACTIVE, values)])
 
     def publish(
-        self, report: Report, links: list[LinkReport], live_input: LiveInput, now: float
+        self, report: Report, links: list[LinkReport], refusals: int, bad_input: bool, now: float
     ) -> None:
-        healthy = report.status in _HEALTHY and not live_input.refusal
+        healthy = report.status in _HEALTHY and not bad_input
         level = DiagnosticStatus.OK if healthy else DiagnosticStatus.WARN
         if report.status is Status.WITHDRAWN:
             level = DiagnosticStatus.ERROR
@@ -37,7 +36,7 @@ class Diagnostics:
             "epoch": report.epoch,
             "rounds": report.rounds,
             "round_rate_hz": self._rate("", report.rounds, now),
-            "refused_inputs": live_input.refusals,
+            "refused_inputs": refusals,
         }
         robot = self._status("", level, report.detail, values)
         self._publish([robot, *(self._link(link, now) for link in links)])

@@ -10,9 +10,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.msg import Agreement
+from consensus_ros.quantities.catalog import KINDS
 from consensus_ros.ros.common.handover import Note
 from consensus_ros.ros.node.configuration import Files
-from consensus_ros.ros.node.live_input import Reading
 
 
 @dataclass(frozen=True)
@@ -23,35 +23,40 @@ class Keepsake:
     parameters: dict[str, Any]
     files: Files | None
     active: bool
-    reading: Reading | None
-    agreement: Agreement
+    inputs: Note | None
+    agreements: dict[str, Agreement]
     moves: list[float]
 
     def to_note(self) -> Note:
         return {
             **vars(self),
             "files": self.files and _pack(self.files),
-            "reading": self.reading and {**vars(self.reading), "values": list(self.reading.values)},
-            "agreement": serialize_message(self.agreement).hex(),
+            "agreements": [
+                [name, serialize_message(one).hex()] for name, one in self.agreements.items()
+            ],
         }
 
     @classmethod
     def from_note(cls, note: Note) -> "Keepsake":
-        agreement = deserialize_message(bytes.fromhex(note["agreement"]), Agreement)
-        agreement.agreed = False
-        rebuilt = {
-            "files": note["files"] and _unpack(**note["files"]),
-            "reading": note["reading"] and Reading(**note["reading"]),
-            "agreement": agreement,
+        agreements = {
+            name: deserialize_message(bytes.fromhex(data), Agreement)
+            for name, data in note["agreements"]
         }
-        return cls(**{**note, **rebuilt})
+        for agreement in agreements.values():
+            agreement.agreed = False
+        files = note["files"] and _unpack(**note["files"])
+        return cls(**{**note, "files": files, "agreements": agreements})
 
 
 def _pack(files: Files) -> Note:
     own = files.identity
     key = own.key.private_bytes(Encoding.Raw, PrivateFormat.Raw, NoEncryption())
     return {
-        "fleet": {**asdict(files.fleet), "revoked": sorted(files.fleet.revoked)},
+        "fleet": {
+            **asdict(files.fleet),
+            "revoked": sorted(files.fleet.revoked),
+            "quantities": [[one.kind, asdict(one)] for one in files.fleet.quantities],
+        },
         "identity": [part.hex() for part in (key, own.certificate, own.authority)],
         "values": files.input,
     }
@@ -63,9 +68,14 @@ def _unpack(fleet: Note, identity: list[str], values: list[float] | None) -> Fil
         "robots": tuple(fleet["robots"]),
         "edges": tuple(map(tuple, fleet["edges"])),
         "revoked": frozenset(fleet["revoked"]),
+        "quantities": tuple(KINDS[kind](**_frozen(one)) for kind, one in fleet["quantities"]),
     }
     return Files(
         Fleet(**{**fleet, **frozen}),
         Identity(Ed25519PrivateKey.from_private_bytes(key), certificate, authority),
         tuple(values) if values else None,
     )
+
+
+def _frozen(settings: Note) -> Note:
+    return {key: tuple(one) if isinstance(one, list) else one for key, one in settings.items()}

@@ -61,7 +61,7 @@ class ConsensusNode(LifecycleNode):
         self._agent_lock = threading.Lock()
         self._robot: Robot | None = None
         self._finalized = False
-        self._reporter = Reporter(self, kept.agreement if kept else None)
+        self._reporter = Reporter(self, kept.agreements if kept else {})
         self._diagnostics = Diagnostics(self, self._values["robot"] or self.get_namespace())
         self._refusals = ThrottledLog(self)
         self._guard_change_state()
@@ -134,8 +134,8 @@ class ConsensusNode(LifecycleNode):
         kept = self._kept
         files = kept.files if kept and kept.files else read_files(self._values)
         settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
-        reading = kept.reading if kept else None
-        self._robot = Robot(self, settings, self._agent_lock, self._reporter, reading)
+        inputs = kept.inputs if kept else None
+        self._robot = Robot(self, settings, self._agent_lock, self._reporter, inputs)
 
     def _activate(self) -> None:
         if self._robot:
@@ -183,8 +183,8 @@ class ConsensusNode(LifecycleNode):
                 parameters=values,
                 files=robot.settings.files if robot else None,
                 active=bool(robot and robot.active),
-                reading=robot.input.latest if robot else None,
-                agreement=self._reporter.message,
+                inputs=robot.inputs.to_note() if robot else None,
+                agreements=self._reporter.messages,
                 moves=[*self._network.roaming.moves, time.monotonic()],
             ).to_note()
 

@@ -1,4 +1,6 @@
-"""`~/members`."""
+"""`~/members`, and the same beside each quantity, where its client looks."""
+
+from collections.abc import Iterable
 
 from rclpy.node import Node
 
@@ -10,9 +12,10 @@ from consensus_ros.ros.common import qos
 class MembersTopic:
     """Publishes only on a change or a restart, so that news of either stays latched."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, quantities: Iterable[str]) -> None:
         self._node = node
-        self._publisher = node.create_publisher(Members, "~/members", qos.MEMBERS)
+        topics = ["~/members", *(f"~/{name}/members" for name in quantities)]
+        self._publishers = [node.create_publisher(Members, one, qos.MEMBERS) for one in topics]
         self._robots: tuple[str, ...] = ()
 
     def update(self, result: Result) -> bool:
@@ -24,8 +27,10 @@ class MembersTopic:
                 epoch=result.epoch, robots=list(result.members), restarted=list(result.restarted)
             )
             message.header.stamp = self._node.get_clock().now().to_msg()
-            self._publisher.publish(message)
+            for publisher in self._publishers:
+                publisher.publish(message)
         return is_news
 
     def close(self) -> None:
-        self._node.destroy_publisher(self._publisher)
+        for publisher in self._publishers:
+            self._node.destroy_publisher(publisher)

@@ -7,9 +7,11 @@ PARAMETERS: dict[str, tuple[str | bool | int | float, str]] = {
     "robot": ("", "This robot's name in the fleet file."),
     "keystore": ("", "This robot's key folder, as written by `consensus-ros keys`."),
     "input_file": ("", "A file with this robot's private input. Without it, ~/input gives it."),
+    "input_topic": ("", "A topic of any type to take the input from. It needs trusted_domain."),
+    "input_field": ("", "Which fields of its messages, such as pose.position.x,pose.position.y."),
     "input_timeout": (
         0.0,
-        "Seconds after which an input on ~/input counts as missing; 0 for never.",
+        "Seconds after which a live input counts as missing; 0 for never.",
     ),
     "trusted_domain": (
         False,
@@ -20,3 +22,9 @@ PARAMETERS: dict[str, tuple[str | bool | int | float, str]] = {
     "publish_estimate": (False, "Publish the running state, which is private, on ~/estimate."),
     "autostart": (True, "Configure and activate at once."),
 }
+
+
+def source_parameter(key: str) -> str | None:
+    """The NAME of `NAME.input_topic` or `NAME.input_field`, "" without one, or None for others."""
+    name, _, last = key.rpartition(".")
+    return name if last in ("input_topic", "input_field") else None

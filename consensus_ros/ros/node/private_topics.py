@@ -1,6 +1,7 @@
 """`~/input`, `~/estimate` and `~/rate`, which exist only on a trusted domain."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
@@ -14,14 +15,23 @@ from consensus_ros.ros.node.configuration import Settings
 
 
 class PrivateTopics:
-    def __init__(self, node: Node, settings: Settings, on_input: Callable[[bytes], None]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        settings: Settings,
+        on_input: Callable[[str, bytes], None],
+        after_inputs: Callable[[], None],
+    ) -> None:
+        """`on_input` gets a quantity's name too, which is empty for `~/input`."""
         self._node = node
-        self._on_input = on_input
+        self._on_input, self._after_inputs = on_input, after_inputs
+        named = {one.name: f"~/{one.name}/input" for one in settings.files.fleet.quantities}
+        self._topics = {"": "~/input", **named}
         # Each input of a step counts, and otherwise only the latest.
         self._depth = MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
-        self._reliable = True
+        self._best_effort: frozenset[str] = frozenset()  # The topics that have such a publisher.
+        self._matched = self._best_effort
         self._inbox = self._subscribe()
-        self._topic = node.resolve_topic_name("~/input")
         self._mismatch = node.create_guard_condition(self._accept_best_effort)
         self._estimates = self._rates = None
         self._last_estimate: Estimate | None = None
@@ -47,9 +57,11 @@ class PrivateTopics:
 
     def check_publishers(self) -> None:
         """Call this now and then. DDS's own event would wake the executor with every input."""
-        found = self._node.get_publishers_info_by_topic(self._topic) if self._reliable else []
-        if any(one.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for one in found):
-            self._mismatch.trigger()
+        for topic in set(self._topics.values()) - self._best_effort:
+            found = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic))
+            if any(one.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for one in found):
+                self._best_effort |= {topic}
+                self._mismatch.trigger()
 
     def close(self) -> None:
         self._node.destroy_guard_condition(self._mismatch)
@@ -58,19 +70,24 @@ class PrivateTopics:
             self._node.destroy_publisher(publisher)
 
     def _subscribe(self) -> Inbox:
-        inbox, profile = Inbox(self._node), qos.input_reader(self._depth, self._reliable)
-        inbox.subscribe(Vector, "~/input", self._on_input, profile, raw=True)
+        inbox = Inbox(self._node, self._after_inputs)
+        for name, topic in self._topics.items():
+            profile = qos.input_reader(self._depth, reliable=topic not in self._matched)
+            inbox.subscribe(Vector, topic, partial(self._on_input, name), profile, raw=True)
         inbox.start()
         return inbox
 
     def _accept_best_effort(self) -> None:
         # Best effort from the start would match every publisher, but it often loses the message
         # of one that publishes once and exits.
-        if self._reliable:
-            self._reliable = False
+        if new := self._best_effort - self._matched:
+            self._matched |= new
             self._inbox.close()
             self._inbox = self._subscribe()
-            self._node.get_logger().info("~/input has a best-effort publisher, and now matches it.")
+            for topic in new:
+                self._node.get_logger().info(
+                    f"{topic} has a best-effort publisher, and now matches it."
+                )
 
     def _vector(self, values: Sequence[float]) -> Vector:
         message = Vector(values=list(values))

@@ -5,13 +5,15 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from rclpy.node import Node
 
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Message
-from consensus_ros.protocol.base.report import LinkReport, Report
+from consensus_ros.protocol.base.report import LinkReport, Report, Status
 from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, read_age
+from consensus_ros.ros.common.handover import Note
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.edges import codec
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
@@ -21,9 +23,11 @@ from consensus_ros.ros.node.agreement import Reporter
 from consensus_ros.ros.node.configuration import Settings
 from consensus_ros.ros.node.diagnostics import Diagnostics
 from consensus_ros.ros.node.driver import Driver, Ticker
-from consensus_ros.ros.node.live_input import LiveInput, Reading
+from consensus_ros.ros.node.inputs import Inputs
+from consensus_ros.ros.node.live_input import Reading
 from consensus_ros.ros.node.members import MembersTopic
 from consensus_ros.ros.node.private_topics import PrivateTopics
+from consensus_ros.ros.node.source import Source
 from consensus_ros.ros.node.wire import read_vector
 
 _REFUSAL_LOG_EVERY_S = 10.0
@@ -38,7 +42,7 @@ class Robot:
         settings: Settings,
         lock: threading.Lock,
         reporter: Reporter,
-        reading: Reading | None = None,
+        kept_inputs: Note | None = None,
     ) -> None:
         self.settings = settings
         self._fleet = settings.files.fleet
@@ -47,14 +51,20 @@ class Robot:
         self._log = ThrottledLog(node)
         self._driver: Driver | None = None
         self._rate_ticker: Ticker | None = None
-        self.input = LiveInput(self._fleet, settings.input_timeout_s, reading)
+        self.inputs = Inputs(self._fleet, settings.input_timeout_s, settings.files.input)
+        if kept_inputs:
+            self.inputs.restore(kept_inputs)
         self._domain = settings.fleet_domain or FleetDomain(
             node.context.get_domain_id(), settings.enclave
         )
         self._next_refusal_log_at = time.monotonic()
         self._arrived: list[tuple[Message | None, str]] = []
-        self._members = MembersTopic(node) if self._fleet.protocol == "direct" else None
-        reporter.told.frame_id = STEPS if self._fleet.wait_for == "all" else ""
+        names = [quantity.name for quantity in self._fleet.quantities]
+        self._members = MembersTopic(node, names) if self._fleet.protocol == "direct" else None
+        with lock:
+            reporter.open(names)
+            reporter.mark(STEPS if self._fleet.wait_for == "all" else "")
+        self._sources: list[Source] = []
         self._transport = Transport(
             node,
             self._fleet,
@@ -65,7 +75,16 @@ class Robot:
         )
         self._private = None
         if settings.trusted_domain:
-            self._private = PrivateTopics(node, settings, self._on_input)
+            self._private = PrivateTopics(node, settings, self._on_input, self._after_inputs)
+        self._sources = [
+            Source(
+                node,
+                one,
+                partial(self._on_reading, one.quantity.name),
+                partial(self.inputs.is_ahead, one.quantity.name),
+            )
+            for one in settings.sources
+        ]
 
     def activate(self) -> None:
         """Start a new agent, with new session keys, just as a restart would."""
@@ -73,9 +92,9 @@ class Robot:
         continuous = self._fleet.mode == "continuous"
         with self._lock:
             now = time.monotonic()
-            if self.input.latest and not continuous:
-                if now < self.input.latest.expires_at:
-                    _give(agent, self.input.latest, now)
+            if not continuous and (readings := self.inputs.resume(now)) is not None:
+                for reading in readings:
+                    _give(agent, reading, now)
             elif self.settings.files.input:
                 agent.set_input(self.settings.files.input, now, lasting=True)
             self._driver = Driver(agent, self._lock, self._transport.send, self._on_step)
@@ -95,6 +114,8 @@ class Robot:
 
     def close(self) -> None:
         self.deactivate()
+        for source in self._sources:
+            source.close()
         self._transport.close()
         if self._private:
             self._private.close()
@@ -115,7 +136,8 @@ class Robot:
         now, agent = time.monotonic(), self._driver.agent
         self._driver.step(now)
         links = agent.link_reports(now)
-        diagnostics.publish(self._describe(agent, now), links, self.input, now)
+        is_faulty = bool(self.inputs.refusal) or any(one.is_faulty for one in self._sources)
+        diagnostics.publish(self._describe(agent, now), links, self.inputs.refusals, is_faulty, now)
         return links
 
     def search(self, links: Sequence[LinkReport]) -> Search:
@@ -124,7 +146,9 @@ class Robot:
         return Search(self._domain, self._fleet.name, topics)
 
     def _describe(self, agent: Agent, now: float) -> Report:
-        report, remarks = agent.report(now), self.input.remarks(now)
+        report = agent.report(now)
+        remarks = self.inputs.remarks(now, report.status is Status.WAITING_FOR_INPUT)
+        remarks += [one.remark for one in self._sources if one.remark]
         return replace(report, detail="; ".join([report.detail, *remarks])) if remarks else report
 
     def _on_packet(self, data: bytes, kind: type[Message], peer: str) -> None:
@@ -146,33 +170,46 @@ class Robot:
                     agent.receive(packet, now, peer)
             self._driver.step(now)
 
-    def _on_input(self, data: bytes) -> None:
-        values, tag, frame_id = read_vector(data)
+    def _on_input(self, name: str, data: bytes) -> None:
+        values, stamp, frame_id = read_vector(data)
+        self._take_input(name, values, stamp, read_age(frame_id))
+
+    def _on_reading(self, name: str, values: object, stamp: int) -> None:
+        self._take_input(name, values, stamp, 0.0)
+        self._after_inputs()
+
+    def _take_input(self, name: str, values: object, stamp: int, age_s: float) -> None:
         with self._lock:
-            now = time.monotonic()
-            reading = self.input.take(values, tag, read_age(frame_id), now)
-            # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
-            if self.input.refusal and now >= self._next_refusal_log_at:
-                self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
-                self._log.warn(
-                    "Refused a message on ~/input; the last good input stays until input_timeout,"
-                    f" if that is set. {self.input.refusal}"
+            now, refusals = time.monotonic(), self.inputs.refusals
+            reading = self.inputs.take(name, values, stamp, age_s, now)
+            if reading and self._driver:
+                _give(self._driver.agent, reading, now)
+            fault = self.inputs.take_warning()
+            if self.inputs.refusals > refusals:
+                fault = (
+                    "Refused a message; the last good input stays until input_timeout, if that is"
+                    f" set. {self.inputs.refusal}"
                 )
+            # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
+            if fault and now >= self._next_refusal_log_at:
+                self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
+                self._log.warn(fault)
+
+    def _after_inputs(self) -> None:
+        with self._lock:
             if self._driver:
-                if reading:
-                    _give(self._driver.agent, reading, now)
-                self._driver.step(now)
+                self._driver.step(time.monotonic())
 
     def _on_step(self, agent: Agent, now: float) -> None:
         if self._private and self.settings.publish_estimate:
             self._private.publish_estimate(agent.estimate)
         results = agent.take_results()
         for result in results:
-            self.input.note_result(result.input_tag)
+            self.inputs.note_result(result.input_tag)
             is_news = self._members and self._members.update(result)
             if self._fleet.wait_for == "all":
-                self._reporter.told.frame_id = STEPS_WITH_MEMBERS if is_news else STEPS
-        self._reporter.update(self._describe(agent, now), results, now)
+                self._reporter.mark(STEPS_WITH_MEMBERS if is_news else STEPS)
+        self._reporter.update(self._describe(agent, now), results, self.inputs.stamps, now)
         for notice in agent.take_notices():
             self._log.warn(notice)
 
@@ -183,5 +220,4 @@ class Robot:
 
 
 def _give(agent: Agent, reading: Reading, now: float) -> None:
-    if not reading.spent:
-        agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)
+    agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)

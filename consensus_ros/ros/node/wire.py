@@ -32,9 +32,9 @@ def read_vector(data: bytes) -> Offered:
     """One that is cut short has no values."""
     if data[:2] != _HEADER[:2]:
         message = deserialize_message(data, Vector)
-        return Offered(message.values, _nanoseconds(message.header.stamp), message.header.frame_id)
+        return Offered(message.values, nanoseconds(message.header.stamp), message.header.frame_id)
     try:
-        seconds, nanoseconds, length = _STAMP_AND_LENGTH.unpack_from(data, 4)
+        seconds, fraction, length = _STAMP_AND_LENGTH.unpack_from(data, 4)
         frame_id = data[16 : 15 + length].decode(errors="replace")
         at = 16 + length + -length % 4
         (count,) = _LENGTH.unpack_from(data, at)
@@ -43,7 +43,7 @@ def read_vector(data: bytes) -> Offered:
     start = at + 4 + -at % 8  # Alignment counts from the end of the header.
     end = start + 8 * count
     values = array("d", data[start:end]) if end <= len(data) else ()
-    return Offered(values, seconds * _NANO + nanoseconds % _NANO, frame_id)
+    return Offered(values, seconds * _NANO + fraction % _NANO, frame_id)
 
 
 @dataclass
@@ -68,8 +68,8 @@ class Told:
         names = [name for name in cls.__dataclass_fields__ if hasattr(message, name)]
         return cls(
             frame_id=message.header.frame_id,
-            value_ns=_nanoseconds(message.value_stamp),
-            input_ns=_nanoseconds(message.input_stamp),
+            value_ns=nanoseconds(message.value_stamp),
+            input_ns=nanoseconds(message.input_stamp),
             **{name: getattr(message, name) for name in names},
         )
 
@@ -95,5 +95,5 @@ class Told:
         return b"".join((_HEADER, body, padding, array("d", self.value), value_stamp, rest))
 
 
-def _nanoseconds(stamp: Any) -> int:
+def nanoseconds(stamp: Any) -> int:
     return int(stamp.sec * _NANO + stamp.nanosec % _NANO)

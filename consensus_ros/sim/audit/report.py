@@ -92,7 +92,9 @@ def audit(
     direct = fleet.protocol == "direct"
     if direct:
         # Components are independent, so more of them would only be more samples.
-        fleet = replace(fleet, dimension=min(fleet.dimension, _COMPONENTS_PER_RUN))
+        # The masks know no kind, so a mean stands for any quantity.
+        dimension = 1 if fleet.quantities else min(fleet.dimension, _COMPONENTS_PER_RUN)
+        fleet = replace(fleet, dimension=dimension, quantities=())
     if samples is None:
         affordable = _USUAL_WORK // (len(fleet.edges) * (1 if direct else expected_rounds(fleet)))
         samples = max(LEAST_SAMPLES, min(_USUAL_SAMPLES, affordable))

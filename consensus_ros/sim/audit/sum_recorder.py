@@ -8,7 +8,8 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.frames import Frame, Part
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.words import WORD, Layout, Words
+from consensus_ros.protocol.direct.words import Layout, Words
+from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.audit.record import (
     Encoding,
     Floats,

@@ -15,6 +15,7 @@ from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.run import Inputs, Progress, random_inputs
 from consensus_ros.sim.sums.feeder import Feeder
+from consensus_ros.sim.sums.plain import plain_answers
 from consensus_ros.sim.world import Network, World
 
 
@@ -123,8 +124,11 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
 def _holds_the_average(world: World) -> bool:
     if not world.all_agreed():
         return False
-    columns = zip(*(values for values, _ in world.inputs.values()), strict=True)
-    average = list(map(fmean, columns))
+    inputs = [values for values, _ in world.inputs.values()]
+    if world.fleet.quantities:
+        answers, reports = plain_answers(world.fleet, inputs), world.reports().values()
+        return all(report.result and report.result.quantities == answers for report in reports)
+    average = list(map(fmean, zip(*inputs, strict=True)))
     return all(
         report.result
         and report.result.participants == len(world.fleet.robots)

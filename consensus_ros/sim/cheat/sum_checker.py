@@ -1,5 +1,6 @@
 """What honest robots promise under `direct` while another lies, checked from outside."""
 
+import sys
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -31,7 +32,8 @@ class SumCheatChecker(SecrecyChecker):
 
     def published(self, agent: Agent, result: Result) -> None:
         if agent.robot != self.cheat:
-            within = np.abs(result.value).max() <= self.fleet.bound
+            limit = sys.float_info.max if self.fleet.quantities else self.fleet.bound
+            within = np.abs(result.value).max(initial=0) <= limit
             require(within, f"{agent.robot} published a value outside the bound")
             possible = self.fleet.min_neighbors < result.participants <= len(self.fleet.robots)
             require(possible, f"{agent.robot} published an impossible number of participants")

@@ -20,9 +20,10 @@ from consensus_ros.protocol.direct.frames import (
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.stream import HEAD
 from consensus_ros.protocol.direct.summing import Summing
-from consensus_ros.protocol.direct.words import WORD, Layout
+from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.links.seal import NEWS
 from consensus_ros.protocol.links.signer import Signer
+from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.cheat.forgery import altered, mutated, random_edit
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
@@ -80,7 +81,8 @@ class SumCheat(Cheat):
 
     def hand_over_a_false_total(self) -> str:
         fleet, ahead = self._world.fleet, self._rng.choice([0, 0, 1, 1000])
-        words = Layout(fleet).to_words(bytes(8 * fleet.dimension), None).copy()
+        layout = Layout(fleet)
+        words = layout.to_words(bytes(8 * layout.input_words), None).copy()
         words[-1], wait_s = len(fleet.robots), 2 * self._world.network.delay_s
         views: dict[int, bytes] = {}
 
@@ -193,7 +195,7 @@ class SumCheat(Cheat):
 
     def _shift(self, bounds: float) -> None:
         fleet = self._world.fleet
-        (unit,) = np.frombuffer(Layout(fleet).to_fixed([fleet.bound / 1024]), WORD)
+        (unit,) = np.frombuffer(fleet.mean.encode([fleet.bound / 1024])[:8], WORD)
 
         def shift(frame: Frame) -> Frame:
             if not isinstance(frame, Part) or frame.offset or len(frame.words) < WORD.itemsize:

@@ -15,6 +15,7 @@ from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.report import Estimate, Result
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.sim.checker import Violation, require
+from consensus_ros.sim.sums.plain import plain_answers
 from consensus_ros.sim.sums.secrecy import SecrecyChecker, boot_of
 
 _KEPT_EPOCHS = 512
@@ -96,8 +97,7 @@ class SumChecker(SecrecyChecker):
             self._check_new_sum(_group(share), result)
         assert share.sum
         first, last = share.sum.result, process.last
-        facts = result.value, result.members, result.restarted
-        require(facts == (first.value, first.members, first.restarted), "two robots got other bits")
+        require(_facts(result) == _facts(first), "two robots got other bits")
         is_named = self.inputs[robot][result.input_tag] is share.values or np.array_equal(
             self.inputs[robot][result.input_tag], share.values
         )
@@ -128,10 +128,14 @@ class SumChecker(SecrecyChecker):
         members = tuple(sorted(share.robot for share in group))
         counted = (result.members, result.participants) == (members, len(group))
         require(counted, "a result names other robots than were in the sum")
-        mean = sum(np.asarray(share.values, np.longdouble) for share in group) / len(group)
-        error = float(np.abs(np.asarray(result.value) - mean).max())
-        within = error <= result.error_bound <= self.fleet.tolerance
-        require(within, f"a published value is off by {error:.3g}")
+        if self.fleet.quantities:
+            expected = plain_answers(self.fleet, [share.values for share in group])
+            require(result.quantities == expected, "a quantity's result is not that of the inputs")
+        else:
+            mean = sum(np.asarray(share.values, np.longdouble) for share in group) / len(group)
+            error = float(np.abs(np.asarray(result.value) - mean).max())
+            within = error <= result.error_bound <= self.fleet.tolerance
+            require(within, f"a published value is off by {error:.3g}")
         follows = {share.follows for share in group if share.follows}
         for earlier in follows:
             earlier.follows = set()
@@ -156,6 +160,10 @@ class SumChecker(SecrecyChecker):
             is_same = earlier.boots == total.boots or not self.fleet.drops
             if is_same and boot in earlier.boots.values():
                 require(boot in earlier.published_by, f"{share.robot} skipped a sum")
+
+
+def _facts(result: Result) -> object:
+    return result.value, result.quantities, result.members, result.restarted
 
 
 def _group(start: _Share) -> list[_Share]:

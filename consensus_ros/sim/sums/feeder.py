@@ -6,6 +6,7 @@ from random import Random
 
 import numpy as np
 
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.report import Result
 from consensus_ros.sim.world import World
 
@@ -44,6 +45,13 @@ class Feeder:
         world, self.pending = self._world, self.pending - 1
         is_due = robot in world.spent or world.inputs[robot][1] == after_tag
         if is_due and self._last > -math.inf:
-            bound = world.fleet.bound
-            values = self._numbers.uniform(-bound, bound, world.fleet.dimension)
-            world.set_input(robot, array("d", values.tobytes()))
+            world.set_input(robot, self._draw(world.fleet))
+
+    def _draw(self, fleet: Fleet) -> array:
+        if fleet.quantities:
+            return array(
+                "d", [x for quantity in fleet.quantities for x in quantity.draw(self._rng)]
+            )
+        return array(
+            "d", self._numbers.uniform(-fleet.bound, fleet.bound, fleet.dimension).tobytes()
+        )

@@ -9,8 +9,10 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import Message, Piece
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.words import WORD, Layout
+from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.links.seal import MOST_SEALED_BYTES
+from consensus_ros.quantities.extreme import Min
+from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.checker import require
 from consensus_ros.sim.world import Watcher
 
@@ -33,6 +35,7 @@ class SecrecyChecker(Watcher):
         self.inputs: dict[str, dict[int, Sequence[float]]] = {name: {} for name in fleet.robots}
         self.neighbors: dict[tuple[str, str], Neighbor] = {}
         self._covered: dict[tuple[str, bytes], int] = {}  # By robot and mask, a hash of the share.
+        self._drawn: set[int] = set()  # For `min` and `max`.
         self._key_streams: set[int] = set()
         self._taken: dict[bytes, tuple[bytes, float]] = {}  # By process, its input and since when.
 
@@ -64,7 +67,7 @@ class SecrecyChecker(Watcher):
             return
         needed = fleet.min_neighbors if fleet.drops else len(fleet.neighbors[robot])
         require(len(attempt.neighbors) >= needed, f"{robot} made a share with too few masks")
-        bare, share = attempt.share, hash(attempt.share.tobytes())
+        bare, share, adder = attempt.share, hash(attempt.share.tobytes()), self.layout.adder
         if len(self._covered) >= _KEPT_SAMPLES:
             self._covered.clear()
         for neighbor in attempt.neighbors:
@@ -72,15 +75,29 @@ class SecrecyChecker(Watcher):
             first = self._covered.setdefault((robot, bytes(drawn[:_SAMPLE_BYTES])), share)
             require(first == share, f"{robot} put one mask on two shares")
             mask = np.frombuffer(drawn, WORD)
-            bare = bare - mask if robot < neighbor.link.peer else bare + mask
+            bare = (adder.subtract if robot < neighbor.link.peer else adder.add)(bare, mask)
         fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
-        is_input = bare[: fleet.dimension].tobytes() == fixed and bare[-1] == 1
+        is_input = self._holds(robot, bare.tobytes(), fixed) and bare[-1] == 1
         require(is_input, f"the share of {robot} is not its input plus the masks of its links")
 
         last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))
         if fixed != last:
             require(now >= since + fleet.period_s, f"{robot} took two inputs within one period")
             self._taken[boot_of(attempt)] = fixed, now
+
+    def _holds(self, robot: str, bare: bytes, fixed: bytes) -> bool:
+        for quantity, place in self.layout.places:
+            added, encoded = bare[place], fixed[place]
+            if isinstance(quantity, Min):
+                words, marks = np.frombuffer(added, WORD), np.frombuffer(encoded, WORD)
+                drawn = set(words[marks != 0].tolist())
+                require(drawn.isdisjoint(self._drawn), f"{robot} added a random word twice")
+                self._drawn = self._drawn if len(self._drawn) < _KEPT_SAMPLES else set()
+                self._drawn |= drawn
+                added = (words != 0).astype(WORD).tobytes()
+            if added != encoded:
+                return False
+        return True
 
 
 def _sample(data: bytes) -> int:

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from consensus_ros.ros.drive.steering import DRIVES, Command, Pose, Steering, advance, yaw_of
+from consensus_ros.ros.common.geometry import yaw_of
+from consensus_ros.ros.drive.steering import DRIVES, Command, Pose, Steering, advance
 
 points = st.complex_numbers(max_magnitude=100, allow_subnormal=False)
 poses = st.builds(Pose, points, st.floats(-math.pi, math.pi))

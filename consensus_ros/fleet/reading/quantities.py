@@ -1,0 +1,68 @@
+"""Read the `quantities` of a fleet file."""
+
+from collections.abc import Mapping
+
+from consensus_ros.fleet.limits import MAX_QUANTITIES
+from consensus_ros.fleet.names import name_fault
+from consensus_ros.fleet.reading.settings import Settings, words
+from consensus_ros.fleet.reading.text import shown
+from consensus_ros.fleet.reading.yaml_tree import Fault, Item
+from consensus_ros.quantities.catalog import KINDS
+from consensus_ros.quantities.kind import Quantity
+from consensus_ros.quantities.vector import MAX_COMPONENTS
+
+
+class _Entry(Settings):
+    """One quantity's settings, which fall back on the fleet's `defaults`."""
+
+    def __init__(self, item: Item, defaults: Mapping[str, float]) -> None:
+        super().__init__(item)
+        self._defaults = defaults
+
+    def number(
+        self, key: str, default: float | None, low: float, high: float, unit: str = ""
+    ) -> float:
+        return super().number(key, self._defaults.get(key, default), low, high, unit)
+
+    def words(self, key: str) -> tuple[str, ...]:
+        return tuple(word.text for word in words(self.item(key), f"{key} must be a list of names"))
+
+
+def read_quantities(
+    settings: Settings, robots: int, defaults: Mapping[str, float]
+) -> tuple[Quantity, ...]:
+    item = settings.item("quantities")
+    if item.kind != "mapping" or not 0 < len(item.children) <= 2 * MAX_QUANTITIES:
+        raise settings.fault(
+            "quantities",
+            f"quantities must name from 1 to {MAX_QUANTITIES}, each on an indented line such as "
+            "`battery: {kind: mean, bound: 100}`.",
+        )
+    if "dimension" in settings:
+        message = "dimension cannot go with quantities. Give each quantity its own."
+        raise settings.fault("dimension", message)
+    found: dict[str, Quantity] = {}
+    for label, entry in zip(item.children[::2], item.children[1::2], strict=True):
+        name = label.text
+        fault = "is repeated. Keep one" if name.lower() in found else name_fault(name)
+        if fault:
+            raise Fault(f"quantities: {shown(name)} {fault}.", label.line)
+        try:
+            found[name.lower()] = _read(name, entry, robots, defaults)
+        except Fault as inner:
+            raise Fault(f"quantity {name}: {inner}", inner.line or label.line) from None
+    if (size := sum(one.size for one in found.values())) > MAX_COMPONENTS:
+        message = f"the inputs have {size:,} numbers in all, past the limit of {MAX_COMPONENTS:,}."
+        raise settings.fault("quantities", message)
+    return tuple(found.values())
+
+
+def _read(name: str, item: Item, robots: int, defaults: Mapping[str, float]) -> Quantity:
+    if item.kind == "list":
+        raise Fault("write its settings as in `{kind: mean, bound: 100}`.", item.line)
+    if item.text.lower() not in ("", "~", "null", "none"):
+        item = Item("mapping", item.line, children=(item._replace(text="kind"), item))
+    entry = _Entry(item, defaults)
+    kind = KINDS[entry.choice("kind", "mean", tuple(KINDS))]
+    entry.refuse_unknown(["kind", *kind.keys()])
+    return kind.read(name, robots, entry)

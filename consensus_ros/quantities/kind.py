@@ -1,0 +1,110 @@
+"""What every kind of quantity provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from random import Random
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+
+class BadValue(Exception):
+    """An input is unusable. The message is a predicate, which does not repeat it."""
+
+
+class BadTotal(Exception):
+    """No honest robots' words add up to a total. The message says why."""
+
+
+class Answer(NamedTuple):
+    """A quantity's result. An undefined one has no `value`, and its cause in `detail`."""
+
+    value: tuple[float, ...]
+    error_bound: float = 0.0
+    detail: str = ""
+
+
+class Spec(Protocol):
+    """A quantity's entry in the fleet file. Its methods refuse a bad or missing value."""
+
+    def number(self, key: str, default: float | None, low: float, high: float) -> float: ...
+
+    def integer(self, key: str, default: int, low: int, high: int) -> int: ...
+
+    def words(self, key: str) -> tuple[str, ...]: ...
+
+    def fault(self, key: str, message: str) -> Exception: ...
+
+
+@dataclass(frozen=True)
+class Quantity(ABC):
+    """A subclass's further fields are its settings. `robots` is the most that a sum can hold."""
+
+    kind: ClassVar[str]
+    name: str
+    robots: int
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.name for field in fields(cls)[2:]]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"kind": self.kind, **{key: getattr(self, key) for key in self.keys()}}
+
+    @classmethod
+    @abstractmethod
+    def read(cls, name: str, robots: int, spec: Spec) -> "Quantity":
+        """Build one from the fleet file."""
+
+    @property
+    def size(self) -> int:
+        """How many numbers an input has."""
+        return 1
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Words that may stand for the inputs 0, 1 and so on."""
+        return ()
+
+    @property
+    @abstractmethod
+    def shape(self) -> list[tuple[int, int]]:
+        """Runs of the integers that are added: how many, and how many 64-bit words each has."""
+
+    @abstractmethod
+    def check(self, values: Sequence[float]) -> None:
+        """Raise `BadValue` unless these `size` finite numbers are an input."""
+
+    @abstractmethod
+    def encode(self, values: Sequence[float]) -> bytes:
+        """A checked input as little-endian integers in `shape`. Equal bytes start no new sum."""
+
+    def vary(self, encoded: bytes, rng: Random) -> bytes:
+        """What to add for an encoded input in one epoch."""
+        return encoded
+
+    @abstractmethod
+    def decode(self, total: bytes, count: int) -> Answer:
+        """The result of `count` inputs, or `BadTotal`, since a liar can make the total anything.
+
+        All robots must get the same bits. So use integers and IEEE 754's exactly rounded
+        operations, and neither the C library's other functions nor BLAS.
+        """
+
+    @abstractmethod
+    def draw(self, rng: Random) -> list[float]:
+        """A random input, for the simulator."""
+
+    @property
+    @abstractmethod
+    def reveals(self) -> str:
+        """What robots learn besides the result."""
+
+    def exposes(self, fewest: int) -> str:
+        """How that can be an input, if it can, where a sum may hold just `fewest` robots."""
+        return ""
+
+
+def two_equations(fewest: int) -> str:
+    """`exposes`, for a kind that adds two numbers for each of the input."""
+    return "among three robots, each can solve for the other two inputs" if fewest <= 3 else ""

@@ -1,0 +1,67 @@
+"""Real numbers as integers, with enough 64-bit words that a fleet's sum never wraps around."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+WORD = np.dtype("<i8")
+WORD_BYTES = WORD.itemsize
+
+Floats = np.ndarray
+
+# Digits far below those of the result could show the smallest input apart from the others.
+_MOST_SPARE_BITS = 16
+_MOST_EXACT_PLACES = 22  # A float64 holds no higher power of ten exactly.
+
+
+class Scale:
+    """For numbers up to `largest` in size, with a `unit` of 2^-`shift` that is `coarsest` or less.
+
+    Each integer takes `width` words.
+    """
+
+    def __init__(self, largest: float, coarsest: float, robots: int) -> None:
+        whole_bits = 1 + robots.bit_length() + math.frexp(largest)[1]
+        needed = 1 - math.frexp(coarsest)[1]
+        self.width = max(1, math.ceil((whole_bits + needed) / 64))
+        self.shift = 64 * self.width - whole_bits
+        if self.width > 1:
+            self.shift = min(self.shift, needed + _MOST_SPARE_BITS)
+        self.unit = math.ldexp(1, -self.shift)
+
+    def encode(self, numbers: Sequence[float] | Floats) -> bytes:
+        scaled = np.rint(np.divide(numbers, self.unit))
+        if self.width == 1:
+            return scaled.astype(WORD).tobytes()
+        return pack(map(int, scaled.tolist()), self.width)
+
+    def decode(self, data: bytes, divisor: int = 1) -> Floats:
+        if self.width == 1:
+            return np.frombuffer(data, WORD) / (divisor / self.unit)
+        return np.array([one / divisor for one in unpack(data, self.width)]) * self.unit
+
+
+def pack(integers: Iterable[int], width: int) -> bytes:
+    return b"".join([one.to_bytes(width * WORD_BYTES, "little", signed=True) for one in integers])
+
+
+def unpack(data: bytes, width: int) -> list[int]:
+    step = width * WORD_BYTES
+    starts = range(0, len(data), step)
+    return [int.from_bytes(data[at : at + step], "little", signed=True) for at in starts]
+
+
+class Rounding:
+    """Drops the digits that are `noise`, so that the mean of 0.1 and 0.3 is 0.2.
+
+    That moves a number by less than an eighth of `tolerance`.
+    """
+
+    def __init__(self, noise: float, largest: float, tolerance: float) -> None:
+        finest = max(4 * noise, 8 * math.ulp(largest))
+        powers = (10**place for place in range(_MOST_EXACT_PLACES, -1, -1))
+        self._power = float(next((one for one in powers if finest <= 1 / one <= tolerance / 8), 0))
+
+    def __call__(self, numbers: Floats) -> Floats:
+        return np.rint(numbers * self._power) / self._power + 0.0 if self._power else numbers

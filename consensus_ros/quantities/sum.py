@@ -1,0 +1,28 @@
+"""`sum`. The inputs' rounding errors add up in it, so its unit is finer than a mean's."""
+
+from functools import cached_property
+
+from consensus_ros.quantities.kind import Answer
+from consensus_ros.quantities.mean import Mean
+from consensus_ros.quantities.scale import Rounding, Scale
+
+
+class Sum(Mean):
+    kind = "sum"
+    limit = "largest sum"
+
+    @property
+    def largest(self) -> float:
+        return self.robots * self.bound
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale(self.bound, self.tolerance / (4 * self.robots), self.robots)
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        return Rounding(self.robots * self.scale.unit, self.largest, self.tolerance)
+
+    def decode(self, total: bytes, count: int) -> Answer:
+        numbers = self.rounding(self.scale.decode(total))
+        return Answer(self.confine(numbers, count * self.bound, self.tolerance), self.tolerance)

@@ -1,0 +1,72 @@
+"""`vote`: a choice's index in, a count per choice out."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from random import Random
+
+from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Quantity, Spec
+from consensus_ros.quantities.scale import pack, unpack
+
+_MOST_CHOICES = 1000
+_MOST_NAMED = 6
+# In a file of inputs, a choice must pass neither for a number nor for two cells.
+_CHOICE = re.compile(r"(?!(nan|inf|infinity)$)[^\W\d][\w-]{0,63}", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Vote(Quantity):
+    kind = "vote"
+    reveals = "the whole tally"
+    choices: tuple[str, ...]
+
+    @classmethod
+    def read(cls, name: str, robots: int, spec: Spec) -> "Vote":
+        choices = spec.words("choices")
+        if not 2 <= len(choices) <= _MOST_CHOICES:
+            raise spec.fault("choices", f"choices must list from 2 to {_MOST_CHOICES:,} names.")
+        if not all(map(_CHOICE.fullmatch, choices)):
+            raise spec.fault(
+                "choices",
+                "a choice must start with a letter, have up to 64 letters, digits, _ and -, and "
+                "not read as a number, which would be taken for an index.",
+            )
+        if len({choice.lower() for choice in choices}) < len(choices):
+            raise spec.fault("choices", "a choice is repeated. Letter case makes no difference.")
+        return cls(name, robots, choices)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.choices
+
+    @property
+    def shape(self) -> list[tuple[int, int]]:
+        return [(len(self.choices), 1)]
+
+    def check(self, values: Sequence[float]) -> None:
+        if values[0] % 1 or not 0 <= values[0] < len(self.choices):
+            last = len(self.choices) - 1
+            raise BadValue(f"is an unknown choice. An index is a whole number from 0 to {last}")
+
+    def encode(self, values: Sequence[float]) -> bytes:
+        return pack((index == values[0] for index in range(len(self.choices))), 1)
+
+    def decode(self, total: bytes, count: int) -> Answer:
+        tally = unpack(total, 1)
+        if min(tally) < 0 or sum(tally) != count:
+            raise BadTotal("its votes were not one for each robot")
+        most = max(tally)
+        first = [name for name, votes in zip(self.choices, tally, strict=True) if votes == most]
+        if len(first) == 1:
+            detail = f"{first[0]} wins with {most} of {count} votes"
+        else:
+            if len(first) > _MOST_NAMED:
+                first[_MOST_NAMED:] = [f"{len(first) - _MOST_NAMED} more"]
+            detail = f"{', '.join(first[:-1])} and {first[-1]} tie at {most} of {count} votes each"
+        return Answer(tuple(map(float, tally)), detail=detail)
+
+    def draw(self, rng: Random) -> list[float]:
+        return [float(rng.randrange(len(self.choices)))]
+
+    def exposes(self, fewest: int) -> str:
+        return "if the others all vote alike, a robot learns the choice of each"
