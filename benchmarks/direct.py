@@ -1,7 +1,7 @@
 """Direct sums on real nodes, beside unencrypted consensus and MPyC.
 
     python benchmarks/direct.py [--runs N] [scalar sixteen vector network length rest endurance
-                                            profile]
+                                            profile quantities topic]
 
 Robots are on a ring with `period: 0`, and get a new input after every result. The time per result
 is that seen by a subscriber. Needs ROS 2 and the installed package, and `network` also the right
@@ -17,10 +17,12 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "support"))
 
+import yaml
 from parts.report import cpu_seconds, peak_megabytes, row, run_parts
 from ros_hosts import Network, why_unavailable
 from ros_support import NODE, Lab, wait_until
@@ -28,6 +30,7 @@ from ros_support import NODE, Lab, wait_until
 from consensus_ros.ros.common.arguments import parameter_arguments
 
 PARTS = Path(__file__).with_name("parts")
+YARD = Path(__file__).parents[1] / "examples" / "yard" / "fleet.yaml"
 WINDOW_S = 3.0
 IDLE_S = 20
 LONG = 25_000
@@ -69,8 +72,12 @@ def ms_per_result(counter):
 
 
 def start_nodes(lab, robots, dimension, wait_for, prefixes=None, command=NODE):
-    """The laboratory's own node stays out of it, since a second subscriber would cost time."""
-    settings = {"protocol": "direct", "period": 0, "dimension": dimension, "wait_for": wait_for}
+    """The laboratory's own node stays out of it, since a second subscriber would cost time.
+
+    `dimension` may also be the quantities.
+    """
+    settings = {"protocol": "direct", "period": 0, "wait_for": wait_for}
+    settings["quantities" if isinstance(dimension, dict) else "dimension"] = dimension
     lab.fleet(robots=names(robots), topology="ring", **settings)
     for robot, prefix in zip(names(robots), prefixes or [()] * robots, strict=True):
         parameters = parameter_arguments({**lab.local.parameters(robot), "trusted_domain": True})
@@ -84,7 +91,8 @@ def start_nodes(lab, robots, dimension, wait_for, prefixes=None, command=NODE):
 def direct(robots, dimension=1, wait_for="all", megabytes=None):
     with laboratory() as lab:
         nodes = start_nodes(lab, robots, dimension, wait_for)
-        ms = ms_per_result(part(lab, "loop", dimension, *names(robots)))
+        what = lab.fleet_file if isinstance(dimension, dict) else dimension
+        ms = ms_per_result(part(lab, "loop", what, *names(robots)))
         if megabytes is not None:
             megabytes.extend(map(peak_megabytes, nodes))
         return ms
@@ -143,6 +151,33 @@ def sixteen(runs):
 
 def vector(runs):
     against_mpyc(runs, 6, LONG, 1 / 1.5)
+
+
+def quantities(runs):
+    yard = yaml.safe_load(YARD.read_text())["quantities"]
+    for wait_for in ("all", "any"):
+        one, five = medians(runs, *(partial(direct, 6, what, wait_for) for what in (1, yard)))
+        what = f"6 robots, the yard's five quantities, `wait_for: {wait_for}`"
+        figure = f"{five:.2f} ms, {five / one:.2f} times one scalar's"
+        row(what, figure, "at most 3", five / one <= 3)
+
+
+def topic(_runs):
+    for period_s in (1, 0):
+        with laboratory() as lab:
+            lab.fleet(dict.fromkeys(names(3), 0), protocol="direct", period=period_s)
+            field = "pose.pose.position.x"
+            node = lab.start("r0", input_topic="odom", input_field=field, trusted_domain=True)
+            lab.start("r1")
+            lab.start("r2")
+            part(lab, "odometry", "/r0/odom", 200)
+            lab.until(lambda: any(lab.latest("r0").value))
+            spent, first, start = cpu_seconds(node), lab.latest("r0").epoch, time.monotonic()
+            lab.until(lambda: time.monotonic() > start + IDLE_S)  # noqa: B023
+            percent = (cpu_seconds(node) - spent) / IDLE_S * 100
+            rate = (lab.latest("r0").epoch - first) / IDLE_S
+        what = f"A node that reads odometry at 200 Hz, `period: {period_s}`"
+        row(what, f"{percent:.1f}% of a core, {rate:.1f} sums a second")
 
 
 def length(runs):
@@ -243,4 +278,5 @@ def endurance(_runs):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (scalar, sixteen, vector, network, length, rest, endurance, profile), runs=3)
+    sums = scalar, sixteen, vector, network, length, rest, endurance, profile
+    run_parts(__doc__, (*sums, quantities, topic), runs=3)

@@ -1,5 +1,6 @@
-"""Gives robots a new input after each of their results: `loop.py DIMENSION ROBOT...`.
+"""Gives robots a new input after each of their results: `loop.py INPUT ROBOT...`.
 
+INPUT is a dimension, or a fleet file, each of whose quantities then gets a loop of its own.
 Twice a second it prints the time and how many results the first robot has had.
 """
 
@@ -7,47 +8,55 @@ import sys
 import time
 from array import array
 from functools import partial
+from itertools import product
+from random import Random
 
 import numpy as np
 from rclpy.node import Node
 
+from consensus_ros.fleet.file import load_fleet
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.ros.common import process, qos
 from consensus_ros.ros.common.inbox import Inbox
 
 
 class Loop(Node):
-    def __init__(self, dimension, robots):
+    def __init__(self, inputs, robots):
+        """`inputs` has two to take in turns, by what follows the node's name in their topics."""
         super().__init__("loop", enable_rosout=False, start_parameter_services=False)
-        values = np.random.default_rng().uniform(0, 1000, dimension)
-        self.inputs = {robot: Vector(values=array("d", values.tobytes())) for robot in robots}
-        self.epochs = dict.fromkeys(robots, 0)
-        self.first, self.results, self.result_at = robots[0], 0, 0.0
+        self.epochs, self.results, self.result_at = {}, 0, 0.0
         self.inbox = Inbox(self)
-        for robot in robots:
-            self.renew(robot)
-            publisher = self.create_publisher(Vector, f"/{robot}/consensus/input", qos.INPUT)
-            hear = partial(self.hear, robot, publisher)
-            self.inbox.subscribe(Agreement, f"/{robot}/consensus/agreement", hear, qos.AGREEMENT)
+        for robot, (suffix, values) in product(robots, inputs.items()):
+            name = f"/{robot}/consensus{suffix}"
+            self.epochs[name] = 0
+            messages = [Vector(values=array("d", one)) for one in values]
+            messages[0].header.stamp.sec = 1
+            publisher = self.create_publisher(Vector, f"{name}/input", qos.INPUT)
+            hear = partial(self.hear, name, publisher, messages)
+            self.inbox.subscribe(Agreement, f"{name}/agreement", hear, qos.AGREEMENT)
+        self.first = next(iter(self.epochs))
         self.inbox.start()
         self.create_timer(0.5, lambda: print(self.result_at, self.results, flush=True))
 
-    def renew(self, robot):
-        message = self.inputs[robot]
-        message.header.stamp.sec += 1
-        message.values[0] = (message.values[0] + 337) % 1000
-
-    def hear(self, robot, publisher, agreement):
-        if agreement.agreed and agreement.epoch > self.epochs[robot]:
-            self.epochs[robot] = agreement.epoch
-            self.renew(robot)
-            if robot == self.first:
+    def hear(self, name, publisher, messages, agreement):
+        if agreement.agreed and agreement.epoch > self.epochs[name]:
+            self.epochs[name] = agreement.epoch
+            messages.reverse()
+            messages[0].header.stamp.sec = messages[1].header.stamp.sec + 1
+            if name == self.first:
                 self.results, self.result_at = self.results + 1, time.monotonic()
-        publisher.publish(self.inputs[robot])
+        publisher.publish(messages[0])
 
     def destroy_node(self):
         self.inbox.close()
         super().destroy_node()
 
 
-process.run(lambda: Loop(int(sys.argv[1]), sys.argv[2:]), [])
+def draw_inputs(argument):
+    if argument.isdecimal():
+        return {"": np.random.default_rng().uniform(0, 1000, (2, int(argument)))}
+    quantities, rng = load_fleet(argument).quantities, Random(0)
+    return {f"/{one.name}": [one.draw(rng), one.draw(rng)] for one in quantities}
+
+
+process.run(lambda: Loop(draw_inputs(sys.argv[1]), sys.argv[2:]), [])

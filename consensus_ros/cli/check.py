@@ -164,9 +164,8 @@ def _colluders(fleet: Fleet, exposure: Exposure) -> list[str]:
     if tolerated == 0:
         return ["Tolerates 0: a robot can learn more than the average by itself"]
     who = "no single robot learns" if tolerated == 1 else f"no {tolerated} robots together learn"
-    return [
-        f"Tolerates {tolerated}: {who} more than the {'totals' if fleet.quantities else 'average'}"
-    ]
+    what = "the totals" if fleet.quantities else "the average"
+    return [f"Tolerates {tolerated}: {who} more than {what}"]
 
 
 def _coalitions(exposure: Exposure) -> list[str]:

@@ -6,11 +6,13 @@ import runpy
 import sys
 from unittest import mock
 
+import numpy as np
 import pytest
 
 pytest.importorskip("launch_testing", reason="launch_testing is not installed")
 
-from control_support import ROS2, SHARE
+from control_support import ROS2, SHARE, centroid, near, position
+from nav_msgs.msg import Odometry
 from ros_support import Lab
 from std_msgs.msg import Bool
 
@@ -50,6 +52,49 @@ def test_the_training_example_matches_central_training_and_draws_that(tmp_path):
         assert float(re.search(r"differ by (\S+) at most", process.log)[1]) < 1e-9
         assert (tmp_path / "training.png").read_bytes().startswith(b"\x89PNG")
         assert process.log.count("process has finished cleanly") == 9
+
+
+@pytest.mark.long
+def test_the_yard_agrees_on_each_quantity_from_its_drivers_topics(tmp_path):
+    pytest.importorskip("ros2launch", reason="ros2 launch is not installed")
+    resultant = np.exp(1j * np.array([3.0, -3.1, 2.9, -2.8])).mean()
+    weights = 1 / np.array([0.25, 1, 0.25, 4])
+    seen = [[10.2, 4.9], [9.6, 5.3], [10.1, 5], [12, 3.5]]
+    expected = {
+        "battery": [0.69],
+        "lowest": [0.3],
+        "heading": [np.angle(resultant), abs(resultant)],
+        "dock": [2, 1, 1],
+        "target": [*np.average(seen, 0, weights), *np.eye(2).ravel() / weights.sum()],
+    }
+    with Lab(tmp_path) as lab:
+        launch_file = SHARE / "examples" / "yard" / "yard.launch.xml"
+        process = lab.spawn([*ROS2, "launch", "--noninteractive", launch_file])
+        for name, value in expected.items():
+            keys = [f"/{robot}/consensus/{name}" for robot in ("ada", "bob", "cy", "dot")]
+            for key in keys:
+                lab.watch(key, f"{key}/agreement")
+            lab.until_agreed(value, keys)
+        assert process.stop() == 0
+        assert process.log.count("process has finished cleanly") == 8
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("drive", ["holonomic", "differential"])
+def test_a_private_rendezvous_ends_at_the_starting_centroid_on_a_busy_machine(tmp_path, drive):
+    pytest.importorskip("ros2launch", reason="ros2 launch is not installed")
+    launch_file = SHARE / "launch" / "rendezvous.launch.py"
+    start_pose = runpy.run_path(launch_file)["start_pose"]
+    goal = centroid(complex(*start_pose(place, 4)[:2]) for place in range(4))
+    with Lab(tmp_path) as lab:
+        for _ in range(2):
+            lab.spawn([sys.executable, "-c", "import time\nwhile time.process_time() < 20: pass"])
+        robots = ("north", "west", "south", "east")
+        tracks = [lab.record(Odometry, f"/{robot}/odom", 1) for robot in robots]
+        options = "strategy:=centroid", f"drive:={drive}"
+        process = lab.spawn([*ROS2, "launch", "--noninteractive", launch_file, *options])
+        lab.until(lambda: all(one and position(one[-1]) == near(goal, 0.002) for one in tracks))
+        assert process.stop() == 0
 
 
 def test_the_example_of_a_launch_test_keeps_itself_on_the_machine_on_humble_too():

@@ -90,6 +90,7 @@ def test_a_total_outside_the_bound_is_not_published():
 def test_a_share_that_is_withheld_ends_agreed():
     world, cheat = cheated()
     cheat._frame_lies.append(lambda frame: frame if isinstance(frame, Holds) else None)
+    world.watcher.neighbors["r2", "r3"].send_words = lambda *frame: None
     give(world, 1)
     world.run_for(3)
     assert world.reports()["r1"].detail == "waiting for r2 or robots beyond"
@@ -119,7 +120,7 @@ def test_every_run_of_three_robots_within_the_bound_is_sound(policy, moves, faul
 
 
 def test_the_explorer_finds_a_missing_handover(monkeypatch):
-    monkeypatch.setattr(summing.Summing, "_catch_up", lambda self: False)
+    monkeypatch.setattr(summing.Summing, "_catch_up", lambda self, now: False)
     monkeypatch.setattr(attempt, "make_view", lambda plan, after: plan.digest[:16])
     with pytest.raises(Violation, match="skipped a sum"):
         Explorer("steps").explore(4, 0)
