@@ -62,7 +62,7 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
     path = expand(path)
     with _located(path):
         text = read_text(path, fleet.dimension * (1 + bool(fleet.quantities)))
-        titles, row, delimiter = vector_row(text, fleet.dimension, _labels(fleet))
+        titles, row, delimiter = vector_row(text, fleet.dimension, fleet.labels)
         if fleet.quantities:
             row = arrange_vector(fleet, titles, row)
         joined = delimiter.join(row.cells)
@@ -106,10 +106,10 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
     spellings = {robot.lower(): robot for robot in fleet.robots}
     rows, delimiter = table_rows(text, spellings)
     found: dict[str, Row] = {}
-    arranged = arrange_table(fleet, rows, delimiter)
+    arranged = arrange_table(fleet, rows, delimiter) if fleet.quantities else None
     for line, (name, *cells) in arranged or names_first(rows, spellings, fleet.dimension):
         robot = spellings.get(name.lower())
-        is_vote = bool(cells) and _labels(fleet).issuperset(cell.lower() for cell in cells)
+        is_vote = bool(cells) and fleet.labels.issuperset(cell.lower() for cell in cells)
         if not (found or arranged or is_vote) and _is_heading(name, cells, robot is not None):
             axes = [cell.lower() for cell in cells]
             if set(axes) <= set("xyz") and axes != sorted(axes):
@@ -117,7 +117,8 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
         elif robot is None:
             raise Fault(_unknown_robot(fleet, name, first=not found), line)
         elif robot in found:
-            raise Fault(f"{robot} is repeated, first on line {found[robot].line}. Keep one.", line)
+            who = "the robot" if robot.lower() in fleet.labels else robot
+            raise Fault(f"{who} is repeated, first on line {found[robot].line}. Keep one.", line)
         else:
             found[robot] = Row(line, unbracket(cells, delimiter, line))
     if not found:
@@ -126,10 +127,6 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
             "Each row has a name, then that robot's numbers."
         )
     return found, delimiter
-
-
-def _labels(fleet: Fleet) -> set[str]:
-    return {label.lower() for quantity in fleet.quantities for label in quantity.labels}
 
 
 def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
@@ -143,7 +140,7 @@ def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
 
 
 def _unknown_robot(fleet: Fleet, name: str, first: bool) -> str:
-    if name_fault(name) or looks_numeric(name) or name.lower() in _labels(fleet):
+    if name_fault(name) or looks_numeric(name) or fleet.labels:
         # The cell may hold a private number or choice, so it is not quoted.
         message = "the row does not start with a robot's name and the table's delimiter."
     else:

@@ -52,6 +52,11 @@ class Fleet:
         ends = accumulate(part.size for part in parts)
         return [(one, slice(end - one.size, end)) for one, end in zip(parts, ends, strict=True)]
 
+    @cached_property
+    def labels(self) -> frozenset[str]:
+        """The words that may stand for an input, in lower case."""
+        return frozenset(label.lower() for one in self.quantities for label in one.labels)
+
     @property
     def drops(self) -> bool:
         """Whether a robot goes on without a lost link. Continuous mode always does."""

@@ -15,6 +15,7 @@ from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.yaml_tree import Fault
 from consensus_ros.quantities.kind import BadValue, Quantity
 
+_NESTED = list, tuple, array, np.ndarray
 _DEEPEST = 3  # As in a `gaussian`'s (x, covariance).
 
 
@@ -53,9 +54,12 @@ def check_parts(fleet: Fleet, values: object, whole: str) -> Sequence[float]:
             raise Fault(f"{whole} has a key that is no quantity. Those are {listed(names)}.")
         parts = [values[name] for name in names]
     else:
-        items: Sequence[object] = _plain_floats(values, fleet.dimension) or list(_flat(values))
-        check_count(fleet, len(items), whole)
-        parts = [items[place] for _, place in fleet.parts]
+        items = _plain_floats(values, fleet.dimension) or _items(values)
+        if len(items) == len(fleet.quantities) and any(isinstance(one, _NESTED) for one in items):
+            parts = list(items)
+        else:
+            check_count(fleet, len(items), whole)
+            parts = [items[place] for _, place in fleet.parts]
     floats = array("d")
     for quantity, part in zip(fleet.quantities, parts, strict=True):
         floats.extend(_part(quantity, part, whole))
@@ -136,7 +140,7 @@ def _items(values: object) -> Sequence[object]:
 
 def _flat(values: object, depth: int = _DEEPEST) -> Iterator[object]:
     for item in _items(values):
-        if depth > 1 and isinstance(item, list | tuple | array | np.ndarray):
+        if depth > 1 and isinstance(item, _NESTED):
             yield from _flat(item, depth - 1)
         else:
             yield item

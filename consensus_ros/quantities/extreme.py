@@ -74,7 +74,10 @@ class Min(Quantity):
         if place == len(grid):
             raise BadTotal("it held no extreme")
         furthest = math.nextafter(grid[min(place + 1, len(grid) - 1)], -math.inf)
-        return Answer((self.sign * grid[place] + 0.0,), max(self.step, furthest - grid[place]))
+        error = furthest - grid[place]
+        if math.fsum((furthest, -grid[place], -error)) > 0:
+            error = math.nextafter(error, math.inf)
+        return Answer((self.sign * grid[place] + 0.0,), max(self.step, error))
 
     def draw(self, rng: Random) -> list[float]:
         return [min(rng.uniform(self.low, self.high), self.high)]

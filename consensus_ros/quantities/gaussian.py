@@ -23,7 +23,7 @@ _SLACK = 1e-6  # For a covariance that was computed in float32.
 @dataclass(frozen=True)
 class Gaussian(Vector):
     kind = "gaussian"
-    reveals = "nothing. The result holds only if the robots' errors are independent"
+    reveals = "its further digits. It holds only if the robots' errors are independent"
     max_dimension = 16
     min_variance: float
     max_variance: float
@@ -123,6 +123,11 @@ class Gaussian(Vector):
         low, high = self.min_variance, self.max_variance
         variances = [low * (high / low) ** rng.random() for _ in range(self.dimension)]
         return [*super().draw(rng), *np.diag(variances).ravel().tolist()]
+
+    def exposes(self, fewest: int) -> str:
+        if fewest > 3:
+            return ""
+        return "among three robots, each can solve for the other two inputs if those are float32"
 
 
 def _dot(one: Sequence[int], other: Sequence[int]) -> int:

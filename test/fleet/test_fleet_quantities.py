@@ -68,7 +68,8 @@ def test_quantities_need_direct():
         "robot,w,x,y,z|a,30,south,10,1|b,60,0,40,0.5|c,90,east,-5,0",
         "Yard|Dock;load.1;Battery;name;load.0|south;1;30;a;10|north;0,5;60;b;40|2;0;90;c;-5",
         ',robot,load,dock,battery|0,a,"[10, 1]",1,30|1,b,"[40, 0.5]",0,60|2,c,"[-5, 0]",2,90',
-        "dock battery.0 load.0 load.1|a south 30 10 1|b north 60 40 0.5|c east 90 -5 0",
+        "robot,load[1],load[0],dock,battery (%),note|a,1,10,1,30,x|b,0.5,40,0,60|c,0,-5,2,90",
+        "From a to c|dock battery.0 load.0 load.1|a south 30 10 1|b north 60 40 0.5|c east 90 -5 0",
     ],
 )
 def test_a_table_is_read_by_position_or_by_its_header(write, text):
@@ -94,6 +95,8 @@ def test_a_choice_is_no_title_also_where_robots_vote_for_robots(write):
         assert load_input(write(text), fleet) == (1,)
     for text in ("a,b|b,b|c,a", "robot,leader|a,b|b,b|c,a", "leader,robot|b,a|b,b|a,c"):
         assert load_inputs(write(text), fleet) == {"a": (1,), "b": (1,), "c": (0,)}
+    with pytest.raises(BadInput, match="may be a header"):
+        load_inputs(write("vote,robot|b,a|c,b|a,c"), fleet)
     with pytest.raises(BadInput, match="unknown choice") as caught:
         load_input(write("secret"), fleet)
     assert "secret" not in str(caught.value)
@@ -106,6 +109,10 @@ def test_a_choice_is_no_title_also_where_robots_vote_for_robots(write):
         ("robot,battery,dock,load.0,load.1,dock|a,77,south,7,1,south", "column 3 is repeated"),
         ("robot,battery,dock,load|a,77,south,7", "column 4 must hold 2 numbers"),
         ("robot,battery,dock,load.0,load.1|a,77,,7,1", "a for dock is empty"),
+        ("id,battery,dock,load.0,load.1|a,77,5,0,7,1", "more cells than headings"),
+        ("robot;dock;battery;load.0;load.1|a,1,77,7,1", "may be a header"),
+        ("robot,the dock,the battery,load_0,load_1|a,1,77,7,1", "may be a header"),
+        ("asecret,77,7,1", "does not start with a robot's name"),
         ("a,77,secret,7,1", "line 1: the input of a for dock is an unknown choice"),
         ("a,177,north,7,1", "a for battery is past its bound of 100"),
         ("a,77,north,7", "the quantities take 4: 1 for battery, 1 for dock and 2 for load"),
@@ -122,6 +129,8 @@ def test_a_bad_table_names_its_cause_and_no_input(write, text, cause):
 def test_a_mapping_needs_every_quantity_and_no_other():
     given = {"battery": 30, "dock": "south", "load": [10, 1]}
     assert check_input(FLEET, given) == TABLE["a"]
+    with pytest.raises(BadInput, match="for battery has 2 components"):
+        check_input(FLEET, [[30, 1], [10], [1]])
     with pytest.raises(BadInput, match="nothing for dock and load"):
         check_input(FLEET, {"battery": 30})
     with pytest.raises(BadInput, match="no quantity"):

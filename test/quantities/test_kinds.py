@@ -142,6 +142,11 @@ def test_an_extreme_is_rounded_outwards_to_its_grid(inputs, step):
         assert math.remainder(value + 1, step) == pytest.approx(0, abs=1e-12)
 
 
+def test_the_bound_of_an_extreme_covers_the_last_float_of_a_step():
+    last = math.nextafter(-0.1, -1)
+    assert_within(answer_of(quantity("min", low=-1, high=1, step=0.3), [last]), [Fraction(last)])
+
+
 @pytest.mark.parametrize("kind", ["min", "max"])
 def test_an_input_on_the_grid_is_not_rounded(kind):
     grid = quantity(kind, low=0, high=1, step=0.01)

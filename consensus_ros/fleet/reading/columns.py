@@ -8,7 +8,7 @@ from consensus_ros.fleet.reading.rows import Row
 from consensus_ros.fleet.reading.yaml_tree import Fault
 
 NAME_HEADINGS = ("robot", "robots", "name", "names", "id", "node", "agent")
-INDEX_HEADINGS = ("", "index", "idx", "unnamed: 0", "row", "no", "no.", "nr", "id")
+_INDEX_HEADINGS = ("", "index", "idx", "unnamed: 0", "row", "no", "no.", "nr", "id")
 
 
 def names_first(rows: list[Row], names: Collection[str], dimension: int) -> list[Row]:
@@ -60,7 +60,7 @@ def _is_numbered(rows: list[Row], header: list[str], column: int, dimension: int
     firsts = [row.cells[0] for row in rows]
     if header:
         whole = all(first.removesuffix(".0").isdecimal() for first in firsts)
-        return header[0].lower() in INDEX_HEADINGS and whole
+        return header[0].lower() in _INDEX_HEADINGS and whole
     counted = [str(place) for place in range(len(rows) + 1)]
     counts = firsts in (counted[:-1], counted[1:])
     after = max(len(row.cells) for row in rows) - column - 1

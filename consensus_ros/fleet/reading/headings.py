@@ -1,44 +1,51 @@
 """Put cells in the fleet file's order, where a header names the quantities."""
 
+import re
+
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.fleet.reading.columns import INDEX_HEADINGS, NAME_HEADINGS
+from consensus_ros.fleet.reading.columns import NAME_HEADINGS
+from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.rows import Row, unbracket
 from consensus_ros.fleet.reading.yaml_tree import Fault
 
+_UNIT = re.compile(r"\s*\(.*\)$")
+_INDEX = re.compile(r"\[([0-9]+)\]$")
+
 
 def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | None:
-    """Each robot's name and then its cells, or None if no header names a quantity."""
-    robots = {robot.lower() for robot in fleet.robots}.difference(NAME_HEADINGS)
-    start = next((at for at, row in enumerate(rows) if robots & set(_lower(row))), 0)
-    above = [at for at in range(start) if _names_any(fleet, rows[at])]
+    """Each robot's name and then its cells, or None if the table is to be read by position."""
+    robots = {robot.lower() for robot in fleet.robots}
+    start = next((at for at, row in enumerate(rows) if _is_data(fleet, row, robots)), len(rows))
+    above = [at for at in range(start) if _names_any(fleet, _headings(rows[at]))]
     if not above:
+        for row in rows[:start]:
+            _refuse_unread(fleet, row, robots)
         return None
-    (line, _), headings, rows = rows[above[-1]], _lower(rows[above[-1]]), rows[above[-1] + 1 :]
+    line, headings, rows = rows[above[-1]].line, _headings(rows[above[-1]]), rows[above[-1] + 1 :]
     # R, and a printed pandas frame, leave out the heading of the rows' names or numbers.
-    if all(len(row.cells) == len(headings) + 1 for row in rows) and _is_index(rows, robots):
-        headings = ["", *headings]
+    if rows and all(len(row.cells) == len(headings) + 1 for row in rows):
+        firsts, counted = [row.cells[0] for row in rows], list(map(str, range(len(rows) + 1)))
+        has_names = firsts[0].lower() in robots and _names_any(fleet, headings[:1])
+        if has_names or firsts in (counted[:-1], counted[1:]):
+            headings = ["", *headings]
     columns = _columns(fleet, headings, line)
     others = [at for at in range(len(headings)) if at not in {column for column, _ in columns}]
     names = [at for at in others if any(robots & set(_lower(row)[at : at + 1]) for row in rows)]
     if not names:
         raise Fault("no column has the robots' names. Add one, under the heading robot.", line)
-    _refuse_others(
-        [at for at in others if at != names[0] and headings[at] not in INDEX_HEADINGS], line
-    )
+    name = min(names, key=lambda at: headings[at] not in NAME_HEADINGS)
     return [
-        Row(row.line, _pick(row, [(names[0], 1), *columns], len(headings), delimiter))
-        for row in rows
+        Row(row.line, _pick(row, [(name, 1), *columns], len(headings), delimiter)) for row in rows
     ]
 
 
 def arrange_vector(fleet: Fleet, titles: list[Row], row: Row) -> Row:
     """The same for an input file, whose header is among its `titles`."""
-    header = next((title for title in reversed(titles) if _names_any(fleet, title)), None)
-    if header is None or len(fleet.quantities) == fleet.dimension == 1:
+    header = next((one for one in reversed(titles) if _names_any(fleet, _headings(one))), None)
+    if header is None or fleet.dimension == 1 == len(row.cells):
         return row
-    columns = _columns(fleet, _lower(header), header.line)
-    _refuse_others(sorted(set(range(len(header.cells))) - {at for at, _ in columns}), header.line)
+    columns = _columns(fleet, _headings(header), header.line)
     return Row(row.line, _pick(row, columns, len(header.cells), ","))
 
 
@@ -46,15 +53,32 @@ def _lower(row: Row) -> list[str]:
     return [cell.lower() for cell in row.cells]
 
 
-def _names_any(fleet: Fleet, row: Row) -> bool:
-    stems = {cell.partition(".")[0] for cell in _lower(row)}
+def _headings(row: Row) -> list[str]:
+    return [_INDEX.sub(r".\1", _UNIT.sub("", cell)) for cell in _lower(row)]
+
+
+def _names_any(fleet: Fleet, headings: list[str]) -> bool:
+    stems = {heading.partition(".")[0] for heading in headings}
     return any(quantity.name.lower() in stems for quantity in fleet.quantities)
 
 
-def _is_index(rows: list[Row], robots: set[str]) -> bool:
-    firsts = [row.cells[0].lower() for row in rows]
-    counted = [str(place) for place in range(len(rows) + 1)]
-    return firsts in (counted[:-1], counted[1:]) or firsts[0] in robots
+def _is_data(fleet: Fleet, row: Row, robots: set[str]) -> bool:
+    cells = _lower(row)
+    has_input = any(looks_numeric(cell.strip("[]")) or cell[:1] == "[" for cell in cells)
+    return bool(robots & set(cells)) and (has_input or bool(fleet.labels & set(cells)))
+
+
+def _refuse_unread(fleet: Fleet, row: Row, robots: set[str]) -> None:
+    """Refuse what may be a header, where reading by position could swap columns."""
+    words = re.findall(r"\w+", " ".join(_lower(row)))
+    stems = [*words, *(word.rpartition("_")[0] for word in words)]
+    is_swapped = robots & fleet.labels and set(words[1:]) & set(NAME_HEADINGS) and len(words) == 2
+    if is_swapped or (fleet.dimension > 1 and _names_any(fleet, stems)):
+        raise Fault(
+            "this may be a header, but its cells are not the quantities' names. Write them as in "
+            "target.0, with the rows' delimiter. If this is a title, start it with #.",
+            row.line,
+        )
 
 
 def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, int]]:
@@ -73,12 +97,10 @@ def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, in
                 line,
             )
         columns += [(places[f"{name}.{at}"], 1) for at in range(quantity.size)]
+    for at in set(range(len(headings))) - {column for column, _ in columns}:
+        if _names_any(fleet, headings[at : at + 1]):
+            raise Fault(f"column {at + 1} is repeated, or past the end of its quantity.", line)
     return columns
-
-
-def _refuse_others(columns: list[int], line: int) -> None:
-    if columns:
-        raise Fault(f"the heading of column {columns[0] + 1} is repeated, or is no quantity.", line)
 
 
 def _pick(row: Row, columns: list[tuple[int, int]], width: int, delimiter: str) -> list[str]:

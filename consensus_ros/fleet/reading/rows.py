@@ -120,7 +120,10 @@ def vector_row(text: str, dimension: int, labels: Collection[str]) -> tuple[list
         if not (labels and lines):
             raise Fault("there is no number in the file. A missing input never counts as 0.")
         first = len(lines) - 1  # It is a misspelt choice.
-    titles = [Row(number, re.findall(r"[\w.]+", line)) for number, line in lines[:first]]
+    titles = [
+        Row(number, re.findall(r"\w[\w.\[\]]*(?: *\([^()]*\))?", line))
+        for number, line in lines[:first]
+    ]
     lines, start = lines[first:], lines[first][0]
     whole = " ".join(line.strip(" ") for _, line in lines)
     bare = whole.strip()

@@ -23,7 +23,7 @@ class Intake(ABC):
 
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s
-        self._waiting: deque[Input] = deque(maxlen=MAX_INPUTS_AHEAD)
+        self._waiting: deque[Input] = deque()
         self.held: Input | None = None
         self.free_at = -math.inf  # When another input may be taken.
 
@@ -77,7 +77,9 @@ class Steps(Intake):
             is_repeat = given.tag == self._newest_tag
             return "" if is_repeat else "ignoring inputs whose stamps are older than the last one's"
         self._newest_tag = given.tag or self._newest_tag
-        is_full = len(self._waiting) == self._waiting.maxlen
+        is_full = len(self._waiting) + bool(self.held) > MAX_INPUTS_AHEAD
+        if is_full:
+            self._waiting.popleft()
         self._waiting.append(given)
         return "skipping inputs, since they come faster than the fleet's steps" if is_full else ""
 

@@ -10,6 +10,8 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.values import check_part, check_vector
 from consensus_ros.quantities.kind import Quantity
 
+_DELAY_S = 0.25  # Times of arrival that are closer than this do not tell which input came first.
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -35,12 +37,13 @@ class LiveInput:
     def take(self, values: object, tag: int, age_s: float, now: float) -> Reading | None:
         """Check a message, and return its reading unless that is refused or already too old."""
         set_at, last = now - age_s, self.latest
-        if age_s and last and set_at < last.set_at:
+        if age_s and last and is_earlier(set_at, tag, last):
             return None  # A client repeats an input that a later one has replaced.
         try:
             checked = self._check(values)
         except BadInput as error:
-            self.refuse(str(error))
+            self.refusals += 1
+            self.refusal = str(error)
             return None
         self.refusal = ""
         expires_at = set_at + self._timeout_s
@@ -53,6 +56,8 @@ class LiveInput:
         self.latest = Reading(checked, tag, set_at, expires_at)
         return self.latest
 
-    def refuse(self, cause: str) -> None:
-        self.refusals += 1
-        self.refusal = cause
+
+def is_earlier(set_at: float, tag: int, last: Reading) -> bool:
+    if tag and last.tag and abs(set_at - last.set_at) < _DELAY_S:
+        return tag < last.tag
+    return set_at < last.set_at

@@ -154,7 +154,8 @@ def believe_any_total(patch, but_count=False):
     def read(self, total, members):
         if but_count and total[-1] != len(members):
             raise words.BadTotal("its masks did not cancel")
-        return words.Reading(tuple(np.divide(self.to_numbers(total), len(members))), ())
+        mean = tuple(np.divide(self.to_numbers(total), len(members)))
+        return words.Reading(words.Answer(mean, 1e-6), {}, ())
 
     patch.setattr(words.Layout, "read", read)
 
@@ -172,7 +173,7 @@ def a_leaf_misses_a_step():
 
 
 def hand_no_total_over(patch):
-    patch.setattr(summing.Summing, "_catch_up", lambda self: False)
+    patch.setattr(summing.Summing, "_catch_up", lambda self, now: False)
     patch.setattr(attempt, "make_view", lambda plan, after: plan.digest[:16])
 
 

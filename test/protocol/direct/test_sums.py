@@ -81,7 +81,7 @@ def test_the_error_bound_is_true_at_every_limit(robots, bound, slack, seed):
     ]
     total = np.sum([layout.to_words(layout.to_fixed(one), None) for one in inputs], axis=0)
     for value, column in zip(
-        layout.read(total, fleet.robots).mean, zip(*inputs, strict=True), strict=True
+        layout.read(total, fleet.robots).whole.value, zip(*inputs, strict=True), strict=True
     ):
         assert abs(Fraction(value) - sum(map(Fraction, column)) / robots) <= fleet.tolerance
         assert abs(value) <= bound

@@ -56,3 +56,18 @@ def test_all_that_waits_survives_a_new_process_image():
     assert [one.tag for one in new.resume(0)] == [first.tag]
     second = fill(new, 2)[-1]
     assert second.values[0] == 20 and second.tag > first.tag
+
+
+def test_a_whole_input_is_one_step_and_a_step_that_lacks_a_quantity_says_so():
+    inputs = Inputs(fleet_with(YARD, wait_for="all"), 0, (50, 0, 5, 1))
+    inputs.take("battery", [10], 1, 0, now=0)
+    assert list(inputs.take("", [1, 1, 1, 1], 2, 0, now=0).values) == [1, 1, 1, 1]
+    assert [one.values[0] for one in inputs.resume(0)] == [50, 1]
+    assert inputs.remarks(1, False) == []
+    assert inputs.remarks(3, False) == ["the next step lacks an input for dock and load"]
+
+
+def test_a_repeat_of_the_later_input_counts_though_the_earlier_came_late():
+    inputs = Inputs(fleet_with(YARD), 0, None)
+    inputs.take("", [1, 1, 1, 1], 1, 0, now=0.05)
+    assert inputs.take("", [2, 2, 2, 1], 2, 0.99, now=1).values[0] == 2
