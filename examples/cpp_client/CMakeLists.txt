@@ -2,8 +2,8 @@ cmake_minimum_required(VERSION 3.16)
 project(consensus_cpp_client)
 
 find_package(ament_cmake REQUIRED)
-find_package(consensus_ros REQUIRED)
 find_package(rclcpp REQUIRED)
+find_package(consensus_ros REQUIRED)
 
 add_executable(client client.cpp)
 target_link_libraries(client rclcpp::rclcpp consensus_ros::consensus_ros__rosidl_typesupport_cpp)
