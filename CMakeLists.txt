@@ -11,6 +11,7 @@ include(cmake/wheel_includes.cmake)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Agreement.msg
+  msg/Beacon.msg
   msg/Envelope.msg
   msg/Hello.msg
   msg/Members.msg
@@ -18,6 +19,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Pin.msg
   msg/Request.msg
   msg/Response.msg
+  msg/Revocations.msg
   msg/Trial.msg
   msg/Vector.msg
   DEPENDENCIES builtin_interfaces std_msgs

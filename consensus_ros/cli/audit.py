@@ -104,6 +104,8 @@ def _print(fleet: Fleet, found: Audit) -> None:
     console.print(_verdict(fleet, found))
     if (share := found.configured.floor_recovered) >= _NOTABLE_SHARE:
         console.print(f"The averages alone gave away {share:.0%} of the inputs.")
+        if fleet.auto:
+            console.print("Two of them reveal a robot that joined or left alone.")
     if fleet.quantities:
         console.print("This tests the masks, on a mean. `check` says what each quantity reveals.")
         for caution in quantity_cautions(fleet):

@@ -1,11 +1,8 @@
 """`consensus-ros check`: validate a fleet file, and say who could learn what."""
 
-import hashlib
-import json
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -14,9 +11,11 @@ from consensus_ros.cli.common import fleet_argument, json_option, print_json
 from consensus_ros.errors import FleetWarning
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.graphs.exposure import Exposure, assess, cautions
+from consensus_ros.fleet.graphs.rings import attended, by_attendance
 from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.settings import settings_of
 from consensus_ros.protocol.direct.stream import SEGMENT_BYTES
 from consensus_ros.protocol.direct.tree import plan_of
 from consensus_ros.protocol.direct.words import Layout
@@ -26,7 +25,6 @@ from consensus_ros.quantities.scale import WORD_BYTES
 _MOST_COALITIONS_SHOWN = 6
 _MANY_ROUNDS = 75
 _SHORT_PERIOD_S = 1.0
-_UNUSED_BY_DIRECT = ("gain", "rate_hz", "cipher", "key_bits")
 
 
 @click.command("check")
@@ -37,7 +35,13 @@ def command(fleet_file: Path, as_json: bool) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FleetWarning)
         fleet = load_fleet(fleet_file)
+    # Without a roster, the figures are those of a few robots that all hear each other.
+    named, fleet = fleet, attended(fleet)
     exposure = assess(fleet)
+    if fleet.auto:
+        exposure = replace(exposure, suggested_links=(), links_against_forcing_out=())
+    if fleet.admits_any:
+        exposure = replace(exposure, coalitions=(), all_coalitions_listed=True)
     notes = [str(warning.message) for warning in caught] + cautions(fleet, exposure)
     direct = fleet.protocol == "direct"
     rounds = expected_rounds(fleet) if fleet.mode == "average" and not direct else None
@@ -47,7 +51,16 @@ def command(fleet_file: Path, as_json: bool) -> None:
             "hops": plan_of(fleet).hops if direct else None,
             "suggest_direct": _why_direct(fleet, rounds) or None,
         }
-        print_json({**_facts(fleet, exposure), **effort, "warnings": notes})
+        print_json(
+            {
+                **_facts(fleet, exposure),
+                **effort,
+                "robots": named.robots,
+                "edges": named.edges,
+                "attendance": [one._asdict() for one in by_attendance(named)],
+                "warnings": notes,
+            }
+        )
         return
     click.echo(f"{fleet_file} is valid.\n")
     for heading, lines in _sections(fleet, exposure, rounds, notes).items():
@@ -59,12 +72,10 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
     return {
         "fleet": fleet.name,
         "digest": fleet.digest.hex(),
-        "settings": _settings(fleet),
+        "settings": settings_of(fleet),
         "quantities": {
             one.name: {**one.settings, "reveals": one.reveals} for one in fleet.quantities
         },
-        "robots": fleet.robots,
-        "edges": fleet.edges,
         "diameter": fleet.diameter,
         "tolerated_colluders": exposure.tolerated_colluders,
         "cut_robots": exposure.cut_robots,
@@ -78,31 +89,10 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
     }
 
 
-def _settings(fleet: Fleet) -> dict[str, object]:
-    """All that the digest covers, by its key in the file, and the long lists as short digests."""
-    lists: dict[str, Sequence[object]] = {
-        "robots": sorted(fleet.robots),
-        "edges": fleet.edges,
-        "revoked": sorted(fleet.revoked),
-    }
-    lists["quantities"] = [[one.name, one.settings] for one in fleet.quantities]
-    settings: dict[str, object] = {}
-    hidden = [*_UNUSED_BY_DIRECT] if fleet.protocol == "direct" else ["wait_for"]
-    hidden += ["dimension", "bound", "tolerance"] if fleet.quantities else ["quantities"]
-    for name, value in asdict(fleet).items():
-        if name in hidden:
-            continue
-        if name in lists:
-            digest = hashlib.sha256(json.dumps(lists[name]).encode()).hexdigest()[:8]
-            value = f"{len(value)} ({digest})"
-        settings["fleet" if name == "name" else name.removesuffix("_s").removesuffix("_hz")] = value
-    return settings
-
-
 def _sections(
     fleet: Fleet, exposure: Exposure, rounds: int | None, notes: list[str]
 ) -> dict[str, list[str]]:
-    return {
+    sections = {
         "Fleet": [
             f"{fleet.name}: {len(fleet.robots)} robots, {_count(len(fleet.edges), 'link')}, "
             f"diameter {fleet.diameter}"
@@ -124,8 +114,25 @@ def _sections(
         ],
         "Advice": [*_advice(exposure), *filter(None, [_why_direct(fleet, rounds)])],
         "Warnings": notes or ["None"],
-        "Settings": _rows([f"{key}: {value}" for key, value in _settings(fleet).items()]),
+        "Settings": _rows([f"{key}: {value}" for key, value in settings_of(fleet).items()]),
     }
+    if fleet.auto:
+        size = "any certified robot" if fleet.admits_any else _count(len(fleet.robots), "robot")
+        sections["Fleet"] = [f"{fleet.name}: {size}, linked among those that hear each other"]
+        sections["Colluders"] = _attendance(fleet)
+        sections["Failures"] = ["Whoever is on agrees, and `status` shows who that is"]
+        sections["Sums"] = sections["Sums"][1:]
+        del sections["Cut robots"], sections["Coalitions"]
+    return sections
+
+
+def _attendance(fleet: Fleet) -> list[str]:
+    lines = ["If those that are on all hear each other:"]
+    for least, most, agrees, colluders, failures in by_attendance(fleet):
+        span = f"{least}" if least == most else f"{least} to {most:,}"
+        holds = f"tolerates {_count(colluders, 'colluder')} and {_count(failures, 'failure')}"
+        lines.append(f"{span} on: {holds if agrees else 'no result'}")
+    return [*lines, "Otherwise fewer. A robot reports any cut robot that it cannot link around"]
 
 
 def _sums(fleet: Fleet) -> list[str]:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from consensus_ros.cli.common import fleet_argument
 from consensus_ros.crypto.identity import AUTHORITY_NAME
-from consensus_ros.crypto.keystore import KeyRecord, write_keys
+from consensus_ros.crypto.keystore import KeyRecord, issued_certificates, load_trust, write_keys
+from consensus_ros.crypto.revocation_store import hand_out, load_list, revoked_fingerprints
+from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import robot_name_fault
 
 
 @click.command("keys")
@@ -22,34 +27,62 @@ from consensus_ros.fleet.file import load_fleet
     help="Where the authority and the robots' folders are kept.",
 )
 @click.option(
+    "--add",
+    multiple=True,
+    metavar="NAME",
+    help="Certify one more robot of `robots: any`. May be repeated.",
+)
+@click.option(
     "--replace",
     multiple=True,
     metavar="ROBOT",
     help="Give this robot a new key, and print the old fingerprint to revoke. May be repeated.",
 )
-def command(fleet_file: Path, out: Path, replace: tuple[str, ...]) -> None:
+def command(fleet_file: Path, out: Path, add: tuple[str, ...], replace: tuple[str, ...]) -> None:
     """Make the fleet's authority and a key folder for each robot.
 
     Run it again after adding robots to the fleet file. No key is ever overwritten.
     """
     fleet = load_fleet(fleet_file)
     out = out.expanduser()
-    records = write_keys(fleet.name, fleet.robots, out, replace)
-    width = max(len(record.robot) for record in records)
+    records = write_keys(fleet.name, _robots(fleet, out, add), out, replace)
+    trust, folder = load_trust(out, fleet.name)
+    revocations = load_list(folder, trust)
+    hand_out(out, trust, revocations)
+    revoked = fleet.revoked | revoked_fingerprints(out, revocations)
+    width = max((len(record.robot) for record in records), default=0)
     for record in records:
-        click.echo(f"{record.robot:<{width}}  {record.action:<9}  {_detail(record, fleet.revoked)}")
+        click.echo(f"{record.robot:<{width}}  {record.action:<9}  {_detail(record, revoked)}")
+    if not records:
+        click.echo(f"The authority is in {folder}. Certify each robot with --add NAME.")
     if any(record.action in ("created", "replaced") for record in records):
         click.echo(
             f"\nCopy each new folder {out / '<robot>'} to that robot alone. "
             f"Keep {out / AUTHORITY_NAME} off the robots."
         )
-    still_valid = [
-        (r.robot, old) for r in records for old in r.superseded if old not in fleet.revoked
-    ]
+    still_valid = [(r.robot, old) for r in records for old in r.superseded if old not in revoked]
     if still_valid:
         click.echo("\nOld keys work until every robot's fleet file revokes them. Add:\n\nrevoked:")
         for robot, old in still_valid:
             click.echo(f'  - "{old}"  # {robot}')
+
+
+def _robots(fleet: Fleet, out: Path, add: tuple[str, ...]) -> Sequence[str]:
+    if not fleet.admits_any:
+        if strangers := [name for name in add if name not in fleet.robots]:
+            raise BadInput(
+                f"--add needs `robots: any`. List {strangers[0]!r} in the fleet file instead, and "
+                "run keys again."
+            )
+        return fleet.robots
+    names = list(dict.fromkeys([*issued_certificates(out), *add]))
+    for name in add:
+        fault = robot_name_fault(name)
+        if twins := [one for one in names if one != name and one.lower() == name.lower()]:
+            fault = f"differs from {twins[0]} only in letter case. Choose another"
+        if fault:
+            raise BadInput(f"--add: {name!r} {fault}.")
+    return names
 
 
 def _detail(record: KeyRecord, revoked: frozenset[str]) -> str:

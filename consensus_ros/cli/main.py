@@ -19,6 +19,8 @@ _VERBS = {
     "simulate": "Run a fleet on a simulated network, without ROS.",
     "node": "Run one robot's node.",
     "keys": "Make a fleet's authority and each robot's keys.",
+    "revoke": "Put a robot out of a running fleet.",
+    "status": "Show who is heard in a running fleet, and who agrees.",
     "check": "Validate a fleet file, and say who could learn what.",
     "audit": "Play a curious robot, and report what it recovers.",
 }

@@ -14,6 +14,7 @@ from consensus_ros.cli.progress import progress
 from consensus_ros.cli.results import finish, outcome_json
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.inputs import load_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
@@ -40,6 +41,7 @@ _NO_OUTCOME = Outcome(agreed=False, rounds=0, seconds=0.0, reports={})
     "--chaos", is_flag=True, help="Draw outages, restarts and other faults from the seed."
 )
 @click.option("--cheat", is_flag=True, help="Let one robot lie for a while, as the seed draws.")
+@click.option("--absent", multiple=True, metavar="NAME[,NAME...]", help="Leave these robots off.")
 @click.option("--plaintext", is_flag=True, help="Skip Paillier and signatures, for speed.")
 @plot_option
 @json_option
@@ -51,6 +53,7 @@ def command(
     loss: float | None,
     chaos: bool,
     cheat: bool,
+    absent: tuple[str, ...],
     plaintext: bool,
     plot: Path | None,
     as_json: bool,
@@ -64,9 +67,15 @@ def command(
         raise BadInput("--plot draws one run. Leave out --runs, and choose the run with --seed.")
     if cheat and (chaos or plot):
         raise BadInput("--cheat draws its own faults and no plot. Leave out --chaos and --plot.")
+    off = [name.strip() for names in absent for name in names.split(",") if name.strip()]
+    if off and (chaos or cheat):
+        raise BadInput("--chaos and --cheat choose who is on for themselves. Leave out --absent.")
     fleet = load_fleet(fleet_file)
-    values = load_inputs(inputs, fleet) if inputs else None
-    scenario = partial(run_chaos, loss=loss) if chaos else partial(simulate, loss=loss or 0.0)
+    values = load_inputs(inputs, fleet, off) if inputs else None
+    fleet = attended(fleet, values or ())
+    scenario = (
+        partial(run_chaos, loss=loss) if chaos else partial(simulate, loss=loss or 0.0, absent=off)
+    )
     run = partial(scenario, fleet, values, plaintext=plaintext, trace=plot is not None)
     if cheat:
         run = partial(run_cheat, fleet, values, loss=loss, plaintext=plaintext)

@@ -18,8 +18,8 @@ from cryptography.x509.oid import NameOID
 
 AUTHORITY_NAME = "authority"
 
-_NOT_BEFORE = datetime(1970, 1, 1)
-_NOT_AFTER = datetime(9999, 12, 31, 23, 59, 59)  # RFC 5280's "no expiry".
+NOT_BEFORE = datetime(1970, 1, 1)
+NOT_AFTER = datetime(9999, 12, 31, 23, 59, 59)  # RFC 5280's "no expiry".
 
 _SIGNATURE_BYTES = 64
 # In DER: the algorithm identifier of Ed25519, then the head of a bit string of 64 bytes.
@@ -38,16 +38,21 @@ class BadSignature(Exception):
     """A message was not signed by the robot that it names."""
 
 
+def serial_of(certificate: bytes) -> int:
+    """The name under which a revocation list has a DER certificate."""
+    return _read(certificate)[2].serial
+
+
 def fingerprint(certificate: bytes) -> str:
     """Return the name under which a fleet file revokes a DER certificate."""
     return hashlib.sha256(certificate).hexdigest()
 
 
 class Verifier:
-    """The public key of a robot whose certificate has been admitted."""
+    """The public key of a robot whose certificate has been admitted, and that one's `serial`."""
 
-    def __init__(self, key: Ed25519PublicKey) -> None:
-        self._key = key
+    def __init__(self, key: Ed25519PublicKey, serial: int = 0) -> None:
+        self._key, self.serial = key, serial
 
     def verify(self, signature: bytes, data: bytes) -> None:
         """Raise BadSignature unless the robot signed exactly this data."""
@@ -57,31 +62,25 @@ class Verifier:
             raise BadSignature("the signature does not match") from None
 
 
-class Identity:
-    """A robot's signing key, its certificate, and the authority that it trusts.
+class Trust:
+    """An authority's DER certificate. Checking what it has signed needs no private key."""
 
-    Both certificates are DER. Raises BadCertificate unless the three belong together.
-    """
-
-    def __init__(self, key: Ed25519PrivateKey, certificate: bytes, authority: bytes) -> None:
-        self.key = key
-        self.certificate = certificate
+    def __init__(self, authority: bytes) -> None:
         self.authority = authority
         self.fleet, _, self._authority_key = _read(authority)
-        _, self.robot, _ = _read(certificate)
-        _check_pair(key, self.admit(certificate, self.robot, frozenset()))
 
-    def sign(self, data: bytes) -> bytes:
-        return self.key.sign(data)
-
-    def admit(self, certificate: bytes, robot: str, revoked: frozenset[str]) -> Verifier:
-        """Return the key of `robot` if our authority certified it, or raise BadCertificate."""
-        # The signature comes first, so a stranger's bytes never reach the X.509 parser.
-        signed_part, signature = _split(certificate)
+    def vouch(self, signed: bytes) -> None:
+        """Raise BadCertificate unless the authority signed this certificate or revocation list."""
+        signed_part, signature = _split(signed)
         try:
             self._authority_key.verify(signature, signed_part)
         except BadSignature:
             raise BadCertificate("authority", "the certificate is from another authority") from None
+
+    def admit(self, certificate: bytes, robot: str, revoked: frozenset[str]) -> Verifier:
+        """Return the key of `robot` if our authority certified it, or raise BadCertificate."""
+        # The signature comes first, so a stranger's bytes never reach the X.509 parser.
+        self.vouch(certificate)
         fleet, name, key = _read(certificate)
         if fleet != self.fleet:
             raise BadCertificate("authority", "the certificate is for another fleet")
@@ -90,6 +89,24 @@ class Identity:
         if fingerprint(certificate) in revoked:
             raise BadCertificate("revoked", "the certificate is revoked")
         return key
+
+
+class Identity(Trust):
+    """A robot's signing key, its certificate, and the authority that it trusts.
+
+    Both certificates are DER. Raises BadCertificate unless the three belong together.
+    """
+
+    def __init__(self, key: Ed25519PrivateKey, certificate: bytes, authority: bytes) -> None:
+        self.key = key
+        self.certificate = certificate
+        super().__init__(authority)
+        _, self.robot, own = _read(certificate)
+        self.serial = own.serial
+        _check_pair(key, self.admit(certificate, self.robot, frozenset()))
+
+    def sign(self, data: bytes) -> bytes:
+        return self.key.sign(data)
 
 
 class Authority:
@@ -133,19 +150,19 @@ def _certify(
     constraints = x509.BasicConstraints(ca=is_authority, path_length=0 if is_authority else None)
     return (
         x509.CertificateBuilder()
-        .issuer_name(_x509_name(fleet, AUTHORITY_NAME))
-        .subject_name(_x509_name(fleet, name))
+        .issuer_name(x509_name(fleet, AUTHORITY_NAME))
+        .subject_name(x509_name(fleet, name))
         .public_key(key)
         .serial_number(1 << 126 | rng.getrandbits(126))
-        .not_valid_before(_NOT_BEFORE)
-        .not_valid_after(_NOT_AFTER)
+        .not_valid_before(NOT_BEFORE)
+        .not_valid_after(NOT_AFTER)
         .add_extension(constraints, critical=True)
         .sign(signer, None)
         .public_bytes(Encoding.DER)
     )
 
 
-def _x509_name(fleet: str, name: str) -> x509.Name:
+def x509_name(fleet: str, name: str) -> x509.Name:
     return x509.Name(
         [
             x509.NameAttribute(NameOID.ORGANIZATION_NAME, fleet),
@@ -160,11 +177,14 @@ def _split(certificate: bytes) -> tuple[bytes, bytes]:
     Only one spelling of the bytes around the signed part is accepted. Otherwise a revoked robot
     could respell them, and so change its fingerprint while the signature still held.
     """
-    body, signature = certificate[4:-_SIGNATURE_BYTES], certificate[-_SIGNATURE_BYTES:]
-    length = len(certificate) - 4
+    length_bytes = 1 if len(certificate) < (1 << 8) + 3 else 2
+    start = 2 + length_bytes
+    body, signature = certificate[start:-_SIGNATURE_BYTES], certificate[-_SIGNATURE_BYTES:]
+    length = len(certificate) - start
     if not (
-        1 << 8 <= length < 1 << 16
-        and certificate[:4] == b"\x30\x82" + length.to_bytes(2, "big")
+        1 << 7 <= length < 1 << 16
+        and certificate[:start]
+        == bytes([0x30, 0x80 | length_bytes]) + length.to_bytes(length_bytes, "big")
         and body.endswith(_SIGNATURE_HEAD)
     ):
         raise BadCertificate("certificate", "the certificate is not Ed25519 X.509 in DER")
@@ -177,9 +197,9 @@ def _read(certificate: bytes) -> tuple[str, str, Verifier]:
         parsed = x509.load_der_x509_certificate(certificate)
         (fleet,) = parsed.subject.get_attributes_for_oid(NameOID.ORGANIZATION_NAME)
         (name,) = parsed.subject.get_attributes_for_oid(NameOID.COMMON_NAME)
-        key = parsed.public_key()
+        key, serial = parsed.public_key(), parsed.serial_number
     except Exception:  # The parser's exceptions differ between versions and share no base.
         raise BadCertificate("certificate", "the certificate cannot be read") from None
     if not isinstance(key, Ed25519PublicKey):
         raise BadCertificate("certificate", "the certificate's key is not Ed25519")
-    return str(fleet.value), str(name.value), Verifier(key)
+    return str(fleet.value), str(name.value), Verifier(key, serial)

@@ -5,6 +5,8 @@
                  retired/<robot>.<fingerprint>/      the folders of replaced keys
     <robot>/     version  key.pem  certificate.pem  authority.pem
 
+Either may also hold revoked.pem, which `revocation_store` keeps.
+
 A folder is written under a temporary name and then renamed, so it is whole or absent. No key is
 ever overwritten or deleted.
 """
@@ -12,37 +14,35 @@ ever overwritten or deleted.
 from __future__ import annotations
 
 import os
-import shutil
-import tempfile
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from random import SystemRandom
 from typing import Literal
 
-from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-
 from consensus_ros.crypto.identity import (
     AUTHORITY_NAME,
     Authority,
     BadCertificate,
     Identity,
+    Trust,
     fingerprint,
 )
+from consensus_ros.crypto.key_files import (
+    AUTHORITY_FILE,
+    CERTIFICATE_FILE,
+    COPY_AGAIN,
+    KEY_FILE,
+    certificate_pem,
+    holds_files,
+    read_certificate,
+    read_file,
+    read_key,
+    replace_file,
+    write_folder,
+)
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.reading.permissions import warn_if_readable
-from consensus_ros.fleet.reading.text import plain_text
-
-_VERSION = b"1"
-_VERSION_FILE = "version"
-_KEY_FILE = "key.pem"
-_CERTIFICATE_FILE = "certificate.pem"
-_AUTHORITY_FILE = "authority.pem"
-_MAX_FILE_BYTES = 1 << 16
-_COPY_AGAIN = "Copy the whole folder again from where `consensus-ros keys` wrote it."
+from consensus_ros.fleet.names import robot_name_fault
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def write_keys(
     try:
         authority = _open_authority(fleet_name, robots, out, replacing=bool(replace))
         # Every folder is checked before any is changed.
-        present = {r: _load_issued(authority, out / r, r) for r in robots if _holds_files(out / r)}
+        present = {r: _load_issued(authority, out / r, r) for r in robots if holds_files(out / r)}
         return [_provide(authority, out, r, present.get(r), r in replace) for r in robots]
     except OSError as error:
         raise BadInput(
@@ -90,14 +90,14 @@ def load_identity(folder: Path, fleet_name: str, robot: str) -> Identity:
             f"{folder}: there is no such key folder. Run `consensus-ros keys FLEET --out DIR` "
             f"and copy DIR/{robot} here."
         )
-    if not os.path.exists(folder / _KEY_FILE) and os.path.isdir(folder / robot):
+    if not os.path.exists(folder / KEY_FILE) and os.path.isdir(folder / robot):
         raise BadInput(f"{folder} is not one robot's key folder. Use {folder / robot}.")
-    key = _read_key(folder)
-    certificate = _read_certificate(folder / _CERTIFICATE_FILE)
+    key = read_key(folder)
+    certificate = read_certificate(folder / CERTIFICATE_FILE)
     try:
-        identity = Identity(key, certificate, _read_certificate(folder / _AUTHORITY_FILE))
+        identity = Identity(key, certificate, read_certificate(folder / AUTHORITY_FILE))
     except BadCertificate as error:
-        raise BadInput(f"{folder}: {error}. {_COPY_AGAIN}") from None
+        raise BadInput(f"{folder}: {error}. {COPY_AGAIN}") from None
     if (identity.fleet, identity.robot) != (fleet_name, robot):
         raise BadInput(
             f"{folder}: this is the key of {identity.robot} in fleet {identity.fleet}. "
@@ -106,24 +106,55 @@ def load_identity(folder: Path, fleet_name: str, robot: str) -> Identity:
     return identity
 
 
+def load_trust(folder: Path, fleet_name: str) -> tuple[Trust, Path]:
+    """The authority's certificate, and the folder that has it. No private key is read.
+
+    `folder` may be a robot's, the authority's, or the one around those.
+    """
+    places = AUTHORITY_FILE, f"{AUTHORITY_NAME}/{CERTIFICATE_FILE}", CERTIFICATE_FILE
+    path = next((folder / name for name in places if os.path.exists(folder / name)), None)
+    if path is None:
+        raise BadInput(f"{folder} has no {AUTHORITY_FILE}. Copy that from any robot's key folder.")
+    try:
+        trust = Trust(read_certificate(path))
+        trust.vouch(trust.authority)
+    except BadCertificate:
+        raise BadInput(f"{path} is not an authority's certificate. {COPY_AGAIN}") from None
+    if trust.fleet != fleet_name:
+        raise BadInput(f"{path} is the authority of fleet {trust.fleet}, not of {fleet_name}.")
+    return trust, path.parent
+
+
+def issued_certificates(out: Path) -> dict[str, list[Path]]:
+    """By robot, the files of all certificates that the authority in `out` has signed."""
+    found: dict[str, list[Path]] = {}
+    for path in sorted((out / AUTHORITY_NAME / "issued").glob("*.*.pem")):
+        found.setdefault(path.name.split(".")[0], []).append(path)
+    # An interrupted run may have left one out of the ledger.
+    for path in sorted(out.glob(f"[!.]*/{AUTHORITY_FILE}")):
+        if not robot_name_fault(path.parent.name) and path.with_name(CERTIFICATE_FILE).exists():
+            found.setdefault(path.parent.name, []).append(path.with_name(CERTIFICATE_FILE))
+    return found
+
+
 def _open_authority(fleet_name: str, robots: list[str], out: Path, replacing: bool) -> Authority:
     folder = out / AUTHORITY_NAME
-    if _holds_files(folder):
-        return _load_authority(folder, fleet_name)
-    if replacing or any(_holds_files(out / robot) for robot in robots):
+    if holds_files(folder):
+        return load_authority(folder, fleet_name)
+    if replacing or issued_certificates(out) or any(holds_files(out / one) for one in robots):
         raise BadInput(
             f"{folder} is missing, and keys from a new authority would not work with the old "
             "ones. Put it back, or make all the keys afresh in an empty folder."
         )
     authority = Authority.generate(fleet_name, SystemRandom())
     out.mkdir(mode=0o700, parents=True, exist_ok=True)
-    _write_folder(folder, authority.key, {_CERTIFICATE_FILE: authority.certificate})
+    write_folder(folder, authority.key, {CERTIFICATE_FILE: authority.certificate})
     return authority
 
 
-def _load_authority(folder: Path, fleet_name: str) -> Authority:
+def load_authority(folder: Path, fleet_name: str) -> Authority:
     try:
-        authority = Authority(_read_key(folder), _read_certificate(folder / _CERTIFICATE_FILE))
+        authority = Authority(read_key(folder), read_certificate(folder / CERTIFICATE_FILE))
     except BadCertificate as error:
         raise BadInput(f"{folder}: {error}. Restore the folder from a backup.") from None
     if authority.fleet != fleet_name:
@@ -158,8 +189,8 @@ def _provide(
         retired.mkdir(mode=0o700, exist_ok=True)
         os.rename(out / robot, retired / _label(identity))
     fresh = authority.issue(robot, SystemRandom())
-    certificates = {_CERTIFICATE_FILE: fresh.certificate, _AUTHORITY_FILE: fresh.authority}
-    _write_folder(out / robot, fresh.key, certificates)
+    certificates = {CERTIFICATE_FILE: fresh.certificate, AUTHORITY_FILE: fresh.authority}
+    write_folder(out / robot, fresh.key, certificates)
     _record(ledger, fresh)
     action: Literal["created", "replaced"] = "replaced" if earlier else "created"
     return KeyRecord(robot, action, fingerprint(fresh.certificate), tuple(earlier))
@@ -172,97 +203,7 @@ def _label(identity: Identity) -> str:
 def _record(ledger: Path, identity: Identity) -> None:
     """Keep a certificate, so that it can be revoked after its robot and folder are gone."""
     path = ledger / f"{_label(identity)}.pem"
-    if not path.exists():
+    pem = certificate_pem(identity.certificate)
+    if not path.exists() or read_file(path) != pem:
         ledger.mkdir(exist_ok=True)
-        _write_file(path, _certificate_pem(identity.certificate), 0o644)
-
-
-def _holds_files(folder: Path) -> bool:
-    return folder.exists() and any(folder.iterdir())
-
-
-def _write_folder(folder: Path, key: Ed25519PrivateKey, certificates: dict[str, bytes]) -> None:
-    staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder.parent))
-    try:
-        pem = key.private_bytes(
-            serialization.Encoding.PEM,
-            serialization.PrivateFormat.PKCS8,
-            serialization.NoEncryption(),
-        )
-        _write_file(staging / _KEY_FILE, pem, 0o600)
-        _write_file(staging / _VERSION_FILE, _VERSION + b"\n", 0o644)
-        for name, certificate in certificates.items():
-            _write_file(staging / name, _certificate_pem(certificate), 0o644)
-        _sync_folder(staging)
-        os.rename(staging, folder)  # Fails if the folder has files by now.
-    except BaseException:
-        shutil.rmtree(staging, ignore_errors=True)
-        raise
-    _sync_folder(folder.parent)
-
-
-def _write_file(path: Path, content: bytes, mode: int) -> None:
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _sync_folder(folder: Path) -> None:
-    if os.name != "posix":
-        return
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _certificate_pem(certificate: bytes) -> bytes:
-    return x509.load_der_x509_certificate(certificate).public_bytes(serialization.Encoding.PEM)
-
-
-def _read_key(folder: Path) -> Ed25519PrivateKey:
-    path = folder / _KEY_FILE
-    pem = _read_file(path)
-    _check_version(folder / _VERSION_FILE)
-    try:
-        key = serialization.load_pem_private_key(pem, password=None)
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, Ed25519PrivateKey):
-        raise BadInput(f"{path} is not an unencrypted Ed25519 key in PEM. {_COPY_AGAIN}")
-    warn_if_readable(path)
-    return key
-
-
-def _check_version(path: Path) -> None:
-    version = _read_file(path).strip()
-    if not version.isdigit():
-        raise BadInput(f"{path} does not hold a version number. {_COPY_AGAIN}")
-    if version != _VERSION:
-        raise BadInput(
-            f"{path}: this release reads only key folders of version {_VERSION.decode()}. "
-            "Upgrade consensus_ros."
-        )
-
-
-def _read_certificate(path: Path) -> bytes:
-    pem = _read_file(path)
-    try:
-        return x509.load_pem_x509_certificate(pem).public_bytes(serialization.Encoding.DER)
-    except (ValueError, x509.InvalidVersion):
-        raise BadInput(f"{path} is not a certificate in PEM. {_COPY_AGAIN}") from None
-
-
-def _read_file(path: Path) -> bytes:
-    """The file as ASCII, however an editor saved it. Empty if it is no text."""
-    try:
-        with path.open("rb") as file:
-            return plain_text(file.read(_MAX_FILE_BYTES), path).encode()
-    except BadInput:
-        return b""
-    except PermissionError:
-        raise BadInput(f"{path}: permission denied. Give it to the user who runs this.") from None
-    except OSError as error:
-        raise BadInput(f"{path}: {error.strerror}. {_COPY_AGAIN}") from None
+        replace_file(path, pem)

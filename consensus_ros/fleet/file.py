@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS
+from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.quantities import read_quantities
-from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots
+from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots, read_topology
 from consensus_ros.fleet.reading.settings import Settings, fleet_settings, words
 from consensus_ros.fleet.reading.text import expand, read_text, shown
 from consensus_ros.fleet.reading.yaml_tree import Fault, Item, from_python, from_yaml
@@ -39,6 +39,7 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
         settings = fleet_settings(parse())
         fleet = _read_fleet(settings)
+        _check_attendance(fleet, settings)
         _check_protocol(fleet, settings)
         if "quantities" in settings:
             fleet = _add_quantities(fleet, settings)
@@ -58,10 +59,17 @@ def _read_fleet(settings: Settings) -> Fleet:
     key_bits = settings.integer("key_bits", Fleet.key_bits, 2048, 3072)
     if key_bits not in (2048, 3072):
         raise settings.fault("key_bits", "key_bits must be 2048 or 3072.")
+    auto = read_topology(settings, robots) == "auto"
+    # A robot that chooses its links needs room for new ones beside the old.
+    most = MAX_NEIGHBORS // 2 if auto else MAX_NEIGHBORS
+    min_neighbors = settings.integer("min_neighbors", Fleet.min_neighbors, 1, most)
+    fewest = 3 if auto else Fleet.min_participants
+    if "min_participants" in settings:
+        fewest = settings.integer("min_participants", fewest, 2, MAX_ROBOTS)
     return Fleet(
         name=name,
         robots=robots,
-        edges=read_edges(settings, robots),
+        edges=read_edges(settings, robots, min_neighbors),
         dimension=settings.integer("dimension", Fleet.dimension, 1, MAX_COMPONENTS),
         bound=settings.number("bound", Fleet.bound, SMALLEST, LARGEST),
         tolerance=settings.number("tolerance", Fleet.tolerance, SMALLEST, LARGEST),
@@ -72,9 +80,14 @@ def _read_fleet(settings: Settings) -> Fleet:
         protocol=settings.choice("protocol", Fleet.protocol, ("private", "paper", "direct")),
         cipher=settings.choice("cipher", Fleet.cipher, ("fast", "standard")),
         key_bits=key_bits,
-        on_link_loss=settings.choice("on_link_loss", Fleet.on_link_loss, ("wait", "drop")),
+        on_link_loss=settings.choice(
+            "on_link_loss", "drop" if auto else Fleet.on_link_loss, ("wait", "drop")
+        ),
         link_timeout_s=settings.number("link_timeout", Fleet.link_timeout_s, 0.01, 3600, unit="s"),
-        min_neighbors=settings.integer("min_neighbors", Fleet.min_neighbors, 1, MAX_NEIGHBORS),
+        min_neighbors=min_neighbors,
+        auto=auto,
+        admits_any=not robots,
+        min_participants=fewest,
         revoked=_read_revoked(settings),
         wait_for=settings.choice("wait_for", Fleet.wait_for, ("any", "all")),
     )
@@ -95,6 +108,28 @@ def _read_revoked(settings: Settings) -> frozenset[str]:
                 entry.line,
             )
     return frozenset(found)
+
+
+def _check_attendance(fleet: Fleet, settings: Settings) -> None:
+    key, what = (
+        ("robots", "`robots: any`") if fleet.admits_any else ("topology", "`topology: auto`")
+    )
+    if fleet.auto and fleet.protocol != "direct":
+        raise settings.fault(key, f"{what} needs `protocol: direct`. Add that.")
+    for other, is_set in (("on_link_loss", not fleet.drops), ("wait_for", fleet.wait_for == "all")):
+        if fleet.auto and is_set:
+            raise settings.fault(
+                other,
+                f"{what} goes on with whoever is there, so it waits for none. Remove {other}.",
+            )
+    if fleet.min_participants and fleet.protocol != "direct":
+        raise settings.fault("min_participants", "min_participants needs `protocol: direct`.")
+    if fleet.min_participants > fleet.capacity:
+        raise settings.fault(
+            "min_participants",
+            f"min_participants is {fleet.min_participants}, but there are only {fleet.capacity} "
+            "robots. Lower it, or add robots.",
+        )
 
 
 def _check_protocol(fleet: Fleet, settings: Settings) -> None:
@@ -129,7 +164,7 @@ def _add_quantities(fleet: Fleet, settings: Settings) -> Fleet:
     if fleet.protocol != "direct":
         raise settings.fault("quantities", "quantities need `protocol: direct`. Add that.")
     defaults = {"bound": fleet.bound, "tolerance": fleet.tolerance}
-    quantities = read_quantities(settings, len(fleet.robots), defaults)
+    quantities = read_quantities(settings, fleet.capacity, defaults)
     return replace(fleet, quantities=quantities, dimension=sum(one.size for one in quantities))
 
 

@@ -1,12 +1,14 @@
 """Read and check private inputs. No error or warning repeats one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from consensus_ros.errors import BadInput
+from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
+from consensus_ros.fleet.reading.attendance import check_names, names_in
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, names_first
 from consensus_ros.fleet.reading.headings import arrange_table, arrange_vector
 from consensus_ros.fleet.reading.numerals import (
@@ -45,15 +47,24 @@ def check_input(fleet: Fleet, values: object) -> Input:
     return tuple(check_vector(fleet, values))
 
 
-def check_inputs(fleet: Fleet, inputs: Mapping[str, object]) -> dict[str, Input]:
-    """Check an input for every robot, and for no other. Raises `BadInput`."""
+def check_inputs(
+    fleet: Fleet, inputs: Mapping[str, object], absent: Collection[str] = ()
+) -> dict[str, Input]:
+    """Check an input for every robot but the `absent`, and for no other. Raises `BadInput`."""
+    if fleet.admits_any:
+        try:
+            fleet = attended(fleet, check_names(inputs))
+        except Fault as fault:
+            raise BadInput(str(fault)) from None
     for robot in sorted(set(inputs) ^ set(fleet.robots)):
         if robot in inputs:
             raise BadInput(f"There is an input for {robot}, which is not in the fleet.")
-        raise BadInput(f"There is no input for {robot}. Every robot needs one.")
+        if robot not in absent:
+            raise BadInput(f"There is no input for {robot}. Every robot needs one.")
     return {
         robot: tuple(check_vector(fleet, inputs[robot], f"the input of {robot}"))
         for robot in fleet.robots
+        if robot in inputs
     }
 
 
@@ -77,20 +88,25 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
     return values
 
 
-def load_inputs(path: str | Path, fleet: Fleet) -> dict[str, Input]:
-    """Read a table with a row for every robot, in the fleet's order. Raises `BadInput`."""
+def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) -> dict[str, Input]:
+    """Read a table with a row for every robot that is not `absent`, in the fleet's order.
+
+    Under `robots: any`, the table names the robots. Raises `BadInput`.
+    """
     path = expand(path)
     with _located(path), room_for_vectors(fleet.dimension):
-        text = read_text(path, fleet.dimension * (len(fleet.robots) + 1))
+        text = read_text(path, fleet.dimension * (fleet.capacity + 1))
+        if fleet.admits_any:
+            fleet = attended(fleet, check_names(names_in(text, fleet.labels)))
         rows, delimiter = _rows_by_robot(fleet, text)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {
             robot: _parse_row(fleet, row, mark, f"the input of {robot}")
             for robot, row in rows.items()
         }
-        if missing := [robot for robot in fleet.robots if robot not in inputs]:
+        if missing := [robot for robot in fleet.robots if robot not in {*inputs, *absent}]:
             raise Fault(f"there is no row for {listed(missing)}. Every robot needs an input.")
-    return {robot: inputs[robot] for robot in fleet.robots}
+    return {robot: inputs[robot] for robot in fleet.robots if robot in inputs}
 
 
 @contextmanager

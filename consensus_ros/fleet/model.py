@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
+from consensus_ros.fleet.limits import MAX_ROBOTS
+from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.mean import Mean
 
@@ -18,6 +20,9 @@ class Fleet:
 
     `edges` is sorted, and so is each pair in it. `robots` keeps the file's order. With
     `quantities`, `dimension` counts the numbers in all their inputs.
+
+    Under `auto`, `edges` are those that the robots choose if all hear all. A fleet that
+    `admits_any` has no `robots`, unless a local run has named some. Neither enters the digest.
     """
 
     name: str
@@ -39,11 +44,27 @@ class Fleet:
     revoked: frozenset[str] = frozenset()
     wait_for: str = "any"
     quantities: tuple[Quantity, ...] = ()
+    auto: bool = False
+    admits_any: bool = False
+    min_participants: int = 0
+
+    @property
+    def capacity(self) -> int:
+        """The most robots that a sum can hold."""
+        return MAX_ROBOTS if self.admits_any else len(self.robots)
+
+    def admits(self, robot: str) -> bool:
+        return not robot_name_fault(robot) if self.admits_any else robot in self.index
+
+    def may_link(self, one: str, other: str) -> bool:
+        if self.auto:
+            return one != other and self.admits(one) and self.admits(other)
+        return other in self.neighbors.get(one, ())
 
     @cached_property
     def mean(self) -> Mean:
         """The nameless quantity of a fleet without others."""
-        return Mean("", len(self.robots), self.dimension, self.bound, self.tolerance)
+        return Mean("", self.capacity, self.dimension, self.bound, self.tolerance)
 
     @cached_property
     def parts(self) -> list[tuple[Quantity, slice]]:
@@ -112,8 +133,8 @@ class Fleet:
         )
         meaning: list[object] = [
             self.name,
-            sorted(self.robots),
-            self.edges,
+            "any" if self.admits_any else sorted(self.robots),
+            "auto" if self.auto else self.edges,
             [self.dimension, self.key_bits, self.min_neighbors],
             [float(number).hex() for number in numbers],
             [self.mode, self.protocol, self.cipher, self.on_link_loss],
@@ -121,6 +142,8 @@ class Fleet:
         ]
         if self.wait_for != Fleet.wait_for:
             meaning.append({"wait_for": self.wait_for})
+        if self.min_participants:
+            meaning.append({"min_participants": self.min_participants})
         if self.quantities:
             meaning.append({"quantities": [[one.name, one.settings] for one in self.quantities]})
         return hashlib.sha256(json.dumps(meaning).encode()).digest()

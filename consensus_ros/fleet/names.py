@@ -21,6 +21,12 @@ def name_fault(name: str) -> str | None:
     return None
 
 
+def robot_name_fault(name: str) -> str | None:
+    if name.lower() == "authority":
+        return "is the name of the authority's key folder. Choose another"
+    return name_fault(name)
+
+
 def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
     """Return a sentence that offers the closest known word, or else `otherwise`."""
     spellings = {name.lower(): name for name in known}

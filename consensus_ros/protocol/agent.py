@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from random import Random
 
 from consensus_ros.crypto.identity import Identity
+from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.values import check_vector
+from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.messages import Hello, Message, Packet, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, REASONS, Refusal, screen
@@ -17,7 +19,15 @@ from consensus_ros.protocol.links.link import Link, Standing
 from consensus_ros.protocol.links.probation import is_trial
 from consensus_ros.protocol.links.signer import Signer
 from consensus_ros.protocol.members.membership import Membership
-from consensus_ros.protocol.members.status import RECOUNTING, advice, describe_outside, link_state
+from consensus_ros.protocol.members.presence import Presence
+from consensus_ros.protocol.members.status import (
+    RECOUNTING,
+    REVOKED,
+    advice,
+    describe_outside,
+    link_state,
+    report_link,
+)
 from consensus_ros.protocol.method import Job, Method
 
 # Refusals that an operator can put right. The others are only counted.
@@ -40,6 +50,9 @@ class Agent:
     `now` is seconds on a steady clock. Call `poll` after `receive`, after `set_input`, after each
     job, and at `wake_at`. Calls must not overlap, but jobs and chores may run beside them on any
     thread. `rng` must be the operating system's generator, except in a simulation.
+
+    Under `topology: auto`, `links` come and go within `poll`. Only a simulation is `mute`, and
+    broadcasts nothing.
     """
 
     def __init__(
@@ -48,6 +61,8 @@ class Agent:
         identity: Identity,
         rng: Random,
         *,
+        revocations: RevocationList | None = None,
+        mute: bool = False,
         signer: type[Signer] = Signer,
         method: Callable[[Fleet, str, Random, Bulletin], Method] = choose_method,
     ) -> None:
@@ -55,12 +70,14 @@ class Agent:
         self.robot = identity.robot
         self._bulletin = Bulletin()
         self.method = method(fleet, self.robot, rng, self._bulletin)
-        self.boot, samples = draw_boot(rng), self.method.samples
+        self.boot, self._samples = draw_boot(rng), self.method.samples
         self._endpoint = Endpoint(fleet, self.robot, self.boot, signer(fleet, identity), rng)
-        self.links = {
-            peer: Link(self._endpoint, peer, self.method.negotiator(peer), samples)
-            for peer in fleet.neighbors[self.robot]
-        }
+        self._endpoint.signer.revocations = revocations or RevocationList()
+        peers = () if fleet.auto else fleet.neighbors[self.robot]
+        self.links = {peer: self._new_link(peer) for peer in peers}
+        self.presence = Presence(self._endpoint, self.links, self._bulletin, self.report)
+        self._mute = mute
+        self.method.held = fleet.auto
         self.method.connect(self._endpoint, self.links.values())
         self.wake_at = 0.0
         self._membership = Membership(fleet, self.links.values())
@@ -89,11 +106,14 @@ class Agent:
         )
         if not self._has_input:
             self._has_input = True
+            self.presence.announce_input()
             self._reconsider(now, new_era=True)
 
     def receive(self, packet: Message, now: float, peer: str) -> None:
         """Take a packet from `peer`'s topic. One that breaks the protocol is only counted."""
-        link = self.links[peer]
+        link = self.links.get(peer)
+        if link is None:
+            return
         try:
             if isinstance(packet, Piece):
                 self._take_piece(link, packet, now)
@@ -114,18 +134,48 @@ class Agent:
                 self._note_refused_hello(link, packet, refusal.reason, now)
 
     def count_undecodable(self, peer: str) -> None:
-        self.links[peer].refused["undecodable"] += 1
+        """The `peer` of a broadcast is empty."""
+        (self.links.get(peer) or self.presence).refused["undecodable"] += 1
+
+    def hear(self, message: Broadcast, now: float) -> None:
+        """Take a broadcast from anyone. It needs a `poll` only if it brings `wake_at` forward."""
+        if self.presence.hear(message, now):
+            signer = self._endpoint.signer
+            for link in self.links.values():
+                if link.session and (
+                    self.presence.is_revoked or signer.is_revoked(link.session.verifier)
+                ):
+                    link.void, link.last_fault = True, "revoked"
+            self._stir()
+            self.wake_at = now
+        self.wake_at = min(self.wake_at, self.presence.due_at)
+
+    @property
+    def revocations(self) -> RevocationList:
+        """The newest list, which the driver should keep for the next agent."""
+        return self._endpoint.signer.revocations
 
     def poll(self, now: float) -> list[Message]:
         """Do what is due, and return the packets to send, each to its receiver."""
+        if now >= self.presence.choose_at:
+            self._choose_links(now)
         self.wake_at = now
         if now < self._calm_until and now < self._stale_at:
             self.wake_at = min(self._run_method(now), self._links_due_at, self._stale_at)
         if self.wake_at <= now:
             self._poll_links(now)
+        if not self._mute:
+            if now >= self.presence.due_at:
+                self.presence.speak(now)
+            self.wake_at = min(self.wake_at, self.presence.due_at)
         packets = self._endpoint.outbox.copy()
         self._endpoint.outbox.clear()
         return packets
+
+    def take_broadcasts(self) -> list[Broadcast]:
+        """What `poll` has had to say to the whole fleet."""
+        broadcasts, self.presence.outbox = self.presence.outbox, []
+        return broadcasts
 
     def take_job(self) -> Job | None:
         """Slow work that a result is waiting for."""
@@ -149,22 +199,7 @@ class Agent:
         return Report(status, detail, self._bulletin.latest, epoch, self.method.rounds)
 
     def link_reports(self, now: float) -> list[LinkReport]:
-        return [
-            LinkReport(
-                peer=peer,
-                state=link_state(link, now),
-                live=now < link.live_until,
-                healthy=now < link.live_until and not (link.stalled or link.disputed),
-                heard=now < link.live_until
-                or bool(link.last_fault or link.lateness.seconds(now) or link.half_works(now)),
-                advice=advice(link, self.fleet, now),
-                exchanges=link.exchanges,
-                resends=link.resends,
-                round_trip_s=link.pacing.round_trip_s,
-                refused=dict(link.refused),
-            )
-            for peer, link in self.links.items()
-        ]
+        return [report_link(link, self.fleet, now) for link in self.links.values()]
 
     @property
     def estimate(self) -> Estimate | None:
@@ -174,6 +209,25 @@ class Agent:
         """The output of continuous mode. It is zero without a fresh input."""
         rate = self.method.rate(now) if self._has_fresh_input(now) else None
         return rate or (0.0,) * self.fleet.dimension
+
+    def _new_link(self, peer: str) -> Link:
+        return Link(self._endpoint, peer, self.method.negotiator(peer), self._samples)
+
+    def _choose_links(self, now: float) -> None:
+        self._expire(now)
+        peers = self.presence.choose(self.method.graph, self._has_input, now)
+        if self.method.held and self.presence.linker.settled:
+            self.method.held = False
+            self._stir()
+        for peer in sorted(peers ^ self.links.keys()):
+            self._stir()
+            if peer in peers:
+                self.links[peer] = self._new_link(peer)
+                self.links[peer].announce(self._membership.standing)
+            else:
+                self.links.pop(peer).start_over(now)
+        if any(link.session is None for link in self._membership.sessions):
+            self._reconsider(now)
 
     def _stir(self) -> None:
         self._links_due_at = self._calm_until = -math.inf
@@ -193,14 +247,20 @@ class Agent:
         return self._has_input and now < self._stale_at
 
     def _describe(self, now: float) -> tuple[Status, str]:
+        if self.presence.is_revoked:
+            return Status.WITHDRAWN, REVOKED
         if not self._has_fresh_input(now):
             return Status.WAITING_FOR_INPUT, "waiting for an input"
         if self._membership.sessions:
             status, detail = self.method.describe(now)
         else:
-            status, detail = describe_outside(self._membership, self.links.values(), now)
+            status, detail = describe_outside(
+                self.fleet, self._membership, self.links.values(), bool(self._bulletin.latest), now
+            )
         if status is not Status.AGREED:
             detail = "; ".join([detail, *self._advice(now)])
+        if self.fleet.auto:
+            detail = "; ".join([detail, *self.presence.remarks(status is Status.AGREED, now)])
         if peers := [peer for peer, link in self.links.items() if now < link.own_twin_until]:
             detail += f"; according to {', '.join(peers)}, two processes use this robot's name"
         return status, detail
@@ -210,6 +270,10 @@ class Agent:
         return list(dict.fromkeys(filter(None, lines)))
 
     def _take_hello(self, link: Link, hello: Hello, now: float) -> None:
+        if self.presence.is_revoked:
+            raise Refusal("session")
+        if link.session and not link.session.confirmed:
+            self.presence.stir()
         before = link.peer_standing
         renewed = link.take_hello(hello, now)
         if renewed:
@@ -280,6 +344,7 @@ class Agent:
 
     def _reconsider(self, now: float, *, new_era: bool = False, new_epoch: bool = False) -> None:
         self._stir()
+        self.presence.stir()
         if self._membership.update(self._has_input, now, new_era=new_era, new_epoch=new_epoch):
             for link in self.links.values():
                 link.stalled = False

@@ -25,6 +25,7 @@ class Method(ABC):
     renew_at = math.inf  # When it wants a new epoch, as of the last `poll`.
     # That epoch's number, from a method whose own messages lead the neighbours there.
     renew_to: int | None = None
+    held = False  # The agent expects more links in a moment, so a result now would be partial.
 
     @property
     def input_lifetime_s(self) -> float:
@@ -82,6 +83,14 @@ class Method(ABC):
     @abstractmethod
     def rounds(self) -> int:
         """How many have ended, over all epochs."""
+
+    @property
+    def graph(self) -> Mapping[str, Sequence[str]]:
+        """The links among the robots that this one takes part with, if it knows them.
+
+        It is another object after each change.
+        """
+        return {}
 
     @property
     def estimate(self) -> Estimate | None:

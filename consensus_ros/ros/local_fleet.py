@@ -5,11 +5,13 @@ import shutil
 import subprocess
 import tempfile
 import weakref
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from consensus_ros.crypto.keystore import write_keys
+from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.inputs import check_inputs, load_inputs
 
 Parameters = dict[str, str | int | float | bool]
@@ -20,13 +22,19 @@ class LocalFleet:
     """Keeps keys and input files in a private temporary `folder` until `close`, or any exit.
 
     `inputs` is a table's path, or each robot's input by name. Without it the nodes listen on
-    `~/input`, and the caller must add `trusted_domain` to their parameters.
+    `~/input`, and the caller must add `trusted_domain` to their parameters. Under `robots: any`,
+    the robots are those of `inputs`, or else `robots`.
     """
 
-    def __init__(self, fleet_file: str | Path, inputs: Inputs | None = None) -> None:
+    def __init__(
+        self, fleet_file: str | Path, inputs: Inputs | None = None, *, robots: Sequence[str] = ()
+    ) -> None:
         self.fleet = load_fleet(Path(fleet_file))
         self._fleet_file = Path(fleet_file).expanduser().resolve()
         self._inputs = self._check(inputs)
+        if self.fleet.admits_any and not (self._inputs or robots):
+            raise BadInput(f"{fleet_file} has `robots: any`, so name the robots, or give inputs.")
+        self.fleet = attended(self.fleet, self._inputs or robots)
         self.folder = Path(tempfile.mkdtemp(prefix="consensus_ros_"))
         self._remove = weakref.finalize(self, _remove, self.folder, _hire_janitor(self.folder))
         try:

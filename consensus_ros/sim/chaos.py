@@ -1,10 +1,12 @@
 """A schedule of faults drawn from a seed, then healing, with the checker watching throughout."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from random import Random
 
 from consensus_ros.errors import BadInput
+from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.messages import Message, Piece, kind_name, signed_bytes
@@ -19,6 +21,7 @@ from consensus_ros.sim.run import (
     random_input,
     random_inputs,
 )
+from consensus_ros.sim.sums.attendance import Attendance, AttendanceChecker
 from consensus_ros.sim.sums.checker import SumChecker
 from consensus_ros.sim.sums.feeder import Feeder
 from consensus_ros.sim.sums.run import await_sum
@@ -41,8 +44,11 @@ def run_chaos(
     """
     if fleet.mode != "average":
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
-    checker = make_checker(fleet, trace)
+    fleet = attended(fleet, inputs or ())
+    checker = AttendanceChecker(fleet, trace) if fleet.auto else make_checker(fleet, trace)
     world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
+    if isinstance(checker, AttendanceChecker):
+        checker.world = world
     schedule = _Schedule(world, Random(f"chaos {seed}"))
     schedule.draw(random_inputs(fleet, seed) if inputs is None else inputs, loss)
     try:
@@ -51,7 +57,7 @@ def run_chaos(
         # Until a timeout has passed, a robot may still believe in a session that is gone.
         if isinstance(checker, SumChecker):
             world.run_for(fleet.link_timeout_s)
-            outcome = await_sum(world, checker, progress, schedule.is_feeding)
+            outcome = await_sum(world, checker, progress, schedule.is_feeding, schedule.has_agreed)
         else:
             world.run_for(2 * fleet.link_timeout_s)
             outcome = await_agreement(world, checker, progress)
@@ -72,6 +78,7 @@ class _Schedule:
         # Sums end and recover quickly, so their faults come closer together.
         self.span_s = self._timeout_s * rng.uniform(3, 12) / (2 if self._direct else 1)
         self._feeder: Feeder | None = None
+        self._attendance: Attendance | None = None
         self._conditions: list[str] = []
         self._events: list[tuple[float, str]] = []
 
@@ -96,6 +103,9 @@ class _Schedule:
         )
         world.job_s = rng.choice([0, 0, 0, delay_s * rng.random()])
         self._note_conditions()
+        if world.fleet.auto:
+            self._attendance = Attendance(world, rng, lambda *event: self._events.append(event))
+            self._conditions += self._attendance.conditions
         for robot in world.fleet.robots:
             world.set_input(robot, inputs[robot])
             late = rng.random() < 0.1
@@ -103,7 +113,9 @@ class _Schedule:
             world.at(start, self._start, robot)
             if late:
                 self._events.append((start, f"{robot} starts late"))
+        faults: list[Callable[[float, float], None]]
         faults = [self._cut_one_way, self._cut, self._partition, self._restart, self._change]
+        faults.extend(self._attendance.faults if self._attendance else ())
         steps = world.fleet.wait_for == "all"
         if steps:
             faults[-1] = self._restart
@@ -122,11 +134,19 @@ class _Schedule:
 
     def heal(self) -> None:
         network = self._world.network
-        self._world.network = Network(delay_s=network.delay_s, jitter_s=network.jitter_s)
+        self._world.network = Network(
+            delay_s=network.delay_s, jitter_s=network.jitter_s, out_of_range=network.out_of_range
+        )
         for robot in self._world.fleet.robots:
             self._start(robot)
+        if self._attendance:
+            self._attendance.heal()
+        # Groups that stay apart count their own epochs.
         if self._feeder:
-            self._feeder.stop()
+            (self._feeder.stop_at_once if self._attendance else self._feeder.stop)()
+
+    def has_agreed(self) -> bool:
+        return self._attendance.has_agreed() if self._attendance else self._world.agreed_as_one()
 
     def is_feeding(self) -> bool:
         return bool(self._feeder and self._feeder.pending)
@@ -144,7 +164,9 @@ class _Schedule:
         self._conditions = [words for words, present in drawn.items() if present]
 
     def _start(self, robot: str) -> None:
-        if not self._world.processes[robot]:
+        if not (
+            self._world.processes[robot] or (self._attendance and robot in self._attendance.off)
+        ):
             self._world.start(robot)
 
     def _block(self, pairs: set[tuple[str, str]], start: float, end: float, what: str) -> None:

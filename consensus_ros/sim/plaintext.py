@@ -4,8 +4,9 @@ Certificates, handshakes, masks, weights, noise and packing stay real.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
-from consensus_ros.crypto.identity import Verifier
+from consensus_ros.crypto.identity import Trust, Verifier
 from consensus_ros.crypto.paillier import Malformed
 from consensus_ros.protocol.base.messages import Signed
 from consensus_ros.protocol.exchange.cipher import Cipher
@@ -54,7 +55,18 @@ class PlainCipher(Cipher):
         return PlainKey()
 
 
+@lru_cache(maxsize=4096)
+def _admitted(
+    authority: bytes, certificate: bytes, robot: str, revoked: frozenset[str]
+) -> Verifier:
+    return Trust(authority).admit(certificate, robot, revoked)
+
+
 class PlainSigner(Signer):
+    def _admit(self, certificate: bytes, robot: str) -> Verifier:
+        """All robots would check each certificate, with the same outcome."""
+        return _admitted(self.identity.authority, certificate, robot, self._revoked)
+
     def sign(self, packet: Signed) -> bytes:
         return _SIGNATURE
 

@@ -1,11 +1,14 @@
 """A plain simulated run: start every robot, and wait until all agree."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from random import Random
 from typing import Any
 
+from consensus_ros.errors import BadInput
+from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.inputs import check_inputs
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import suggestion
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Estimate
 from consensus_ros.protocol.exchange.averaging import heartbeat_s
@@ -59,14 +62,24 @@ def simulate(
     loss: float = 0.0,
     plaintext: bool = False,
     trace: bool = False,
+    absent: Collection[str] = (),
     progress: Progress | None = None,
 ) -> Outcome:
     """Run the fleet on a network that delays each packet by 2 ms and loses a share of them.
 
-    Without `inputs`, they are drawn from the seed, between 0 and `bound`. The outcome's seconds
-    are simulated ones. Raises `checker.Violation` if the engine breaks a promise.
+    Without `inputs`, they are drawn from the seed, between 0 and `bound`. `absent` robots stay
+    off. The outcome's seconds are simulated ones. Raises `checker.Violation` if the engine breaks
+    a promise.
     """
-    checked = random_inputs(fleet, seed) if inputs is None else check_inputs(fleet, inputs)
+    given = None if inputs is None else check_inputs(fleet, inputs, absent)
+    fleet = attended(fleet, given or ())
+    for robot in set(absent) - set(fleet.robots):
+        advice = suggestion(robot, fleet.robots, "Check the name.")
+        raise BadInput(f"{robot!r} cannot be absent, since it is not in the fleet. {advice}")
+    everyone = given or random_inputs(fleet, seed)
+    checked = {robot: values for robot, values in everyone.items() if robot not in absent}
+    if not checked:
+        raise BadInput("Every robot is absent. Leave some on.")
     if fleet.mode == "continuous":
         world = World(fleet, seed=seed, plaintext=plaintext)
         world.network.loss = loss

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
@@ -10,8 +10,10 @@ from random import Random
 from typing import Any
 
 from consensus_ros.crypto.identity import Authority
+from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message, Piece, ends
 from consensus_ros.protocol.base.report import Report, Result
 from consensus_ros.protocol.choice import Insider, choose_method
@@ -32,13 +34,17 @@ class Network:
     stragglers: float = 0.0  # The share of packets that come up to `straggle_s` later still.
     straggle_s: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
+    out_of_range: frozenset[tuple[str, str]] = frozenset()  # Cuts that no healing mends.
     # By sender and receiver, a test of which packets that direction loses.
     filters: dict[tuple[str, str], Callable[[Any], bool]] = field(default_factory=dict)
+
+    def blocks(self, way: tuple[str, str]) -> bool:
+        return way in self.cuts or way in self.out_of_range
 
     def delays(self, packet: Message, rng: Random) -> list[float]:
         """When each copy of a packet arrives."""
         way = ends(packet)
-        if way in self.cuts or (way in self.filters and self.filters[way](packet)):
+        if self.blocks(way) or (way in self.filters and self.filters[way](packet)):
             return []
         if rng.random() < self.loss:
             return []
@@ -75,7 +81,10 @@ class Process:
 
 
 class World:
-    """Robots are off until `start`. Each Paillier job takes `job_s` of simulated time."""
+    """Robots are off until `start`. Each Paillier job takes `job_s` of simulated time.
+
+    Beacons change nothing on fixed links, so there robots are `mute` unless a scenario says not.
+    """
 
     def __init__(
         self,
@@ -88,6 +97,7 @@ class World:
         self.fleet = fleet
         self.now = 0.0
         self.job_s = 0.0
+        self.mute = not fleet.auto
         self.network = Network()
         self.watcher = watcher or Watcher()
         self.rng = Random(seed)
@@ -100,6 +110,8 @@ class World:
         # Under `wait_for: all`, the robots whose latest input a result has used up.
         self.spent: set[str] = set()
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
+        self.on_broadcast: Callable[[str, Broadcast], None] = lambda robot, message: None
+        self.revocations: dict[str, RevocationList] = {}  # As in each robot's key folder.
         self._signer = PlainSigner if plaintext else Signer
         self._cipher = PlainCipher if plaintext else Cipher
         self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
@@ -118,7 +130,17 @@ class World:
         fleet, identity = fleet or self.fleet, self.identities[robot]
         rng = Random(self.rng.getrandbits(64))
         method = partial(choose_method, cipher=self._cipher, observer=self.watcher)
-        process = Process(Agent(fleet, identity, rng, signer=self._signer, method=method))
+        process = Process(
+            Agent(
+                fleet,
+                identity,
+                rng,
+                revocations=self.revocations.get(robot),
+                mute=self.mute,
+                signer=self._signer,
+                method=method,
+            )
+        )
         self.processes[robot].append(process)
         if values is None and robot in self.inputs and robot not in self.spent:
             values = self.inputs[robot][0]
@@ -130,7 +152,8 @@ class World:
 
     def start_all(self, inputs: Mapping[str, Sequence[float]]) -> None:
         for robot in self.fleet.robots:
-            self.start(robot, inputs[robot])
+            if robot in inputs:
+                self.start(robot, inputs[robot])
 
     def kill(self, robot: str) -> None:
         """End the robot's oldest process, if it has one."""
@@ -176,6 +199,23 @@ class World:
         for process in self.processes[receiver]:
             process.agent.receive(packet, self.now, sender)
             self._drive(process)
+
+    def broadcast(self, message: Broadcast, sender: str, receivers: Iterable[str] = ()) -> None:
+        """Hand a broadcast now to these robots, or to all, where the network lets it through."""
+        network = self.network
+        for receiver in receivers or self.processes:
+            if network.blocks((sender, receiver)) or (
+                network.loss and self.rng.random() < network.loss
+            ):
+                continue
+            for process in self.processes[receiver]:
+                agent = process.agent
+                agent.hear(message, self.now)
+                self.revocations[receiver] = agent.revocations
+                if agent.wake_at <= self.now:
+                    self._drive(process)
+                else:
+                    self._set_alarm(process)
 
     def at(self, time_s: float, action: Callable[..., None], *arguments: object) -> None:
         heapq.heappush(self._events, (time_s, next(self._order), action, arguments))
@@ -235,9 +275,16 @@ class World:
                 self.spent.add(agent.robot)
             self.watcher.published(agent, result)
             self.on_result(agent.robot, result)
+        for message in agent.take_broadcasts():
+            self.on_broadcast(agent.robot, message)
+            delay_s = self.network.delay_s + self.network.jitter_s * self.rng.random()
+            self.at(now + delay_s, self.broadcast, message, agent.robot)
         self.watcher.polled(agent, now)
-        if agent.wake_at < process.alarm_at:
-            process.alarm_at = max(agent.wake_at, now)
+        self._set_alarm(process)
+
+    def _set_alarm(self, process: Process) -> None:
+        if process.agent.wake_at < process.alarm_at:
+            process.alarm_at = max(process.agent.wake_at, self.now)
             self.at(process.alarm_at, self._ring, process)
 
     def _work(self, agent: Agent) -> bool:

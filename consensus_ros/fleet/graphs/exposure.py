@@ -132,7 +132,12 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
             "protocol: paper has no masks, so a single neighbour can estimate a robot's input, "
             "and a listener the spread of the inputs. Use it only to reproduce the paper."
         )
-    if fleet.on_link_loss == "drop":
+    if fleet.auto:
+        found.append(
+            "Two averages reveal the input of a robot that joined or left alone while the others "
+            "held still. Where not all hear all, fewer colluders may be tolerated."
+        )
+    elif fleet.on_link_loss == "drop":
         found.append(
             "on_link_loss: drop reveals the input of a robot that leaves or joins alone, and "
             "while links are down, fewer colluders may be tolerated."
@@ -151,7 +156,9 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
 
 def quantity_cautions(fleet: Fleet) -> list[str]:
     """A line for each quantity whose total can show an input, however good the masks."""
-    fewest = fleet.min_neighbors + 1 if fleet.drops else len(fleet.robots)
+    fewest = (
+        max(fleet.min_neighbors + 1, fleet.min_participants) if fleet.drops else len(fleet.robots)
+    )
     ways = ((one, one.exposes(fewest)) for one in fleet.quantities)
     return [f"{one.name} ({one.kind}) can reveal an input: {way}." for one, way in ways if way]
 

@@ -1,31 +1,35 @@
 """Read a fleet's robots and links, and refuse a graph that cannot work or exposes a robot."""
 
 from consensus_ros.fleet.graphs import topologies
+from consensus_ros.fleet.graphs.rings import ring_edges
 from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Edge, Fleet
-from consensus_ros.fleet.names import listed, name_fault, suggestion
+from consensus_ros.fleet.names import listed, robot_name_fault, suggestion
 from consensus_ros.fleet.reading.settings import Settings, words
 from consensus_ros.fleet.reading.text import shown
 from consensus_ros.fleet.reading.yaml_tree import Fault, Item
 
-_TOPOLOGIES = ("regular", "ring", "complete", "line", "star", "grid")
+_TOPOLOGIES = ("regular", "ring", "complete", "line", "star", "grid", "auto")
 
 
 def read_robots(settings: Settings) -> tuple[str, ...]:
+    """There are none under `robots: any`."""
     entries = words(settings.item("robots"), "robots must be a list of names")
+    if [entry.text.lower() for entry in entries] == ["any"]:
+        return ()
     if len(entries) > MAX_ROBOTS:
         raise settings.fault(
             "robots", f"there are {len(entries):,} robots, past the limit of {MAX_ROBOTS:,}."
         )
     if len(entries) < 2:
-        raise settings.fault("robots", "robots must list at least two names, with commas between.")
+        raise settings.fault(
+            "robots", "robots must list at least two names, with commas between, or be any."
+        )
     robots: dict[str, str] = {}
     for entry in entries:
         name, folded = entry.text, entry.text.lower()
-        fault = name_fault(name)
-        if folded == "authority":
-            fault = "is the name of the authority's key folder. Choose another"
-        elif robots.get(folded) == name:
+        fault = robot_name_fault(name)
+        if robots.get(folded) == name:
             fault = "is repeated. List each robot once"
         elif folded in robots:
             fault = f"differs from {robots[folded]} only in letter case. Rename one"
@@ -35,13 +39,25 @@ def read_robots(settings: Settings) -> tuple[str, ...]:
     return tuple(robots.values())
 
 
-def read_edges(settings: Settings, robots: tuple[str, ...]) -> tuple[Edge, ...]:
+def read_topology(settings: Settings, robots: tuple[str, ...]) -> str | None:
+    """None if the file lists the edges."""
     if "edges" in settings and "topology" in settings:
         raise settings.fault("edges", "edges and topology both describe the graph. Keep one.")
-    topology = None if "edges" in settings else settings.choice("topology", "regular", _TOPOLOGIES)
+    default = "regular" if robots else "auto"
+    topology = None if "edges" in settings else settings.choice("topology", default, _TOPOLOGIES)
+    if not robots and topology != "auto":
+        key = "topology" if topology else "edges"
+        raise settings.fault(key, f"under `robots: any`, robots choose their links. Remove {key}.")
+    return topology
+
+
+def read_edges(settings: Settings, robots: tuple[str, ...], min_neighbors: int) -> tuple[Edge, ...]:
+    topology = read_topology(settings, robots)
     for key, owner in (("columns", "grid"), ("degree", "regular")):
         if key in settings and topology != owner:
             raise settings.fault(key, f"{key} goes with `topology: {owner}` only.")
+    if topology == "auto":
+        return ring_edges(robots, min_neighbors)
     if topology is None:
         pairs = _listed_links(settings.item("edges"), robots)
     else:
@@ -101,6 +117,8 @@ def _listed_links(edges: Item, robots: tuple[str, ...]) -> list[Edge]:
 
 
 def check_graph(fleet: Fleet) -> None:
+    if fleet.admits_any:
+        return
     for robot, peers in fleet.neighbors.items():
         if len(peers) > MAX_NEIGHBORS:
             raise Fault(f"{robot} has {len(peers)} neighbours, past the limit of {MAX_NEIGHBORS}.")

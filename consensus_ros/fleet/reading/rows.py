@@ -24,7 +24,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def _content(text: str, most: int = MAX_ROWS) -> list[tuple[int, str]]:
+def content(text: str, most: int = MAX_ROWS) -> list[tuple[int, str]]:
     lines: list[tuple[int, str]] = []
     for number, whole in enumerate(io.StringIO(text), 1):
         line = _COMMENT.sub("", whole.removesuffix("\n"))
@@ -66,7 +66,7 @@ def table_rows(text: str, names: Collection[str]) -> tuple[list[Row], str]:
 
     `names` are in lower case.
     """
-    lines = _content(text)
+    lines = content(text)
     starts = (_NAME_AND_DELIMITER.match(line) for _, line in lines)
     votes = Counter(
         start[2] or start[3] or " " for start in starts if start and start[1].lower() in names
@@ -114,7 +114,7 @@ def vector_row(text: str, dimension: int, labels: Collection[str]) -> tuple[list
 
     `labels` are the words, in lower case, that may stand for numbers.
     """
-    lines = _content(text, max(MAX_ROWS, 2 * dimension))
+    lines = content(text, max(MAX_ROWS, 2 * dimension))
     first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line, labels)), None)
     if first is None:
         if not (labels and lines):

@@ -32,6 +32,7 @@ KEYS = (
     "on_link_loss",
     "link_timeout",
     "min_neighbors",
+    "min_participants",
     "revoked",
 )
 

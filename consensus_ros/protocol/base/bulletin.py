@@ -6,6 +6,7 @@ from collections import deque
 from consensus_ros.protocol.base.report import Result
 
 _NOTICE_PAUSE_S = 60.0
+_MOST_REMEMBERED = 4096
 
 
 class Bulletin:
@@ -22,8 +23,10 @@ class Bulletin:
         self._results.append(result)
 
     def notice(self, line: str, now: float) -> None:
-        """Queue a line. It may hold names from the fleet file but no number, so there are few."""
+        """Queue a line. It may hold certified robots' names but no number, so there are few."""
         if now >= self._noticed_at.get(line, -math.inf) + _NOTICE_PAUSE_S:
+            if len(self._noticed_at) >= _MOST_REMEMBERED:
+                self._noticed_at.clear()
             self._noticed_at[line] = now
             self._notices.append(line)
 

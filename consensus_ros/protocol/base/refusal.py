@@ -27,6 +27,7 @@ REASONS = {
     "exchange": "an exchange out of turn",
     "conflict": "two different messages under one number",
     "reply": "a reply that no honest robot sends",
+    "flood": "a broadcast among too many forged ones",
     "frame": "a piece that no honest robot sends",
 }
 

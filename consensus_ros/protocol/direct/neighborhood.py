@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.protocol.direct.attempt import Witness
 from consensus_ros.protocol.direct.frames import Greeting, Holds
 from consensus_ros.protocol.direct.neighbor import Neighbor
@@ -23,12 +24,12 @@ class Neighborhood:
         self.boots: frozenset[bytes] = frozenset()  # Of the members.
         self.knew_another = False  # Some neighbour knew an earlier process of this robot.
         self._first_boots: dict[str, bytes] = {}
-        for link in links:
-            link.cargo = "pieces"
 
     def meet(self, holds: Holds) -> None:
         """Forget those whose sessions have ended, and tell the new ones which total we hold."""
-        for link in self._links:
+        # A link that has been released is no longer among `_links`.
+        for link in dict.fromkeys([*self._links, *self.everyone]):
+            link.cargo = "pieces"
             session, known = link.session, self.everyone.get(link)
             if session is (known and known.session):
                 continue
@@ -38,6 +39,8 @@ class Neighborhood:
                 continue
             neighbor = self.everyone[link] = Neighbor(self._endpoint, link, session, self._words)
             self._witness.met(self._endpoint.robot, neighbor)
+            if len(self._first_boots) > MAX_ROBOTS:
+                del self._first_boots[next(iter(self._first_boots))]
             first_boot = self._first_boots.setdefault(link.peer, session.peer_boot)
             neighbor.say(holds)
             neighbor.say(Greeting(knew_another=first_boot != session.peer_boot))

@@ -37,6 +37,8 @@ from consensus_ros.protocol.members.status import list_links
 from consensus_ros.protocol.method import Method
 from consensus_ros.quantities.kind import BadTotal
 
+_NO_GRAPH: Mapping[str, Sequence[str]] = {}
+
 
 class Summing(Method):
     """Makes at most one `attempt` in each epoch, and so one share under each mask."""
@@ -134,7 +136,15 @@ class Summing(Method):
     def describe(self, now: float) -> tuple[Status, str]:
         if line := self._troubles.line:
             return Status.WAITING_FOR_ROBOTS, line
+        if self._is_too_few():
+            count, fewest = len(self.atlas.members), self._fleet.min_participants
+            line = f"only {count} robots reach each other, and min_participants is {fewest}"
+            return Status.WAITING_FOR_ROBOTS, line
         return self._outlook.describe(self.atlas.members, self._awaited, now)
+
+    @property
+    def graph(self) -> Mapping[str, Sequence[str]]:
+        return self.atlas.graph if self._around.members else _NO_GRAPH
 
     @property
     def rounds(self) -> int:
@@ -186,7 +196,7 @@ class Summing(Method):
             self._take_stock(now)
             troubles = self._troubles
             self._ready &= not (troubles.down or troubles.absent or self.atlas.outranked)
-            self._ready &= self.atlas.plan is not None
+            self._ready &= self.atlas.plan is not None and not (self.held or self._is_too_few())
             self._ready &= all(one.greeted for one in self._around.members)
             is_current = self.atlas.least_epoch <= self.epoch and not self._outlook.lapsed
             self._calm = self._ready and is_current and not troubles.line and wake_at > now
@@ -276,6 +286,11 @@ class Summing(Method):
         if not self._steps or self.epoch != after + 1:
             self.attempt.wake()
         return math.inf
+
+    def _is_too_few(self) -> bool:
+        return (
+            self.atlas.plan is not None and len(self.atlas.members) < self._fleet.min_participants
+        )
 
     def _is_running(self) -> bool:
         return self.attempt is not None and self._ended_at == self._retry_at == math.inf

@@ -3,6 +3,7 @@
 import hashlib
 from typing import NamedTuple
 
+from consensus_ros.fleet.limits import MAX_NAME_LENGTH
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import BLANK, Envelope
 from consensus_ros.protocol.links.seal import MOST_SEALED_BYTES
@@ -19,6 +20,8 @@ class Trial(NamedTuple):
 
 def sample_trial(fleet: Fleet) -> Trial:
     """About as long as the longest piece, and no longer."""
-    names = len(fleet.name) + 2 * max(map(len, fleet.robots))
+    names = len(fleet.name) + 2 * (
+        MAX_NAME_LENGTH if fleet.admits_any else max(map(len, fleet.robots))
+    )
     # A tunnel could compress zeros.
     return Trial(BLANK, hashlib.shake_128().digest(MOST_SEALED_BYTES - _SURPLUS_BYTES - names))

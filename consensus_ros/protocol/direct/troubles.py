@@ -28,7 +28,7 @@ class Troubles:
 
     def take(self, neighbor: Neighbor, trouble: Trouble) -> None:
         one, other = (name.decode(errors="replace") for name in trouble[1:])
-        if trouble != NO_TROUBLE and other not in self._fleet.neighbors.get(one, ()):
+        if trouble != NO_TROUBLE and not self._fleet.may_link(one, other):
             raise Refusal("frame")
         neighbor.trouble = trouble
 

@@ -66,7 +66,7 @@ class Adder:
 class Layout:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        flag_words = math.ceil(len(fleet.robots) / 64)
+        flag_words = math.ceil(fleet.capacity / 64)
         self._flag_bytes = WORD_BYTES * flag_words
         self._tail = struct.Struct(f"<{self._flag_bytes}sQ")
         shapes = [quantity.shape for quantity, _ in fleet.parts]

@@ -128,7 +128,7 @@ class Handshake:
 
     def authenticate(self, hello: Hello) -> Verifier:
         if self._admitted and self._admitted[0] == hello.certificate:
-            verifier = self._admitted[1]
+            verifier = self._endpoint.signer.require_valid(self._admitted[1])
         else:
             verifier = self._endpoint.signer.admit(hello.certificate, self._peer)
         self._endpoint.signer.verify(hello, verifier)

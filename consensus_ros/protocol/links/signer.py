@@ -1,6 +1,7 @@
 """Certificates and signatures, as a link uses them."""
 
 from consensus_ros.crypto.identity import BadCertificate, BadSignature, Identity, Verifier
+from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import Signed, signed_bytes
 from consensus_ros.protocol.base.refusal import Refusal
@@ -11,17 +12,30 @@ class Signer:
 
     def __init__(self, fleet: Fleet, identity: Identity) -> None:
         self._revoked = fleet.revoked
-        self._identity = identity
+        self.identity = identity
         self.certificate = identity.certificate
+        self.revocations = RevocationList()
 
     def admit(self, certificate: bytes, robot: str) -> Verifier:
         try:
-            return self._identity.admit(certificate, robot, self._revoked)
+            return self.require_valid(self._admit(certificate, robot))
         except BadCertificate as error:
             raise Refusal(error.reason) from None
 
+    def is_revoked(self, verifier: Verifier) -> bool:
+        return verifier.serial in self.revocations.serials
+
+    def require_valid(self, verifier: Verifier) -> Verifier:
+        """Refuse a key that has been revoked since it was admitted."""
+        if self.is_revoked(verifier):
+            raise Refusal("revoked")
+        return verifier
+
+    def _admit(self, certificate: bytes, robot: str) -> Verifier:
+        return self.identity.admit(certificate, robot, self._revoked)
+
     def sign(self, packet: Signed) -> bytes:
-        return self._identity.sign(signed_bytes(packet))
+        return self.identity.sign(signed_bytes(packet))
 
     def verify(self, packet: Signed, verifier: Verifier) -> None:
         try:

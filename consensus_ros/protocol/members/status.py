@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.refusal import REASONS
-from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.base.report import LinkReport, Status
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.members.membership import Membership
 
+REVOKED = "this robot's certificate is revoked; it needs a new key"
 RECOUNTING = "numbering epochs from zero again, since some robot has driven them to their limit"
 
 
@@ -49,8 +50,25 @@ def advice(link: Link, fleet: Fleet, now: float) -> str:
     return ""
 
 
+def report_link(link: Link, fleet: Fleet, now: float) -> LinkReport:
+    is_live = now < link.live_until
+    return LinkReport(
+        peer=link.peer,
+        state=link_state(link, now),
+        live=is_live,
+        healthy=is_live and not (link.stalled or link.disputed),
+        heard=is_live
+        or bool(link.last_fault or link.lateness.seconds(now) or link.half_works(now)),
+        advice=advice(link, fleet, now),
+        exchanges=link.exchanges,
+        resends=link.resends,
+        round_trip_s=link.pacing.round_trip_s,
+        refused=dict(link.refused),
+    )
+
+
 def describe_outside(
-    membership: Membership, links: Collection[Link], now: float
+    fleet: Fleet, membership: Membership, links: Collection[Link], has_agreed: bool, now: float
 ) -> tuple[Status, str]:
     """The status of an agent that has an input but sits the epoch out, and one line about it."""
     if membership.paused_until is not None:
@@ -60,6 +78,12 @@ def describe_outside(
     available = membership.available(membership.standing.era)
     absent = (link for link in links if link not in available or now >= link.live_until)
     missing = list_links(absent, now)
+    if fleet.auto:
+        short = f"fewer than {membership.needed} other robots are heard and take part"
+        short += f"; waiting for {missing}" if missing else ""
+        if has_agreed:
+            return Status.WITHDRAWN, f"withdrawn: {short}"
+        return Status.WAITING_FOR_ROBOTS, short
     if membership.drops and any(link.exchanges for link in links):
         short = f"withdrawn: fewer than {membership.needed} neighbours take part"
         return Status.WITHDRAWN, f"{short}; waiting for {missing}" if missing else short

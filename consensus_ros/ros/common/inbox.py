@@ -5,6 +5,7 @@ queues an event for each message without limit, so a flood would fill memory and
 """
 
 import threading
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -43,7 +44,8 @@ class Inbox:
         self._node = node
         self._after_turn = after_turn
         self._group = _HiddenGroup()
-        self._subscriptions: list[tuple[Subscription, Callable[[Any], None]]] = []
+        self._subscriptions: dict[str, tuple[Subscription, Callable[[Any], None]]] = {}
+        self._errands: deque[Callable[[], None]] = deque()
         self._stopping = False
         self._thread = threading.Thread(target=self._read, name="inbox", daemon=True)
 
@@ -56,7 +58,7 @@ class Inbox:
         *,
         raw: bool = False,
     ) -> None:
-        """Call this before `start`. Topics take their turns in this order."""
+        """Call this before `start`, or in an errand. Topics take their turns in this order."""
         subscription = self._node.create_subscription(
             message_type,
             topic,
@@ -66,7 +68,15 @@ class Inbox:
             event_callbacks=qos.QUIET_SUBSCRIPTION,
             raw=raw,
         )
-        self._subscriptions.append((subscription, callback))
+        self._subscriptions[topic] = subscription, callback
+
+    def unsubscribe(self, topic: str) -> None:
+        self._node.destroy_subscription(self._subscriptions.pop(topic)[0])
+
+    def run_errand(self, errand: Callable[[], None]) -> None:
+        """Have the inbox's thread call this between two turns."""
+        self._errands.append(errand)
+        self._alarm.trigger()
 
     def start(self) -> None:
         self._thread.start()
@@ -77,12 +87,15 @@ class Inbox:
             self._alarm.trigger()
             self._thread.join()
         self._alarm.destroy()
-        while self._subscriptions:
-            self._node.destroy_subscription(self._subscriptions.pop()[0])
+        for topic in reversed(list(self._subscriptions)):
+            self.unsubscribe(topic)
 
     def _read(self) -> None:
         try:
-            self._take_turns()
+            while not self._stopping and self._node.context.ok():
+                while self._errands:
+                    self._errands.popleft()()
+                self._take_turns()
         except Exception:
             # A shutdown interrupts rclpy with one of several errors.
             if self._node.context.ok():
@@ -98,9 +111,9 @@ class Inbox:
         )
         readers = {
             one.handle.pointer: (one.handle, one.msg_type, one.raw, callback)
-            for one, callback in self._subscriptions
+            for one, callback in self._subscriptions.values()
         }
-        while not self._stopping:
+        while not (self._stopping or self._errands):
             wait_set.clear_entities()
             for reader in readers.values():
                 wait_set.add_subscription(reader[0])

@@ -15,6 +15,9 @@ QUIET_SUBSCRIPTION = SubscriptionEventCallbacks(use_default_callbacks=False)
 EDGE = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Twice a stream's window, for the pieces that only acknowledge.
 PIECES = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
+# Many robots can have news at one moment.
+PRESENCE = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
+REVOCATIONS = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 AGREEMENT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 MEMBERS = AGREEMENT

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from consensus_ros import msg
+from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
 from consensus_ros.protocol.base.messages import Envelope, Hello, Message, Piece
 from consensus_ros.protocol.direct.trial import Trial
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
@@ -24,6 +25,8 @@ MESSAGE_TYPES: dict[type, Any] = {
     Response: msg.Response,
     Trial: msg.Trial,
     Piece: msg.Piece,
+    Beacon: msg.Beacon,
+    Revocations: msg.Revocations,
 }
 
 # A little over the longest message that the bounded fields allow.
@@ -66,7 +69,7 @@ def _layout(kind: Any) -> list[_Field]:
 _LAYOUTS = {kind: _layout(kind) for kind in MESSAGE_TYPES if kind is not Piece}
 
 
-def encode(packet: Message) -> bytes:
+def encode(packet: Message | Broadcast) -> bytes:
     if isinstance(packet, Piece):
         _, _, version, number, sealed = packet
         return _PIECE.pack(_HEADER, number, version, len(sealed)) + sealed
@@ -75,7 +78,7 @@ def encode(packet: Message) -> bytes:
     return _HEADER + body
 
 
-def decode(data: bytes, kind: type[Message]) -> Message:
+def decode(data: bytes, kind: type[Message | Broadcast]) -> Any:
     """The packet in bytes from anyone. Raises Undecodable, and nothing else.
 
     A piece comes without the names of its ends.
@@ -88,7 +91,7 @@ def decode(data: bytes, kind: type[Message]) -> Message:
             if length > min(MOST_SEALED_BYTES, len(data) - _PIECE.size):
                 raise Undecodable
             return Piece("", "", version, number, data[_PIECE.size : _PIECE.size + length])
-        packet: Message = _read(data[len(_HEADER) :], 0, kind)[0]
+        packet = _read(data[len(_HEADER) :], 0, kind)[0]
     except (struct.error, UnicodeDecodeError):
         raise Undecodable from None
     return packet

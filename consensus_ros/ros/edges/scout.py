@@ -8,13 +8,16 @@ import os
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from rclpy.node import Node
 
-from consensus_ros.msg import Hello
+from consensus_ros import msg
+from consensus_ros.protocol.base.broadcasts import Beacon
 from consensus_ros.ros.common import process, qos
 from consensus_ros.ros.common.launcher import LAUNCHER_VARIABLE
+from consensus_ros.ros.edges import codec
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
 
 _NAME = "_scout"
@@ -22,11 +25,16 @@ _FOUND = 3  # An exit status.
 
 
 class Search(NamedTuple):
-    """`topics` has, for each missing neighbour, the hellos from it and the hellos to it."""
+    """`topics` has, for each missing neighbour, the hellos from it and the hellos to it.
+
+    A robot without a live link that could link to anyone gives its name and the `presence` topic.
+    """
 
     domain: FleetDomain
     fleet: str
     topics: Sequence[tuple[str, str]]
+    robot: str = ""
+    presence: str = ""
 
 
 class Scout:
@@ -56,14 +64,28 @@ class Scout:
 
 
 def _listen() -> Node:
-    domain, fleet, topics = json.loads(sys.argv[1])
+    domain, fleet, topics, robot, presence = json.loads(sys.argv[1])
     node = FleetDomain(*domain).join(fleet, _NAME)
     for inward, outward in topics:
-        node.create_subscription(Hello, inward, lambda _: process.stop(_FOUND), qos.EDGE, raw=True)
+        node.create_subscription(
+            msg.Hello, inward, lambda _: process.stop(_FOUND), qos.EDGE, raw=True
+        )
         # It sends nothing, but a neighbour that is cut off as well sees it with its own scout.
-        node.create_publisher(Hello, outward, qos.EDGE)
+        node.create_publisher(msg.Hello, outward, qos.EDGE)
+
+    def hear(data: bytes) -> None:
+        with suppress(codec.Undecodable):
+            if codec.decode(data, Beacon).sender != robot:
+                process.stop(_FOUND)
+
+    if presence:
+        node.create_subscription(msg.Beacon, presence, hear, qos.PRESENCE, raw=True)
+        node.create_publisher(msg.Beacon, presence, qos.PRESENCE)
 
     def look_for_scouts() -> None:
+        publishers = node.get_publishers_info_by_topic(presence) if presence else ()
+        if sum(one.node_name == _NAME for one in publishers) > 1:
+            process.stop(_FOUND)
         for inward, _ in topics:
             if any(one.node_name == _NAME for one in node.get_publishers_info_by_topic(inward)):
                 process.stop(_FOUND)

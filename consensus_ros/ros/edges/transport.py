@@ -1,18 +1,22 @@
-"""The edge topics between one robot and its neighbours."""
+"""The topics between one robot and the others."""
 
 import ctypes
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Set
 from functools import partial
 
 from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
 from consensus_ros.protocol.base.messages import Hello, Message, Piece, ends, kind_name
 from consensus_ros.protocol.choice import packet_kinds
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.inbox import Inbox
 from consensus_ros.ros.edges import codec
+from consensus_ros.ros.edges.airwaves import Airwaves, broadcast_topic
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
 
 _M_MMAP_THRESHOLD = -3
@@ -27,7 +31,8 @@ class Transport:
     """Carries packets on `node`'s domain, or through a node of its own on `domain`.
 
     `deliver(data, kind, peer)` gets each message still serialised, on a thread of the transport.
-    `after_turn` follows each few.
+    `hear` gets each broadcast there, and `after_turn` follows each few. The other methods must
+    not overlap.
     """
 
     def __init__(
@@ -37,56 +42,99 @@ class Transport:
         robot: str,
         domain: FleetDomain | None,
         deliver: Callable[[bytes, type[Message], str], None],
+        hear: Callable[[Broadcast | None], None],
         after_turn: Callable[[], None],
     ) -> None:
         if Piece not in packet_kinds(fleet):
             _map_large_buffers_lazily()
         self._node = node if domain is None else domain.join(fleet.name, robot)
-        self._publishers = {}
-        self._hello_topics: dict[str, tuple[str, str]] = {}
+        self._fleet, self._robot, self._deliver = fleet, robot, deliver
+        # Another node takes no arguments, so the user's remappings are applied here.
+        self._remap: Callable[[str], str] = node.resolve_topic_name
+        # The node itself would remap a name a second time.
+        self._name = self._remap if domain else str
+        self._publishers: dict[str, dict[type, Publisher]] = {}
         self._owns_node = domain is not None
         self._inbox = Inbox(self._node, after_turn)
-
-        def topic(sender: str, receiver: str, kind: type[Message]) -> str:
-            # Another node takes no arguments, so the user's remappings are applied here.
-            return str(node.resolve_topic_name(edge_topic(fleet.name, sender, receiver, kind)))
-
-        # The node itself would remap a name a second time.
-        own = topic if domain else partial(edge_topic, fleet.name)
-
-        def listener(kind: type[Message], peer: str) -> Callable[[bytes], None]:
-            return lambda data: deliver(data, kind, peer)
-
-        for peer in fleet.neighbors[robot]:
-            self._hello_topics[peer] = topic(peer, robot, Hello), topic(robot, peer, Hello)
-            for kind in packet_kinds(fleet):
-                message_type = codec.MESSAGE_TYPES[kind]
-                profile = qos.PIECES if kind is Piece else qos.EDGE
-                self._publishers[peer, kind] = self._node.create_publisher(
-                    message_type,
-                    own(robot, peer, kind),
-                    profile,
-                    event_callbacks=qos.QUIET_PUBLISHER,
-                )
-                self._inbox.subscribe(
-                    message_type, own(peer, robot, kind), listener(kind, peer), profile, raw=True
-                )
+        for peer in () if fleet.auto else fleet.neighbors[robot]:
+            self._advertise(peer)
+            self._subscribe(peer)
+        self.airwaves = Airwaves(
+            self._node,
+            self._inbox,
+            lambda kind: self._name(broadcast_topic(fleet.name, kind)),
+            hear,
+        )
         self._inbox.start()
 
     def send(self, packet: Message) -> None:
-        self._publishers[ends(packet)[1], type(packet)].publish(codec.encode(packet))
+        peer = ends(packet)[1]
+        if peer not in self._publishers:
+            self.keep({peer, *self._publishers})
+        self._publishers[peer][type(packet)].publish(codec.encode(packet))
+
+    def keep(self, peers: Set[str]) -> None:
+        """Have topics for just these neighbours."""
+        for peer in self._publishers.keys() ^ peers:
+            if peer in peers:
+                self._advertise(peer)
+                self._inbox.run_errand(partial(self._subscribe, peer))
+            else:
+                self._withdraw(peer)
+                self._inbox.run_errand(partial(self._unsubscribe, peer))
 
     def hello_topics(self, peer: str) -> tuple[str, str]:
         """From a neighbour and to it, after remapping."""
-        return self._hello_topics[peer]
+        inward, outward = (
+            self._remap(edge_topic(self._fleet.name, *way, Hello))
+            for way in ((peer, self._robot), (self._robot, peer))
+        )
+        return inward, outward
+
+    @property
+    def presence_topic(self) -> str:
+        return self._remap(broadcast_topic(self._fleet.name, Beacon))
 
     def close(self) -> None:
         self._inbox.close()
-        for publisher in self._publishers.values():
-            self._node.destroy_publisher(publisher)
+        self.airwaves.close()
+        for peer in list(self._publishers):
+            self._withdraw(peer)
         if self._owns_node:
             self._node.destroy_node()
             self._node.context.try_shutdown()
+
+    def _topics(
+        self, sender: str, receiver: str
+    ) -> Iterator[tuple[type[Message], str, QoSProfile]]:
+        for kind in packet_kinds(self._fleet):
+            topic = self._name(edge_topic(self._fleet.name, sender, receiver, kind))
+            yield kind, topic, qos.PIECES if kind is Piece else qos.EDGE
+
+    def _advertise(self, peer: str) -> None:
+        self._publishers[peer] = {
+            kind: self._node.create_publisher(
+                codec.MESSAGE_TYPES[kind], topic, profile, event_callbacks=qos.QUIET_PUBLISHER
+            )
+            for kind, topic, profile in self._topics(self._robot, peer)
+        }
+
+    def _withdraw(self, peer: str) -> None:
+        for publisher in self._publishers.pop(peer).values():
+            self._node.destroy_publisher(publisher)
+
+    def _subscribe(self, peer: str) -> None:
+        def listener(kind: type[Message]) -> Callable[[bytes], None]:
+            return lambda data: self._deliver(data, kind, peer)
+
+        for kind, topic, profile in self._topics(peer, self._robot):
+            self._inbox.subscribe(
+                codec.MESSAGE_TYPES[kind], topic, listener(kind), profile, raw=True
+            )
+
+    def _unsubscribe(self, peer: str) -> None:
+        for _, topic, _ in self._topics(peer, self._robot):
+            self._inbox.unsubscribe(topic)
 
 
 def _map_large_buffers_lazily() -> None:

@@ -14,10 +14,13 @@ from rclpy.node import Node
 
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.keystore import load_identity
+from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.revocation_store import load_list
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import load_input
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
@@ -40,6 +43,7 @@ class Files:
     fleet: Fleet
     identity: Identity
     input: tuple[float, ...] | None
+    revocations: RevocationList
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Settings:
     """Without a `fleet_domain`, the edge topics are on the node's own."""
 
     files: Files
+    keystore: Path
     sources: list[SourceSettings]
     input_timeout_s: float
     trusted_domain: bool
@@ -100,15 +105,19 @@ def read_files(parameters: dict[str, Any]) -> Files:
             raise BadInput(f"The parameter {name} is not set. Pass --ros-args -p {name}:=...")
     fleet = load_fleet(Path(parameters["fleet_file"]))
     robot = parameters["robot"]
-    if robot not in fleet.robots:
+    if fleet.admits_any and (fault := robot_name_fault(robot)):
+        raise BadInput(f"The parameter robot {fault}.")
+    if not fleet.admits(robot):
         raise BadInput(
             f"{parameters['fleet_file']}: there is no robot called {robot!r}. Correct the"
             " parameter robot, or add it to the file."
         )
     _check_trust(parameters, fleet)
     input_file = parameters["input_file"]
-    identity = load_identity(expand(parameters["keystore"]), fleet.name, robot)
-    return Files(fleet, identity, load_input(Path(input_file), fleet) if input_file else None)
+    keystore = expand(parameters["keystore"])
+    identity = load_identity(keystore, fleet.name, robot)
+    values = load_input(Path(input_file), fleet) if input_file else None
+    return Files(fleet, identity, values, load_list(keystore, identity))
 
 
 def make_settings(
@@ -133,6 +142,7 @@ def make_settings(
         warnings.warn(text, FleetWarning, stacklevel=1)
     return Settings(
         files=files,
+        keystore=expand(parameters["keystore"]),
         sources=read_sources(parameters, files.fleet),
         input_timeout_s=parameters["input_timeout"],
         trusted_domain=parameters["trusted_domain"],

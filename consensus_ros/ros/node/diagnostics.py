@@ -25,7 +25,12 @@ class Diagnostics:
         self._publish([self._status("", DiagnosticStatus.WARN, NOT_ACTIVE, values)])
 
     def publish(
-        self, report: Report, links: list[LinkReport], refusals: int, bad_input: bool, now: float
+        self,
+        report: Report,
+        links: list[LinkReport],
+        refusals: Mapping[str, int],
+        bad_input: bool,
+        now: float,
     ) -> None:
         healthy = report.status in _HEALTHY and not bad_input
         level = DiagnosticStatus.OK if healthy else DiagnosticStatus.WARN
@@ -36,8 +41,10 @@ class Diagnostics:
             "epoch": report.epoch,
             "rounds": report.rounds,
             "round_rate_hz": self._rate("", report.rounds, now),
-            "refused_inputs": refusals,
+            **{f"refused_{what}": count for what, count in refusals.items()},
         }
+        for gone in self._counts.keys() - {"", *(link.peer for link in links)}:
+            del self._counts[gone]
         robot = self._status("", level, report.detail, values)
         self._publish([robot, *(self._link(link, now) for link in links)])
 

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 from rclpy.serialization import deserialize_message, serialize_message
 
 from consensus_ros.crypto.identity import Identity
+from consensus_ros.crypto.revocation import RevocationList, read_list
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.msg import Agreement
 from consensus_ros.quantities.catalog import KINDS
@@ -59,10 +60,13 @@ def _pack(files: Files) -> Note:
         },
         "identity": [part.hex() for part in (key, own.certificate, own.authority)],
         "values": files.input,
+        "revocations": files.revocations.der.hex(),
     }
 
 
-def _unpack(fleet: Note, identity: list[str], values: list[float] | None) -> Files:
+def _unpack(
+    fleet: Note, identity: list[str], values: list[float] | None, revocations: str
+) -> Files:
     key, certificate, authority = map(bytes.fromhex, identity)
     frozen = {
         "robots": tuple(fleet["robots"]),
@@ -70,10 +74,12 @@ def _unpack(fleet: Note, identity: list[str], values: list[float] | None) -> Fil
         "revoked": frozenset(fleet["revoked"]),
         "quantities": tuple(KINDS[kind](**_frozen(one)) for kind, one in fleet["quantities"]),
     }
+    own = Identity(Ed25519PrivateKey.from_private_bytes(key), certificate, authority)
     return Files(
         Fleet(**{**fleet, **frozen}),
-        Identity(Ed25519PrivateKey.from_private_bytes(key), certificate, authority),
+        own,
         tuple(values) if values else None,
+        read_list(own, bytes.fromhex(revocations)) if revocations else RevocationList(),
     )
 
 

@@ -4,6 +4,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -17,6 +18,7 @@ from consensus_ros.ros.common.arguments import option_values
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.node.agreement import MOVING, NOT_ACTIVE, SHUT_DOWN, Reporter
 from consensus_ros.ros.node.configuration import (
+    Files,
     declare_parameters,
     make_settings,
     read_files,
@@ -60,6 +62,7 @@ class ConsensusNode(LifecycleNode):
         self._enclave = ["", *option_values(args, "--enclave", "-e")][-1]
         self._agent_lock = threading.Lock()
         self._robot: Robot | None = None
+        self._last_files: Files | None = None
         self._finalized = False
         self._reporter = Reporter(self, kept.agreements if kept else {})
         self._diagnostics = Diagnostics(self, self._values["robot"] or self.get_namespace())
@@ -133,6 +136,10 @@ class ConsensusNode(LifecycleNode):
     def _configure(self) -> None:
         kept = self._kept
         files = kept.files if kept and kept.files else read_files(self._values)
+        # A folder that cannot be written must not take a robot back.
+        if self._last_files and self._last_files.identity.authority == files.identity.authority:
+            lists = files.revocations, self._last_files.revocations
+            files = replace(files, revocations=max(lists, key=lambda one: one.number))
         settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
         inputs = kept.inputs if kept else None
         self._robot = Robot(self, settings, self._agent_lock, self._reporter, inputs)
@@ -152,6 +159,7 @@ class ConsensusNode(LifecycleNode):
             robot, self._robot = self._robot, None
         if robot:
             robot.close()
+            self._last_files = robot.files
 
     def _shut_down(self) -> None:
         self._finalized = True
@@ -181,7 +189,7 @@ class ConsensusNode(LifecycleNode):
             return Keepsake(
                 namespace=self.get_namespace(),
                 parameters=values,
-                files=robot.settings.files if robot else None,
+                files=robot.files if robot else None,
                 active=bool(robot and robot.active),
                 inputs=robot.inputs.to_note() if robot else None,
                 agreements=self._reporter.messages,

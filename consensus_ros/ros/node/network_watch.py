@@ -28,7 +28,7 @@ class NetworkWatch:
 
     def must_move(self, links: Sequence[LinkReport], search: Search | None, now: float) -> bool:
         """Whether to replace the process image. `search` is for the neighbours not heard."""
-        action = self.roaming.decide(links, now)
+        action = self.roaming.decide(links, now, bool(search and search.presence))
         wanted = search if action is Action.SCOUT else None
         if self._scout and self._scout.search != wanted:
             self.stop()

@@ -34,9 +34,13 @@ class Roaming:
         self._found = known
         self._found_at = 0.0
 
-    def decide(self, links: Sequence[LinkReport], now: float) -> Action:
-        """Call this about once a second. A node that is not active has no `links`."""
-        found = self._known if links and all(link.heard for link in links) else self._read()
+    def decide(self, links: Sequence[LinkReport], now: float, seeks_any: bool = False) -> Action:
+        """Call this about once a second. A node that is not active has no `links`.
+
+        One that `seeks_any` robot has something to scout for even so.
+        """
+        hears_all = links and not seeks_any and all(link.heard for link in links)
+        found = self._known if hears_all else self._read()
         if found != self._found:
             self._found, self._found_at = found, now
         if not found or found == self._known or now < self._found_at + _SETTLE_S:
@@ -44,4 +48,4 @@ class Roaming:
         recent = sum(now < moved_at + _BLIND_WINDOW_S for moved_at in self.moves)
         if recent < _BLIND_MOVES and not any(link.live for link in links):
             return Action.MOVE
-        return Action.SCOUT if links else Action.STAY
+        return Action.SCOUT if links or seeks_any else Action.STAY

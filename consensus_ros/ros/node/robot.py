@@ -10,6 +10,7 @@ from functools import partial
 from rclpy.node import Node
 
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report, Status
 from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, read_age
@@ -20,10 +21,11 @@ from consensus_ros.ros.edges.fleet_domain import FleetDomain
 from consensus_ros.ros.edges.scout import Search
 from consensus_ros.ros.edges.transport import Transport
 from consensus_ros.ros.node.agreement import Reporter
-from consensus_ros.ros.node.configuration import Settings
+from consensus_ros.ros.node.configuration import Files, Settings
 from consensus_ros.ros.node.diagnostics import Diagnostics
 from consensus_ros.ros.node.driver import Driver, Ticker
 from consensus_ros.ros.node.inputs import Inputs
+from consensus_ros.ros.node.list_keeper import ListKeeper
 from consensus_ros.ros.node.live_input import Reading
 from consensus_ros.ros.node.members import MembersTopic
 from consensus_ros.ros.node.private_topics import PrivateTopics
@@ -59,6 +61,10 @@ class Robot:
         )
         self._next_refusal_log_at = time.monotonic()
         self._arrived: list[tuple[Message | None, str]] = []
+        self._heard: list[Broadcast | None] = []
+        self._lists = ListKeeper(
+            settings.keystore, settings.files.revocations, node.get_logger().warning
+        )
         names = [quantity.name for quantity in self._fleet.quantities]
         self._members = MembersTopic(node, names) if self._fleet.protocol == "direct" else None
         with lock:
@@ -71,6 +77,7 @@ class Robot:
             settings.files.identity.robot,
             settings.fleet_domain,
             self._on_packet,
+            self._heard.append,
             self._take_packets,
         )
         self._private = None
@@ -88,7 +95,8 @@ class Robot:
 
     def activate(self) -> None:
         """Start a new agent, with new session keys, just as a restart would."""
-        agent = Agent(self._fleet, self.settings.files.identity, random.SystemRandom())
+        identity, rng = self.settings.files.identity, random.SystemRandom()
+        agent = Agent(self._fleet, identity, rng, revocations=self._lists.newest)
         continuous = self._fleet.mode == "continuous"
         with self._lock:
             now = time.monotonic()
@@ -109,6 +117,9 @@ class Robot:
             driver, self._driver = self._driver, None
         if driver:
             driver.stop()
+            if self._fleet.auto:
+                with self._lock:
+                    self._transport.keep(set())
             if self._private:
                 self._private.publish_rate([0.0] * self._fleet.dimension)
 
@@ -121,6 +132,11 @@ class Robot:
             self._private.close()
         if self._members:
             self._members.close()
+
+    @property
+    def files(self) -> Files:
+        """With the newest revocation list."""
+        return replace(self.settings.files, revocations=self._lists.newest)
 
     @property
     def active(self) -> bool:
@@ -136,14 +152,19 @@ class Robot:
         now, agent = time.monotonic(), self._driver.agent
         self._driver.step(now)
         links = agent.link_reports(now)
+        refusals = {"inputs": self.inputs.refusals, "broadcasts": agent.presence.refused.total()}
         is_faulty = bool(self.inputs.refusal) or any(one.is_faulty for one in self._sources)
-        diagnostics.publish(self._describe(agent, now), links, self.inputs.refusals, is_faulty, now)
+        diagnostics.publish(self._describe(agent, now), links, refusals, is_faulty, now)
         return links
 
     def search(self, links: Sequence[LinkReport]) -> Search:
         """What a scout needs to look for the neighbours that are not heard."""
         topics = [self._transport.hello_topics(link.peer) for link in links if not link.heard]
-        return Search(self._domain, self._fleet.name, topics)
+        search = Search(self._domain, self._fleet.name, topics)
+        if self._fleet.auto and self._driver and not any(link.live for link in links):
+            robot, presence = self._driver.agent.robot, self._transport.presence_topic
+            return search._replace(topics=[], robot=robot, presence=presence)
+        return search
 
     def _describe(self, agent: Agent, now: float) -> Report:
         report = agent.report(now)
@@ -158,17 +179,26 @@ class Robot:
             self._arrived.append((None, peer))
 
     def _take_packets(self) -> None:
-        arrived, self._arrived = self._arrived, []
+        arrived, self._arrived, heard = self._arrived, [], self._heard.copy()
+        self._heard.clear()
         with self._lock:
             if not self._driver:
                 return
             agent, now = self._driver.agent, time.monotonic()
+            wake_at = agent.wake_at
             for packet, peer in arrived:
                 if packet is None:
                     agent.count_undecodable(peer)
                 else:
                     agent.receive(packet, now, peer)
-            self._driver.step(now)
+            for message in heard:
+                if message is None:
+                    agent.count_undecodable("")
+                else:
+                    agent.hear(message, now)
+            if arrived or agent.wake_at < wake_at:
+                self._driver.step(now)
+        self._lists.keep(agent.revocations)
 
     def _on_input(self, name: str, data: bytes) -> None:
         values, stamp, frame_id = read_vector(data)
@@ -201,6 +231,10 @@ class Robot:
                 self._driver.step(time.monotonic())
 
     def _on_step(self, agent: Agent, now: float) -> None:
+        if self._fleet.auto:
+            self._transport.keep(agent.links.keys())
+        for message in agent.take_broadcasts():
+            self._transport.airwaves.send(message)
         if self._private and self.settings.publish_estimate:
             self._private.publish_estimate(agent.estimate)
         results = agent.take_results()

@@ -22,6 +22,7 @@ from consensus_ros.sim.world import World
 SCENARIOS = ("still", "moving", "churn")
 
 _CHANGES = 2
+_COMINGS_AND_GOINGS = 3
 _PARKED_ROUNDS = 100
 _MOST_DRIVING_STEPS = 2_000
 _MEETING_SPREAD = 1e-3  # Of `bound`.
@@ -34,7 +35,9 @@ def run_scenario(fleet: Fleet, roles: Roles, scenario: str, copies: int, seed: i
     """
     run = _Run(replace(fleet, dimension=fleet.dimension * copies), roles, seed)
     met = False
-    if scenario == "churn":
+    if scenario == "churn" and fleet.auto:
+        run.come_and_go()
+    elif scenario == "churn":
         run.churn()
     else:
         run.world.start_all(run.inputs)
@@ -100,6 +103,21 @@ class _Run:
             self._restart(robot)
         world.network.loss = 0.0
         self._wait(outage_s)
+        self.settle()
+
+    def come_and_go(self) -> None:
+        """One or two robots at a time are switched off or on, while every input stays the same."""
+        world, fleet, rng = self.world, self._fleet, self._rng
+        world.start_all(self.inputs)
+        self.settle()
+        others = [robot for robot in fleet.robots if robot not in self._roles.coalition]
+        for _ in range(_COMINGS_AND_GOINGS):
+            for robot in rng.sample(others, min(len(others), rng.choice([1, 1, 2]))):
+                (world.kill if world.processes[robot] else world.start)(robot)
+            self._wait(2 * fleet.link_timeout_s)
+        for robot in others:
+            if not world.processes[robot]:
+                world.start(robot)
         self.settle()
 
     def drive(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from random import Random
 from statistics import fmean
 
+from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Status
@@ -29,6 +30,7 @@ def run_cheat(
     progress: Progress | None = None,
 ) -> Outcome:
     """Raise `checker.Violation` if a promise breaks. The outcome is that of the honest fleet."""
+    fleet = attended(fleet, inputs or ())
     rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
     robot, victim = rng.sample(rng.choice(fleet.edges), 2)
     checker = (SumCheatChecker if fleet.protocol == "direct" else CheatChecker)(fleet, robot)

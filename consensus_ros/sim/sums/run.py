@@ -14,6 +14,7 @@ def await_sum(
     checker: SumChecker,
     progress: Callable[[str], None] | None = None,
     is_busy: Callable[[], bool] = bool,
+    has_agreed: Callable[[], bool] | None = None,
 ) -> Outcome:
     """Run until all robots agree on their latest inputs and no more come, or plainly never will."""
     fleet, network = world.fleet, world.network
@@ -21,7 +22,7 @@ def await_sum(
     def is_over() -> bool:
         if progress:
             progress(f"{world.now:.2f} s")
-        return not is_busy() and world.agreed_as_one()
+        return not is_busy() and (has_agreed or world.agreed_as_one)()
 
     # A window of words crosses a link in a round trip, or several if much is lost.
     hop_s = 2 * (network.delay_s + network.jitter_s)

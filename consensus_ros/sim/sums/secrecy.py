@@ -67,6 +67,8 @@ class SecrecyChecker(Watcher):
             return
         needed = fleet.min_neighbors if fleet.drops else len(fleet.neighbors[robot])
         require(len(attempt.neighbors) >= needed, f"{robot} made a share with too few masks")
+        enough = len(attempt.plan.members) >= fleet.min_participants
+        require(enough, f"{robot} made a share among fewer than min_participants")
         bare, share, adder = attempt.share, hash(attempt.share.tobytes()), self.layout.adder
         if len(self._covered) >= _KEPT_SAMPLES:
             self._covered.clear()

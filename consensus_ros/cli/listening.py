@@ -1,0 +1,74 @@
+"""What the verbs share that listen to a running fleet."""
+
+import math
+import os
+import time
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from consensus_ros.errors import BadInput
+from consensus_ros.protocol.base.broadcasts import Broadcast
+from consensus_ros.protocol.members.board import Board
+from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
+from consensus_ros.ros.common.process import require_ros
+
+if TYPE_CHECKING:
+    from consensus_ros.ros.post import Post
+
+_USUAL_S = 6.0
+_ROUND_S = 0.25
+
+domain_option = click.option(
+    "--domain",
+    type=click.IntRange(0, MAX_DOMAIN_ID),
+    metavar="N",
+    help="The fleet's DDS domain. Default: ROS_DOMAIN_ID.",
+)
+timeout_option = click.option(
+    "--timeout",
+    "timeout_s",
+    type=float,
+    metavar="S",
+    callback=lambda _context, _option, seconds: _positive(seconds),
+    help="Listen no longer than this. Default: 6, or three beacons' time in a large fleet.",
+)
+
+
+def open_post(fleet: str, domain: int | None) -> "Post":
+    """Raises BadInput without ROS."""
+    if domain is None:
+        text = os.environ.get("ROS_DOMAIN_ID") or "0"
+        if not text.isdecimal() or int(text) > MAX_DOMAIN_ID:
+            raise BadInput(f"ROS_DOMAIN_ID must be a whole number from 0 to {MAX_DOMAIN_ID}.")
+        domain = int(text)
+    require_ros()
+    from consensus_ros.ros.post import Post
+
+    return Post(fleet, domain)
+
+
+def rounds(
+    post: "Post", board: Board, timeout_s: float | None, say: Sequence[Broadcast] = ()
+) -> Iterator[bool]:
+    """Fill the board until the timeout, and say now and then if all should have been heard."""
+    start, first_at = time.monotonic(), math.inf
+    while True:
+        for message in say:
+            post.send(message)
+        for message in post.listen(_ROUND_S):
+            board.hear(message, time.monotonic())
+        now = time.monotonic()
+        interval_s = board.interval_s(now)
+        if board.beacons(now):
+            first_at = min(first_at, now)
+        yield now >= first_at + 2 * interval_s
+        if now >= start + (timeout_s or max(_USUAL_S, 3 * interval_s)):
+            return
+
+
+def _positive(seconds: float | None) -> float | None:
+    if seconds is not None and not seconds > 0:
+        raise BadInput("--timeout must be a positive number of seconds.")
+    return seconds

@@ -1,0 +1,67 @@
+"""`consensus-ros revoke`: put a robot out of a running fleet, for good."""
+
+import time
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from consensus_ros.cli.common import fleet_argument
+from consensus_ros.cli.listening import domain_option, open_post, rounds, timeout_option
+from consensus_ros.crypto.keystore import load_trust
+from consensus_ros.crypto.revocation_store import revoke, serials_of
+from consensus_ros.errors import BadInput
+from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.reading.text import expand
+from consensus_ros.protocol.base.broadcasts import Revocations
+from consensus_ros.protocol.members.board import Board
+
+_AGAIN = "Run this again within the fleet's reach, or copy authority/revoked.pem to a robot's keys."
+
+
+@click.command("revoke")
+@fleet_argument
+@click.argument("robot")
+@click.option("--keys", required=True, metavar="DIR", help="The folder that `keys` wrote.")
+@domain_option
+@timeout_option
+def command(
+    fleet_file: Path, robot: str, keys: str, domain: int | None, timeout_s: float | None
+) -> None:
+    """Revoke every certificate that ROBOT has been given, and tell the running fleet.
+
+    Robots pass the list on, so it is enough that one hears it. It is safe to run this again.
+    """
+    fleet, out = load_fleet(fleet_file), expand(keys)
+    serials = serials_of(out, robot)
+    newest = revoke(out, fleet.name, serials)
+    click.echo(f"{robot} is revoked, in list {newest.number}.")
+    if not fleet.drops and robot in fleet.robots:
+        click.echo(
+            f"Warning: this fleet waits for every robot, so it has no result until {robot} has a "
+            f"new key. Run `keys --replace {robot}`.",
+            err=True,
+        )
+    board = Board(fleet, load_trust(out, fleet.name)[0], newest)
+    try:
+        post = open_post(fleet.name, domain)
+    except BadInput as error:
+        click.echo(f"Warning: no robot was told. {error} {_AGAIN}", err=True)
+        return
+    say = [Revocations(b""), Revocations(newest.der)]
+    with closing(post):
+        for has_waited in rounds(post, board, timeout_s, say):
+            # The fleet knows more than this folder, if that was restored from a backup.
+            for heard in board.lists:
+                if heard != newest and not newest.follows(heard):
+                    newest = revoke(out, fleet.name, serials, heard)
+                    say[-1] = Revocations(newest.der)
+            beacons = board.beacons(time.monotonic())
+            lacking = [name for name, one in beacons.items() if one.revocations != newest.digest]
+            if has_waited and not lacking:
+                break
+    if told := sorted(set(beacons) - set(lacking)):
+        click.echo(f"The list has reached {listed(told, 20)}. Others get it when they meet one.")
+    else:
+        click.echo(f"Warning: no robot has confirmed the list. {_AGAIN}", err=True)

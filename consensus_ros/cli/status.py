@@ -1,0 +1,104 @@
+"""`consensus-ros status`: one table for a running fleet."""
+
+import math
+import sys
+import time
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+from rich import box
+from rich.table import Table
+
+from consensus_ros.cli.common import fleet_argument, json_option, plain_console, print_json
+from consensus_ros.cli.listening import domain_option, open_post, rounds, timeout_option
+from consensus_ros.crypto.keystore import load_trust
+from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.revocation_store import load_list
+from consensus_ros.fleet.file import load_fleet
+from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.reading.text import expand
+from consensus_ros.protocol.base.broadcasts import Revocations
+from consensus_ros.protocol.base.refusal import REASONS
+from consensus_ros.protocol.members.board import Board
+
+
+@click.command("status")
+@fleet_argument
+@click.option(
+    "--keystore",
+    metavar="DIR",
+    help="A folder with the fleet's authority.pem, to verify the beacons. No key is read.",
+)
+@domain_option
+@timeout_option
+@click.option("--watch", is_flag=True, help="Show each change, until Ctrl-C or --timeout.")
+@json_option
+def command(
+    fleet_file: Path,
+    keystore: str | None,
+    domain: int | None,
+    timeout_s: float | None,
+    watch: bool,
+    as_json: bool,
+) -> None:
+    """Listen to a running fleet, and print a row for each robot.
+
+    The status is 1 unless all that should be there agree. Under `topology: auto`, that is all
+    that are heard.
+    """
+    fleet, trust, revocations = load_fleet(fleet_file), None, RevocationList()
+    if keystore:
+        trust, folder = load_trust(expand(keystore), fleet.name)
+        revocations = load_list(folder, trust)
+    board, shown = Board(fleet, trust, revocations), None
+    show = _print_json if as_json else _print_table
+    ask = [Revocations(b"")] if trust else []
+    with closing(open_post(fleet.name, domain)) as post:
+        for has_waited in rounds(post, board, timeout_s or (math.inf if watch else None), ask):
+            now = time.monotonic()
+            if board.lists:
+                ask.clear()
+            if not watch and has_waited and board.has_agreed(now):
+                break
+            if watch and shown != (shown := board.rows(now)):
+                if not as_json:
+                    click.clear()
+                show(board, bool(trust), now)
+    if not watch:
+        show(board, bool(trust), now)
+    if not board.has_agreed(now):
+        sys.exit(1)
+
+
+def _print_json(board: Board, verified: bool, now: float) -> None:
+    print_json(
+        {
+            "agreed": board.has_agreed(now),
+            "verified": verified,
+            "robots": {name: asdict(row) for name, row in board.rows(now).items()},
+            "refused": dict(board.refused),
+        }
+    )
+
+
+def _print_table(board: Board, verified: bool, now: float) -> None:
+    table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), board.rows(now)
+    for heading in ("Robot", "Status", "Detail", "Other settings"):
+        table.add_column(heading, overflow="fold")
+    for name, row in rows.items():
+        table.add_row(name, row.status.replace("_", " "), row.detail, listed(row.differs, 20))
+    console = plain_console()
+    console.print(table)
+    if heard := len(board.beacons(now)):
+        verdict = "agrees" if board.has_agreed(now) else "does not agree as one"
+        console.print(f"\nRobots heard: {heard}. The fleet {verdict}.")
+    else:
+        console.print("\nNo robot is heard. Check --domain, which must be the fleet's.")
+    if verified:
+        console.print("Verified: each row is signed by a robot that the authority has certified.")
+    else:
+        console.print("Not verified: anyone could have sent these rows. Pass --keystore.")
+    for reason, count in board.refused.items():
+        console.print(f"Left out, for {REASONS[reason]}: {count:,}")

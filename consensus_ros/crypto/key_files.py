@@ -1,0 +1,128 @@
+"""Reading the files of a key folder, and writing them so that each is whole or absent."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+import tempfile
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from consensus_ros.errors import BadInput
+from consensus_ros.fleet.reading.permissions import warn_if_readable
+from consensus_ros.fleet.reading.text import plain_text
+
+_VERSION = b"1"
+_VERSION_FILE = "version"
+KEY_FILE = "key.pem"
+CERTIFICATE_FILE = "certificate.pem"
+AUTHORITY_FILE = "authority.pem"
+_MAX_FILE_BYTES = 1 << 18
+COPY_AGAIN = "Copy the whole folder again from where `consensus-ros keys` wrote it."
+
+
+def holds_files(folder: Path) -> bool:
+    return folder.exists() and any(folder.iterdir())
+
+
+def write_folder(folder: Path, key: Ed25519PrivateKey, certificates: dict[str, bytes]) -> None:
+    staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder.parent))
+    try:
+        pem = key.private_bytes(
+            serialization.Encoding.PEM,
+            serialization.PrivateFormat.PKCS8,
+            serialization.NoEncryption(),
+        )
+        write_file(staging / KEY_FILE, pem, 0o600)
+        write_file(staging / _VERSION_FILE, _VERSION + b"\n", 0o644)
+        for name, certificate in certificates.items():
+            write_file(staging / name, certificate_pem(certificate), 0o644)
+        sync_folder(staging)
+        os.rename(staging, folder)  # Fails if the folder has files by now.
+    except BaseException:
+        shutil.rmtree(staging, ignore_errors=True)
+        raise
+    sync_folder(folder.parent)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """For a public file."""
+    staging = path.with_name(f".unfinished-{secrets.token_hex(8)}")
+    try:
+        write_file(staging, content, 0o644)
+        os.replace(staging, path)
+    finally:
+        staging.unlink(missing_ok=True)
+    sync_folder(path.parent)
+
+
+def write_file(path: Path, content: bytes, mode: int) -> None:
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    if os.name != "posix":
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def certificate_pem(certificate: bytes) -> bytes:
+    return x509.load_der_x509_certificate(certificate).public_bytes(serialization.Encoding.PEM)
+
+
+def read_key(folder: Path) -> Ed25519PrivateKey:
+    path = folder / KEY_FILE
+    pem = read_file(path)
+    _check_version(folder / _VERSION_FILE)
+    try:
+        key = serialization.load_pem_private_key(pem, password=None)
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        key = None
+    if not isinstance(key, Ed25519PrivateKey):
+        raise BadInput(f"{path} is not an unencrypted Ed25519 key in PEM. {COPY_AGAIN}")
+    warn_if_readable(path)
+    return key
+
+
+def _check_version(path: Path) -> None:
+    version = read_file(path).strip()
+    if not version.isdigit():
+        raise BadInput(f"{path} does not hold a version number. {COPY_AGAIN}")
+    if version != _VERSION:
+        raise BadInput(
+            f"{path}: this release reads only key folders of version {_VERSION.decode()}. "
+            "Upgrade consensus_ros."
+        )
+
+
+def read_certificate(path: Path) -> bytes:
+    pem = read_file(path)
+    try:
+        return x509.load_pem_x509_certificate(pem).public_bytes(serialization.Encoding.DER)
+    except (ValueError, x509.InvalidVersion):
+        raise BadInput(f"{path} is not a certificate in PEM. {COPY_AGAIN}") from None
+
+
+def read_file(path: Path) -> bytes:
+    """The file as ASCII, however an editor saved it. Empty if it is no text."""
+    try:
+        with path.open("rb") as file:
+            return plain_text(file.read(_MAX_FILE_BYTES), path).encode()
+    except BadInput:
+        return b""
+    except PermissionError:
+        raise BadInput(f"{path}: permission denied. Give it to the user who runs this.") from None
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}. {COPY_AGAIN}") from None

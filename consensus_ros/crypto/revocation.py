@@ -1,0 +1,65 @@
+"""Revocation lists: X.509 CRLs with a rising number, whose dates are never read."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from consensus_ros.crypto.identity import (
+    AUTHORITY_NAME,
+    NOT_AFTER,
+    NOT_BEFORE,
+    Authority,
+    BadCertificate,
+    Trust,
+    x509_name,
+)
+
+MAX_REVOKED = 1400  # As many fit `msg/Revocations`.
+
+
+@dataclass(frozen=True)
+class RevocationList:
+    """The default is that of a fleet that has revoked nothing."""
+
+    number: int = 0
+    serials: frozenset[int] = frozenset()
+    der: bytes = b""
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(self.der).digest()[:8] if self.der else b""
+
+    def follows(self, other: "RevocationList") -> bool:
+        """An authority that was restored from a backup could otherwise take a robot back."""
+        return self.number > other.number and self.serials >= other.serials
+
+
+def sign_list(authority: Authority, number: int, serials: Iterable[int]) -> RevocationList:
+    revoked = frozenset(serials)
+    builder = (
+        x509.CertificateRevocationListBuilder()
+        .issuer_name(x509_name(authority.fleet, AUTHORITY_NAME))
+        .last_update(NOT_BEFORE)
+        .next_update(NOT_AFTER)
+        .add_extension(x509.CRLNumber(number), critical=False)
+    )
+    for serial in sorted(revoked):
+        entry = x509.RevokedCertificateBuilder().serial_number(serial).revocation_date(NOT_BEFORE)
+        builder = builder.add_revoked_certificate(entry.build())
+    der = builder.sign(authority.key, None).public_bytes(Encoding.DER)
+    return RevocationList(number, revoked, der)
+
+
+def read_list(trust: Trust, der: bytes) -> RevocationList:
+    """Raises BadCertificate. A stranger's bytes never reach the parser."""
+    trust.vouch(der)
+    try:
+        parsed = x509.load_der_x509_crl(der)
+        number = parsed.extensions.get_extension_for_class(x509.CRLNumber).value.crl_number
+        return RevocationList(number, frozenset(entry.serial_number for entry in parsed), der)
+    except Exception:  # The parser's exceptions differ between versions and share no base.
+        raise BadCertificate("certificate", "the revocation list cannot be read") from None

@@ -1,0 +1,120 @@
+"""The newest revocation list, as `revoked.pem` in the authority's folder and in each robot's."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from consensus_ros.crypto.identity import (
+    AUTHORITY_NAME,
+    BadCertificate,
+    Trust,
+    fingerprint,
+    serial_of,
+)
+from consensus_ros.crypto.key_files import (
+    AUTHORITY_FILE,
+    read_certificate,
+    read_file,
+    replace_file,
+)
+from consensus_ros.crypto.keystore import issued_certificates, load_authority
+from consensus_ros.crypto.revocation import MAX_REVOKED, RevocationList, read_list, sign_list
+from consensus_ros.errors import BadInput
+from consensus_ros.fleet.names import suggestion
+
+_FILE = "revoked.pem"
+
+
+def load_list(folder: Path, trust: Trust) -> RevocationList:
+    """Raises BadInput for a damaged one, since going on without it would take robots back."""
+    path = folder / _FILE
+    if not os.path.exists(path):
+        return RevocationList()
+    pem = read_file(path)
+    try:
+        return read_list(trust, x509.load_pem_x509_crl(pem).public_bytes(Encoding.DER))
+    except (ValueError, x509.InvalidVersion, BadCertificate):
+        raise BadInput(
+            f"{path} is not a revocation list of this authority. Copy {_FILE} from another key "
+            "folder of the fleet."
+        ) from None
+
+
+def store_list(folder: Path, revocations: RevocationList) -> None:
+    """Raises OSError."""
+    replace_file(folder / _FILE, x509.load_der_x509_crl(revocations.der).public_bytes(Encoding.PEM))
+
+
+def serials_of(out: Path, robot: str) -> frozenset[int]:
+    """Of every certificate that the robot was given. Raises BadInput."""
+    issued = issued_certificates(out)
+    if robot not in issued:
+        advice = suggestion(robot, issued, "Check the name, and the folder.")
+        raise BadInput(f"{out}: the authority there has certified no robot {robot!r}. {advice}")
+    return frozenset(serial_of(read_certificate(path)) for path in issued[robot])
+
+
+def revoked_fingerprints(out: Path, revocations: RevocationList) -> set[str]:
+    """Of the certificates in `out` that are on the list."""
+    paths = chain(*issued_certificates(out).values()) if revocations.serials else ()
+    certificates = map(read_certificate, paths)
+    return {fingerprint(one) for one in certificates if serial_of(one) in revocations.serials}
+
+
+def revoke(
+    out: Path, fleet_name: str, serials: frozenset[int], heard: RevocationList | None = None
+) -> RevocationList:
+    """Add to the list in `out`, which then also follows any that was `heard` from the fleet.
+
+    With nothing to add, it signs none. So an interrupted run can be repeated. Raises BadInput.
+    """
+    folder, heard = out / AUTHORITY_NAME, heard or RevocationList()
+    authority = load_authority(folder, fleet_name)
+    try:
+        with _locked(folder):
+            newest = load_list(folder, Trust(authority.certificate))
+            is_behind = bool(heard.der) and heard != newest and not newest.follows(heard)
+            if is_behind or not serials <= newest.serials:
+                serials |= newest.serials | heard.serials
+                if len(serials) > MAX_REVOKED:
+                    raise BadInput(
+                        f"A list holds at most {MAX_REVOKED:,} certificates. Make all keys afresh."
+                    )
+                newest = sign_list(authority, max(newest.number, heard.number) + 1, serials)
+                store_list(folder, newest)
+            hand_out(out, Trust(authority.certificate), newest)
+    except OSError as error:
+        raise BadInput(f"{out}: cannot write the list there ({error.strerror}).") from None
+    return newest
+
+
+def hand_out(out: Path, trust: Trust, newest: RevocationList) -> None:
+    """Put the list in the robots' folders in `out`, so that a copy of one has it from the start."""
+    for path in out.glob(f"[!.]*/{AUTHORITY_FILE}") if newest.der else ():
+        # A robot that runs from such a folder can have a later one.
+        with suppress(BadInput, OSError):
+            if read_certificate(path) == trust.authority and newest.follows(
+                load_list(path.parent, trust)
+            ):
+                store_list(path.parent, newest)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Two runs at once would each sign a list without the other's robot."""
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

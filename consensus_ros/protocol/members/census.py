@@ -1,0 +1,90 @@
+"""Whom a robot hears. A beacon proves nothing fresh, so this only suggests whom to greet."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from consensus_ros.crypto.identity import Verifier
+from consensus_ros.fleet.graphs.rings import Seat, seat
+from consensus_ros.fleet.limits import MAX_ROBOTS
+from consensus_ros.protocol.base.broadcasts import Beacon, tag, tags
+from consensus_ros.protocol.base.messages import VERSION
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.members.gate import Gate
+from consensus_ros.protocol.members.herald import FORGOTTEN_AFTER, interval_s
+
+_MOST_HEARD = 2 * MAX_ROBOTS
+
+
+@dataclass(eq=False)
+class Heard:
+    """A robot's last beacon. `fits` says that it has our settings, and `ready` also an input."""
+
+    beacon: Beacon
+    verifier: Verifier
+    at: float
+    until: float
+    fits: bool
+    ready: bool
+    asks_us: bool
+
+
+class Census:
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._own = endpoint
+        self._tag = tag(endpoint.robot)
+        self._gate = Gate(endpoint.signer)
+        self._longest_s = interval_s(endpoint.fleet, _MOST_HEARD)
+        self.heard: dict[str, Heard] = {}
+        self._seats = [seat(ring, endpoint.robot) for ring in range(2)]
+        self._rings: list[list[Seat]] = [[], []]
+
+    def take(self, beacon: Beacon, live_boot: bytes | None, now: float) -> bool:
+        """Say whether a beacon may change the choice of links, or raise `Refusal`.
+
+        `live_boot` names the sender's process, if a live link has shown that.
+        """
+        fleet, name = self._own.fleet, beacon.sender
+        last = self.heard.get(name)
+        if beacon.version != VERSION or beacon.fleet != fleet.name:
+            raise Refusal("version" if beacon.version != VERSION else "fleet")
+        if last is None and (not fleet.may_link(self._own.robot, name) or self._is_full()):
+            raise Refusal("robot")
+        is_old = last and last.beacon.boot == beacon.boot and beacon.number <= last.beacon.number
+        if is_old or (last and live_boot == last.beacon.boot != beacon.boot):
+            raise Refusal("replayed")
+        known = last.verifier if last and last.beacon.certificate == beacon.certificate else None
+        verifier = self._gate.check(beacon, known, now)
+        fits = beacon.digest == fleet.digest
+        until = now + FORGOTTEN_AFTER * min(beacon.interval_ms / 1e3, self._longest_s)
+        ready = fits and beacon.status != Status.WAITING_FOR_INPUT
+        asks_us = fits and self._tag in tags(beacon.asks)
+        self.heard[name] = Heard(beacon, verifier, now, until, fits, ready, asks_us)
+        if last is None:
+            for ring, seats in enumerate(self._rings):
+                insort(seats, seat(ring, name))
+            return True
+        return (last.ready, last.asks_us, last.beacon.boot) != (ready, asks_us, beacon.boot)
+
+    def expire(self, now: float, linked: set[str]) -> None:
+        """Forget the revoked, and those that have fallen silent unless they are `linked`."""
+        is_revoked = self._own.signer.is_revoked
+        for name, one in list(self.heard.items()):
+            if (now >= one.until and name not in linked) or is_revoked(one.verifier):
+                del self.heard[name]
+                for ring, seats in enumerate(self._rings):
+                    del seats[bisect_left(seats, seat(ring, name))]
+
+    def walk(self, ring: int, way: int) -> Iterator[str]:
+        """The robots that are ready, from this one's seat on a ring. `way` is 1 or -1."""
+        seats = self._rings[ring]
+        start = bisect_left(seats, self._seats[ring]) - (way < 0)
+        for step in range(len(seats)):
+            name = seats[(start + way * step) % len(seats)][1]
+            if self.heard[name].ready:
+                yield name
+
+    def _is_full(self) -> bool:
+        return len(self.heard) >= _MOST_HEARD

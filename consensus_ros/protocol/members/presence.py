@@ -1,0 +1,139 @@
+"""A robot's part in what the whole fleet hears: beacons, revocations and, under `auto`, links."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.settings import differing_settings
+from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
+from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.report import Report
+from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.members.census import Census
+from consensus_ros.protocol.members.courier import Courier
+from consensus_ros.protocol.members.herald import Herald, interval_s
+from consensus_ros.protocol.members.linker import Linker
+from consensus_ros.protocol.members.paths import Graph
+
+# In shortest intervals between beacons: the pauses between two choices of links.
+_SOONEST = 1 / 32
+_WHILE_BUSY = 1 / 4
+
+
+class Presence:
+    """Broadcasts collect in `outbox`. The links are due for another choice at `choose_at`."""
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        links: Mapping[str, Link],
+        bulletin: Bulletin,
+        report: Callable[[float], Report],
+    ) -> None:
+        self._own, self._links, self._bulletin = endpoint, links, bulletin
+        self._fleet = fleet = endpoint.fleet
+        self._interval_s = interval_s(fleet)
+        self._herald, self._courier = Herald(endpoint, report), Courier(endpoint)
+        self.census = Census(endpoint)
+        self.linker = Linker(fleet, endpoint.robot, self.census, endpoint.rng)
+        self.outbox: list[Broadcast] = []
+        self.refused: Counter[str] = Counter()
+        self._chosen_at = -math.inf
+        self.choose_at = -math.inf if fleet.auto else math.inf
+        self._cuts: tuple[str, ...] = ()
+        self._cuts_since = math.inf
+        self._misfits = ""
+
+    @property
+    def due_at(self) -> float:
+        return min(self._herald.due_at, self._courier.due_at, self.choose_at)
+
+    @property
+    def is_revoked(self) -> bool:
+        signer = self._own.signer
+        return signer.identity.serial in signer.revocations.serials
+
+    def hear(self, message: Broadcast, now: float) -> bool:
+        """Say whether that was a newer revocation list."""
+        try:
+            if isinstance(message, Beacon):
+                self._take_beacon(message, now)
+            elif self._courier.take(message, now):
+                self._herald.hurry()
+                self.stir()
+                return True
+        except Refusal as refusal:
+            self.refused[refusal.reason] += 1
+        return False
+
+    def stir(self) -> None:
+        """Something has changed that bears on the choice of links."""
+        if self._fleet.auto:
+            self.choose_at = min(self.choose_at, self._chosen_at + _SOONEST * self._interval_s)
+
+    def announce_input(self) -> None:
+        """The robot has an input again, so others may want it."""
+        self._herald.hurry()
+
+    def choose(self, graph: Graph, ready: bool, now: float) -> set[str]:
+        """The robots to have links to."""
+        live = {
+            peer for peer, link in self._links.items() if link.session and link.session.confirmed
+        }
+        on_trial = [
+            peer for peer, link in self._links.items() if link.half_works(now) and peer not in live
+        ]
+        self.census.expire(now, live)
+        asks, links = self.linker.choose(live, on_trial, graph, ready, now)
+        if self.is_revoked:
+            asks = links = set()
+        self._herald.ask(asks)
+        self._chosen_at = now
+        self.choose_at = now + self._interval_s * (_WHILE_BUSY if self.linker.busy else 1)
+        self._take_stock(now)
+        return links
+
+    def speak(self, now: float) -> None:
+        if now >= self._courier.due_at:
+            self.outbox.append(self._courier.poll(now))
+        if now >= self._herald.due_at:
+            robots = len(self.census.heard) + 1 if self._fleet.auto else self._fleet.capacity
+            self.outbox += filter(None, [self._herald.poll(robots, now)])
+
+    def remarks(self, agreed: bool, now: float) -> list[str]:
+        """What to add to the robot's status."""
+        remarks = [self._misfits] if self._misfits and not agreed else []
+        if now >= self._cuts_since:
+            remarks.append(self._cut_line())
+        return remarks
+
+    def _take_beacon(self, beacon: Beacon, now: float) -> None:
+        if beacon.sender == self._own.robot:
+            return
+        self._courier.compare(beacon.revocations, now)
+        if self._fleet.auto:
+            link = self._links.get(beacon.sender)
+            session = link.session if link and now < link.live_until else None
+            if self.census.take(beacon, session.peer_boot if session else None, now):
+                self.stir()
+
+    def _take_stock(self, now: float) -> None:
+        misfits = sorted(name for name, one in self.census.heard.items() if not one.fits)
+        self._misfits = ""
+        if misfits:
+            keys = differing_settings(self._fleet, self.census.heard[misfits[0]].beacon.settings)
+            self._misfits = f"refusing {listed(misfits, 3)}: other fleet settings"
+            self._misfits += f" ({listed(keys)})" if keys else ""
+            self._bulletin.notice(self._misfits, now)
+        if self.linker.reach.cuts != self._cuts:
+            self._cuts = self.linker.reach.cuts
+            # Most are mended by then.
+            self._cuts_since = now + 2 * self._fleet.link_timeout_s if self._cuts else math.inf
+        if now >= self._cuts_since:
+            self._bulletin.notice(self._cut_line(), now)
+
+    def _cut_line(self) -> str:
+        return f"cut robots, each of which learns the sum of each side: {listed(self._cuts)}"

@@ -1,0 +1,5 @@
+fleet: any
+robots: any
+protocol: direct
+bound: 1000
+period: 0

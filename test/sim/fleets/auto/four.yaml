@@ -1,0 +1,6 @@
+fleet: four
+robots: [a, b, c, d]
+topology: auto
+protocol: direct
+bound: 1000
+period: 0
