@@ -66,8 +66,8 @@ def test_damage_raises_nothing_but_bad_certificate(start, length, junk):
 
 @pytest.mark.parametrize("year", [1971, 2999])
 def test_dates_are_ignored(monkeypatch, year):
-    monkeypatch.setattr(identity, "_NOT_BEFORE", datetime(year, 1, 1))
-    monkeypatch.setattr(identity, "_NOT_AFTER", datetime(year, 1, 2))
+    monkeypatch.setattr(identity, "NOT_BEFORE", datetime(year, 1, 1))
+    monkeypatch.setattr(identity, "NOT_AFTER", datetime(year, 1, 2))
     dated = AUTHORITY.issue("two", Random(4))
     ONE.admit(dated.certificate, "two", frozenset()).verify(dated.sign(b"go"), b"go")
 

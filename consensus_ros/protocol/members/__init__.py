@@ -1,1 +1,1 @@
-"""Which epoch a robot is in, and with which neighbours."""
+"""Who is there, whom a robot links to, and with which neighbours it is in which epoch."""

@@ -75,7 +75,7 @@ class Linker:
         if ready and now >= self._asks_from:
             wanted = list(dict.fromkeys(self._on_rings(live, now)))
             is_waiting = any(self._is_promising(name, live, now) for name in wanted)
-            self.settled |= not is_waiting
+            self.settled |= not is_waiting or now >= self._asks_from + _PROMPT * self._timeout_s
             if not is_waiting:
                 wanted += self._choose_bridge(live, now)
         heard = self._census.heard
@@ -85,13 +85,16 @@ class Linker:
         self._release_at = {name: at for name, at in self._release_at.items() if name in links}
 
         new = [*on_trial, *(name for name in wanted if name not in live)]
-        new = sorted(dict.fromkeys(new), key=self._doubt)[:_MOST_UNANSWERED]
+        new = sorted(dict.fromkeys(new), key=lambda name: not self._is_promising(name, live, now))
+        new = sorted(new, key=self._doubt)[:_MOST_UNANSWERED]
         accepted = [name for name in sorted(offered - live) if self._has_spoken(name)]
         for name in sorted(dict.fromkeys(new + accepted), key=self._doubt):
             if len(links) < MAX_NEIGHBORS:
                 links.add(name)
         for name, record in self._records.items():
             if name not in links:
+                if now >= record.greeted_at + _PROMPT * self._timeout_s:
+                    self._fail(name, now)
                 record.greeted_at = record.live_at = math.inf
         for name in links - live:
             record = self._records.setdefault(name, _Record())
@@ -110,14 +113,17 @@ class Linker:
                 continue
             if name not in heard:
                 del self._records[name]
-                continue
-            has_died = record.live_at < math.inf
-            if has_died or now >= record.greeted_at + _PATIENCE * timeout_s:
-                was_good = has_died and now > record.live_at + _GOOD_LINK * timeout_s
-                longer = min(2 * record.backoff or 0.25, _LONGEST_BACKOFF)
-                record.backoff = 0.0 if was_good else longer
-                record.failed_at, record.doubtful, record.boot = now, True, heard[name].beacon.boot
-                record.greeted_at = record.live_at = math.inf
+            elif record.live_at < math.inf or now >= record.greeted_at + _PATIENCE * timeout_s:
+                self._fail(name, now)
+
+    def _fail(self, name: str, now: float) -> None:
+        """A link that comes and goes keeps the whole fleet summing, so each return is later."""
+        record = self._records[name]
+        was_good = now > record.live_at + _GOOD_LINK * self._timeout_s
+        record.backoff = 0.0 if was_good else min(2 * record.backoff or 0.25, _LONGEST_BACKOFF)
+        record.failed_at, record.doubtful = now, True
+        record.greeted_at = record.live_at = math.inf
+        record.boot = self._census.heard[name].beacon.boot
 
     def _on_rings(self, live: set[str], now: float) -> Iterator[str]:
         for ring, reach in enumerate(reaches(self._fleet.min_neighbors)):

@@ -19,7 +19,7 @@ from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.world import World
 
-FLEETS = sorted((Path(__file__).parents[1] / "fleets" / "direct").glob("*.yaml"))
+FLEETS = sorted((Path(__file__).parents[1] / "fleets").glob("*/*.yaml"))
 
 
 @pytest.mark.parametrize("path", FLEETS, ids=lambda path: path.stem)

@@ -1,0 +1,64 @@
+"""Robots that run the engine's beacons and choice of links, but no sessions and no sums.
+
+A thousand whole engines would each hold the links of all the others. Here a link is live as soon as
+both ends have chosen it.
+"""
+
+from types import SimpleNamespace
+
+from consensus_ros.crypto.identity import Authority
+from consensus_ros.fleet.file import make_fleet
+from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.report import Report, Status
+from consensus_ros.protocol.links.endpoint import Endpoint, draw_boot
+from consensus_ros.protocol.members.presence import Presence
+from consensus_ros.sim.plaintext import PlainSigner
+
+STEP_S = 0.05
+REPORT = Report(Status.AGREED, "", None, 0, 0)
+SESSION = SimpleNamespace(confirmed=True, peer_boot=None)
+LIVE = SimpleNamespace(session=SESSION, live_until=0, half_works=lambda now: False)
+
+
+class Crowd:
+    def __init__(self, size, rng):
+        fleet = make_fleet(fleet="crowd", robots="any", protocol="direct")
+        authority = Authority.generate(fleet.name, rng)
+        self.now, self.beacons = 0.0, 0
+        self._live = {f"r{place}": {} for place in range(size)}
+        self._chosen = {robot: set() for robot in self._live}
+        self._graph, self._robots = {}, {}
+        for robot, live in self._live.items():
+            signer = PlainSigner(fleet, authority.issue(robot, rng))
+            endpoint = Endpoint(fleet, robot, draw_boot(rng), signer, rng)
+            self._robots[robot] = Presence(endpoint, live, Bulletin(), lambda now: REPORT)
+
+    @property
+    def links(self):
+        return [(robot, peer) for robot, peers in self._live.items() for peer in peers]
+
+    def run_for(self, seconds):
+        for _ in range(round(seconds / STEP_S)):
+            self.now += STEP_S
+            self._step(self.now)
+
+    def _step(self, now):
+        for robot, presence in self._robots.items():
+            if now >= presence.choose_at:
+                self._chosen[robot] = presence.choose(self._graph, True, now)
+            presence.speak(now)
+        for presence in self._robots.values():
+            for beacon in presence.outbox:
+                self.beacons += 1
+                for other in self._robots.values():
+                    other.hear(beacon, now)
+            presence.outbox.clear()
+        graph = {
+            robot: sorted(peer for peer in peers if robot in self._chosen[peer])
+            for robot, peers in self._chosen.items()
+        }
+        if graph != self._graph:
+            self._graph = graph
+            for robot, live in self._live.items():
+                live.clear()
+                live.update(dict.fromkeys(graph[robot], LIVE))

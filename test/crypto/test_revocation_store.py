@@ -1,0 +1,88 @@
+"""Revocation lists on disk."""
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from cryptography import x509
+
+from consensus_ros.crypto.keystore import load_authority, load_identity, load_trust, write_keys
+from consensus_ros.crypto.revocation import MAX_REVOKED, read_list, sign_list
+from consensus_ros.crypto.revocation_store import load_list, revoke, serials_of
+from consensus_ros.errors import BadInput
+
+pytestmark = pytest.mark.filterwarnings("ignore::consensus_ros.errors.FleetWarning")
+
+
+@pytest.fixture
+def keys(tmp_path):
+    """Those of format version 1."""
+    return shutil.copytree(
+        Path(__file__).parents[1] / "fixtures" / "v1" / "keys", tmp_path / "keys"
+    )
+
+
+def revoke_robot(keys, robot, heard=None):
+    return revoke(keys, "fixture", serials_of(keys, robot), heard)
+
+
+def test_a_list_is_a_standard_crl_that_each_folder_gets(keys):
+    a, b = (load_identity(keys / robot, "fixture", robot) for robot in "ab")
+    shutil.rmtree(keys / "b")
+    newest = revoke_robot(keys, "b")
+    assert newest == revoke_robot(keys, "b") == load_list(keys / "a", a)
+    assert (newest.number, newest.serials) == (1, {b.serial})
+    parsed = x509.load_pem_x509_crl((keys / "authority" / "revoked.pem").read_bytes())
+    assert parsed.is_signature_valid(x509.load_der_x509_certificate(a.authority).public_key())
+    assert revoke_robot(keys, "a").follows(newest)
+
+
+@pytest.mark.parametrize("step", ["fsync", "replace", "rename"])
+def test_an_interrupted_run_loses_nothing_and_can_be_repeated(keys, monkeypatch, step):
+    first, real = revoke_robot(keys, "a"), getattr(os, step)
+    trust = load_trust(keys, "fixture")[0]
+
+    def work(robot):
+        write_keys("fixture", [robot], keys)
+        return revoke_robot(keys, robot)
+
+    for allowed in range(14):
+        left = iter(range(allowed))
+
+        def fail(*arguments, left=left):
+            if next(left, None) is None:
+                raise KeyboardInterrupt
+            return real(*arguments)
+
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+            patch.setattr(os, step, fail)
+            work(f"new{allowed}")
+        assert load_list(keys / "authority", trust).serials >= first.serials
+        newest = work(f"new{allowed}")
+        assert len(newest.serials) == newest.number == allowed + 2
+        assert load_list(keys / "c", trust) == newest
+
+
+def test_an_authority_from_a_backup_takes_in_what_the_fleet_knows(keys, tmp_path):
+    backup = shutil.copytree(keys, tmp_path / "backup")
+    known, forked = revoke_robot(keys, "a"), revoke_robot(backup, "b")
+    merged = revoke_robot(backup, "b", known)
+    assert merged.follows(known) and merged.follows(forked)
+
+
+def test_a_damaged_list_and_an_unknown_robot_get_one_line(keys):
+    with pytest.raises(BadInput, match="certified no robot 'd'"):
+        serials_of(keys, "d")
+    (keys / "a" / "revoked.pem").write_text("-----BEGIN")
+    with pytest.raises(BadInput, match="not a revocation list"):
+        load_list(keys / "a", load_trust(keys / "a", "fixture")[0])
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, MAX_REVOKED])
+def test_a_list_of_any_length_is_read_and_fits_its_message(keys, count):
+    authority = load_authority(keys / "authority", "fixture")
+    signed = sign_list(authority, 7, range(2**126, 2**126 + count))
+    assert read_list(load_trust(keys, "fixture")[0], signed.der) == signed
+    assert len(signed.der) <= 50_000

@@ -1,0 +1,73 @@
+"""What `status` makes of beacons."""
+
+from random import Random
+
+from auto_support import auto_world, revocations
+
+from consensus_ros.crypto.identity import Authority, Trust
+from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.fleet.file import make_fleet
+from consensus_ros.protocol.base.messages import signed_bytes
+from consensus_ros.protocol.members.board import Board
+
+
+def board_of(world, verified=True):
+    trust = Trust(world.authority.certificate) if verified else None
+    board = Board(world.fleet, trust, RevocationList())
+    world.on_broadcast = lambda _, message: board.hear(message, world.now)
+    world.run_for(2.5)
+    return board
+
+
+def test_all_that_are_on_must_agree_as_one_group():
+    world = auto_world(7, on=range(6), plaintext=False)
+    board = board_of(world)
+    rows = board.rows(world.now)
+    assert board.has_agreed(world.now) and [row.heard for row in rows.values()] == [1] * 6 + [0]
+    world.network.cuts = {(f"r{a}", f"r{b}") for a in range(3) for b in range(3, 6)}
+    world.run_for(15)
+    assert {row.status for row in board.rows(world.now).values()} == {"agreed", "not_heard"}
+    assert not board.has_agreed(world.now)
+
+
+def test_a_row_names_the_setting_that_differs_and_a_revoked_robot_is_not_missed():
+    world = auto_world(4, on=range(3), plaintext=False)
+    settings = {"protocol": "direct", "topology": "auto", "period": 0, "bound": 5}
+    world.start("r3", fleet=make_fleet(fleet="lab", robots=world.fleet.robots, **settings))
+    board = board_of(world)
+    assert board.rows(world.now)["r3"].differs == ["bound"] and not board.has_agreed(world.now)
+    board.hear(revocations(world, 1, "r3"), world.now)
+    assert board.rows(world.now)["r3"].status == "revoked" and board.has_agreed(world.now)
+
+
+def test_a_strangers_beacon_is_left_out_or_shown_as_plain_text():
+    world = auto_world(4, on=range(3), plaintext=False)
+    world.run_for(1)
+    stranger = Authority.generate("lab", Random(1)).issue("r3", Random(2))
+    forged = world.beacons[-1]._replace(
+        sender="r3", certificate=stranger.certificate, detail="\x1b[2J\n\u202ehi", status=99
+    )
+    forged = forged._replace(signature=stranger.sign(signed_bytes(forged)))
+    checking, trusting = board_of(world), board_of(world, verified=False)
+    for board in (checking, trusting):
+        board.hear(forged, world.now)
+        for number in range(5000):
+            board.hear(forged._replace(sender=f"x{number}", certificate=b""), world.now)
+        board.hear(forged._replace(sender="\x1b[2J"), world.now)
+    row = checking.rows(world.now)["r3"]
+    assert not row.heard and "another authority" in row.detail
+    assert len(checking.rows(world.now)) == 4
+    row = trusting.rows(world.now)["r3"]
+    assert (row.status, row.detail) == ("unknown", "?[2J??hi")
+    assert len(trusting.rows(world.now)) == 2000
+
+
+def test_a_replayed_beacon_does_not_take_a_live_robots_row():
+    world = auto_world(3, plaintext=False)
+    world.run_for(0.1)
+    old = world.beacons[0]
+    world.kill(old.sender)
+    world.start(old.sender)
+    board = board_of(world)
+    board.hear(old, world.now)
+    assert board.has_agreed(world.now)
