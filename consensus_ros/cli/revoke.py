@@ -17,26 +17,30 @@ from consensus_ros.fleet.reading.text import expand
 from consensus_ros.protocol.base.broadcasts import Revocations
 from consensus_ros.protocol.members.board import Board
 
-_AGAIN = "Run this again within the fleet's reach, or copy authority/revoked.pem to a robot's keys."
+_AGAIN = "Send the list again within the fleet's reach, by running this without the robot's name."
 
 
 @click.command("revoke")
 @fleet_argument
-@click.argument("robot")
+@click.argument("robot", required=False)
 @click.option("--keys", required=True, metavar="DIR", help="The folder that `keys` wrote.")
 @domain_option
 @timeout_option
 def command(
-    fleet_file: Path, robot: str, keys: str, domain: int | None, timeout_s: float | None
+    fleet_file: Path, robot: str | None, keys: str, domain: int | None, timeout_s: float | None
 ) -> None:
     """Revoke every certificate that ROBOT has been given, and tell the running fleet.
 
-    Robots pass the list on, so it is enough that one hears it. It is safe to run this again.
+    Robots pass the list on, so it is enough that one hears it. Without ROBOT, this only
+    sends the list again.
     """
     fleet, out = load_fleet(fleet_file), expand(keys)
-    serials = serials_of(out, robot)
+    serials = serials_of(out, robot) if robot else frozenset()
     newest = revoke(out, fleet.name, serials)
-    click.echo(f"{robot} is revoked, in list {newest.number}.")
+    if not newest.der:
+        raise BadInput(f"{out}: nothing is revoked yet. Name the robot to revoke.")
+    if robot:
+        click.echo(f"Every key that {robot} has been given is revoked, in list {newest.number}.")
     if not fleet.drops and robot in fleet.robots:
         click.echo(
             f"Warning: this fleet waits for every robot, so it has no result until {robot} has a "

@@ -97,7 +97,7 @@ def _print_table(board: Board, verified: bool, now: float) -> None:
     else:
         console.print("\nNo robot is heard. Check --domain, which must be the fleet's.")
     if verified:
-        console.print("Verified: each row is signed by a robot that the authority has certified.")
+        console.print("Verified: certified robots signed these rows, though that cannot show when.")
     else:
         console.print("Not verified: anyone could have sent these rows. Pass --keystore.")
     for reason, count in board.refused.items():

@@ -128,7 +128,7 @@ def load_trust(folder: Path, fleet_name: str) -> tuple[Trust, Path]:
 def issued_certificates(out: Path) -> dict[str, list[Path]]:
     """By robot, the files of all certificates that the authority in `out` has signed."""
     found: dict[str, list[Path]] = {}
-    for path in sorted((out / AUTHORITY_NAME / "issued").glob("*.*.pem")):
+    for path in sorted((out / AUTHORITY_NAME / "issued").glob("*.*.pe[mn]*")):
         found.setdefault(path.name.split(".")[0], []).append(path)
     # An interrupted run may have left one out of the ledger.
     for path in sorted(out.glob(f"[!.]*/{AUTHORITY_FILE}")):
@@ -190,6 +190,9 @@ def _provide(
         os.rename(out / robot, retired / _label(identity))
     fresh = authority.issue(robot, SystemRandom())
     certificates = {CERTIFICATE_FILE: fresh.certificate, AUTHORITY_FILE: fresh.authority}
+    # The folder could be taken away before it is recorded, and must be revocable even then.
+    ledger.mkdir(exist_ok=True)
+    replace_file(ledger / f"{_label(fresh)}.pending", certificate_pem(fresh.certificate))
     write_folder(out / robot, fresh.key, certificates)
     _record(ledger, fresh)
     action: Literal["created", "replaced"] = "replaced" if earlier else "created"
@@ -207,3 +210,4 @@ def _record(ledger: Path, identity: Identity) -> None:
     if not path.exists() or read_file(path) != pem:
         ledger.mkdir(exist_ok=True)
         replace_file(path, pem)
+    path.with_suffix(".pending").unlink(missing_ok=True)

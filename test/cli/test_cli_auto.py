@@ -43,6 +43,7 @@ def test_a_table_names_the_robots(tmp_path, text):
     assert load_inputs(tmp_path / "in", make_fleet(**ANY)) == {"x": (1,), "y": (2,), "Zed": (6,)}
 
 
+@pytest.mark.long
 def test_simulate_leaves_the_absent_off(open_fleet, tmp_path):
     (tmp_path / "in").write_text("a,1\nb,2\nc,6\nd,100\n")
     arguments = "--inputs", tmp_path / "in", "--json", "--absent"

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from cryptography import x509
 
+from consensus_ros.crypto import keystore
 from consensus_ros.crypto.keystore import load_authority, load_identity, load_trust, write_keys
 from consensus_ros.crypto.revocation import MAX_REVOKED, read_list, sign_list
 from consensus_ros.crypto.revocation_store import load_list, revoke, serials_of
@@ -61,8 +62,20 @@ def test_an_interrupted_run_loses_nothing_and_can_be_repeated(keys, monkeypatch,
             work(f"new{allowed}")
         assert load_list(keys / "authority", trust).serials >= first.serials
         newest = work(f"new{allowed}")
-        assert len(newest.serials) == newest.number == allowed + 2
+        assert (
+            load_identity(keys / f"new{allowed}", "fixture", f"new{allowed}").serial
+            in newest.serials
+        )
+        assert newest.number == allowed + 2
         assert load_list(keys / "c", trust) == newest
+
+
+def test_a_key_that_was_taken_away_before_it_was_recorded_can_be_revoked(keys, monkeypatch):
+    monkeypatch.setattr(keystore, "_record", lambda *_: None)
+    write_keys("fixture", ["d"], keys)
+    serial = load_identity(keys / "d", "fixture", "d").serial
+    shutil.rmtree(keys / "d")
+    assert serials_of(keys, "d") == {serial}
 
 
 def test_an_authority_from_a_backup_takes_in_what_the_fleet_knows(keys, tmp_path):

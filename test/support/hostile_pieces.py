@@ -75,7 +75,7 @@ class HostilePieces:
         method = self.victim.method
         view = method.attempt.view if method.attempt else bytes(16)
         words, held = bytes(8 * method.layout.size), method.ledger.holds.epoch
-        lists = [listed for listed, _ in getattr(method.atlas, "_lists", {}).values()]
+        lists = [entry.listed for entry in getattr(method.atlas, "_lists", {}).values()]
         return [
             frames.Greeting(True),
             frames.Part(method.epoch, view, 0, words),

@@ -98,6 +98,10 @@ class Board:
         }
         if not due or any(row.status not in _GOOD or row.differs for row in due.values()):
             return False
+        if any(
+            self._lacks_list(beacons[name]) or not self._entries[name].has_risen for name in due
+        ):
+            return False
         groups = {(beacons[name].group, beacons[name].participants) for name in due}
         return fleet.mode == "continuous" or (len(groups) == 1 and groups.pop()[1] >= len(due))
 
@@ -127,6 +131,9 @@ class Board:
             self._entries[name] = _Entry(beacon, serial, now + FORGOTTEN_AFTER * interval, is_same)
         return ""
 
+    def _lacks_list(self, beacon: Beacon) -> bool:
+        return self.revocations.digest not in (b"", beacon.revocations)
+
     def _interval_s(self, beacon: Beacon) -> float:
         return min(beacon.interval_ms / 1e3, interval_s(self._fleet, self._fleet.capacity))
 
@@ -135,9 +142,11 @@ class Board:
         if beacon.digest != self._fleet.digest:
             differs = differing_settings(self._fleet, beacon.settings) or ["one that is new"]
         detail = "".join(char if char.isprintable() else "?" for char in beacon.detail)
+        if self._lacks_list(beacon):
+            detail += f"; it lacks revocation list {self.revocations.number}"
         status = _STATUSES.get(beacon.status, "unknown")
         return Row(True, status, detail, beacon.participants, differs)
 
 
 def _revoked() -> Row:
-    return Row(True, "revoked", "the other robots refuse it")
+    return Row(True, "revoked", "robots that have the list refuse it")

@@ -20,12 +20,16 @@ _MOST_HEARD = 2 * MAX_ROBOTS
 
 @dataclass(eq=False)
 class Heard:
-    """A robot's last beacon. `fits` says that it has our settings, and `ready` also an input."""
+    """A robot's last beacon. `fits` says that it has our settings.
+
+    It is `ready` if it has an input too, and its number `has_risen`, which one replay cannot feign.
+    """
 
     beacon: Beacon
     verifier: Verifier
     at: float
     until: float
+    has_risen: bool
     fits: bool
     ready: bool
     asks_us: bool
@@ -35,7 +39,8 @@ class Census:
     def __init__(self, endpoint: Endpoint) -> None:
         self._own = endpoint
         self._tag = tag(endpoint.robot)
-        self._gate = Gate(endpoint.signer)
+        self._gate = Gate(endpoint.signer, endpoint.rng)
+        self._numbers: dict[tuple[str, bytes], int] = {}  # By process, the latest last.
         self._longest_s = interval_s(endpoint.fleet, _MOST_HEARD)
         self.heard: dict[str, Heard] = {}
         self._seats = [seat(ring, endpoint.robot) for ring in range(2)]
@@ -52,16 +57,22 @@ class Census:
             raise Refusal("version" if beacon.version != VERSION else "fleet")
         if last is None and (not fleet.may_link(self._own.robot, name) or self._is_full()):
             raise Refusal("robot")
-        is_old = last and last.beacon.boot == beacon.boot and beacon.number <= last.beacon.number
-        if is_old or (last and live_boot == last.beacon.boot != beacon.boot):
+        before = self._numbers.get((name, beacon.boot), 0)
+        if beacon.number <= before or (last and live_boot == last.beacon.boot != beacon.boot):
             raise Refusal("replayed")
         known = last.verifier if last and last.beacon.certificate == beacon.certificate else None
         verifier = self._gate.check(beacon, known, now)
+        self._numbers.pop((name, beacon.boot), None)
+        self._numbers[name, beacon.boot] = beacon.number
+        if len(self._numbers) > 2 * _MOST_HEARD:
+            del self._numbers[next(iter(self._numbers))]
+        if last and last.has_risen and not before:
+            return False
         fits = beacon.digest == fleet.digest
         until = now + FORGOTTEN_AFTER * min(beacon.interval_ms / 1e3, self._longest_s)
-        ready = fits and beacon.status != Status.WAITING_FOR_INPUT
+        ready = fits and before > 0 and beacon.status != Status.WAITING_FOR_INPUT
         asks_us = fits and self._tag in tags(beacon.asks)
-        self.heard[name] = Heard(beacon, verifier, now, until, fits, ready, asks_us)
+        self.heard[name] = Heard(beacon, verifier, now, until, before > 0, fits, ready, asks_us)
         if last is None:
             for ring, seats in enumerate(self._rings):
                 insort(seats, seat(ring, name))

@@ -1,9 +1,10 @@
 """Taking the newest revocation list, and passing it on to robots that lack it."""
 
 import math
+from collections import deque
 
 from consensus_ros.crypto.identity import BadCertificate
-from consensus_ros.crypto.revocation import read_list
+from consensus_ros.crypto.revocation import RevocationList, read_list
 from consensus_ros.protocol.base.broadcasts import Revocations
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.links.endpoint import Endpoint
@@ -17,16 +18,22 @@ class Courier:
     def __init__(self, endpoint: Endpoint) -> None:
         self._own, self._signer = endpoint, endpoint.signer
         self._pause_s = interval_s(endpoint.fleet) / 2
-        self._allowance = Allowance()
+        self._allowance = Allowance(endpoint.rng)
+        self._expected: deque[bytes] = deque(maxlen=8)
+        self.robots = 1  # How many may be answering.
         self.due_at = math.inf
         self._quiet_until = -math.inf
-        self._has_yielded = False
 
     def compare(self, digest: bytes, now: float) -> None:
         """Someone has a list with this digest. Nobody has checked that, so the answer is paced."""
         ours = self._signer.revocations
         if ours.der and digest != ours.digest and self.due_at == math.inf:
             self.due_at = max(now, self._quiet_until) + self._pause_s * self._own.rng.random()
+
+    def expect(self, digest: bytes) -> None:
+        """A certified robot has a list with this digest, so no flood may keep that out."""
+        if digest not in self._expected:
+            self._expected.append(digest)
 
     def take(self, message: Revocations, now: float) -> bool:
         """Say whether it is a newer list, which is now ours, or raise `Refusal`."""
@@ -35,17 +42,22 @@ class Courier:
             self.compare(b"", now)
             return False
         if message.der == ours.der:
-            # Not twice in a row, or a replay could keep the list from one that only we reach.
-            if self.due_at < math.inf and not self._has_yielded:
-                self.due_at, self._has_yielded = math.inf, True
+            # Not always, or a replay could keep the list from a robot that only this one reaches.
+            if self._own.rng.random() > 1 / (self.robots + 1):
+                self.due_at = math.inf
             return False
-        self._allowance.require(now)
-        self._allowance.spend()
+        digest = RevocationList(der=message.der).digest
+        if digest in self._expected:
+            self._expected.remove(digest)
+        else:
+            self._allowance.require(now)
         try:
             theirs = read_list(self._signer.identity, message.der)
         except BadCertificate as error:
+            self._allowance.spend(error.reason)
             raise Refusal(error.reason) from None
         if not theirs.follows(ours):
+            self._allowance.spend("replayed")
             raise Refusal("replayed")
         self._signer.revocations = theirs
         return True
@@ -53,5 +65,4 @@ class Courier:
     def poll(self, now: float) -> Revocations:
         """Call this at `due_at`."""
         self.due_at, self._quiet_until = math.inf, now + self._pause_s
-        self._has_yielded = False
         return Revocations(self._signer.revocations.der)

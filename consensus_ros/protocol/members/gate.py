@@ -1,39 +1,50 @@
 """Checking what anyone may have broadcast, at a bounded cost."""
 
 import math
+from random import Random
 
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.protocol.base.broadcasts import Beacon
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.links.signer import Signer
 
-_FAILURES_PER_S = 200
+_SPELL_S = 0.1
+_FAILURES_PER_SPELL = 25
 _REMEMBERED = 256
 
 
 class Allowance:
-    """So many signature checks may fail in a second, and after that none is made."""
+    """Limits the signature checks that fail.
 
-    def __init__(self) -> None:
-        self._left, self._renew_at = 0, -math.inf
+    In a flood it checks a random sample. Were it the first few, a timed flood would shut all out.
+    """
+
+    def __init__(self, rng: Random) -> None:
+        self._rng = rng
+        self._failed = self._skipped = 0
+        self._chance, self._renew_at = 1.0, -math.inf
 
     def require(self, now: float) -> None:
         if now >= self._renew_at:
-            # In short spells, or a flood would leave long ones in which nobody is heard.
-            self._left, self._renew_at = _FAILURES_PER_S // 10, now + 0.1
-        if self._left <= 0:
+            bad = self._failed + self._skipped if now < self._renew_at + _SPELL_S else 0
+            self._chance = _FAILURES_PER_SPELL / max(bad, _FAILURES_PER_SPELL)
+            self._failed, self._skipped, self._renew_at = 0, 0, now + _SPELL_S
+        is_spent = self._failed >= 2 * _FAILURES_PER_SPELL
+        if is_spent or (self._chance < 1 and self._rng.random() > self._chance):
+            self._skipped += 1
             raise Refusal("flood")
 
-    def spend(self) -> None:
-        self._left -= 1
+    def spend(self, reason: str) -> None:
+        # What is malformed is refused before any signature is checked.
+        self._failed += reason != "certificate"
 
 
 class Gate:
     """Strangers' beacons cannot use up the allowance of those from known robots."""
 
-    def __init__(self, signer: Signer) -> None:
+    def __init__(self, signer: Signer, rng: Random) -> None:
         self._signer = signer
-        self._for_known, self._for_unknown = Allowance(), Allowance()
+        self._for_known, self._for_unknown = Allowance(rng), Allowance(rng)
         self._refused: dict[tuple[str, bytes], str] = {}
 
     def check(self, beacon: Beacon, verifier: Verifier | None, now: float) -> Verifier:
@@ -47,7 +58,7 @@ class Gate:
             verifier = verifier or self._signer.admit(beacon.certificate, beacon.sender)
             self._signer.verify(beacon, self._signer.require_valid(verifier))
         except Refusal as refusal:
-            allowance.spend()
+            allowance.spend(refusal.reason)
             if refusal.reason != "signature":
                 if len(self._refused) >= _REMEMBERED:
                     self._refused.clear()

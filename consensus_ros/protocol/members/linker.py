@@ -13,7 +13,7 @@ from random import Random
 from typing import NamedTuple
 
 from consensus_ros.fleet.graphs.rings import reaches
-from consensus_ros.fleet.limits import MAX_NEIGHBORS
+from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.members.census import Census
 from consensus_ros.protocol.members.paths import Graph, survey
@@ -26,6 +26,7 @@ _LONGEST_BACKOFF = 8
 _GOOD_LINK = 8
 
 _MOST_UNANSWERED = MAX_NEIGHBORS // 2
+_MOST_RECORDS = MAX_ROBOTS
 
 
 class Choice(NamedTuple):
@@ -76,7 +77,7 @@ class Linker:
             wanted = list(dict.fromkeys(self._on_rings(live, now)))
             is_waiting = any(self._is_promising(name, live, now) for name in wanted)
             self.settled |= not is_waiting or now >= self._asks_from + _PROMPT * self._timeout_s
-            if not is_waiting:
+            if self.settled:
                 wanted += self._choose_bridge(live, now)
         heard = self._census.heard
         asks = {name for name in wanted if name in live}
@@ -111,10 +112,11 @@ class Linker:
                 record.live_at, record.greeted_at = min(record.live_at, now), math.inf
                 record.doubtful, record.has_answered = False, True
                 continue
-            if name not in heard:
-                del self._records[name]
-            elif record.live_at < math.inf or now >= record.greeted_at + _PATIENCE * timeout_s:
+            is_over = name not in heard or now >= record.greeted_at + _PATIENCE * timeout_s
+            if record.live_at < math.inf or (is_over and record.greeted_at < math.inf):
                 self._fail(name, now)
+            if name not in heard and len(self._records) > _MOST_RECORDS:
+                del self._records[name]
 
     def _fail(self, name: str, now: float) -> None:
         """A link that comes and goes keeps the whole fleet summing, so each return is later."""
@@ -123,7 +125,8 @@ class Linker:
         record.backoff = 0.0 if was_good else min(2 * record.backoff or 0.25, _LONGEST_BACKOFF)
         record.failed_at, record.doubtful = now, True
         record.greeted_at = record.live_at = math.inf
-        record.boot = self._census.heard[name].beacon.boot
+        if heard := self._census.heard.get(name):
+            record.boot = heard.beacon.boot
 
     def _on_rings(self, live: set[str], now: float) -> Iterator[str]:
         for ring, reach in enumerate(reaches(self._fleet.min_neighbors)):

@@ -101,6 +101,7 @@ class Presence:
             self.outbox.append(self._courier.poll(now))
         if now >= self._herald.due_at:
             robots = len(self.census.heard) + 1 if self._fleet.auto else self._fleet.capacity
+            self._courier.robots = robots
             self.outbox += filter(None, [self._herald.poll(robots, now)])
 
     def remarks(self, agreed: bool, now: float) -> list[str]:
@@ -114,11 +115,14 @@ class Presence:
         if beacon.sender == self._own.robot:
             return
         self._courier.compare(beacon.revocations, now)
-        if self._fleet.auto:
+        is_news = beacon.revocations not in (b"", self._own.signer.revocations.digest)
+        if self._fleet.auto or (is_news and self._fleet.may_link(self._own.robot, beacon.sender)):
             link = self._links.get(beacon.sender)
             session = link.session if link and now < link.live_until else None
             if self.census.take(beacon, session.peer_boot if session else None, now):
                 self.stir()
+            if is_news:
+                self._courier.expect(beacon.revocations)
 
     def _take_stock(self, now: float) -> None:
         misfits = sorted(name for name, one in self.census.heard.items() if not one.fits)

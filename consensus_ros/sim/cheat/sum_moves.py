@@ -64,7 +64,8 @@ class SumCheat(Cheat):
         """A stream that has held a lie is of no more use, so the cheat begins a new session."""
         super().stop()
         self._frame_lies.clear()
-        self._world.agents[self.robot].links[self.victim].void = True
+        if link := self._world.agents[self.robot].links.get(self.victim):
+            link.void = True
 
     def tell_two_sums(self) -> str:
         self._shift(self._rng.uniform(-0.3, 0.3))

@@ -95,13 +95,16 @@ def the_list_of_a_restarted_robot_is_late():
     old = observer._lists["r1"]
     restart(world, "r1")
     settle(world)
-    observer._lists["r1"] = old
+    observer._set("r1", old)
     observer._survey()
     require(observer.plan is None, "a plan rests on a session that has ended")
 
 
 def count_a_link_by_its_names_alone(patch):
-    patch.setattr(atlas, "_names", lambda named, robot, peer, _: peer in named.get(robot, ()))
+    def names(self, robot, peer, session):
+        return robot in self._lists and peer in self._lists[robot].sessions
+
+    patch.setattr(atlas.FloodedAtlas, "_names", names)
 
 
 def a_robot_has_another_tree():

@@ -182,7 +182,7 @@ def test_a_list_in_another_robots_name_is_refused():
     fleet = direct_fleet(3, **COMPLETE_DROP)
     world = world_of(fleet, plaintext=False)
     settle(world)
-    genuine, _ = world.agents["r1"].method.atlas._lists["r2"]
+    genuine = world.agents["r1"].method.atlas._lists["r2"].listed
     liar = Signer(fleet, world.identities["r1"])
     for certificate in (genuine.certificate, liar.certificate):
         forged = genuine._replace(epoch=genuine.epoch + 99, links=b"", certificate=certificate)

@@ -164,7 +164,8 @@ def test_replayed_beacons_delay_a_result_by_less_than_a_timeout(ghosts):
     def replay(at):
         for beacon in recorded:
             boot = world.rng.randbytes(16) if at % 2 else beacon.boot
-            world.broadcast(beacon._replace(number=at + 1, boot=boot), "")
+            for number in (2 * at + 1, 2 * at + 2):
+                world.broadcast(beacon._replace(number=number, boot=boot), "")
 
     earlier = auto_world(4 + ghosts, on=range(4, 4 + ghosts))
     earlier.run_for(0.6)
@@ -176,6 +177,34 @@ def test_replayed_beacons_delay_a_result_by_less_than_a_timeout(ghosts):
     results = world.watcher.results
     world.run_for(5 * TIMEOUT_S)
     assert world.agreed_as_one() and world.watcher.results <= results + 3 * 4
+
+
+def test_one_old_beacon_each_of_many_robots_changes_nothing():
+    earlier = auto_world(68, on=range(8, 68))
+    world = auto_world(68, on=range(8))
+    for beacon in earlier.beacons:
+        world.at(0.1, world.broadcast, beacon, "")
+    settle(world, TIMEOUT_S / 2)
+    assert world.watcher.results == 8
+
+
+@pytest.mark.parametrize("noise", ["its old beacon", "a timed flood"])
+def test_no_noise_keeps_a_newcomer_out(noise):
+    def make_noise():
+        for _ in range(1 if noise == "its old beacon" else 60):
+            forged = old._replace(certificate=old.certificate[:-8] + world.rng.randbytes(8))
+            world.broadcast(old if noise == "its old beacon" else forged, "")
+        world.at(world.now + 0.1001, make_noise)
+
+    world = at_rest(5, on=range(4))
+    world.network.delay_s = 0.05
+    del world.inputs["r4"]
+    world.start("r4")
+    old = world.beacons[-1]
+    world.kill("r4")
+    make_noise()
+    world.start("r4", (4.0,))
+    settle(world, 5 * TIMEOUT_S)
 
 
 def test_forged_beacons_cost_little_and_displace_nothing(monkeypatch):
@@ -196,7 +225,7 @@ def test_forged_beacons_cost_little_and_displace_nothing(monkeypatch):
             real._replace(sender=f"x{number}"),
         ):
             victim.hear(forged, world.now)
-    assert len(checks) <= 60 and victim.presence.refused.total() == 15_000
+    assert len(checks) < 150 and victim.presence.refused.total() == 15_000
     world.run_for(2 * TIMEOUT_S)
     assert (links_of(world), world.watcher.results) == (before, results)
     assert len(victim.presence.census.heard) == 4

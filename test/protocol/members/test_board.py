@@ -37,7 +37,22 @@ def test_a_row_names_the_setting_that_differs_and_a_revoked_robot_is_not_missed(
     board = board_of(world)
     assert board.rows(world.now)["r3"].differs == ["bound"] and not board.has_agreed(world.now)
     board.hear(revocations(world, 1, "r3"), world.now)
-    assert board.rows(world.now)["r3"].status == "revoked" and board.has_agreed(world.now)
+    rows = board.rows(world.now)
+    assert rows["r3"].status == "revoked" and "lacks revocation list 1" in rows["r0"].detail
+    world.kill("r3")
+    assert not board.has_agreed(world.now)
+    world.broadcast(revocations(world, 1, "r3"), "")
+    world.run_for(1)
+    assert board.has_agreed(world.now)
+
+
+def test_one_replayed_beacon_each_is_no_agreement():
+    world = auto_world(3, plaintext=False)
+    world.run_for(3)
+    board = Board(world.fleet, Trust(world.authority.certificate), RevocationList())
+    for beacon in [*{one.sender: one for one in world.beacons}.values()] * 2:
+        board.hear(beacon, 100)
+    assert not board.has_agreed(100)
 
 
 def test_a_strangers_beacon_is_left_out_or_shown_as_plain_text():

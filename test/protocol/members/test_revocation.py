@@ -58,6 +58,24 @@ def test_an_older_a_shorter_or_a_forged_list_changes_nothing():
     assert world.watcher.results == results
 
 
+def test_a_flood_keeps_no_list_out_and_draws_few_answers():
+    def flood():
+        for junk in [b"", *(real.der[:-8] + world.rng.randbytes(8) for _ in range(60))]:
+            world.broadcast(Revocations(junk), "", ["r1", "r2"] if junk else ())
+        world.at(world.now + 0.1001, flood)
+
+    world, sent = auto_world(12), []
+    rest = tuple(sorted(set(world.fleet.robots) - {"r4"}))
+    real = revocations(world, 1, "r4")
+    world.run_for(2)
+    flood()
+    world.broadcast(real, "", ["r0"])
+    assert world.run_until(lambda: groups_of(world) == {rest}, 4)
+    world.on_broadcast = lambda _, one: isinstance(one, Revocations) and sent.append(one)
+    world.run_for(2)
+    assert 0 < len(sent) < 30
+
+
 @pytest.mark.parametrize("protocol", ["private", "direct"])
 def test_a_fleet_with_fixed_links_drops_it_too(protocol):
     robots = [f"r{place}" for place in range(5)]

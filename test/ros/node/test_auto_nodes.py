@@ -31,7 +31,7 @@ def test_a_robot_certified_today_joins_and_its_topics_go_with_it(lab):
     (lab.local.folder / "newcomer.input").write_text("5")
     lab.start("newcomer")
     lab.until_agreed((3 * TRIO_MEAN + 5) / 4)
-    assert "/lab/edges/a/newcomer/piece" in edge_topics(lab, "newcomer")
+    lab.until(lambda: "/lab/edges/a/newcomer/piece" in edge_topics(lab, "newcomer"))
     lab.robots["newcomer"].stop()
     lab.until_agreed(TRIO_MEAN, "abc")
     lab.until(lambda: len(edge_topics(lab, "newcomer")) == 1, "all but our own subscription to go")
