@@ -97,7 +97,7 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
     with _located(path), room_for_vectors(fleet.dimension):
         text = read_text(path, fleet.dimension * (fleet.capacity + 1))
         if fleet.admits_any:
-            fleet = attended(fleet, check_names(names_in(text, fleet.labels)))
+            fleet = attended(fleet, check_names(names_in(text, fleet)))
         rows, delimiter = _rows_by_robot(fleet, text)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {

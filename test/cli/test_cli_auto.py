@@ -43,6 +43,13 @@ def test_a_table_names_the_robots(tmp_path, text):
     assert load_inputs(tmp_path / "in", make_fleet(**ANY)) == {"x": (1,), "y": (2,), "Zed": (6,)}
 
 
+@pytest.mark.parametrize("text", ["x,NA\ny,2\nz,6", "robot,v\nx,\ny,2\nz,6", "x,1\ny,2\nTotal,3"])
+def test_no_row_of_such_a_table_is_lost_or_made_a_robot_by_mistake(tmp_path, text):
+    (tmp_path / "in").write_text(text)
+    with pytest.raises(BadInput, match=r"has no input|is empty|summary"):
+        load_inputs(tmp_path / "in", make_fleet(**ANY))
+
+
 @pytest.mark.long
 def test_simulate_leaves_the_absent_off(open_fleet, tmp_path):
     (tmp_path / "in").write_text("a,1\nb,2\nc,6\nd,100\n")

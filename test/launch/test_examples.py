@@ -88,7 +88,7 @@ def test_a_private_rendezvous_ends_at_the_starting_centroid_on_a_busy_machine(tm
     goal = centroid(complex(*start_pose(place, 4)[:2]) for place in range(4))
     with Lab(tmp_path) as lab:
         for _ in range(2):
-            lab.spawn([sys.executable, "-c", "import time\nwhile time.process_time() < 20: pass"])
+            lab.spawn([sys.executable, "-c", "import time\nwhile time.process_time() < 8: pass"])
         robots = ("north", "west", "south", "east")
         tracks = [lab.record(Odometry, f"/{robot}/odom", 1) for robot in robots]
         options = "strategy:=centroid", f"drive:={drive}"

@@ -1,9 +1,10 @@
 """The robots of `robots: any`, as a table or a program names them."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 from consensus_ros.fleet.limits import MAX_ROBOTS
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS
 from consensus_ros.fleet.reading.numerals import looks_numeric
@@ -13,19 +14,31 @@ from consensus_ros.fleet.reading.yaml_tree import Fault
 _SUMMARIES = ("total", "sum", "mean", "average")
 
 
-def names_in(text: str, labels: Collection[str]) -> list[str]:
-    """The first word of each row that has an input. `labels` are inputs, in lower case."""
+def names_in(text: str, fleet: Fleet) -> list[str]:
+    """The first word of each row below the title and the header."""
     names: dict[str, str] = {}
+    headings = {*NAME_HEADINGS, *(one.name.lower() for one in fleet.quantities)}
+    has_header, doubtful = False, 0
     for line, row in content(text):
         cells = re.findall(r"""[^\s,;|"'\[\]]+""", row)
         words = [cell for cell in cells if not looks_numeric(cell)]
-        word = next((one for one in words if one.lower() not in labels), "".join(words[:1]))
-        has_input = len(words) < len(cells) or sum(one.lower() in labels for one in words) > 0
-        if word.lower() in _SUMMARIES and has_input:
+        word = next((one for one in words if one.lower() not in fleet.labels), "".join(words[:1]))
+        lowered = {one.lower().partition(".")[0] for one in words}
+        has_input = len(words) < len(cells) or bool(lowered & fleet.labels)
+        if not names and (word.lower() in NAME_HEADINGS or (lowered & headings and not has_input)):
+            has_header, doubtful = True, 0
+        elif word.lower() in _SUMMARIES:
             raise Fault("this looks like a summary, not a robot. Start the row with #.", line)
-        is_header = not names and word.lower() in NAME_HEADINGS
-        if has_input and not is_header and not robot_name_fault(word):
+        elif not (has_input or has_header or names):
+            doubtful = line if re.search(r"^\s*\S*[0-9]|[,;|\t]", row) else doubtful
+        elif not robot_name_fault(word):
             names.setdefault(word.lower(), word)
+    if doubtful:
+        raise Fault(
+            "this row has no input, so it could be a robot's or a heading. Give it one, start it "
+            "with #, or call the names' column robot.",
+            doubtful,
+        )
     return list(names.values())
 
 

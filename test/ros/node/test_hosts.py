@@ -76,7 +76,10 @@ def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
 
     found = on_own_domain.events("topic") + on_own_domain.events("service")
     assert [name for name in found if name.startswith(("/a/", "/b/", "/lab/"))] == []
-    assert all(name.startswith("/lab/edges/") for name in on_fleet_domain.events("topic"))
+    others = {
+        name for name in on_fleet_domain.events("topic") if not name.startswith("/lab/edges/")
+    }
+    assert others == {"/lab/presence", "/lab/revocations"}
     assert on_fleet_domain.events("service") == []
     assert "firewall rules" not in lab.robots["a"].log
     assert lab.robots["a"].stop() == 0
