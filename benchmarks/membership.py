@@ -5,6 +5,7 @@
 `nodes` starts real ones, and needs ROS 2 and the installed package. The others are simulated.
 """
 
+import re
 import signal
 import statistics
 import sys
@@ -22,10 +23,11 @@ from parts.report import row, run_parts
 
 from consensus_ros.fleet.model import Fleet
 
+ANNOUNCING_NODE = Path(__file__).with_name("parts") / "announcing_node.py"
 TIMEOUT_S = Fleet.link_timeout_s
 
 
-def join_and_die(lab, beacons, robots):
+def join_and_die(lab, robots):
     def until_among(count, names):
         lab.until(
             lambda: all(
@@ -38,11 +40,8 @@ def join_and_die(lab, beacons, robots):
     until_among(len(others), others)
     rested = time.monotonic() + 3 * TIMEOUT_S
     lab.until(lambda: time.monotonic() > rested)
-    beacons.clear()
-    lab.start(last)
-    lab.until(lambda: any(one.sender == last for one in beacons))
-    first_at = time.monotonic()
-    joined_s = until_among(len(robots), robots) - first_at
+    node = lab.start(last, command=[sys.executable, ANNOUNCING_NODE])
+    joined_s = until_among(len(robots), robots) - float(re.search(r"beacon at (\S+)", node.log)[1])
     rested = time.monotonic() + 3 * TIMEOUT_S
     lab.until(lambda: time.monotonic() > rested)
     killed_at = time.monotonic()
@@ -53,16 +52,12 @@ def join_and_die(lab, beacons, robots):
 def nodes(runs):
     from ros_support import Lab
 
-    from consensus_ros.msg import Beacon
-    from consensus_ros.ros.common import qos
-
     robots = [f"r{place}" for place in range(8)]
     with tempfile.TemporaryDirectory() as folder, Lab(folder, echo_logs=False) as lab:
         lab.fleet(dict.fromkeys(robots, 1), robots="any", protocol="direct")
-        beacons = lab.record(Beacon, "/lab/presence", qos.PRESENCE)
         for robot in robots[:-1]:
             lab.start(robot)
-        times = [join_and_die(lab, beacons, robots) for _ in range(runs)]
+        times = [join_and_die(lab, robots) for _ in range(runs)]
     spans = "a first beacon to a result with it", "a death to a result without it"
     for what, seconds in zip(spans, zip(*times, strict=True), strict=True):
         median, worst = (pick(seconds) / TIMEOUT_S for pick in (statistics.median, max))

@@ -24,6 +24,7 @@ class Post:
             self._node, self._inbox, partial(broadcast_topic, fleet), self._hear
         )
         self.send = self._airwaves.send
+        self._airwaves.listen_to_beacons()
         self._inbox.start()
 
     def listen(self, seconds: float) -> Iterator[Broadcast]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
 from consensus_ros.ros.common import qos
@@ -11,6 +12,7 @@ from consensus_ros.ros.common.inbox import Inbox
 from consensus_ros.ros.edges import codec
 
 _TOPICS: dict[type[Broadcast], str] = {Beacon: "presence", Revocations: "revocations"}
+_PROFILES: dict[type[Broadcast], QoSProfile] = {Beacon: qos.PRESENCE, Revocations: qos.REVOCATIONS}
 
 
 def broadcast_topic(fleet: str, kind: type[Broadcast]) -> str:
@@ -18,7 +20,10 @@ def broadcast_topic(fleet: str, kind: type[Broadcast]) -> str:
 
 
 class Airwaves:
-    """`hear` gets each broadcast on the inbox's thread, or None for one that cannot be decoded."""
+    """`hear` gets each broadcast on the inbox's thread, or None for one that cannot be decoded.
+
+    Beacons come only after `listen_to_beacons`, since they would cost an idle node a fifth more.
+    """
 
     def __init__(
         self,
@@ -27,14 +32,20 @@ class Airwaves:
         topic: Callable[[type[Broadcast]], str],
         hear: Callable[[Broadcast | None], None],
     ) -> None:
-        self._node, self._hear = node, hear
-        self._publishers = {}
-        for kind, profile in ((Beacon, qos.PRESENCE), (Revocations, qos.REVOCATIONS)):
-            message_type = codec.MESSAGE_TYPES[kind]
-            self._publishers[kind] = node.create_publisher(
-                message_type, topic(kind), profile, event_callbacks=qos.QUIET_PUBLISHER
+        self._node, self._inbox, self._topic, self._hear = node, inbox, topic, hear
+        self._publishers = {
+            kind: node.create_publisher(
+                codec.MESSAGE_TYPES[kind], topic(kind), profile, event_callbacks=qos.QUIET_PUBLISHER
             )
-            inbox.subscribe(message_type, topic(kind), partial(self._take, kind), profile, raw=True)
+            for kind, profile in _PROFILES.items()
+        }
+        self._subscribe(Revocations)
+        self._hears_beacons = False
+
+    def listen_to_beacons(self) -> None:
+        if not self._hears_beacons:
+            self._hears_beacons = True
+            self._inbox.run_errand(partial(self._subscribe, Beacon))
 
     def send(self, message: Broadcast) -> None:
         self._publishers[type(message)].publish(codec.encode(message))
@@ -42,6 +53,10 @@ class Airwaves:
     def close(self) -> None:
         for publisher in self._publishers.values():
             self._node.destroy_publisher(publisher)
+
+    def _subscribe(self, kind: type[Broadcast]) -> None:
+        message_type, take = codec.MESSAGE_TYPES[kind], partial(self._take, kind)
+        self._inbox.subscribe(message_type, self._topic(kind), take, _PROFILES[kind], raw=True)
 
     def _take(self, kind: type[Broadcast], data: bytes) -> None:
         try:

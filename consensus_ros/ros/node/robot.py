@@ -233,6 +233,9 @@ class Robot:
     def _on_step(self, agent: Agent, now: float) -> None:
         if self._fleet.auto:
             self._transport.keep(agent.links.keys())
+        # On fixed links, beacons only show who lacks the list.
+        if self._fleet.auto or agent.revocations.der:
+            self._transport.airwaves.listen_to_beacons()
         for message in agent.take_broadcasts():
             self._transport.airwaves.send(message)
         if self._private and self.settings.publish_estimate:
