@@ -36,7 +36,9 @@ def test_a_list_is_a_standard_crl_that_each_folder_gets(keys):
     assert newest == revoke_robot(keys, "b") == load_list(keys / "a", a)
     assert (newest.number, newest.serials) == (1, {b.serial})
     parsed = x509.load_pem_x509_crl((keys / "authority" / "revoked.pem").read_bytes())
-    assert parsed.is_signature_valid(x509.load_der_x509_certificate(a.authority).public_key())
+    authority = x509.load_der_x509_certificate(a.authority).public_key()
+    authority.verify(parsed.signature, parsed.tbs_certlist_bytes)
+    assert [entry.serial_number for entry in parsed] == [b.serial]
     assert revoke_robot(keys, "a").follows(newest)
 
 
