@@ -58,7 +58,7 @@ def command(
         for has_waited in rounds(post, board, timeout_s, say):
             # The fleet knows more than this folder, if that was restored from a backup.
             for heard in board.lists:
-                if heard != newest and not newest.follows(heard):
+                if not newest.covers(heard):
                     newest = revoke(out, fleet.name, serials, heard)
                     say[-1] = Revocations(newest.der)
             beacons = board.beacons(time.monotonic())

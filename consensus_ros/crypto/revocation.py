@@ -37,6 +37,10 @@ class RevocationList:
         """An authority that was restored from a backup could otherwise take a robot back."""
         return self.number > other.number and self.serials >= other.serials
 
+    def covers(self, other: "RevocationList") -> bool:
+        """Whether a robot that holds the other list holds this one, or would take it."""
+        return not other.der or self == other or self.follows(other)
+
 
 def sign_list(authority: Authority, number: int, serials: Iterable[int]) -> RevocationList:
     revoked = frozenset(serials)

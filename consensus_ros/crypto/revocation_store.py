@@ -75,11 +75,11 @@ def revoke(
     """
     folder, heard = out / AUTHORITY_NAME, heard or RevocationList()
     authority = load_authority(folder, fleet_name)
+    trust = Trust(authority.certificate)
     try:
         with _locked(folder):
-            newest = load_list(folder, Trust(authority.certificate))
-            is_behind = bool(heard.der) and heard != newest and not newest.follows(heard)
-            if is_behind or not serials <= newest.serials:
+            newest = load_list(folder, trust)
+            if not (newest.covers(heard) and serials <= newest.serials):
                 serials |= newest.serials | heard.serials
                 if len(serials) > MAX_REVOKED:
                     raise BadInput(
@@ -87,7 +87,7 @@ def revoke(
                     )
                 newest = sign_list(authority, max(newest.number, heard.number) + 1, serials)
                 store_list(folder, newest)
-            hand_out(out, Trust(authority.certificate), newest)
+            hand_out(out, trust, newest)
     except OSError as error:
         raise BadInput(f"{out}: cannot write the list there ({error.strerror}).") from None
     return newest

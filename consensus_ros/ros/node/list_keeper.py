@@ -14,7 +14,7 @@ class ListKeeper:
 
     def keep(self, revocations: RevocationList) -> None:
         """It waits for the disk, so call it without the agent's lock."""
-        if revocations is self.newest or not revocations.follows(self.newest):
+        if not revocations.follows(self.newest):
             return
         self.newest = revocations
         try:
