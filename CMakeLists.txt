@@ -43,7 +43,8 @@ foreach(part cli crypto fleet protocol quantities ros sim)
   install(DIRECTORY consensus_ros/${part} DESTINATION ${python_dir}/${PROJECT_NAME}
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 endforeach()
-install(FILES consensus_ros/errors.py DESTINATION ${python_dir}/${PROJECT_NAME})
+install(FILES consensus_ros/errors.py consensus_ros/version.py
+  DESTINATION ${python_dir}/${PROJECT_NAME})
 # launch finds the action for XML and YAML by an entry point, which rosidl's metadata lacks.
 install(DIRECTORY cmake/launch_extension/
   DESTINATION ${python_dir}/${PROJECT_NAME}_launch_extension.egg-info)

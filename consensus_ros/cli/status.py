@@ -85,10 +85,11 @@ def _print_json(board: Board, verified: bool, now: float) -> None:
 
 def _print_table(board: Board, verified: bool, now: float) -> None:
     table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), board.rows(now)
-    for heading in ("Robot", "Status", "Detail", "Other settings"):
+    for heading in ("Robot", "Version", "Status", "Detail", "Other settings"):
         table.add_column(heading, overflow="fold")
     for name, row in rows.items():
-        table.add_row(name, row.status.replace("_", " "), row.detail, listed(row.differs, 20))
+        status = row.status.replace("_", " ")
+        table.add_row(name, row.version, status, row.detail, listed(row.differs, 20))
     console = plain_console()
     console.print(table)
     if heard := len(board.beacons(now)):

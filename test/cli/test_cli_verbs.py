@@ -8,6 +8,7 @@ import pytest
 from cli_support import cli, fleet_file, python
 
 from consensus_ros.fleet.demo import DEMO_FLEET, DEMO_INPUTS
+from consensus_ros.version import __version__
 
 SIMULATE = ("simulate", DEMO_FLEET, "--inputs", DEMO_INPUTS, "--plaintext")
 
@@ -19,7 +20,7 @@ def test_help_lists_every_verb():
 
 
 def test_version():
-    assert cli("--version").stdout.strip().count(".") == 2
+    assert cli("--version").stdout.strip() == __version__
 
 
 def test_an_unknown_verb_is_bad_input():

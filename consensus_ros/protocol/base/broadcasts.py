@@ -1,10 +1,15 @@
 """What robots say to the whole fleet. The fields mirror `msg/`, whose comments describe them."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 MOST_DETAIL_BYTES = 240
+# A beacon has no spare field, so its sender's version follows the settings, as `release=1.2.3`.
+RELEASE_KEY = "release"
+_RELEASE = re.compile(rf"(?:^| ){RELEASE_KEY}=([0-9A-Za-z.+-]{{1,32}})(?: |$)")
+_FIRST_WITH_BEACONS = "0.1.0"
 
 
 class Beacon(NamedTuple):
@@ -24,6 +29,12 @@ class Beacon(NamedTuple):
     settings: str
     certificate: bytes
     signature: bytes = b""
+
+    @property
+    def release(self) -> str:
+        """The version of the package that the sender runs."""
+        found = _RELEASE.search(self.settings)
+        return found[1] if found else _FIRST_WITH_BEACONS
 
 
 class Revocations(NamedTuple):

@@ -30,6 +30,7 @@ class Row:
     detail: str = "off, not active, out of reach, or of a release without beacons"
     participants: int = 0
     differs: list[str] = field(default_factory=list)
+    version: str = ""  # Of the package.
 
 
 @dataclass
@@ -145,7 +146,7 @@ class Board:
         if self._lacks_list(beacon):
             detail += f"; it lacks revocation list {self.revocations.number}"
         status = _STATUSES.get(beacon.status, "unknown")
-        return Row(True, status, detail, beacon.participants, differs)
+        return Row(True, status, detail, beacon.participants, differs, beacon.release)
 
 
 def _revoked() -> Row:

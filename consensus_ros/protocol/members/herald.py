@@ -5,10 +5,11 @@ from collections.abc import Callable, Collection
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.settings import setting_digests
-from consensus_ros.protocol.base.broadcasts import MOST_DETAIL_BYTES, Beacon, tag
+from consensus_ros.protocol.base.broadcasts import MOST_DETAIL_BYTES, RELEASE_KEY, Beacon, tag
 from consensus_ros.protocol.base.messages import VERSION
 from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.version import __version__
 
 FORGOTTEN_AFTER = 3.5  # Intervals of silence.
 _CROWD = 25  # Robots that may all send at the shortest interval.
@@ -28,7 +29,7 @@ class Herald:
     def __init__(self, endpoint: Endpoint, report: Callable[[float], Report]) -> None:
         self._own, self._report = endpoint, report
         self._shortest_s = interval_s(endpoint.fleet)
-        self._settings = setting_digests(endpoint.fleet)
+        self._settings = f"{setting_digests(endpoint.fleet)} {RELEASE_KEY}={__version__}"
         self._asks = b""
         self._number = 0
         self._sent_at = self._promised_at = self.due_at = -math.inf
