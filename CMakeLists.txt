@@ -17,6 +17,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Members.msg
   msg/Piece.msg
   msg/Pin.msg
+  msg/Refusal.msg
   msg/Request.msg
   msg/Response.msg
   msg/Revocations.msg

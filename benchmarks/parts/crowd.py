@@ -10,7 +10,8 @@ from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.report import Report, Status
-from consensus_ros.protocol.links.endpoint import Endpoint, draw_boot
+from consensus_ros.protocol.links.capabilities import draw_boot
+from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.members.presence import Presence
 from consensus_ros.sim.plaintext import PlainSigner
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cryptography import x509
@@ -23,11 +23,21 @@ MAX_REVOKED = 1400  # As many fit `msg/Revocations`.
 
 @dataclass(frozen=True)
 class RevocationList:
-    """The default is that of a fleet that has revoked nothing."""
+    """The default is that of a fleet that has revoked nothing.
+
+    An authority that was restored from a backup can sign a list that lacks earlier revocations.
+    Whoever holds both keeps them as `forks`. Then `serials` has those of all, and the other fields
+    are those of the first.
+    """
 
     number: int = 0
     serials: frozenset[int] = frozenset()
     der: bytes = b""
+    forks: tuple["RevocationList", ...] = ()
+
+    @property
+    def signed_lists(self) -> tuple["RevocationList", ...]:
+        return self.forks or ((self,) if self.der else ())
 
     @cached_property
     def digest(self) -> bytes:
@@ -40,6 +50,19 @@ class RevocationList:
     def covers(self, other: "RevocationList") -> bool:
         """Whether a robot that holds the other list holds this one, or would take it."""
         return not other.der or self == other or self.follows(other)
+
+
+def merge_lists(lists: Iterable[RevocationList]) -> RevocationList:
+    """The fewest of these that revoke all that any of them does."""
+    signed = [one for merged in lists for one in merged.signed_lists]
+    kept: list[RevocationList] = []
+    for one in sorted(signed, key=lambda one: (-len(one.serials), -one.number, one.der)):
+        if not any(one.serials <= other.serials for other in kept):
+            kept.append(one)
+    if len(kept) < 2:
+        return kept[0] if kept else RevocationList()
+    serials = frozenset[int]().union(*(one.serials for one in kept))
+    return replace(kept[0], serials=serials, forks=tuple(kept))
 
 
 def sign_list(authority: Authority, number: int, serials: Iterable[int]) -> RevocationList:

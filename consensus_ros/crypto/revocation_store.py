@@ -1,6 +1,7 @@
 """The newest revocation list, as `revoked.pem` in the authority's folder and in each robot's."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain
@@ -23,31 +24,56 @@ from consensus_ros.crypto.key_files import (
     replace_file,
 )
 from consensus_ros.crypto.keystore import issued_certificates, load_authority
-from consensus_ros.crypto.revocation import MAX_REVOKED, RevocationList, read_list, sign_list
+from consensus_ros.crypto.revocation import (
+    MAX_REVOKED,
+    RevocationList,
+    merge_lists,
+    read_list,
+    sign_list,
+)
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.names import suggestion
 
 _FILE = "revoked.pem"
+_BLOCK = re.compile(rb"(?=-----BEGIN)")
+_COPY = f"Copy {_FILE} from another key folder of the fleet."
 
 
 def load_list(folder: Path, trust: Trust) -> RevocationList:
-    """Raises BadInput for a damaged one, since going on without it would take robots back."""
+    """Raises BadInput for one that cannot be read, since going on would take robots back."""
     path = folder / _FILE
-    if not os.path.exists(path):
-        return RevocationList()
-    pem = read_file(path)
     try:
-        return read_list(trust, x509.load_pem_x509_crl(pem).public_bytes(Encoding.DER))
+        path.lstat()
+    except FileNotFoundError:
+        return RevocationList()
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}. {_COPY}") from None
+    if not os.path.isfile(path):
+        raise BadInput(f"{path} is neither a file nor a link to one that can be read. {_COPY}")
+    blocks = _BLOCK.split(read_file(path))[1:] or [b""]
+    try:
+        ders = [x509.load_pem_x509_crl(pem).public_bytes(Encoding.DER) for pem in blocks]
+        return merge_lists(read_list(trust, der) for der in ders)
     except (ValueError, x509.InvalidVersion, BadCertificate):
-        raise BadInput(
-            f"{path} is not a revocation list of this authority. Copy {_FILE} from another key "
-            "folder of the fleet."
-        ) from None
+        raise BadInput(f"{path} is not a revocation list of this authority. {_COPY}") from None
 
 
-def store_list(folder: Path, revocations: RevocationList) -> None:
-    """Raises OSError."""
-    replace_file(folder / _FILE, x509.load_der_x509_crl(revocations.der).public_bytes(Encoding.PEM))
+def keep_list(folder: Path, trust: Trust, revocations: RevocationList) -> RevocationList:
+    """Store a list without losing what the folder's has, and return both as one.
+
+    Raises BadInput or OSError, and then leaves the file as it was.
+    """
+    with _locked(folder):
+        stored = load_list(folder, trust)
+        merged = merge_lists([stored, revocations])
+        if merged != stored:
+            _write_list(folder, merged)
+    return merged
+
+
+def _write_list(folder: Path, revocations: RevocationList) -> None:
+    parsed = (x509.load_der_x509_crl(one.der) for one in revocations.signed_lists)
+    replace_file(folder / _FILE, b"".join(one.public_bytes(Encoding.PEM) for one in parsed))
 
 
 def serials_of(out: Path, robot: str) -> frozenset[int]:
@@ -79,14 +105,15 @@ def revoke(
     try:
         with _locked(folder):
             newest = load_list(folder, trust)
-            if not (newest.covers(heard) and serials <= newest.serials):
+            if newest.forks or not (newest.covers(heard) and serials <= newest.serials):
                 serials |= newest.serials | heard.serials
                 if len(serials) > MAX_REVOKED:
                     raise BadInput(
                         f"A list holds at most {MAX_REVOKED:,} certificates. Make all keys afresh."
                     )
-                newest = sign_list(authority, max(newest.number, heard.number) + 1, serials)
-                store_list(folder, newest)
+                number = max(one.number for one in (newest, heard, *newest.forks)) + 1
+                newest = sign_list(authority, number, serials)
+                _write_list(folder, newest)
             hand_out(out, trust, newest)
     except OSError as error:
         raise BadInput(f"{out}: cannot write the list there ({error.strerror}).") from None
@@ -96,17 +123,14 @@ def revoke(
 def hand_out(out: Path, trust: Trust, newest: RevocationList) -> None:
     """Put the list in the robots' folders in `out`, so that a copy of one has it from the start."""
     for path in out.glob(f"[!.]*/{AUTHORITY_FILE}") if newest.der else ():
-        # A robot that runs from such a folder can have a later one.
         with suppress(BadInput, OSError):
-            if read_certificate(path) == trust.authority and newest.follows(
-                load_list(path.parent, trust)
-            ):
-                store_list(path.parent, newest)
+            if read_certificate(path) == trust.authority:
+                keep_list(path.parent, trust, newest)
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Two runs at once would each sign a list without the other's robot."""
+    """Two writers at once would each leave out the other's revocations."""
     if os.name != "posix":
         yield
         return

@@ -14,6 +14,7 @@ TAG_BYTES = 16
 
 _SEAL_LABEL = b"consensus_ros seal 1\0"
 _MASK_LABEL = b"consensus_ros mask stream 1\0"
+_VIEW_MASK_LABEL = b"consensus_ros view mask stream 1\0"
 _nonce = struct.Struct("<4xQ").pack
 
 
@@ -38,14 +39,17 @@ class SealingKey:
 
 
 class MaskStream:
-    """Uniform bytes for each epoch, the same at both ends of a session."""
+    """Uniform bytes for each epoch and view, the same at both ends of a session."""
 
     def __init__(self, secret: bytes) -> None:
-        self._cipher = _derive(secret, _MASK_LABEL)
+        self._secret = secret
+        self._without_view = _derive(secret, _MASK_LABEL)
 
-    def draw(self, epoch: int, length: int) -> memoryview:
+    def draw(self, epoch: int, length: int, view: bytes = b"") -> memoryview:
+        """Without a `view`, it is the mask of release 0.1.0."""
+        cipher = _derive(self._secret, _VIEW_MASK_LABEL + view) if view else self._without_view
         # Encrypted zeros are the key stream. This one call costs less than setting up a `Cipher`.
-        return memoryview(self._cipher.encrypt(_nonce(epoch), bytes(length), None))[:length]
+        return memoryview(cipher.encrypt(_nonce(epoch), bytes(length), None))[:length]
 
 
 def _derive(secret: bytes, label: bytes) -> ChaCha20Poly1305:

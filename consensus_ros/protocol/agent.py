@@ -12,9 +12,10 @@ from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.messages import Hello, Message, Packet, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, REASONS, Refusal, screen
-from consensus_ros.protocol.base.report import Estimate, LinkReport, Report, Result, Status
+from consensus_ros.protocol.base.report import Dropped, Estimate, LinkReport, Report, Result, Status
 from consensus_ros.protocol.choice import choose_method
-from consensus_ros.protocol.links.endpoint import Endpoint, draw_boot
+from consensus_ros.protocol.links.capabilities import draw_boot
+from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.link import Link, Standing
 from consensus_ros.protocol.links.probation import is_trial
 from consensus_ros.protocol.links.signer import Signer
@@ -109,6 +110,20 @@ class Agent:
             self.presence.announce_input()
             self._reconsider(now, new_era=True)
 
+    def note_gap(self) -> None:
+        """Under `wait_for: all`, the next input may belong to another step than the others'.
+
+        Its result names this robot in `restarted`.
+        """
+        self.method.note_gap()
+
+    def follow_result(self, epoch: int) -> None:
+        """Under `wait_for: all`, the robot has had a result of this epoch from another process.
+
+        That is a gap too. Later results have later epochs, and the inputs that wait are dropped.
+        """
+        self.method.follow_result(epoch)
+
     def receive(self, packet: Message, now: float, peer: str) -> None:
         """Take a packet from `peer`'s topic. One that breaks the protocol is only counted."""
         link = self.links.get(peer)
@@ -139,20 +154,31 @@ class Agent:
 
     def hear(self, message: Broadcast, now: float) -> None:
         """Take a broadcast from anyone. It needs a `poll` only if it brings `wake_at` forward."""
-        if self.presence.hear(message, now):
-            signer = self._endpoint.signer
-            for link in self.links.values():
-                if link.session and (
-                    self.presence.is_revoked or signer.is_revoked(link.session.verifier)
-                ):
-                    link.void, link.last_fault = True, "revoked"
-            self._stir()
-            self.wake_at = now
+        self.presence.hear(message, now)
         self.wake_at = min(self.wake_at, self.presence.due_at)
+
+    def take_revocations(self) -> RevocationList | None:
+        """A newer list that `hear` has found. Store it, and only then `enforce` it.
+
+        Otherwise a power cut could take back a revocation that this robot has confirmed.
+        """
+        return self.presence.take_revocations()
+
+    def enforce(self, revocations: RevocationList, now: float) -> None:
+        """End the sessions with robots on a stored list, and pass it on. It needs a `poll`."""
+        self.presence.enforce(revocations)
+        signer = self._endpoint.signer
+        for link in self.links.values():
+            if link.session and (
+                self.presence.is_revoked or signer.is_revoked(link.session.verifier)
+            ):
+                link.void, link.last_fault = True, "revoked"
+        self._stir()
+        self.wake_at = now
 
     @property
     def revocations(self) -> RevocationList:
-        """The newest list, which the driver should keep for the next agent."""
+        """The list in force."""
         return self._endpoint.signer.revocations
 
     def poll(self, now: float) -> list[Message]:
@@ -188,6 +214,10 @@ class Agent:
     def take_results(self) -> list[Result]:
         """The results since the last call: one for each epoch that agreed."""
         return self._bulletin.take_results()
+
+    def take_dropped(self) -> list[Dropped]:
+        """Under `wait_for: all`, the inputs since the last call that no result will hold."""
+        return self._bulletin.take_dropped()
 
     def take_notices(self) -> list[str]:
         """Lines for the operator. None repeats within a minute."""

@@ -48,6 +48,12 @@ class Method(ABC):
     def set_input(self, values: Sequence[float], tag: int) -> None:
         """Take a checked input. One comes before any epoch that has sessions."""
 
+    def note_gap(self) -> None:  # noqa: B027
+        """See `Agent.note_gap`."""
+
+    def follow_result(self, epoch: int) -> None:  # noqa: B027
+        """See `Agent.follow_result`."""
+
     @abstractmethod
     def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
         """Leave the last epoch for this one. Without sessions, the robot sits it out."""

@@ -10,7 +10,9 @@ from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Quantity, 
 from consensus_ros.quantities.scale import Scale
 
 _MOST_RADIANS = 1e6
-_NOISE = 1e-15  # In the mean of the unit vectors: the unit, and the error of cos and sin.
+_NOISE = 1e-15  # In the mean of the unit vectors: the finest unit, and the error of cos and sin.
+_SHORTEST = 1e-2  # Down to a resultant of this length, the tolerance holds.
+_COARSEST = 2.0**-10
 _ARITHMETIC = 1e-14  # The error of `_direction`.
 _HALVINGS = 4
 
@@ -27,11 +29,16 @@ class Angle(Quantity):
 
     @cached_property
     def _scale(self) -> Scale:
-        return Scale(1.0, _NOISE / 4, self.robots)
+        needed = self.tolerance * _SHORTEST / 5
+        return Scale(1.0, min(max(needed, _NOISE / 4), _COARSEST), self.robots)
 
     @property
     def shape(self) -> list[tuple[int, int]]:
         return [(2, self._scale.width)]
+
+    @property
+    def spare_bits(self) -> list[int]:
+        return [self._scale.spare_bits]
 
     def check(self, values: Sequence[float]) -> None:
         if abs(values[0]) > _MOST_RADIANS:
@@ -42,19 +49,19 @@ class Angle(Quantity):
 
     def decode(self, total: bytes, count: int) -> Answer:
         x, y = self._scale.decode(total, count).tolist()
-        length = math.sqrt(x * x + y * y)
-        if length > 1 + _ARITHMETIC:
+        length, noise = math.sqrt(x * x + y * y), _NOISE + self._scale.grain
+        if length > 1 + _ARITHMETIC + noise:
             raise BadTotal("its resultant was longer than 1")
-        if length <= 2 * _NOISE:
+        if length <= 2 * noise:
             return Answer((), detail="the angles cancel, so they have no mean")
-        error = self.tolerance / 2 + _ARITHMETIC + 2 * _NOISE / length
+        error = self.tolerance / 2 + _ARITHMETIC + 2 * noise / length
         return Answer((_direction(x, y), min(length, 1.0)), error)
 
     def draw(self, rng: Random) -> list[float]:
         return [rng.uniform(-math.pi, math.pi)]
 
     def exposes(self, fewest: int) -> str:
-        return two_equations(fewest)
+        return two_equations(fewest, 2 * self._scale.useful_bits)
 
 
 def _direction(x: float, y: float) -> float:

@@ -1,6 +1,6 @@
 """`gaussian`: estimates with covariances, fused by adding their information.
 
-Both inversions are exact, so only the unit and the result's own rounding cause an error.
+Both inversions are exact, so only the grain and the result's own rounding cause an error.
 """
 
 import math
@@ -11,7 +11,7 @@ from random import Random
 
 import numpy as np
 
-from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Spec
+from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Spec, too_many_digits
 from consensus_ros.quantities.matrices import as_integers, invert, nearest
 from consensus_ros.quantities.scale import WORD_BYTES, Scale, pack, unpack
 from consensus_ros.quantities.vector import Vector
@@ -58,6 +58,10 @@ class Gaussian(Vector):
     def shape(self) -> list[tuple[int, int]]:
         vector, matrix = self._scales
         return [(self.dimension, vector.width), (len(self._triangle), matrix.width)]
+
+    @property
+    def spare_bits(self) -> list[int]:
+        return [scale.spare_bits for scale in self._scales]
 
     def check(self, values: Sequence[float]) -> None:
         super().check(values)
@@ -115,8 +119,8 @@ class Gaussian(Vector):
         if variance > 2 * self.max_variance / count or max(map(abs, x)) > furthest:
             raise BadTotal("its estimate was impossible")
         # The true inverse has a norm of at most max_variance / count, and the total is off by at
-        # most count / 2 units in each entry.
-        error = self.max_variance * size * (vector.unit + size * matrix.unit * reach)
+        # most 3 / 4 count grains in each entry.
+        error = self.max_variance * size * (vector.grain + size * matrix.grain * reach)
         return Answer((*x, *covariance), self.tolerance / 2 + error + math.ulp(reach))
 
     def draw(self, rng: Random) -> list[float]:
@@ -126,7 +130,8 @@ class Gaussian(Vector):
 
     def exposes(self, fewest: int) -> str:
         if fewest > 3:
-            return ""
+            # The covariances may be known, such as those of a sensor's data sheet.
+            return too_many_digits(fewest, self._scales[0].useful_bits)
         return "among three robots, each can solve for the other two inputs if those are float32"
 
 

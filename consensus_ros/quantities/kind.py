@@ -6,6 +6,11 @@ from dataclasses import dataclass, fields
 from random import Random
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from consensus_ros.quantities.scale import WORD_BYTES, round_off
+
+FLOAT32_BITS = 24
+_FEW_CANDIDATES_BITS = 10
+
 
 class BadValue(Exception):
     """An input is unusable. The message is a predicate, which does not repeat it."""
@@ -79,6 +84,20 @@ class Quantity(ABC):
     def encode(self, values: Sequence[float]) -> bytes:
         """A checked input as little-endian integers in `shape`. Equal bytes start no new sum."""
 
+    @property
+    def spare_bits(self) -> list[int]:
+        """For each run of `shape`, how many low bits of its integers the result does not need."""
+        return [0] * len(self.shape)
+
+    def round(self, encoded: bytes) -> bytes:
+        """Round the spare bits away, since further digits of a total are further equations."""
+        runs, start = [], 0
+        for (count, width), bits in zip(self.shape, self.spare_bits, strict=True):
+            end = start + count * width * WORD_BYTES
+            runs.append(round_off(encoded[start:end], width, bits))
+            start = end
+        return b"".join(runs)
+
     def vary(self, encoded: bytes, rng: Random) -> bytes:
         """What to add for an encoded input in one epoch."""
         return encoded
@@ -87,8 +106,9 @@ class Quantity(ABC):
     def decode(self, total: bytes, count: int) -> Answer:
         """The result of `count` inputs, or `BadTotal`, since a liar can make the total anything.
 
-        All robots must get the same bits. So use integers and IEEE 754's exactly rounded
-        operations, and neither the C library's other functions nor BLAS.
+        Its `error_bound` must hold whether or not they were rounded. All robots must get the same
+        bits. So use integers and IEEE 754's exactly rounded operations, and neither the C library's
+        other functions nor BLAS.
         """
 
     @abstractmethod
@@ -105,6 +125,22 @@ class Quantity(ABC):
         return ""
 
 
-def two_equations(fewest: int) -> str:
+def two_equations(fewest: int, revealed_bits: float) -> str:
     """`exposes`, for a kind that adds two numbers for each of the input."""
-    return "among three robots, each can solve for the other two inputs" if fewest <= 3 else ""
+    if fewest <= 3:
+        return "among three robots, each can solve for the other two inputs"
+    return too_many_digits(fewest, revealed_bits)
+
+
+def too_many_digits(fewest: int, revealed_bits: float) -> str:
+    """`exposes`, for a total that has this many bits for each number of an input.
+
+    Drivers mostly give float32. If the others' inputs have hardly more bits than the total,
+    trying them all leaves few candidates.
+    """
+    if revealed_bits + _FEW_CANDIDATES_BITS < (fewest - 1) * FLOAT32_BITS:
+        return ""
+    return (
+        f"among {fewest} robots, each may solve for the other inputs if those are float32,"
+        " unless you raise tolerance"
+    )

@@ -18,7 +18,8 @@ _MOST_EXACT_PLACES = 22  # A float64 holds no higher power of ten exactly.
 class Scale:
     """For numbers up to `largest` in size, with a `unit` of 2^-`shift` that is `coarsest` or less.
 
-    Each integer takes `width` words.
+    Each integer takes `width` words. Without its `spare_bits` it is a multiple of `grain`, the
+    largest power of two up to `coarsest`.
     """
 
     def __init__(self, largest: float, coarsest: float, robots: int) -> None:
@@ -29,6 +30,8 @@ class Scale:
         if self.width > 1:
             self.shift = min(self.shift, needed + _MOST_SPARE_BITS)
         self.unit = math.ldexp(1, -self.shift)
+        self.spare_bits, self.grain = self.shift - needed, math.ldexp(1, -needed)
+        self.useful_bits = math.log2(2 * largest) + needed
 
     def encode(self, numbers: Sequence[float] | Floats) -> bytes:
         scaled = np.rint(np.divide(numbers, self.unit))
@@ -50,6 +53,16 @@ def unpack(data: bytes, width: int) -> list[int]:
     step = width * WORD_BYTES
     starts = range(0, len(data), step)
     return [int.from_bytes(data[at : at + step], "little", signed=True) for at in starts]
+
+
+def round_off(data: bytes, width: int, bits: int) -> bytes:
+    """Round each integer to a multiple of 2^`bits`."""
+    if not bits:
+        return data
+    half = 1 << bits - 1
+    if width == 1:
+        return ((np.frombuffer(data, WORD) + half) >> bits << bits).tobytes()
+    return pack(((one + half) >> bits << bits for one in unpack(data, width)), width)
 
 
 class Rounding:

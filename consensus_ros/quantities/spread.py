@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
-from consensus_ros.quantities.kind import Answer, BadTotal, two_equations
+from consensus_ros.quantities.kind import FLOAT32_BITS, Answer, BadTotal, two_equations
 from consensus_ros.quantities.mean import Mean
 from consensus_ros.quantities.scale import WORD_BYTES, pack, unpack
 
@@ -48,4 +48,5 @@ class Spread(Mean):
         return Answer((*super().decode(total[:split], count).value, *deviations), self.tolerance)
 
     def exposes(self, fewest: int) -> str:
-        return two_equations(fewest)
+        squares = 2 * min(FLOAT32_BITS, math.log2(4 * self.bound / self.tolerance))
+        return two_equations(fewest, FLOAT32_BITS + squares)

@@ -8,7 +8,14 @@ from random import Random
 
 import numpy as np
 
-from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Spec
+from consensus_ros.quantities.kind import (
+    FLOAT32_BITS,
+    Answer,
+    BadTotal,
+    BadValue,
+    Spec,
+    too_many_digits,
+)
 from consensus_ros.quantities.scale import WORD_BYTES, Scale
 from consensus_ros.quantities.vector import Vector
 
@@ -42,6 +49,10 @@ class WeightedMean(Vector):
     def shape(self) -> list[tuple[int, int]]:
         return [(self.dimension, self._scales[0].width), (1, self._scales[1].width)]
 
+    @property
+    def spare_bits(self) -> list[int]:
+        return [scale.spare_bits for scale in self._scales]
+
     def check(self, values: Sequence[float]) -> None:
         super().check(values)
         if not 0 <= values[-1] <= self.max_weight:
@@ -55,18 +66,21 @@ class WeightedMean(Vector):
         products, weights = self._scales
         split = -weights.width * WORD_BYTES
         weight = float(weights.decode(total[split:])[0])
-        if not 0 <= weight <= count * (self.max_weight + weights.unit) * (1 + 1e-15):
+        if not 0 <= weight <= count * (self.max_weight + weights.grain) * (1 + 1e-15):
             raise BadTotal("its total weight was impossible")
         if not weight:
             return Answer((), detail="the total weight is zero, or too small to resolve")
-        error = count * (products.unit + self.bound * weights.unit) / weight
+        error = count * (products.grain + self.bound * weights.grain) / weight
         error += 4 * math.ulp(self.bound)
         mean = self.confine(products.decode(total[:split]) / weight, self.bound, error)
-        error = max(error, count * weights.unit + math.ulp(weight))
+        error = max(error, count * weights.grain + math.ulp(weight))
         return Answer((*mean, weight), self.tolerance / 2 + error)
 
     def draw(self, rng: Random) -> list[float]:
         return [*super().draw(rng), rng.uniform(0, self.max_weight)]
 
     def exposes(self, fewest: int) -> str:
-        return "if one robot alone has weight, or one besides yours, the result shows its input"
+        alone = "if one robot alone has weight, or one besides yours, the result shows its input"
+        # The weights may be known, such as the sizes of the robots' batteries.
+        digits = too_many_digits(fewest, min(2 * FLOAT32_BITS, self._scales[0].useful_bits))
+        return f"{alone}; and {digits}" if digits else alone

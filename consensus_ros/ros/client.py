@@ -20,9 +20,9 @@ from rclpy.qos import QoSProfile
 from rclpy.time import Time
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.msg import Agreement, Members, Vector
+from consensus_ros.msg import Agreement, Members, Refusal, Vector
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, write_age
+from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, Origin, write_input
 from consensus_ros.ros.common.inbox import Inbox
 
 _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
@@ -32,6 +32,10 @@ _SHIFT_NS = 50_000_000
 _KEPT_STAMPS = 1 << 16
 _DISCOVERY_S = 3.0  # For the rest of a node's topics, once one is heard.
 _UNDER_WAY_S = 0.5  # A result that lacks an input this young may only have crossed it.
+_AFTER_A_TIMEOUT = (
+    "The last step timed out, but its input still counts, and this one goes into the step after it."
+    " To go on waiting for a step, call wait()."
+)
 
 
 class ConsensusClient:
@@ -59,6 +63,9 @@ class ConsensusClient:
         self._heard_at = -math.inf
         self._input: Vector | None = None
         self._input_ns = 0
+        self._origin = Origin(uuid.uuid4().hex[:16], -1, 0)  # Of the input.
+        self._refusal = ""  # Why no result will hold the input.
+        self._has_timed_out = False  # The last wait for the input has.
         self._input_at = self._sent_at = 0.0
         self._included = False  # Some result has held the input.
         self._step: Agreement | None = None  # The last step that has.
@@ -88,8 +95,10 @@ class ConsensusClient:
         )
         self._inputs = self._listener.create_publisher(Vector, input_topic, qos.INPUT)
         members_topic = node.resolve_topic_name(f"{consensus}/members")
+        refusal_topic = node.resolve_topic_name(f"{consensus}/refusal")
         self._inbox = Inbox(self._listener, self._check_for_shutdown, patience_s=0.5)
         self._inbox.subscribe(Members, members_topic, self._hear_members, qos.MEMBERS)
+        self._inbox.subscribe(Refusal, refusal_topic, self._hear_refusal, qos.REFUSAL)
         self._inbox.subscribe(Agreement, agreement_topic, self._hear, _AGREEMENTS)
         self._inbox.start()
         self._closing = threading.Lock()
@@ -102,29 +111,24 @@ class ConsensusClient:
         It is sent again until an agreement includes it, also if the consensus node starts later
         or restarts. Under `wait_for: all`, one that a result has included is never sent again.
 
-        That node checks the length and the bound. It needs `trusted_domain`: without that, the
-        client logs an error, and this and `wait` give a `FleetWarning`.
+        That node checks the length and the bound, and `wait` warns if it refuses the input. It
+        needs `trusted_domain`: without that, the client logs an error, and this and `wait` give a
+        `FleetWarning`.
         """
-        message = Vector(values=_components(values))
-        clock = self._node.get_clock()
-        now, shift_ns = clock.now(), self._shift_ns if clock.ros_time_is_active else 0
-        with self._changed:
-            # Stamps tell inputs apart, so they must rise even while a simulated clock stands still.
-            self._input_ns = max(now.nanoseconds + shift_ns, self._input_ns + 1)
-            self._stamps.append(self._input_ns)
-            stamp = Time(nanoseconds=self._input_ns, clock_type=now.clock_type)
-            message.header.stamp = stamp.to_msg()
-            self._input, self._included = message, False
-            self._input_at = self._sent_at = time.monotonic()
-            self._inputs.publish(message)
+        stamp = self._offer(_components(values), is_step=False)
         self._complain()
         return stamp
 
     def step(
         self, values: float | Iterable[float], timeout_s: float | None = None
     ) -> np.ndarray | None:
-        """`set_input` and then `wait`: the value as a NumPy array, or None if there is none."""
-        self.set_input(values)
+        """`set_input` and then `wait`: the value as a NumPy array, or None if there is none.
+
+        Under `wait_for: all` the input of a call that times out still counts, so go on with `wait`.
+        Another `step` gives another input, with a warning, and its result names this robot in
+        `restarted`.
+        """
+        self._offer(_components(values), is_step=True)
         agreement = self.wait(timeout_s)
         return np.array(agreement.value) if agreement and agreement.value else None
 
@@ -167,8 +171,9 @@ class ConsensusClient:
         Under `wait_for: all` it gives the step that holds that input, even if `agreed` has fallen
         or its result is undefined.
 
-        Returns None on a timeout, or once the client is closed or ROS shut down. It spins
-        nothing, but inside a callback it holds up that executor as any blocking call does.
+        Returns None on a timeout, or once the client is closed or ROS shut down. If the node
+        refuses the input, it does so at once, with a `FleetWarning`. It spins nothing, but inside
+        a callback it holds up that executor as any blocking call does.
         """
         with self._changed:
             stamp = Time(nanoseconds=self._input_ns) if self._input else None
@@ -182,12 +187,19 @@ class ConsensusClient:
                 fits = agreed is not lapsed and (stamp is None or self.includes(agreed, stamp))
                 return agreed if fits else None
 
+            def is_over() -> object:
+                return self._closed or found() or self._refusal
+
             deadline = None if timeout_s is None else time.monotonic() + timeout_s
-            self._changed.wait_for(lambda: self._closed or found() or self._complaint, timeout_s)
+            self._changed.wait_for(lambda: is_over() or self._complaint, timeout_s)
             self._complain()
             left_s = None if deadline is None else max(0.0, deadline - time.monotonic())
-            self._changed.wait_for(lambda: self._closed or found(), left_s)
-            return None if self._closed else found()
+            self._changed.wait_for(is_over, left_s)
+            agreement = None if self._closed else found()
+            self._has_timed_out = bool(self._input and not (agreement or self._refusal))
+            if self._refusal and not agreement:
+                warnings.warn(self._refusal, FleetWarning, stacklevel=2)
+            return agreement
 
     def close(self) -> None:
         """Stop listening. Call it before destroying the node, unless the process is ending."""
@@ -208,6 +220,30 @@ class ConsensusClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _offer(self, components: array, is_step: bool) -> Time:
+        message, last = Vector(values=components), self._input
+        may_be_retry = self._has_timed_out and (is_step or bool(last and last.values == components))
+        if may_be_retry and self._steps:
+            warnings.warn(_AFTER_A_TIMEOUT, FleetWarning, stacklevel=3)
+        clock = self._node.get_clock()
+        now, shift_ns = clock.now(), self._shift_ns if clock.ros_time_is_active else 0
+        with self._changed:
+            # Stamps tell inputs apart, so they must rise even while a simulated clock stands still.
+            self._input_ns = max(now.nanoseconds + shift_ns, self._input_ns + 1)
+            self._stamps.append(self._input_ns)
+            stamp = Time(nanoseconds=self._input_ns, clock_type=now.clock_type)
+            # The node takes a number that is left out for a gap.
+            client, number, _ = self._origin
+            after = self._step.epoch if self._step else 0
+            self._origin = Origin(client, number + 1 + may_be_retry, after)
+            message.header.stamp = stamp.to_msg()
+            message.header.frame_id = write_input(self._origin)
+            self._input, self._included = message, False
+            self._refusal, self._has_timed_out = "", False
+            self._input_at = self._sent_at = time.monotonic()
+            self._inputs.publish(message)
+        return stamp
+
     def _check_for_shutdown(self) -> None:
         if not self._node.context.ok():
             self._end_waits()
@@ -217,6 +253,12 @@ class ConsensusClient:
             self._members = message
             if self._members_due and self._step and self._step.epoch == message.epoch:
                 self._members_due = False
+                self._changed.notify_all()
+
+    def _hear_refusal(self, message: Refusal) -> None:
+        with self._changed:
+            if self._input and message.input_stamp == self._input.header.stamp:
+                self._refusal = f"The consensus node refused the input: {message.reason}"
                 self._changed.notify_all()
 
     def _end_waits(self) -> None:
@@ -272,11 +314,14 @@ class ConsensusClient:
         self._continuous |= message.status == Agreement.STATUS_TRACKING
         included, now = self.includes(message), time.monotonic()
         self._included |= included
-        if not self._input or self._continuous or (self._steps and self._included):
+        is_spent = self._refusal or (self._steps and self._included)
+        if not self._input or self._continuous or is_spent:
             return
         crossed = message.agreed and now < self._sent_at + _UNDER_WAY_S
         if message.status == Agreement.STATUS_WAITING_FOR_INPUT or not (included or crossed):
-            self._input.header.frame_id, self._sent_at = write_age(now - self._input_at), now
+            may_be_steps = self._steps or message.status == Agreement.STATUS_INACTIVE
+            frame_id = write_input(self._origin if may_be_steps else None, now - self._input_at)
+            self._input.header.frame_id, self._sent_at = frame_id, now
             self._inputs.publish(self._input)
 
 
@@ -304,6 +349,13 @@ def _components(values: Any) -> array:
         values = values.tolist()
     is_many = isinstance(values, Iterable) and not isinstance(values, str | bytes)
     items: list[Any] = list(values) if is_many else [values]
-    if not items or not all(isinstance(one, numbers.Real) and math.isfinite(one) for one in items):
+    if not items or not all(map(_is_finite, items)):
         raise BadInput("An input must be a finite number, or a sequence of them.")
     return array("d", map(float, items))
+
+
+def _is_finite(value: object) -> bool:
+    try:
+        return isinstance(value, numbers.Real) and math.isfinite(value)
+    except OverflowError:  # An integer or a fraction that no float holds.
+        return False

@@ -45,7 +45,8 @@ def run_chaos(
     if fleet.mode != "average":
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
     fleet = attended(fleet, inputs or ())
-    checker = AttendanceChecker(fleet, trace) if fleet.auto else make_checker(fleet, trace)
+    curious = Random(f"curious {seed}").sample(fleet.robots, 1 + seed % 2)
+    checker = (AttendanceChecker if fleet.auto else make_checker)(fleet, trace, curious)
     world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
     if isinstance(checker, AttendanceChecker):
         checker.world = world

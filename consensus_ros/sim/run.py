@@ -39,9 +39,11 @@ class Tracer(Checker):
         self.traces[epoch.party.robot].append(Estimate(epoch.number, epoch.round, state))
 
 
-def make_checker(fleet: Fleet, trace: bool = False) -> Checker | SumChecker:
+def make_checker(
+    fleet: Fleet, trace: bool = False, curious: Collection[str] = ()
+) -> Checker | SumChecker:
     if fleet.protocol == "direct":
-        return SumChecker(fleet, trace)
+        return SumChecker(fleet, trace, curious)
     return Tracer(fleet) if trace else Checker(fleet)
 
 

@@ -15,7 +15,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message, Piece, ends
-from consensus_ros.protocol.base.report import Report, Result
+from consensus_ros.protocol.base.report import Dropped, Report, Result
 from consensus_ros.protocol.choice import Insider, choose_method
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.links.signer import Signer
@@ -33,6 +33,7 @@ class Network:
     jitter_s: float = 0.0
     stragglers: float = 0.0  # The share of packets that come up to `straggle_s` later still.
     straggle_s: float = 0.0
+    loses_broadcasts: bool = False
     cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
     out_of_range: frozenset[tuple[str, str]] = frozenset()  # Cuts that no healing mends.
     # By sender and receiver, a test of which packets that direction loses.
@@ -107,9 +108,10 @@ class World:
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
         # By robot, what it makes of each of its packets. It signs that, or must seal it.
         self.lies: dict[str, Callable[[Any], Message]] = {}
-        # Under `wait_for: all`, the robots whose latest input a result has used up.
+        # Under `wait_for: all`, the robots whose latest input is in a result, or has been dropped.
         self.spent: set[str] = set()
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
+        self.on_dropped: Callable[[str, Dropped], None] = lambda robot, dropped: None
         self.on_broadcast: Callable[[str, Broadcast], None] = lambda robot, message: None
         self.revocations: dict[str, RevocationList] = {}  # As in each robot's key folder.
         self._signer = PlainSigner if plaintext else Signer
@@ -203,7 +205,7 @@ class World:
     def broadcast(self, message: Broadcast, sender: str, receivers: Iterable[str] = ()) -> None:
         """Hand a broadcast now to these robots, or to all, where the network lets it through."""
         network = self.network
-        for receiver in receivers or self.processes:
+        for receiver in () if network.loses_broadcasts else receivers or self.processes:
             if network.blocks((sender, receiver)) or (
                 network.loss and self.rng.random() < network.loss
             ):
@@ -211,7 +213,9 @@ class World:
             for process in self.processes[receiver]:
                 agent = process.agent
                 agent.hear(message, self.now)
-                self.revocations[receiver] = agent.revocations
+                if heard := agent.take_revocations():
+                    self.revocations[receiver] = heard
+                    agent.enforce(heard, self.now)
                 if agent.wake_at <= self.now:
                     self._drive(process)
                 else:
@@ -275,6 +279,10 @@ class World:
                 self.spent.add(agent.robot)
             self.watcher.published(agent, result)
             self.on_result(agent.robot, result)
+        for dropped in agent.take_dropped():
+            if dropped.tag == self.inputs[agent.robot][1]:
+                self.spent.add(agent.robot)
+            self.on_dropped(agent.robot, dropped)
         for message in agent.take_broadcasts():
             self.on_broadcast(agent.robot, message)
             delay_s = self.network.delay_s + self.network.jitter_s * self.rng.random()

@@ -88,7 +88,10 @@ def test_a_weighted_mean_has_a_true_bound_also_for_tiny_weights(parts, rng, boun
     tolerance = fineness * math.ulp(bound)
     kind = quantity("weighted_mean", 7, bound=bound, tolerance=tolerance, max_weight=20)
     answer, weight = answer_of(kind, inputs), sum(Fraction(w) for _, w in inputs)
-    assert_within(answer, [sum(Fraction(x) * Fraction(w) for x, w in inputs) / weight, weight])
+    if answer.value:
+        assert_within(answer, [sum(Fraction(x) * Fraction(w) for x, w in inputs) / weight, weight])
+    else:
+        assert weight < 20 * 1e-3 * tolerance / bound
 
 
 def test_a_weighted_mean_gets_less_certain_with_less_weight_and_undefined_with_none():
@@ -101,20 +104,22 @@ def test_a_weighted_mean_gets_less_certain_with_less_weight_and_undefined_with_n
 
 @seeded
 @given(shares, st.sampled_from([0, 1, math.pi, -math.pi, 1000]), st.sampled_from([1e-9, 0.2, 3]))
-def test_an_angle_is_the_circular_mean_on_both_sides_of_pi(parts, centre, width):
+@pytest.mark.parametrize("tolerance", [1e-20, 1e-6, 0.01])
+def test_an_angle_is_the_circular_mean_on_both_sides_of_pi(tolerance, parts, centre, width):
     inputs = [centre + width * part for part in parts]
-    answer = answer_of(quantity("angle", 7, tolerance=1e-20), inputs)
+    answer = answer_of(quantity("angle", 7, tolerance=tolerance), inputs)
     mean = np.exp(1j * np.array(inputs, np.longdouble)).mean()
     angle, length = answer.value
     assert -math.pi < angle <= math.pi
     assert abs(math.remainder(angle - cmath.phase(mean), math.tau)) <= answer.error_bound
     assert abs(length - abs(mean)) <= answer.error_bound
+    assert answer.error_bound <= max(tolerance, 1e-12) or length < 0.01
 
 
 def test_angles_that_nearly_cancel_are_uncertain_and_those_that_do_are_undefined():
     kind = quantity("angle")
     assert answer_of(kind, [3.1, -3.1]).value[0] == answer_of(kind, [-math.pi]).value[0] == math.pi
-    assert answer_of(kind, [0, math.pi - 1e-11]).error_bound > 1e-4
+    assert answer_of(kind, [0, math.pi - 1e-6]).error_bound > 1e-4
     for inputs in ([0, math.pi], [0, math.tau / 3, -math.tau / 3]):
         assert answer_of(kind, inputs)[::2] == ((), "the angles cancel, so they have no mean")
 
@@ -172,16 +177,19 @@ def exact_inverse(matrix):
     st.integers(1, 4),
     st.sampled_from([(1, 1), (1e-4, 100), (1e-6, 1e6), (1e-20, 1e-9)]),
     st.sampled_from([1e-3, 1e6]),
+    finenesses,
     st.integers(0, 1000),
 )
-def test_a_gaussian_has_a_true_bound_with_covariances_at_their_limits(size, limits, bound, seed):
+def test_a_gaussian_has_a_true_bound_with_covariances_at_their_limits(
+    size, limits, bound, fineness, seed
+):
     rng, inputs = np.random.default_rng(seed), []
     for _ in range(3):
         turn, _ = np.linalg.qr(rng.normal(size=(size, size)))
         covariance = turn @ np.diag(rng.choice(limits, size)) @ turn.T
         inputs.append((rng.uniform(-bound, bound, size), (covariance + covariance.T) / 2))
     variances = dict(zip(("min_variance", "max_variance"), limits, strict=True))
-    tolerance = 4 * math.ulp(bound)
+    tolerance = fineness * math.ulp(bound)
     kind = quantity("gaussian", 3, dimension=size, bound=bound, tolerance=tolerance, **variances)
     information = [exact_inverse(covariance.tolist()) for _, covariance in inputs]
     fused = exact_inverse(sum(information).tolist())

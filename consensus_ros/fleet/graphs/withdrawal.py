@@ -6,6 +6,7 @@ averages with and without it then give its input, or the sum of those that withd
 
 from collections.abc import Collection
 
+from consensus_ros.fleet.graphs.cuts import groups_without
 from consensus_ros.fleet.limits import MAX_NEIGHBORS
 from consensus_ros.fleet.model import Edge, Fleet
 
@@ -16,6 +17,18 @@ def open_to_forcing_out(fleet: Fleet, cut_robots: Collection[str]) -> tuple[str,
     fewest = [one for one in fleet.robots if len(fleet.neighbors[one]) == fleet.min_neighbors]
     # As on a ring: all withdraw in turn, so there is no second average.
     return () if len(fewest) == len(fleet.robots) and not cut_robots else tuple(fewest)
+
+
+def groups_that_stay(fleet: Fleet, cheat: str) -> list[list[str]]:
+    """The sets of robots that keep enough links among themselves, whichever links a cheat cuts."""
+    gone = {cheat}
+    while weak := {
+        robot
+        for robot, peers in fleet.neighbors.items()
+        if robot not in gone and len(set(peers) - gone) < fleet.min_neighbors
+    }:
+        gone |= weak
+    return groups_without(fleet.neighbors, gone)
 
 
 def spare_links(fleet: Fleet, robots: Collection[str]) -> tuple[Edge, ...]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
+from typing import NamedTuple
 
 from consensus_ros.quantities.kind import Answer
 
@@ -23,9 +24,9 @@ class Status(IntEnum):
 class Result:
     """An epoch's average. `input_tag` came with this robot's input for that epoch.
 
-    Only `direct` names the `members`, and those of them that have `restarted` since their last sum.
-    `value` has those of the `quantities` in order. If one is undefined it is empty, and `detail`
-    says why.
+    Only `direct` names the `members`, and those of them that have `restarted` since their last sum,
+    or whose steps may have shifted. `value` has those of the `quantities` in order. If one is
+    undefined it is empty, and `detail` says why.
     """
 
     value: tuple[float, ...]
@@ -39,6 +40,19 @@ class Result:
     restarted: tuple[str, ...] = ()
     quantities: Mapping[str, Answer] = field(default_factory=dict, hash=False)
     detail: str = ""
+
+
+class Fate(Enum):
+    """Why a step's input is in no result."""
+
+    SKIPPED = auto()  # Too many others waited.
+    LOST = auto()  # It was shared, so it must not come again.
+    RETURNED = auto()  # It may come again, unless another process has given a result for it.
+
+
+class Dropped(NamedTuple):
+    tag: int
+    fate: Fate
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,11 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Collection
 
-import numpy as np
-
 from consensus_ros.protocol.direct.frames import DIGEST_BYTES, Part
 from consensus_ros.protocol.direct.intake import Input
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.tree import Plan
 from consensus_ros.protocol.direct.words import Adder, Words
-from consensus_ros.quantities.scale import WORD
 
 
 class Witness:
@@ -25,12 +22,13 @@ class Witness:
         """The robot has made its share, and has sent nothing of it yet."""
 
 
-def make_view(plan: Plan, after: int) -> bytes:
+def make_view(plan: Plan, after: int, is_rounded: bool = False) -> bytes:
     """What all must have in common for their parts to add up.
 
     `after` is the epoch of the last total, which names the step.
     """
-    return hashlib.sha256(plan.digest + after.to_bytes(8, "little")).digest()[:DIGEST_BYTES]
+    facts = plan.digest + after.to_bytes(8, "little") + b"rounded" * is_rounded
+    return hashlib.sha256(facts).digest()[:DIGEST_BYTES]
 
 
 class Attempt:
@@ -46,16 +44,17 @@ class Attempt:
         epoch: int,
         after: int,
         plan: Plan,
+        is_rounded: bool,
         given: Input,
         words: Words,
         adder: Adder,
         neighbors: Collection[Neighbor],
     ) -> None:
         self.robot, self.epoch, self.after, self.plan, self.input = robot, epoch, after, plan, given
-        self.view = make_view(plan, after)
+        self.is_rounded, self.view = is_rounded, make_view(plan, after, is_rounded)
         self.neighbors, self._adder = neighbors, adder
         for neighbor in neighbors:
-            mask = np.frombuffer(neighbor.masks.draw(epoch, words.nbytes), WORD)
+            mask = neighbor.mask(epoch, self.view)
             words = (adder.add if robot < neighbor.link.peer else adder.subtract)(words, mask)
         self.share = words
         self.branches = [one for one in neighbors if one.link.peer in plan.branches[robot]]

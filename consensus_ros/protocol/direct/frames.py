@@ -10,12 +10,16 @@ from typing import Any, NamedTuple
 
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
 from consensus_ros.protocol.direct.stream import SEGMENT_BYTES
+from consensus_ros.protocol.direct.words import Words
 
 DIGEST_BYTES = 16
 
 
 class Greeting(NamedTuple):
-    """Ends a robot's first words in a session. It may have known an earlier process of the peer."""
+    """Ends a robot's first words in a session. It may have known an earlier process of the peer.
+
+    Under `wait_for: all`, it also says that no robot on the sender's side holds a later total.
+    """
 
     knew_another: bool
 
@@ -71,7 +75,16 @@ class LinkList(NamedTuple):
     signature: bytes = b""
 
 
-Frame = Greeting | Part | Holds | Want | Handover | Trouble | LinkList
+class FineWords(NamedTuple):
+    """Some robot on the sender's side of the tree lacks `Capability.COARSE_WORDS`, or none does.
+
+    It goes only to a neighbour that has that capability.
+    """
+
+    are_needed: bool
+
+
+Frame = Greeting | Part | Holds | Want | Handover | Trouble | LinkList | FineWords
 
 _HEAD = struct.Struct("<BH")
 _LENGTH = struct.Struct("<H")
@@ -84,6 +97,7 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     Handover: (struct.Struct("<Q16sI"), 1),
     Trouble: (struct.Struct("<?"), 2),
     LinkList: (struct.Struct("<Q32s"), 4),
+    FineWords: (struct.Struct("<?"), 0),
 }
 _KINDS = list(_LAYOUTS)
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
@@ -91,6 +105,14 @@ _CODES = {kind: code for code, kind in enumerate(_KINDS)}
 # A robot passes words on frame by frame. One fills whole segments, and is worth a call to NumPy.
 MOST_FRAME_BYTES = 8 * SEGMENT_BYTES
 MOST_WORDS = (MOST_FRAME_BYTES - _HEAD.size - _LAYOUTS[Part][0].size - _LENGTH.size) // 8
+
+
+def split_words(
+    kind: type[Part | Handover], epoch: int, view: bytes, words: Words, offset: int = 0
+) -> list[Part | Handover]:
+    """The frames that carry these words. Without any, that is one empty frame."""
+    starts = range(0, len(words) or 1, MOST_WORDS)
+    return [kind(epoch, view, offset + at, words[at : at + MOST_WORDS].tobytes()) for at in starts]
 
 
 def encode(frame: Frame) -> bytes:

@@ -24,56 +24,75 @@ from consensus_ros.quantities.kind import BadTotal
 from consensus_ros.quantities.scale import WORD
 
 _KEPT = 256  # Digests of past totals, and attempts whose fate is unknown.
+_NO_WORDS: Words = np.empty(0, WORD)
 
 
 class _Stake(NamedTuple):
     """What it takes to publish the total of an attempt."""
 
     view: bytes
+    after: int
     members: tuple[str, ...]
     boots: frozenset[bytes]  # Of the neighbours whose masks the share holds.
     input: Input
+    is_flagged: bool  # The share says that this robot has restarted.
     started_at: float
+
+
+class _Published(NamedTuple):
+    """A total that this robot has published, for comparing with those of its neighbours."""
+
+    digest: bytes
+    after: int
+    boots: frozenset[bytes]
 
 
 class Ledger:
     """`holds` names the latest total that this robot knows of, whether it was a member or not.
 
-    The robot has `lost_track` if it cannot know whether a sum has counted its last input.
+    The robot has `lost_track` if it may have taken other steps than the rest of the fleet.
     """
 
-    def __init__(self, fleet: Fleet, layout: Layout, bulletin: Bulletin) -> None:
-        self._drops = fleet.drops
+    def __init__(self, fleet: Fleet, robot: str, layout: Layout, bulletin: Bulletin) -> None:
+        self._drops, self._robot = fleet.drops, robot
         self.lost_track = False
         self._layout = layout
         self._bulletin = bulletin
         self.holds = Holds()
         self.published = 0  # How many results.
-        self._total: Words = np.empty(0, WORD)
+        self._total = _NO_WORDS
         self._view = b""
         self._members: tuple[str, ...] = ()
-        self._digests: dict[int, tuple[bytes, frozenset[bytes]]] = {}  # With their stakes' boots.
+        self._history: dict[int, _Published] = {}
         self._stakes: dict[int, _Stake] = {}
         self._counted: Input | None = None
 
     def forget(self) -> None:
         """Epochs are numbered from zero again."""
-        self.holds = Holds()
-        self.lost_track |= bool(self._stakes)
-        self._digests.clear()
+        self.holds, self.lost_track = Holds(), True
+        self._history.clear()
         self._stakes.clear()
 
-    def stake(self, attempt: Attempt, boots: frozenset[bytes], now: float) -> None:
+    def stake(self, attempt: Attempt, boots: frozenset[bytes], flagged: bool, now: float) -> None:
         # An input's words are not needed again, and a long one is large.
         for stake in self._stakes.values():
             if stake.input is not attempt.input:
                 stake.input.fixed = b""
-        stake = _Stake(attempt.view, attempt.plan.members, boots, attempt.input, now)
+        members, given = attempt.plan.members, attempt.input
+        stake = _Stake(attempt.view, attempt.after, members, boots, given, flagged, now)
         _remember(self._stakes, attempt.epoch, stake)
 
-    def adopt(self, epoch: int, view: bytes, total: Words) -> None:
+    def has_shared_in(self, view: bytes) -> bool:
+        """Whether this is the view of the step that is under way here."""
+        return any(stake.view == view for stake in self._stakes.values())
+
+    def has_ended(self, view: bytes) -> bool:
+        """Whether this is the view of the last total, and this robot has published that."""
+        return self.holds.member and view == self._view
+
+    def adopt(self, epoch: int, view: bytes, total: Words = _NO_WORDS) -> None:
         """Go on from a total that this robot cannot publish. Others may need it passed on."""
-        self.lost_track |= epoch in self._stakes and not self._drops
+        self.lost_track = True
         self._keep(epoch, view, total, ())
 
     def publish(self, epoch: int, view: bytes, total: Words, now: float) -> Result:
@@ -81,20 +100,22 @@ class Ledger:
         stake = self._stakes.get(epoch)
         if stake is None or stake.view != view:
             raise BadTotal("this robot had no share in it")
-        _, members, boots, counted, started_at = stake
-        whole, quantities, restarted = self._layout.read(total, members)
-        self._counted, self.lost_track = counted, False
-        self._keep(epoch, view, total, members)
-        _remember(self._digests, epoch, (self.holds.digest, boots))
+        whole, quantities, restarted = self._layout.read(total, stake.members)
+        if stake.is_flagged and self._robot not in restarted:
+            raise BadTotal("it lacked this robot's restart flag")
+        self._counted = stake.input
+        self.lost_track &= not stake.is_flagged
+        self._keep(epoch, view, total, stake.members)
+        _remember(self._history, epoch, _Published(self.holds.digest, stake.after, stake.boots))
         result = Result(
             value=whole.value,
             epoch=epoch,
             error_bound=whole.error_bound,
-            participants=len(members),
-            input_tag=counted.tag,
+            participants=len(stake.members),
+            input_tag=stake.input.tag,
             rounds=1,
-            seconds=now - started_at,
-            members=members,
+            seconds=now - stake.started_at,
+            members=stake.members,
             restarted=restarted,
             quantities=quantities,
             detail=whole.detail,
@@ -115,15 +136,23 @@ class Ledger:
             self._bulletin.latest = replace(latest, input_tag=counted.tag)
 
     def compare(self, neighbor: Neighbor, now: float) -> None:
-        """Mark the link as disputed or not, if both ends have published the peer's last total."""
-        theirs, link = neighbor.holds, neighbor.link
-        ours = self._digests.get(theirs.epoch)
+        """Mark the link as disputed or not, if both ends have published the peer's last step."""
+        theirs = neighbor.holds
+        if not theirs.member:
+            return
+        ours = self._history.get(theirs.epoch) or self._published_across(theirs.epoch)
         # Groups that were apart can have used one epoch.
-        if ours and theirs.member and neighbor.session.peer_boot in ours[1]:
-            link.disputed = ours[0] != theirs.digest
-            if link.disputed:
-                line = f"totals differ on the link to {link.peer}: some robot lies"
-                self._bulletin.notice(line, now)
+        if ours and neighbor.session.peer_boot in ours.boots:
+            neighbor.link.disputed = False
+            if ours.digest != theirs.digest:
+                self.dispute(neighbor, now)
+
+    def dispute(self, neighbor: Neighbor, now: float) -> None:
+        link = neighbor.link
+        link.disputed = True
+        self.lost_track |= neighbor.disputed_epoch != neighbor.holds.epoch
+        neighbor.disputed_epoch = neighbor.holds.epoch
+        self._bulletin.notice(f"totals differ on the link to {link.peer}: some robot lies", now)
 
     def ask(self, neighbor: Neighbor) -> None:
         if neighbor.asked_for != neighbor.holds.epoch:
@@ -137,10 +166,14 @@ class Ledger:
         neighbor.cancel_words(Handover, epoch)
         # With the next total, this one would tell a newcomer the input of one that came with it.
         is_entitled = neighbor.link.peer in self._members or not self._drops
-        if is_entitled and len(self._total):
-            neighbor.send_words(Handover, epoch, self._view, 0, self._total)
-        else:
-            neighbor.say(Handover(epoch, self._view, 0, b""), (epoch, 0))
+        words = self._total if is_entitled else _NO_WORDS
+        neighbor.send_words(Handover, epoch, self._view, 0, words)
+
+    def _published_across(self, epoch: int) -> _Published | None:
+        """A later total that follows an earlier one. Under `wait`, none can lie between the two."""
+        if self._drops or epoch > self.holds.epoch:
+            return None
+        return next((one for end, one in self._history.items() if one.after < epoch < end), None)
 
     def _keep(self, epoch: int, view: bytes, total: Words, members: tuple[str, ...]) -> None:
         hashed = hashlib.sha256(view)

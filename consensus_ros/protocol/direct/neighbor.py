@@ -12,6 +12,7 @@ from consensus_ros.protocol.direct import frames
 from consensus_ros.protocol.direct.frames import Frame, Handover, Holds, Part, Trouble
 from consensus_ros.protocol.direct.stream import Stream
 from consensus_ros.protocol.direct.words import Words
+from consensus_ros.protocol.links.capabilities import Capability
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
@@ -52,6 +53,9 @@ class Neighbor:
         self.seal = Seal(endpoint, link, session)
         self.stream = Stream(link, self.seal, leads=endpoint.robot < link.peer)
         self.masks = MaskStream(session.secret)
+        self.capabilities = session.capabilities
+        self._binds_view = Capability.VIEW_MASKS in self.capabilities
+        self._size = size
         self._parser = frames.Parser()
         self._excused_at = -math.inf
 
@@ -60,11 +64,19 @@ class Neighbor:
         self.handover = Inflow(size)
         self.holds = Holds()
         self.trouble = NO_TROUBLE
+        self.needs_fine = False
+        self.disputed_epoch = 0  # Of the last total on which it differed from this robot.
 
+        self.told_fine = False
         self.told_trouble = NO_TROUBLE
         self.asked_for = 0  # The epochs of the totals that we last asked for and handed over.
         self.handed = 0
         self.has_lists: dict[str, tuple[int, bytes]] = {}  # The rank of each.
+
+    def mask(self, epoch: int, view: bytes) -> Words:
+        """It cancels only in a share of the same view, or a relay could add up those of two."""
+        drawn = self.masks.draw(epoch, self._size * WORD_BYTES, view if self._binds_view else b"")
+        return np.frombuffer(drawn, WORD)
 
     def open(self, piece: Piece, now: float) -> Iterable[Frame]:
         data = self.stream.take(piece.number, self.seal.open(piece, now), now)
@@ -81,9 +93,8 @@ class Neighbor:
     def send_words(
         self, kind: type[Part | Handover], epoch: int, view: bytes, offset: int, words: Words
     ) -> None:
-        for start in range(0, len(words), frames.MOST_WORDS):
-            data = words[start : start + frames.MOST_WORDS].tobytes()
-            self.say(kind(epoch, view, offset + start, data), (epoch, offset + start))
+        for frame in frames.split_words(kind, epoch, view, words, offset):
+            self.say(frame, (epoch, frame.offset))
 
     def cancel_words(self, kind: type[Part | Handover], but_epoch: int) -> None:
         self.stream.cancel(lambda key: key[0] is kind and key[1][0] != but_epoch)

@@ -7,11 +7,12 @@ from random import Random
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.messages import Packet, Piece
-from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
 from consensus_ros.protocol.base.report import Estimate, Status
 from consensus_ros.protocol.direct.atlas import Atlas, FloodedAtlas
-from consensus_ros.protocol.direct.attempt import Attempt, Witness
+from consensus_ros.protocol.direct.attempt import Attempt, Witness, make_view
 from consensus_ros.protocol.direct.frames import (
+    FineWords,
     Frame,
     Greeting,
     Handover,
@@ -26,6 +27,7 @@ from consensus_ros.protocol.direct.ledger import Ledger
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighborhood import Neighborhood
 from consensus_ros.protocol.direct.outlook import Outlook
+from consensus_ros.protocol.direct.precision import may_round
 from consensus_ros.protocol.direct.trial import Trial, sample_trial
 from consensus_ros.protocol.direct.troubles import Troubles
 from consensus_ros.protocol.direct.words import Layout, Words
@@ -51,11 +53,14 @@ class Summing(Method):
         self._witness = witness
         self._steps = fleet.wait_for == "all"
         self.layout = Layout(fleet)
-        self.intake = (Steps if self._steps else Latest)(fleet.period_s)
-        self.ledger = Ledger(fleet, self.layout, bulletin)
+        self.intake = Steps(fleet, bulletin) if self._steps else Latest(fleet, bulletin)
+        self.ledger = Ledger(fleet, robot, self.layout, bulletin)
         self._troubles = Troubles(fleet, robot)
         self._outlook = Outlook(fleet, bulletin)
-        self._warning = ""
+        self._follows_a_gap = False  # The next input does.
+        self._first_epoch = 0  # That a share may be made in.
+        self._is_renumbered = False  # Epochs have begun from zero again since the last share.
+        self._is_rounded = False
         self._ready = False  # As far as the links go, a sum may start.
         self._calm = False  # Until the next review, nothing needs looking after but the sums.
         self.epoch = 0
@@ -74,14 +79,28 @@ class Summing(Method):
         self.atlas = FloodedAtlas(endpoint) if self._fleet.drops else Atlas(self._fleet)
 
     def set_input(self, values: Sequence[float], tag: int) -> None:
-        if warning := self.intake.offer(Input(self.layout.to_fixed(values), tag)):
-            self._warning, self._calm = warning, False
+        self.intake.offer(Input(self.layout.to_fixed(values), tag, self._follows_a_gap))
+        self._follows_a_gap = False
         self.ledger.retag()
+
+    def note_gap(self) -> None:
+        self._follows_a_gap = self._steps
+
+    def follow_result(self, epoch: int) -> None:
+        if isinstance(self.intake, Steps):
+            self.intake.give_back()
+            self.note_gap()
+            # Only a liar brings epochs so far, and then they are best left to fall.
+            if epoch < COUNTER_LIMIT // 2:
+                self._first_epoch = max(self._first_epoch, epoch + 1)
 
     def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
         if number < self.epoch:
             self.ledger.forget()
             self.atlas.forget()
+            self._first_epoch, self._is_renumbered = 0, True
+            if isinstance(self.intake, Steps):
+                self.intake.lose()
         self.epoch, self.attempt = number, None
         self._ended_at = self._retry_at = math.inf
         if sessions is not self._around.sessions or not self._calm:
@@ -183,14 +202,15 @@ class Summing(Method):
                 self.atlas.take(neighbor, frame)
             case Greeting():
                 self._around.take_greeting(neighbor, frame)
+            case FineWords():
+                neighbor.needs_fine = frame.are_needed
 
     def _look_around(self, now: float) -> float:
         self._around.meet(self.ledger.holds)
         # The agent then ends that session.
         wake_at = now if self._around.watch(now) and self._fleet.drops else math.inf
-        if self._warning:
-            self._bulletin.notice(self._warning, now)
-            self._warning = ""
+        plan = self.atlas.plan if self._steps else None
+        self._around.greet(self.ledger.holds, plan.branches[self._robot] if plan else ())
         self._ready = not self._catch_up(now)
         if self._around.members:
             self._take_stock(now)
@@ -231,18 +251,34 @@ class Summing(Method):
             try:
                 self._publish(frame.epoch, frame.view, total, now)
             except BadTotal:
+                if isinstance(self.intake, Steps):
+                    self._miss_step(self.intake, neighbor, frame.view, is_whole, now)
                 self._outlook.disown()
                 self.ledger.adopt(frame.epoch, frame.view, total)
                 self.ledger.announce(self.neighbors.values(), now)
             if self.attempt:
                 self._retry(now)
 
+    def _miss_step(
+        self, steps: Steps, giver: Neighbor, view: bytes, is_whole: bool, now: float
+    ) -> None:
+        """The fleet goes on from a total that this robot cannot publish."""
+        steps.lose()
+        if is_whole and self.ledger.has_ended(view):
+            self.ledger.dispute(giver, now)
+        elif is_whole and self.ledger.published and not self.ledger.has_shared_in(view):
+            steps.give_back()
+
     def _take_stock(self, now: float) -> None:
         self.atlas.update(self._around.members)
         plan = self.atlas.plan
-        self._troubles.update(self._around.members, plan.branches[self._robot] if plan else (), now)
+        branches = plan.branches[self._robot] if plan else ()
+        self._troubles.update(self._around.members, branches, now)
+        if self.layout.has_spare_bits:
+            self._is_rounded = may_round(self._around.members, branches, self._bulletin, now)
         self._outlook.update(self.atlas.members, bool(self._troubles.line))
-        is_outdated = self.attempt and plan and plan.digest != self.attempt.plan.digest
+        made = self.attempt and (self.attempt.plan.digest, self.attempt.is_rounded)
+        is_outdated = made and plan and made != (plan.digest, self._is_rounded)
         has_lapsed = self._ended_at < math.inf and self._outlook.lapsed
         if self.atlas.outranked and self._retry_at == math.inf:
             # With a pause, since twins would outrank each other without end.
@@ -256,16 +292,22 @@ class Summing(Method):
         plan, after = self.atlas.plan, self.ledger.holds.epoch
         if not self._steps:
             self._outlook.expect(plan.hops if plan else len(self.atlas.members), now)
-        if plan is None or not self._ready or self._least_epoch() > self.epoch:
+        if plan is None or not self._ready or self._least_epoch(now) > self.epoch:
             return math.inf
-        given = self.intake.take(now)
+        if self._is_renumbered:
+            self._leave_old_inputs_behind(make_view(plan, after, self._is_rounded), now)
+            return math.inf
+        given = self.intake.take(self.epoch, now)
         if given is None:
-            return self.intake.due_at(now)
+            if self._lacks_input():
+                self._outlook.expect(plan.hops, now)
+            return self.intake.ready_at
         had_process = self._around.knew_another or (after > 0 and not self._fleet.drops)
-        restarted = had_process and not self.ledger.published
+        restarted = (had_process and not self.ledger.published) or given.follows_a_gap
         restarted |= self._steps and self.ledger.lost_track
+        fixed = self.layout.round(given.fixed) if self._is_rounded else given.fixed
         words = self.layout.to_words(
-            self.layout.vary(given.fixed, self._rng),
+            self.layout.vary(fixed, self._rng),
             plan.members.index(self._robot) if restarted else None,
         )
         self.attempt = Attempt(
@@ -273,19 +315,36 @@ class Summing(Method):
             self.epoch,
             after,
             plan,
+            self._is_rounded,
             given,
             words,
             self.layout.adder,
             self._around.members,
         )
         self._witness.shared(self.attempt, now)
-        self.ledger.stake(self.attempt, self._around.boots, now)
+        self.ledger.stake(self.attempt, self._around.boots, restarted, now)
         self._outlook.expect(plan.hops, now)
         self._advance(now)
         # Each robot starts a step of its own accord, in the epoch after the last.
         if not self._steps or self.epoch != after + 1:
             self.attempt.wake()
         return math.inf
+
+    def _leave_old_inputs_behind(self, view: bytes, now: float) -> None:
+        """Bring all robots to new inputs, after this one has forgotten which it shared with theirs.
+
+        Otherwise it could share a second input where the others share their first again.
+        """
+        self._is_renumbered = False
+        if isinstance(self.intake, Latest):
+            self._first_epoch = self.intake.next_batch(self.epoch)
+        else:
+            self._outlook.disown()
+            self.ledger.adopt(self.epoch, view)
+            self.ledger.announce(self.neighbors.values(), now)
+
+    def _lacks_input(self) -> bool:
+        return self.intake.ready_at == math.inf
 
     def _is_too_few(self) -> bool:
         return (
@@ -325,15 +384,17 @@ class Summing(Method):
         if self._retry_at == math.inf:
             self._retry_at = now + self._outlook.back_off()
 
-    def _least_epoch(self) -> int:
+    def _least_epoch(self, now: float) -> int:
         """The earliest epoch that is of any use, by what the neighbours have said."""
         least = max(self.atlas.least_epoch, self.ledger.holds.epoch + (self.attempt is None))
         for neighbor in self._around.members:
             least = max(least, neighbor.part.epoch, neighbor.holds.epoch)
+        if self.attempt is None:
+            least = max(least, self._first_epoch, self.intake.least_epoch(self.epoch, now))
         return least
 
     def _next_epoch(self, now: float) -> tuple[float, int]:
-        least = self._least_epoch()
+        least = self._least_epoch(now)
         if least > self.epoch:
             return now, least
         if self._ended_at < math.inf:
@@ -343,6 +404,8 @@ class Summing(Method):
     def _awaited(self, now: float) -> str:
         if absent := self._troubles.absent:
             return list_links(absent, now)
+        if self._lacks_input():
+            return "this robot's input"
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"
         return "the neighbours" if self.atlas.plan else "the robots to agree on their links"

@@ -77,6 +77,7 @@ class Layout:
         self.input_words = sum(sizes)
         self.size = self.input_words + flag_words + 1
         self.adder = Adder([*(run for shape in shapes for run in shape), (flag_words + 1, 1)])
+        self.has_spare_bits = any(any(quantity.spare_bits) for quantity, _ in fleet.parts)
         self._encoded: dict[str, tuple[Sequence[float], bytes]] = {}
         # What `to_numbers` takes a word's lowest bit for.
         self.unit = 2.0**-64 if fleet.quantities else fleet.mean.scale.unit
@@ -90,6 +91,9 @@ class Layout:
             if last is None or last[0] != part:
                 self._encoded[quantity.name] = part, quantity.encode(part)
         return b"".join([fixed for _, fixed in self._encoded.values()])
+
+    def round(self, fixed: bytes) -> bytes:
+        return b"".join([quantity.round(fixed[place]) for quantity, place in self.places])
 
     def vary(self, fixed: bytes, rng: Random) -> bytes:
         return b"".join([quantity.vary(fixed[place], rng) for quantity, place in self.places])

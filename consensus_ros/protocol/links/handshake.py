@@ -15,6 +15,7 @@ from consensus_ros.crypto.masks import MaskKey
 from consensus_ros.crypto.paillier import Malformed
 from consensus_ros.protocol.base.messages import Hello, Packet, Proposal
 from consensus_ros.protocol.base.refusal import NONCE_BYTES, Refusal
+from consensus_ros.protocol.links.capabilities import Capability, capabilities_of
 from consensus_ros.protocol.links.endpoint import Endpoint
 
 
@@ -41,6 +42,11 @@ class Session:
     peer_proposal: Proposal
     terms: Any
     confirmed: bool = False
+
+    @property
+    def capabilities(self) -> Capability:
+        """Those of both ends."""
+        return capabilities_of(self.boot) & capabilities_of(self.peer_boot)
 
     def contradicts(self, hello: Hello) -> bool:
         """Whether an authentic hello differs from the one that made this session."""

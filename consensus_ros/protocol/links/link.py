@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from consensus_ros.protocol.base.messages import VERSION, Envelope, Hello, Packet
 from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.links.endpoint import Endpoint, is_first_release
+from consensus_ros.protocol.links.capabilities import is_first_release
+from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Handshake, Negotiator, Session
 from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Lateness, Pacing
 from consensus_ros.protocol.links.probation import Probation

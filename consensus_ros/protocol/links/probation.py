@@ -11,7 +11,7 @@ from random import Random
 
 from consensus_ros.protocol.base.messages import Hello, Packet
 from consensus_ros.protocol.base.refusal import NONCE_BYTES, Refusal
-from consensus_ros.protocol.links.endpoint import is_first_release
+from consensus_ros.protocol.links.capabilities import is_first_release
 
 # In timeouts.
 _TRIAL_PAUSE = 0.25

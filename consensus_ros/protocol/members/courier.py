@@ -13,13 +13,17 @@ from consensus_ros.protocol.members.herald import interval_s
 
 
 class Courier:
-    """Each robot waits a random while, and stays silent if another has sent the list by then."""
+    """Each robot waits a random while, and stays silent if another has sent the list by then.
+
+    A newer list stays `unstored`, and has no effect, until the driver has stored it.
+    """
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._own, self._signer = endpoint, endpoint.signer
         self._pause_s = interval_s(endpoint.fleet) / 2
         self._allowance = Allowance(endpoint.rng)
         self._expected: deque[bytes] = deque(maxlen=8)
+        self.unstored: RevocationList | None = None
         self.robots = 1  # How many may be answering.
         self.due_at = math.inf
         self._quiet_until = -math.inf
@@ -35,17 +39,19 @@ class Courier:
         if digest not in self._expected:
             self._expected.append(digest)
 
-    def take(self, message: Revocations, now: float) -> bool:
-        """Say whether it is a newer list, which is now ours, or raise `Refusal`."""
+    def take(self, message: Revocations, now: float) -> None:
+        """Raises `Refusal`."""
         ours = self._signer.revocations
         if not message.der:
             self.compare(b"", now)
-            return False
+            return
         if message.der == ours.der:
             # Not always, or a replay could keep the list from a robot that only this one reaches.
             if self._own.rng.random() > 1 / (self.robots + 1):
                 self.due_at = math.inf
-            return False
+            return
+        if self.unstored and message.der == self.unstored.der:
+            return
         digest = RevocationList(der=message.der).digest
         if digest in self._expected:
             self._expected.remove(digest)
@@ -56,13 +62,12 @@ class Courier:
         except BadCertificate as error:
             self._allowance.spend(error.reason)
             raise Refusal(error.reason) from None
-        if not theirs.follows(ours):
+        if not theirs.follows(self.unstored or ours):
             self._allowance.spend("replayed")
             raise Refusal("replayed")
-        self._signer.revocations = theirs
-        return True
+        self.unstored = theirs
 
-    def poll(self, now: float) -> Revocations:
+    def poll(self, now: float) -> list[Revocations]:
         """Call this at `due_at`."""
         self.due_at, self._quiet_until = math.inf, now + self._pause_s
-        return Revocations(self._signer.revocations.der)
+        return [Revocations(one.der) for one in self._signer.revocations.signed_lists]

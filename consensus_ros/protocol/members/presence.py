@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from consensus_ros.crypto.revocation import RevocationList, merge_lists
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.settings import differing_settings
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
@@ -41,6 +42,7 @@ class Presence:
         self.linker = Linker(fleet, endpoint.robot, self.census, endpoint.rng)
         self.outbox: list[Broadcast] = []
         self.refused: Counter[str] = Counter()
+        self._live: set[str] = set()  # As of the last choice.
         self._chosen_at = -math.inf
         self.choose_at = -math.inf if fleet.auto else math.inf
         self._cuts: tuple[str, ...] = ()
@@ -56,18 +58,24 @@ class Presence:
         signer = self._own.signer
         return signer.identity.serial in signer.revocations.serials
 
-    def hear(self, message: Broadcast, now: float) -> bool:
-        """Say whether that was a newer revocation list."""
+    def hear(self, message: Broadcast, now: float) -> None:
         try:
             if isinstance(message, Beacon):
                 self._take_beacon(message, now)
-            elif self._courier.take(message, now):
-                self._herald.hurry()
-                self.stir()
-                return True
+            else:
+                self._courier.take(message, now)
         except Refusal as refusal:
             self.refused[refusal.reason] += 1
-        return False
+
+    def take_revocations(self) -> RevocationList | None:
+        heard, self._courier.unstored = self._courier.unstored, None
+        return heard
+
+    def enforce(self, revocations: RevocationList) -> None:
+        signer = self._own.signer
+        signer.revocations = merge_lists([signer.revocations, revocations])
+        self._herald.hurry()
+        self.stir()
 
     def stir(self) -> None:
         """Something has changed that bears on the choice of links."""
@@ -80,8 +88,12 @@ class Presence:
 
     def choose(self, graph: Graph, ready: bool, now: float) -> set[str]:
         """The robots to have links to."""
-        live = {
-            peer for peer, link in self._links.items() if link.session and link.session.confirmed
+        # A link that only renews its session stays. A liar can make a robot renew all of them.
+        live = self._live = {
+            peer
+            for peer, link in self._links.items()
+            if (link.session and link.session.confirmed)
+            or (peer in self._live and now < link.live_until)
         }
         on_trial = [
             peer for peer, link in self._links.items() if link.half_works(now) and peer not in live
@@ -98,7 +110,7 @@ class Presence:
 
     def speak(self, now: float) -> None:
         if now >= self._courier.due_at:
-            self.outbox.append(self._courier.poll(now))
+            self.outbox += self._courier.poll(now)
         if now >= self._herald.due_at:
             robots = len(self.census.heard) + 1 if self._fleet.auto else self._fleet.capacity
             self._courier.robots = robots

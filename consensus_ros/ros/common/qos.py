@@ -21,6 +21,7 @@ REVOCATIONS = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 AGREEMENT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 MEMBERS = AGREEMENT
+REFUSAL = QoSProfile(depth=16, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # Rounds start before discovery is over, so a plot needs the states that it missed.
 ESTIMATE = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 from rclpy.serialization import deserialize_message, serialize_message
 
 from consensus_ros.crypto.identity import Identity
-from consensus_ros.crypto.revocation import RevocationList, read_list
+from consensus_ros.crypto.revocation import merge_lists, read_list
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.msg import Agreement
 from consensus_ros.quantities.catalog import KINDS
@@ -60,7 +60,7 @@ def _pack(files: Files) -> Note:
         },
         "identity": [part.hex() for part in (key, own.certificate, own.authority)],
         "values": files.input,
-        "revocations": files.revocations.der.hex(),
+        "revocations": " ".join(one.der.hex() for one in files.revocations.signed_lists),
     }
 
 
@@ -79,7 +79,7 @@ def _unpack(
         Fleet(**{**fleet, **frozen}),
         own,
         tuple(values) if values else None,
-        read_list(own, bytes.fromhex(revocations)) if revocations else RevocationList(),
+        merge_lists(read_list(own, bytes.fromhex(one)) for one in revocations.split()),
     )
 
 

@@ -11,6 +11,7 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
+from consensus_ros.crypto.revocation import merge_lists
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.ros.common import handover, process
@@ -136,10 +137,10 @@ class ConsensusNode(LifecycleNode):
     def _configure(self) -> None:
         kept = self._kept
         files = kept.files if kept and kept.files else read_files(self._values)
-        # A folder that cannot be written must not take a robot back.
+        # A folder that could not be written, or was written over, must not take a robot back.
         if self._last_files and self._last_files.identity.authority == files.identity.authority:
             lists = files.revocations, self._last_files.revocations
-            files = replace(files, revocations=max(lists, key=lambda one: one.number))
+            files = replace(files, revocations=merge_lists(lists))
         settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
         inputs = kept.inputs if kept else None
         self._robot = Robot(self, settings, self._agent_lock, self._reporter, inputs)

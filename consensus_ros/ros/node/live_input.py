@@ -4,32 +4,42 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.values import check_part, check_vector
 from consensus_ros.quantities.kind import Quantity
+from consensus_ros.ros.node.input_order import Label
 
 _DELAY_S = 0.25  # Times of arrival that are closer than this do not tell which input came first.
 
 
 @dataclass(frozen=True)
 class Reading:
+    """Only that of a step has the `labels` of its messages, or `follows_a_gap`."""
+
     values: Sequence[float]
     tag: int
     set_at: float
     expires_at: float
+    labels: tuple[Label, ...] = ()
+    follows_a_gap: bool = False
+
+    def to_note(self) -> dict[str, Any]:
+        return {**vars(self), "values": list(self.values)}
+
+    @classmethod
+    def from_note(cls, note: dict[str, Any]) -> "Reading":
+        return cls(**{**note, "labels": tuple(Label(*one) for one in note.get("labels", ()))})
 
 
 class LiveInput:
-    """Times are on the steady clock. A `timeout_s` of zero is none.
-
-    The input of a step never expires, since its robot gives no other until the step has ended.
-    """
+    """Times are on the steady clock. A `timeout_s` of zero is none."""
 
     def __init__(self, fleet: Fleet, timeout_s: float, quantity: Quantity | None = None) -> None:
         self._check = partial(check_part, quantity) if quantity else partial(check_vector, fleet)
-        self._timeout_s = timeout_s if timeout_s and fleet.wait_for != "all" else math.inf
+        self._timeout_s = timeout_s or math.inf
         self.latest: Reading | None = None
         self.refusals = 0
         self.refusal = ""  # Why the last message was refused, without its numbers.

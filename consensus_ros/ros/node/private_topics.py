@@ -1,4 +1,4 @@
-"""`~/input`, `~/estimate` and `~/rate`, which exist only on a trusted domain."""
+"""`~/input`, `~/refusal`, `~/estimate` and `~/rate`, which exist only on a trusted domain."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,11 +7,12 @@ from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
-from consensus_ros.msg import Vector
+from consensus_ros.msg import Refusal, Vector
 from consensus_ros.protocol.base.report import Estimate
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.inbox import Inbox
 from consensus_ros.ros.node.configuration import Settings
+from consensus_ros.ros.node.inputs import Refused
 
 
 class PrivateTopics:
@@ -27,8 +28,15 @@ class PrivateTopics:
         self._on_input, self._after_inputs = on_input, after_inputs
         named = {one.name: f"~/{one.name}/input" for one in settings.files.fleet.quantities}
         self._topics = {"": "~/input", **named}
-        # Each input of a step counts, and otherwise only the latest.
-        self._depth = MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
+        self._refusals = {
+            name: node.create_publisher(
+                Refusal, topic.removesuffix("input") + "refusal", qos.REFUSAL
+            )
+            for name, topic in self._topics.items()
+        }
+        # Each input of a step counts, and otherwise only the latest. DDS drops in silence, so it
+        # gets room for far more than the node, which flags what it skips.
+        self._depth = 4 * MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
         self._best_effort: frozenset[str] = frozenset()  # The topics that have such a publisher.
         self._matched = self._best_effort
         self._inbox = self._subscribe()
@@ -51,6 +59,12 @@ class PrivateTopics:
             message.header.frame_id = f"{estimate.epoch}/{estimate.round}"
             self._estimates.publish(message)
 
+    def publish_refusal(self, refused: Refused) -> None:
+        message = Refusal(reason=refused.reason)
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        message.input_stamp.sec, message.input_stamp.nanosec = divmod(refused.stamp, 10**9)
+        self._refusals[refused.part].publish(message)
+
     def publish_rate(self, rate: Sequence[float]) -> None:
         if self._rates:
             self._rates.publish(self._vector(rate))
@@ -66,7 +80,7 @@ class PrivateTopics:
     def close(self) -> None:
         self._node.destroy_guard_condition(self._mismatch)
         self._inbox.close()
-        for publisher in filter(None, (self._estimates, self._rates)):
+        for publisher in filter(None, (self._estimates, self._rates, *self._refusals.values())):
             self._node.destroy_publisher(publisher)
 
     def _subscribe(self) -> Inbox:

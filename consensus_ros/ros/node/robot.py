@@ -9,11 +9,12 @@ from functools import partial
 
 from rclpy.node import Node
 
+from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report, Status
-from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, read_age
+from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, read_input
 from consensus_ros.ros.common.handover import Note
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.edges import codec
@@ -24,12 +25,12 @@ from consensus_ros.ros.node.agreement import Reporter
 from consensus_ros.ros.node.configuration import Files, Settings
 from consensus_ros.ros.node.diagnostics import Diagnostics
 from consensus_ros.ros.node.driver import Driver, Ticker
-from consensus_ros.ros.node.inputs import Inputs
+from consensus_ros.ros.node.inputs import Arrival, Inputs
 from consensus_ros.ros.node.list_keeper import ListKeeper
-from consensus_ros.ros.node.live_input import Reading
 from consensus_ros.ros.node.members import MembersTopic
 from consensus_ros.ros.node.private_topics import PrivateTopics
 from consensus_ros.ros.node.source import Source
+from consensus_ros.ros.node.step_inputs import StepInputs
 from consensus_ros.ros.node.wire import read_vector
 
 _REFUSAL_LOG_EVERY_S = 10.0
@@ -53,7 +54,11 @@ class Robot:
         self._log = ThrottledLog(node)
         self._driver: Driver | None = None
         self._rate_ticker: Ticker | None = None
-        self.inputs = Inputs(self._fleet, settings.input_timeout_s, settings.files.input)
+        self.inputs = (
+            StepInputs(self._fleet, settings.files.input)
+            if self._fleet.wait_for == "all"
+            else Inputs(self._fleet, settings.input_timeout_s, settings.files.input)
+        )
         if kept_inputs:
             self.inputs.restore(kept_inputs)
         self._domain = settings.fleet_domain or FleetDomain(
@@ -63,8 +68,9 @@ class Robot:
         self._arrived: list[tuple[Message | None, str]] = []
         self._heard: list[Broadcast | None] = []
         self._lists = ListKeeper(
-            settings.keystore, settings.files.revocations, node.get_logger().warning
+            settings.keystore, settings.files.identity, node.get_logger().warning
         )
+        self._lists.keep(settings.files.revocations)
         names = [quantity.name for quantity in self._fleet.quantities]
         self._members = MembersTopic(node, names) if self._fleet.protocol == "direct" else None
         with lock:
@@ -97,16 +103,10 @@ class Robot:
         """Start a new agent, with new session keys, just as a restart would."""
         identity, rng = self.settings.files.identity, random.SystemRandom()
         agent = Agent(self._fleet, identity, rng, revocations=self._lists.newest)
-        continuous = self._fleet.mode == "continuous"
         with self._lock:
-            now = time.monotonic()
-            if not continuous and (readings := self.inputs.resume(now)) is not None:
-                for reading in readings:
-                    _give(agent, reading, now)
-            elif self.settings.files.input:
-                agent.set_input(self.settings.files.input, now, lasting=True)
+            self.inputs.resume(agent, time.monotonic())
             self._driver = Driver(agent, self._lock, self._transport.send, self._on_step)
-        if continuous:
+        if self._fleet.mode == "continuous":
             self._rate_ticker = Ticker(1 / self._fleet.rate_hz, self._publish_rate)
 
     def deactivate(self) -> None:
@@ -198,32 +198,40 @@ class Robot:
                     agent.hear(message, now)
             if arrived or agent.wake_at < wake_at:
                 self._driver.step(now)
-        self._lists.keep(agent.revocations)
+            revocations = agent.take_revocations()
+        if revocations:
+            self._enforce(self._lists.keep(revocations))
+
+    def _enforce(self, revocations: RevocationList) -> None:
+        with self._lock:
+            if self._driver:
+                now = time.monotonic()
+                self._driver.agent.enforce(revocations, now)
+                self._driver.step(now)
 
     def _on_input(self, name: str, data: bytes) -> None:
         values, stamp, frame_id = read_vector(data)
-        self._take_input(name, values, stamp, read_age(frame_id))
+        origin, age_s = read_input(frame_id)
+        self._take_input(Arrival(name, values, stamp, age_s, origin))
 
     def _on_reading(self, name: str, values: object, stamp: int) -> None:
-        self._take_input(name, values, stamp, 0.0)
+        self._take_input(Arrival(name, values, stamp, is_sample=True))
         self._after_inputs()
 
-    def _take_input(self, name: str, values: object, stamp: int, age_s: float) -> None:
+    def _take_input(self, arrival: Arrival) -> None:
         with self._lock:
-            now, refusals = time.monotonic(), self.inputs.refusals
-            reading = self.inputs.take(name, values, stamp, age_s, now)
-            if reading and self._driver:
-                _give(self._driver.agent, reading, now)
-            fault = self.inputs.take_warning()
-            if self.inputs.refusals > refusals:
-                fault = (
-                    "Refused a message; the last good input stays until input_timeout, if that is"
-                    f" set. {self.inputs.refusal}"
-                )
-            # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
-            if fault and now >= self._next_refusal_log_at:
-                self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
-                self._log.warn(fault)
+            now = time.monotonic()
+            self.inputs.take(arrival, self._driver.agent if self._driver else None, now)
+            self._tell_of_refusals(now)
+
+    def _tell_of_refusals(self, now: float) -> None:
+        for refused in self.inputs.take_refused():
+            if self._private:
+                self._private.publish_refusal(refused)
+        # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
+        if (fault := self.inputs.take_warning()) and now >= self._next_refusal_log_at:
+            self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
+            self._log.warn(fault)
 
     def _after_inputs(self) -> None:
         with self._lock:
@@ -240,9 +248,12 @@ class Robot:
             self._transport.airwaves.send(message)
         if self._private and self.settings.publish_estimate:
             self._private.publish_estimate(agent.estimate)
+        for dropped in agent.take_dropped():
+            self.inputs.note_dropped(dropped, now)
+            self._tell_of_refusals(now)
         results = agent.take_results()
         for result in results:
-            self.inputs.note_result(result.input_tag)
+            self.inputs.note_result(result, now)
             is_news = self._members and self._members.update(result)
             if self._fleet.wait_for == "all":
                 self._reporter.mark(STEPS_WITH_MEMBERS if is_news else STEPS)
@@ -254,7 +265,3 @@ class Robot:
         with self._lock:
             if self._driver and self._private:
                 self._private.publish_rate(self._driver.agent.rate(time.monotonic()))
-
-
-def _give(agent: Agent, reading: Reading, now: float) -> None:
-    agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)

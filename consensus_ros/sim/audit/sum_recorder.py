@@ -148,7 +148,7 @@ class SumRecorder(Watcher):
         for attempt in attempts:
             for neighbor in attempt.neighbors:
                 if neighbor.link.peer in self._roles.coalition:
-                    mask = np.frombuffer(neighbor.masks.draw(attempt.epoch, total.nbytes), WORD)
+                    mask = neighbor.mask(attempt.epoch, attempt.view)
                     total = total + mask if attempt.robot < neighbor.link.peer else total - mask
         return total
 

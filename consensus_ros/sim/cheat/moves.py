@@ -17,7 +17,10 @@ Lie = Callable[[Any], Any]
 
 
 class Cheat:
-    """Each move returns its story, and lasts until `stop`. All lies go to `victim`."""
+    """Each move returns its story, and lasts until `stop`. All lies go to `victim`.
+
+    A move that takes long to show its effect sets `lies_until`.
+    """
 
     def __init__(self, world: World, robot: str, victim: str, rng: Random) -> None:
         self._world = world
@@ -27,6 +30,7 @@ class Cheat:
         self._lies: list[Lie] = []
         self._habits: list[Callable[[], None]] = []
         self._stopped = False
+        self.lies_until = 0.0
         world.lies[robot] = self._tell
         self._act()
 

@@ -1,16 +1,20 @@
 """A schedule of lies drawn from a seed, after which the cheat turns honest or is restarted."""
 
+import math
 from collections.abc import Callable, Sequence
 from random import Random
 from statistics import fmean
 
 from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.withdrawal import groups_that_stay
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.tuning import expected_rounds
 from consensus_ros.sim.cheat.checker import CheatChecker
 from consensus_ros.sim.cheat.moves import Cheat
+from consensus_ros.sim.cheat.step_checker import StepCheatChecker
+from consensus_ros.sim.cheat.step_moves import StepCheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
@@ -33,14 +37,15 @@ def run_cheat(
     fleet = attended(fleet, inputs or ())
     rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
     robot, victim = rng.sample(rng.choice(fleet.edges), 2)
-    checker = (SumCheatChecker if fleet.protocol == "direct" else CheatChecker)(fleet, robot)
+    checker = _make_checker(fleet, robot)
     world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
     delay_s = timeout_s * 10 ** rng.uniform(-2.3, -1.7)
     drawn_loss = rng.choice([0, 0, 0.1])
     world.network = Network(drawn_loss if loss is None else loss, 0, delay_s, delay_s / 2)
     story = [f"throughout: delays of {delay_s * 1e3:.3g} ms or more, {world.network.loss:.0%} loss"]
     if isinstance(checker, SumCheatChecker):
-        cheat: Cheat = SumCheat(world, robot, victim, rng, checker)
+        kind = StepCheat if isinstance(checker, StepCheatChecker) else SumCheat
+        cheat: Cheat = kind(world, robot, victim, rng, checker)
         feeder = Feeder(world, rng, timeout_s * rng.uniform(0.3, 3))
     else:
         cheat, feeder = Cheat(world, robot, victim, rng), None
@@ -50,7 +55,7 @@ def run_cheat(
 
     def is_over() -> bool:
         checker.inspect(world.agents, world.now)
-        return world.now >= span_s
+        return world.now >= max(span_s, cheat.lies_until)
 
     span_s = timeout_s * rng.uniform(2, 4 if feeder else 7)
     for move in rng.sample(cheat.moves, rng.choice([1, 1, 2, 3])):
@@ -59,7 +64,7 @@ def run_cheat(
     world.start_all(random_inputs(fleet, -1 - seed))
     _keep_inputs_fresh(world)
     try:
-        world.run_until(is_over, span_s, timeout_s)
+        world.run_until(is_over, math.inf, timeout_s)
         checker.check_memory(world.agents[victim])
         cheat.stop()
         if feeder:
@@ -70,6 +75,8 @@ def run_cheat(
             world.kill(robot)
             world.start(robot)
         agreed = _recovers(world, robot, final, progress)
+        if agreed and isinstance(checker, StepCheatChecker):
+            checker.conclude()
     except Violation as violation:
         violation.faults = tuple(story)
         raise
@@ -78,6 +85,14 @@ def run_cheat(
     rounds = max((result.rounds for result in results), default=0)
     seconds = max((result.seconds for result in results), default=0.0)
     return Outcome(agreed, rounds, seconds, reports, faults=tuple(story))
+
+
+def _make_checker(fleet: Fleet, cheat: str) -> CheatChecker | SumCheatChecker:
+    if fleet.protocol != "direct":
+        return CheatChecker(fleet, cheat)
+    if fleet.wait_for == "all":
+        return StepCheatChecker(fleet, cheat)
+    return SumCheatChecker(fleet, cheat, groups_that_stay(fleet, cheat))
 
 
 def _keep_inputs_fresh(world: World) -> None:

@@ -1,7 +1,7 @@
 """What honest robots promise under `direct` while another lies, checked from outside."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -20,8 +20,10 @@ _PATIENCE = 2  # In timeouts, for a digest to cross a lossy link.
 class SumCheatChecker(SecrecyChecker):
     """Raises `Violation` when an honest robot breaks a promise."""
 
-    def __init__(self, fleet: Fleet, cheat: str) -> None:
-        super().__init__(fleet, cheat)
+    def __init__(
+        self, fleet: Fleet, cheat: str, inseparable: Iterable[Collection[str]] = ()
+    ) -> None:
+        super().__init__(fleet, cheat, inseparable=inseparable)
         self.on_cheats_session: Callable[[Neighbor], None] = lambda neighbor: None
         self._differing_since: dict[tuple[str, str, int, int], float] = {}
 

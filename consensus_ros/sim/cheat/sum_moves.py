@@ -1,12 +1,14 @@
 """What a cheat can do under `direct`. It changes its engine's frames, or what it seals."""
 
-from collections.abc import Callable, Hashable
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import reduce
 from random import Random
 from typing import Any
 
 import numpy as np
 
-from consensus_ros.protocol.base.messages import Message, Piece
+from consensus_ros.protocol.base.messages import Hello, Message, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.direct.frames import (
     Frame,
@@ -16,28 +18,34 @@ from consensus_ros.protocol.direct.frames import (
     Part,
     Trouble,
     Want,
+    split_words,
 )
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.stream import HEAD
 from consensus_ros.protocol.direct.summing import Summing
-from consensus_ros.protocol.direct.words import Layout
+from consensus_ros.protocol.direct.words import Layout, Words
 from consensus_ros.protocol.links.seal import NEWS
 from consensus_ros.protocol.links.signer import Signer
 from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.cheat.forgery import altered, mutated, random_edit
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
+from consensus_ros.sim.run import random_input
 from consensus_ros.sim.world import World
 
 
 class SumCheat(Cheat):
-    """A lie that turns a frame into None withholds it."""
+    """A lie that turns a frame into None withholds it. Most lies go to the victim alone."""
+
+    _no_words: Words = np.empty(0, WORD)
 
     def __init__(
         self, world: World, robot: str, victim: str, rng: Random, checker: SumCheatChecker
     ) -> None:
         self._frame_lies: list[Callable[[Any], Frame | None]] = []
-        self._neighbor: Neighbor | None = None
+        self._lies_to_others: list[Callable[[Any], Frame | None]] = []
+        self._neighbors: dict[str, Neighbor] = {}
+        self._answer: Callable[[str, int], tuple[bytes, Words]] | None = None
         checker.on_cheats_session = self._tap
         super().__init__(world, robot, victim, rng)
 
@@ -50,6 +58,7 @@ class SumCheat(Cheat):
             self.hand_over_a_false_total,
             self.raise_a_counter,
             self.force_epochs,
+            self.greet_at_the_limit,
             self.ask_again_and_again,
             self.report_false_trouble,
             self.acknowledge_nothing,
@@ -58,14 +67,18 @@ class SumCheat(Cheat):
             self.change_any_field,
             self.change_any_byte,
         ]
-        return [*always, self.forge_lists] if self._world.fleet.drops else always
+        fleet = self._world.fleet
+        always += [self.forge_lists] * fleet.drops
+        return always + [self.ask_for_sums] * 3 * (fleet.wait_for == "any" and fleet.period_s > 0)
 
     def stop(self) -> None:
         """A stream that has held a lie is of no more use, so the cheat begins a new session."""
         super().stop()
+        for peer, link in self._world.agents[self.robot].links.items():
+            link.void |= peer == self.victim or bool(self._lies_to_others)
         self._frame_lies.clear()
-        if link := self._world.agents[self.robot].links.get(self.victim):
-            link.void = True
+        self._lies_to_others.clear()
+        self._answer = None
 
     def tell_two_sums(self) -> str:
         self._shift(self._rng.uniform(-0.3, 0.3))
@@ -81,13 +94,10 @@ class SumCheat(Cheat):
         return f"sends {self.victim} no {kind.__name__}"
 
     def hand_over_a_false_total(self) -> str:
-        fleet, ahead = self._world.fleet, self._rng.choice([0, 0, 1, 1000])
-        layout = Layout(fleet)
-        words = layout.to_words(bytes(8 * layout.input_words), None).copy()
-        words[-1], wait_s = len(fleet.robots), 2 * self._world.network.delay_s
+        ahead, words = self._rng.choice([0, 0, 1, 1000]), self._false_total()
         views: dict[int, bytes] = {}
 
-        def hand_over(frame: Frame) -> Frame | None:
+        def claim(frame: Frame) -> Frame | None:
             if not isinstance(frame, Part):
                 return frame
             if frame.epoch + ahead not in views and len(views) < 5:
@@ -95,16 +105,8 @@ class SumCheat(Cheat):
                 self._say(Holds(frame.epoch + ahead, member=True), wake=False)
             return None
 
-        def answer() -> None:
-            # By now the victim has asked, which the honest engine ignores.
-            for epoch in list(views)[-1:]:
-                if self._neighbor and not self._stopped and self._neighbor.handed < epoch:
-                    self._neighbor.handed = epoch
-                    self._neighbor.send_words(Handover, epoch, views[epoch], 0, words)
-                    self._world.wake(self.robot)
-
-        self._habits.append(lambda: self._world.at(self._world.now + wait_s, answer))
-        self._frame_lies.append(hand_over)
+        self._answer_requests(lambda peer, epoch: (views.get(epoch, bytes(16)), words))
+        self._frame_lies.append(claim)
         return f"hands {self.victim} a total of its own making"
 
     def raise_a_counter(self, name: str = "", short_by: int = 0) -> str:
@@ -126,6 +128,49 @@ class SumCheat(Cheat):
     def force_epochs(self) -> str:
         self._habits.append(lambda: self._say(Part(self._summing.epoch + 1, bytes(16), 0, b"")))
         return f"keeps waking {self.victim} for another epoch"
+
+    def greet_at_the_limit(self) -> str:
+        world, counter = self._world, self._rng.choice(["era", "era", "epoch"])
+        timeout_s, lies_until = world.fleet.link_timeout_s, -math.inf
+
+        def start_over() -> None:
+            nonlocal lies_until
+            link = world.agents[self.robot].links.get(self.victim)
+            is_back = link and link.session and link.peer_standing.active
+            if link and is_back and world.now > lies_until + timeout_s / 2:
+                lies_until = world.now + 10 * world.network.delay_s
+                # Beacons are as rare in a large fleet.
+                world.network.loses_broadcasts |= world.agreed_as_one()
+                link.void = True
+                world.rejoin(self.robot)
+
+        def greet(packet: Message) -> Message:
+            is_lie = isinstance(packet, Hello) and world.now < lies_until
+            return altered(packet, **{counter: COUNTER_LIMIT - 1}) if is_lie else packet
+
+        self._habits.append(start_over)
+        self._lies.append(greet)
+        self.lies_until = max(self.lies_until, world.now + 6 * timeout_s)
+        return f"keeps greeting {self.victim} with an {counter} at the limit"
+
+    def ask_for_sums(self) -> str:
+        world, period_s = self._world, self._world.fleet.period_s
+
+        def ask() -> None:
+            summing = self._summing
+            if summing.ledger.holds.epoch == summing.epoch:
+                self._tell_all(Part(summing.epoch + 1, bytes(16), 0, b""))
+
+        def change_all_inputs() -> None:
+            if not self._stopped:
+                for robot in world.fleet.robots:
+                    world.set_input(robot, random_input(world.fleet, self._rng))
+                world.at(world.now + period_s / 4, change_all_inputs)
+
+        self._habits.append(ask)
+        change_all_inputs()
+        self.lies_until = max(self.lies_until, world.now + 6 * min(period_s, 2))
+        return "asks for one sum after another, while all inputs keep changing"
 
     def ask_again_and_again(self) -> str:
         self._habits.append(lambda: self._say(Want(self._summing.ledger.holds.epoch)))
@@ -206,17 +251,40 @@ class SumCheat(Cheat):
 
         self._frame_lies.append(shift)
 
+    def _false_total(self) -> Words:
+        fleet = self._world.fleet
+        layout = Layout(fleet)
+        inputs = [layout.to_fixed(random_input(fleet, self._rng)) for _ in fleet.robots]
+        return reduce(layout.adder.add, [layout.to_words(fixed, None) for fixed in inputs])
+
+    def _answer_requests(self, answer: Callable[[str, int], tuple[bytes, Words]]) -> None:
+        """`answer(peer, epoch)` gives the view and the words of the total to hand over."""
+        self._answer = answer
+
     def _say(self, frame: Frame, wake: bool = True) -> None:
-        if self._neighbor:
-            self._neighbor.say(frame, (0, 0))
+        self._tell_robots([self.victim], [frame], wake)
+
+    def _tell_others(self, *frames: Frame) -> None:
+        self._tell_robots(sorted(self._neighbors.keys() - {self.victim}), frames)
+
+    def _tell_all(self, frame: Frame) -> None:
+        self._tell_robots(sorted(self._neighbors), [frame])
+
+    def _tell_robots(
+        self, robots: Iterable[str], frames: Sequence[Frame], wake: bool = True
+    ) -> None:
+        """No lie changes these frames."""
+        for neighbor in filter(None, map(self._neighbors.get, () if self._stopped else robots)):
+            for frame in frames:
+                Neighbor.say(neighbor, frame, (0, getattr(frame, "offset", 0)))
         if wake:
             self._world.wake(self.robot)
 
     def _reseal(self, change: Callable[[bytes], bytes]) -> None:
         def reseal(message: Message) -> Message:
-            if not isinstance(message, Piece) or self._neighbor is None:
+            if not isinstance(message, Piece):
                 return message
-            key, number = self._neighbor.seal.key, message.number
+            key, number = self._neighbors[self.victim].seal.key, message.number
             plain = key.open(number, message.sealed)
             if len(plain) < NEWS.size + HEAD.size:
                 return message
@@ -225,15 +293,23 @@ class SumCheat(Cheat):
         self._lies.append(reseal)
 
     def _tap(self, neighbor: Neighbor) -> None:
-        say = neighbor.say
+        say, hear, peer = neighbor.say, neighbor.open, neighbor.link.peer
 
         def tell(frame: Frame, about: Hashable = None, idle_since: float | None = None) -> None:
-            for lie in self._frame_lies:
+            for lie in self._frame_lies if peer == self.victim else self._lies_to_others:
                 if (told := lie(frame)) is None:
                     return
                 frame = told
             say(frame, about, idle_since)
 
-        if neighbor.link.peer == self.victim:
-            self._neighbor = neighbor
-            neighbor.say = tell  # type: ignore[method-assign]
+        def overhear(piece: Piece, now: float) -> Iterable[Frame]:
+            is_lied_to = peer == self.victim or self._lies_to_others
+            for frame in hear(piece, now):
+                if isinstance(frame, Want) and self._answer and is_lied_to:
+                    handover = split_words(Handover, frame.epoch, *self._answer(peer, frame.epoch))
+                    self._tell_robots([peer], handover, wake=False)
+                else:
+                    yield frame
+
+        self._neighbors[peer] = neighbor
+        neighbor.say, neighbor.open = tell, overhear  # type: ignore[method-assign]

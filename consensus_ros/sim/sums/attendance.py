@@ -35,6 +35,8 @@ class AttendanceChecker(SumChecker):
     def polled(self, agent: Agent, now: float) -> None:
         super().polled(agent, now)
         require(len(agent.links) <= MAX_NEIGHBORS, f"{agent.robot} has too many links")
+        stored = self.world.revocations.get(agent.robot, RevocationList())
+        require(agent.revocations == stored, f"{agent.robot} acts on a list that is not stored")
 
 
 class Attendance:

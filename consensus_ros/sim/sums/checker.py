@@ -5,7 +5,7 @@ added from the inputs that the world gave.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +14,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.report import Estimate, Result
 from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.links.capabilities import Capability, capabilities_of
 from consensus_ros.sim.checker import Violation, require
 from consensus_ros.sim.sums.plain import plain_answers
 from consensus_ros.sim.sums.secrecy import SecrecyChecker, boot_of
@@ -38,6 +39,7 @@ class _Share:
     process: _Process
     values: Sequence[float]
     tag: int
+    follows_a_gap: bool
     made_at: float
     follows: "_Sum | None"
     links: list[list["_Share"]]
@@ -55,8 +57,8 @@ class _Sum:
 class SumChecker(SecrecyChecker):
     """Raises `Violation` at the moment that a promise breaks. With `trace`, it keeps the shares."""
 
-    def __init__(self, fleet: Fleet, trace: bool = False) -> None:
-        super().__init__(fleet)
+    def __init__(self, fleet: Fleet, trace: bool = False, curious: Collection[str] = ()) -> None:
+        super().__init__(fleet, curious=curious)
         self.results = 0
         self.traces: dict[str, list[Estimate]] = {}
         self._trace = trace
@@ -76,7 +78,8 @@ class SumChecker(SecrecyChecker):
         follows = (
             process.last if process.last and process.last.result.epoch == attempt.after else None
         )
-        share = _Share(robot, process, self.inputs[robot][tag], tag, now, follows, [])
+        values, gap = self.inputs[robot][tag], attempt.input.follows_a_gap
+        share = _Share(robot, process, values, tag, gap, now, follows, [])
         process.shares[attempt.epoch] = share
         links = self._links.setdefault(attempt.epoch, {})
         for neighbor in attempt.neighbors:
@@ -98,9 +101,8 @@ class SumChecker(SecrecyChecker):
         assert share.sum
         first, last = share.sum.result, process.last
         require(_facts(result) == _facts(first), "two robots got other bits")
-        is_named = self.inputs[robot][result.input_tag] is share.values or np.array_equal(
-            self.inputs[robot][result.input_tag], share.values
-        )
+        named, to_fixed = self.inputs[robot][result.input_tag], self.layout.to_fixed
+        is_named = named is share.values or to_fixed(named) == to_fixed(share.values)
         require(is_named, f"{robot} named an input that the sum does not hold")
         if last:
             require(result.epoch > last.result.epoch, f"{robot} published sums out of order")
@@ -129,7 +131,10 @@ class SumChecker(SecrecyChecker):
         counted = (result.members, result.participants) == (members, len(group))
         require(counted, "a result names other robots than were in the sum")
         if self.fleet.quantities:
-            expected = plain_answers(self.fleet, [share.values for share in group])
+            is_rounded = all(
+                Capability.COARSE_WORDS in capabilities_of(share.process.boot) for share in group
+            )
+            expected = plain_answers(self.fleet, [share.values for share in group], is_rounded)
             require(result.quantities == expected, "a quantity's result is not that of the inputs")
         else:
             mean = sum(np.asarray(share.values, np.longdouble) for share in group) / len(group)
@@ -142,7 +147,9 @@ class SumChecker(SecrecyChecker):
         total = _Sum(result, {share.robot: share.process.boot for share in group}, follows)
         for share in group:
             process, share.sum = share.process, total
-            if share.robot in result.restarted:
+            if share.follows_a_gap:
+                require(share.robot in result.restarted, f"a gap at {share.robot} is not flagged")
+            elif share.robot in result.restarted:
                 is_new = not process.is_first and process.last is None
                 require(is_new, f"{share.robot} is said to have restarted, and has not")
             # A process can die with the only copy of a total, and the others then redo that step.

@@ -7,8 +7,10 @@ from random import Random
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.base.report import Dropped, Result
 from consensus_ros.sim.world import World
+
+_GAPS = 0.05
 
 
 class Feeder:
@@ -21,7 +23,7 @@ class Feeder:
         self._last = math.inf  # The epoch after which nobody goes on.
         self._results_left = math.inf
         self.pending = 0  # Robots that are thinking.
-        world.on_result = self._hear
+        world.on_result, world.on_dropped = self._hear, self._replace
 
     def stop(self) -> None:
         """End all robots on one step. Not the next, which may hold a dead process's share."""
@@ -37,14 +39,24 @@ class Feeder:
                 self._last = min(self._last, result.epoch)
         is_current = result.input_tag == self._world.inputs[robot][1]
         if result.epoch < self._last and is_current:
-            self.pending += 1
-            pause_s = self._pause_s * self._rng.choice([0, self._rng.random(), 1])
-            self._world.at(self._world.now + pause_s, self._give, robot, result.input_tag)
+            self._think(robot, result.input_tag)
+
+    def _replace(self, robot: str, dropped: Dropped) -> None:
+        if dropped.tag == self._world.inputs[robot][1]:
+            self._think(robot, dropped.tag)
+
+    def _think(self, robot: str, after_tag: int) -> None:
+        self.pending += 1
+        pause_s = self._pause_s * self._rng.choice([0, self._rng.random(), 1])
+        self._world.at(self._world.now + pause_s, self._give, robot, after_tag)
 
     def _give(self, robot: str, after_tag: int) -> None:
         world, self.pending = self._world, self.pending - 1
         is_due = robot in world.spent or world.inputs[robot][1] == after_tag
         if is_due and self._last > -math.inf:
+            # Now and then the robot's program has restarted.
+            if robot in world.agents and self._rng.random() < _GAPS:
+                world.agents[robot].note_gap()
             world.set_input(robot, self._draw(world.fleet))
 
     def _draw(self, fleet: Fleet) -> array:

@@ -1,10 +1,9 @@
 """What every honest robot promises under `direct`, whatever the others do."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from consensus_ros.crypto.symmetric import MaskStream
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import Message, Piece
 from consensus_ros.protocol.direct.attempt import Attempt
@@ -14,6 +13,8 @@ from consensus_ros.protocol.links.seal import MOST_SEALED_BYTES
 from consensus_ros.quantities.extreme import Min
 from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.checker import require
+from consensus_ros.sim.sums.coalition import Coalition, Share
+from consensus_ros.sim.sums.equations import Unknown
 from consensus_ros.sim.world import Watcher
 
 _SAMPLE_BYTES = 16  # Of a key stream. Two that start alike are the same.
@@ -27,10 +28,20 @@ def boot_of(attempt: Attempt) -> bytes:
 
 
 class SecrecyChecker(Watcher):
-    """Raises `Violation` when an input could leak. It leaves the `cheat` alone."""
+    """Raises `Violation` when an input could leak. It leaves the `cheat` alone.
 
-    def __init__(self, fleet: Fleet, cheat: str = "") -> None:
-        self.fleet, self.cheat = fleet, cheat
+    The `curious` robots pool what they see. `inseparable` is as for `Coalition`.
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        cheat: str = "",
+        curious: Collection[str] = (),
+        inseparable: Iterable[Collection[str]] = (),
+    ) -> None:
+        self.fleet, self.cheat, self._curious = fleet, cheat, {cheat, *curious}
+        self._coalition = Coalition(fleet, inseparable)
         self.layout = Layout(fleet)
         self.inputs: dict[str, dict[int, Sequence[float]]] = {name: {} for name in fleet.robots}
         self.neighbors: dict[tuple[str, str], Neighbor] = {}
@@ -72,20 +83,32 @@ class SecrecyChecker(Watcher):
         bare, share, adder = attempt.share, hash(attempt.share.tobytes()), self.layout.adder
         if len(self._covered) >= _KEPT_SAMPLES:
             self._covered.clear()
+        samples = {}
         for neighbor in attempt.neighbors:
-            drawn = MaskStream(neighbor.session.secret).draw(attempt.epoch, bare.nbytes)
-            first = self._covered.setdefault((robot, bytes(drawn[:_SAMPLE_BYTES])), share)
+            mask = neighbor.mask(attempt.epoch, attempt.view)
+            sample = samples[neighbor.link.peer] = mask[: _SAMPLE_BYTES // WORD.itemsize].tobytes()
+            first = self._covered.setdefault((robot, sample), share)
             require(first == share, f"{robot} put one mask on two shares")
-            mask = np.frombuffer(drawn, WORD)
             bare = (adder.subtract if robot < neighbor.link.peer else adder.add)(bare, mask)
         fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
-        is_input = self._holds(robot, bare.tobytes(), fixed) and bare[-1] == 1
+        added = self.layout.round(fixed) if attempt.is_rounded else fixed
+        is_input = self._holds(robot, bare.tobytes(), added) and bare[-1] == 1
         require(is_input, f"the share of {robot} is not its input plus the masks of its links")
 
         last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))
         if fixed != last:
             require(now >= since + fleet.period_s, f"{robot} took two inputs within one period")
             self._taken[boot_of(attempt)] = fixed, now
+        if robot not in self._curious:
+            masks = [sample for peer, sample in samples.items() if peer not in self._curious]
+            self._coalition.see(self._as_seen(attempt, fixed, now), masks)
+
+    def _as_seen(self, attempt: Attempt, fixed: bytes, now: float) -> Share:
+        robot, boot, tag = attempt.robot, boot_of(attempt), attempt.input.tag
+        # Each step has an input of its own, even if that has the last one's value.
+        name = boot, tag if self.fleet.wait_for == "all" else hash(fixed)
+        is_latest = tag == next(reversed(self.inputs[robot]))
+        return Share(Unknown(robot, name), boot, attempt.view, is_latest, now)
 
     def _holds(self, robot: str, bare: bytes, fixed: bytes) -> bool:
         for quantity, place in self.layout.places:

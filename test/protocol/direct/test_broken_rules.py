@@ -39,11 +39,13 @@ def inputs_change_during_a_sum():
 
 def share_each_new_input_at_once(patch):
     after(patch, summing.Summing, "set_input", lambda self: setattr(self, "attempt", None))
+    after(patch, intake.Latest, "offer", lambda self: setattr(self, "_batch", -1))
+    patch.setattr(intake.Latest, "least_epoch", intake.Intake.least_epoch)
 
 
 def draw_one_mask_for_all_epochs(patch):
     draw = symmetric.MaskStream.draw
-    patch.setattr(symmetric.MaskStream, "draw", lambda self, _, length: draw(self, 0, length))
+    patch.setattr(symmetric.MaskStream, "draw", lambda self, _, size, view: draw(self, 0, size))
 
 
 def seal_both_ways_under_one_key(patch):
@@ -134,7 +136,7 @@ def change_the_tree_within_a_vector(patch):
         )
 
     patch.setattr(summing.Neighbor, "send_words", send_words)
-    patch.setattr(attempt, "make_view", lambda plan, after: bytes(16))
+    patch.setattr(attempt, "make_view", lambda plan, *_: bytes(16))
     believe_any_total(patch, but_count=True)
 
 
@@ -177,7 +179,7 @@ def a_leaf_misses_a_step():
 
 def hand_no_total_over(patch):
     patch.setattr(summing.Summing, "_catch_up", lambda self, now: False)
-    patch.setattr(attempt, "make_view", lambda plan, after: plan.digest[:16])
+    patch.setattr(attempt, "make_view", lambda plan, *_: plan.digest[:16])
 
 
 def epochs_are_forced_while_an_input_moves():

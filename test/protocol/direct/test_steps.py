@@ -5,6 +5,7 @@ from direct_support import agreed_world, give, leaf_and_parent, restart, settle,
 
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.protocol.base.messages import Piece
+from consensus_ros.protocol.base.report import Fate
 from consensus_ros.sim.world import Watcher
 
 
@@ -36,20 +37,62 @@ def test_inputs_that_come_ahead_wait_for_their_steps():
         assert world.watcher.means(robot) == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
 
 
-def test_too_many_inputs_ahead_draw_a_warning():
-    world = steps()
-    for count in range(MAX_INPUTS_AHEAD + 1):
+def test_beyond_the_inputs_that_may_wait_the_oldest_are_skipped_and_all_robots_are_told():
+    world, tags, dropped = steps(), [], []
+    world.on_dropped = lambda robot, one: dropped.append(one)
+    for count in range(40):
         give(world, count, ["r0"])
-    assert world.agents["r0"].take_notices() == []
-    give(world, 0, ["r0"])
-    assert "faster than the fleet's steps" in world.agents["r0"].take_notices()[0]
+        tags.append(world.inputs["r0"][1])
+    assert dropped == [(tag, Fate.SKIPPED) for tag in tags[1:-MAX_INPUTS_AHEAD]]
+    for _ in range(3):
+        give(world, 0, ["r1", "r2", "r3"])
+    world.run_for(1)
+    for results in world.watcher.heard.values():
+        assert [4 * one.value[0] for one in results] == [0, 24, 25]
+        assert [one.restarted for one in results] == [(), ("r0",), ()]
 
 
-@pytest.mark.parametrize(
-    ("tags", "count", "warns"),
-    [([0, 0], 2, False), ([90, 91], 2, False), ([90, 90], 1, False), ([91, 90], 1, True)],
-)
-def test_an_input_is_new_with_a_later_stamp_or_with_none(tags, count, warns):
+def test_a_gap_is_flagged_on_every_robot_with_the_input_that_follows_it():
+    world = steps()
+    give(world, 1)
+    world.agents["r2"].note_gap()
+    give(world, 2)
+    give(world, 3)
+    settle(world)
+    for results in world.watcher.heard.values():
+        assert [one.restarted for one in results] == [(), ("r2",), ()]
+
+
+def test_epochs_go_on_from_a_result_that_an_earlier_process_gave():
+    world = steps()
+    world.agents["r2"].follow_result(5000)
+    give(world, 1)
+    settle(world)
+    facts = {(one.epoch, one.restarted) for (one,) in world.watcher.heard.values()}
+    assert facts == {(5001, ("r2",))}
+
+
+def test_the_robot_that_holds_a_step_up_says_so():
+    world = steps()
+    give(world, 8, ["r0", "r1", "r2"])
+    world.run_for(5)
+    assert world.reports()["r3"].detail.endswith("the next step waits for this robot's input")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_robots_that_restart_in_a_row_learn_of_the_last_step_before_they_share(seed):
+    world = steps(8)
+    world.rng.seed(seed)
+    world.network.jitter_s = 0.01
+    for robot in ("r1", "r2", "r3", "r4", "r5"):
+        restart(world, robot)
+    give(world, 6)
+    settle(world)
+    assert all(world.watcher.means(robot) == [6] for robot in world.fleet.robots)
+
+
+@pytest.mark.parametrize(("tags", "count"), [([0, 0], 2), ([90, 91], 2), ([90, 90], 1)])
+def test_an_input_is_new_with_another_tag_or_with_none(tags, count):
     world = steps(3)
     before = world.reports()["r0"].rounds
     world.watcher = Watcher()
@@ -60,7 +103,6 @@ def test_an_input_is_new_with_a_later_stamp_or_with_none(tags, count, warns):
         world.wake(robot)
     world.run_for(1)
     assert world.reports()["r0"].rounds - before == count
-    assert bool(world.agents["r0"].take_notices()) == warns
 
 
 def test_steps_keep_to_the_period():

@@ -5,7 +5,7 @@ from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.protocol.base.messages import signed_bytes
 from consensus_ros.protocol.exchange.messages import Request, Response
-from consensus_ros.protocol.links import endpoint
+from consensus_ros.protocol.links import capabilities
 from consensus_ros.protocol.links.probation import is_trial
 from consensus_ros.sim.world import Watcher
 
@@ -94,7 +94,7 @@ def test_neighbours_that_only_wait_for_the_bad_link_keep_their_sessions():
 def test_a_neighbour_that_knows_no_trials_is_tried_ever_more_rarely(monkeypatch):
     monkeypatch.setattr("consensus_ros.protocol.agent.draw_boot", lambda rng: rng.randbytes(16))
     world = half_broken("long packets")
-    assert endpoint.is_first_release(world.agents["r0"]._endpoint.boot)
+    assert capabilities.is_first_release(world.agents["r0"]._endpoint.boot)
     agreed = 0
     for _ in range(300):
         world.run_for(1)

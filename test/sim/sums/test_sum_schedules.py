@@ -123,6 +123,6 @@ def test_every_run_of_three_robots_within_the_bound_is_sound(policy, moves, faul
 
 def test_the_explorer_finds_a_missing_handover(monkeypatch):
     monkeypatch.setattr(summing.Summing, "_catch_up", lambda self, now: False)
-    monkeypatch.setattr(attempt, "make_view", lambda plan, after: plan.digest[:16])
+    monkeypatch.setattr(attempt, "make_view", lambda plan, *_: plan.digest[:16])
     with pytest.raises(Violation, match="skipped a sum"):
         Explorer("steps").explore(4, 0)

@@ -1,0 +1,180 @@
+"""A robot's inputs under `wait_for: all`, where each goes into one step. Needs no ROS.
+
+Whatever may put this robot a step apart from the others is a *gap*. The result that holds the
+next input then names the robot in `restarted`.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
+from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.report import Dropped, Fate, Result
+from consensus_ros.ros.node.input_order import InputOrder, Label, Order
+from consensus_ros.ros.node.inputs import Arrival, Inputs
+from consensus_ros.ros.node.live_input import Reading
+
+_WHY = {
+    Fate.SKIPPED: "inputs come faster than the fleet's steps",
+    Fate.LOST: "its step ended without a result for this robot",
+    Fate.RETURNED: "another node has taken steps under this robot's name",
+}
+# One more than an agent holds, so that it is the agent that skips while there is one.
+_MOST_UNSPENT = MAX_INPUTS_AHEAD + 2
+
+
+class StepInputs(Inputs):
+    """The k-th message of each quantity makes step k, which is taken or refused whole."""
+
+    def __init__(self, fleet: Fleet, stored: Sequence[float] | None) -> None:
+        # An input never expires, since its robot gives no other until the step has ended.
+        super().__init__(fleet, 0, stored)
+        self._orders = {name: InputOrder(fleet.link_timeout_s) for name in self.parts}
+        # Readings that wait for those of other quantities. A refused one has no values.
+        self._queues = {name: deque[Reading]() for name in self._names}
+        self._unspent = deque([Reading(stored, 0, 0, math.inf)] if stored else [])
+        self._has_gap = False
+        self._last_epoch = 0  # Of the robot's results, whichever node gave them.
+
+    def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
+        name, origin = arrival.part, arrival.origin
+        label = Label(name, arrival.stamp, *(origin[:2] if origin else ()))
+        order = self._orders[name].take(label, now)
+        if order is Order.REPEAT:
+            return
+        if origin and origin.after > self._last_epoch:
+            self._follow_another_node(origin.after, agent)
+        reading = self._check(arrival._replace(age_s=0), now)
+        if arrival.is_sample:
+            # A driver's messages belong to no step in particular, so they leave no gap.
+            self._orders[name].close(label, -math.inf)
+            if reading is None:
+                return
+        follows_a_gap = order is Order.AFTER_A_GAP and not arrival.is_sample
+        reading = reading or Reading((), arrival.stamp, now, math.inf)
+        reading = replace(reading, labels=(label,), follows_a_gap=follows_a_gap)
+        if readings := self._complete(name, reading, now):
+            self._make_step(readings, agent, now)
+
+    def resume(self, agent: Agent, now: float) -> None:
+        if self._last_epoch:
+            agent.follow_result(self._last_epoch)
+        if self._stored and not any(part.latest for part in self.parts.values()):
+            self._unspent = deque([Reading(self._stored, 0, 0, math.inf)])
+        for reading in self._unspent:
+            self._give(agent, reading, now)
+
+    def note_result(self, result: Result, now: float) -> None:
+        self._last_epoch = result.epoch
+        while self._unspent and self._unspent[0].tag <= result.input_tag:
+            self._close(self._unspent.popleft().labels, now)
+
+    def note_dropped(self, dropped: Dropped, now: float) -> None:
+        for place, step in enumerate(self._unspent):
+            if step.tag == dropped.tag:
+                del self._unspent[place]
+                self._drop(step, dropped.fate, now)
+                return
+
+    def is_ahead(self, name: str) -> bool:
+        return bool(self._queues[name] or self._unspent)
+
+    def remarks(self, now: float, is_waiting: bool) -> list[str]:
+        remarks = super().remarks(now, is_waiting)
+        late_s = self._fleet.link_timeout_s
+        if not (is_waiting and remarks) and any(
+            one and now > one[0].set_at + late_s for one in self._queues.values()
+        ):
+            absent = [name for name, queue in self._queues.items() if not queue]
+            remarks.append(f"the next step lacks an input for {listed(absent)}")
+        for name, order in self._orders.items():
+            if fault := order.remark(now):
+                remarks.append(f"{name}: {fault}" if name else fault)
+        return remarks
+
+    def to_note(self) -> dict[str, Any]:
+        return {
+            **super().to_note(),
+            "queues": {name: [one.to_note() for one in self._queues[name]] for name in self._names},
+            "unspent": [one.to_note() for one in self._unspent],
+            "orders": {name: asdict(order) for name, order in self._orders.items()},
+            "last_epoch": self._last_epoch,
+        }
+
+    def restore(self, note: dict[str, Any]) -> None:
+        """The note may be that of release 0.1.0, if the package was upgraded under the node."""
+        super().restore(note)
+        self._unspent = deque(map(Reading.from_note, note["unspent"]))
+        for name, queue in self._queues.items():
+            queue.extend(map(Reading.from_note, note["queues"][name]))
+        self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
+        self._last_epoch = note.get("last_epoch", 0)
+
+    def _follow_another_node(self, epoch: int, agent: Agent | None) -> None:
+        """An earlier or a second node has served this robot, and may have summed what waits."""
+        self._last_epoch, self._has_gap = epoch, True
+        for waiting in (self._unspent, *self._queues.values()):
+            while waiting:
+                self._reopen(waiting.popleft().labels)
+        if agent:
+            agent.follow_result(epoch)
+
+    def _complete(self, name: str, reading: Reading, now: float) -> list[Reading]:
+        """The readings of the step that this one completes, if it does."""
+        if not name:
+            return [reading]
+        queue = self._queues[name]
+        queue.append(reading)
+        if len(queue) > MAX_INPUTS_AHEAD:
+            self._has_gap = True
+            self._refuse(queue.popleft().labels, f"inputs for {name} run ahead of the others", now)
+        is_whole = all(self._queues.values())
+        return [queue.popleft() for queue in self._queues.values()] if is_whole else []
+
+    def _make_step(self, readings: list[Reading], agent: Agent | None, now: float) -> None:
+        labels = tuple(label for one in readings for label in one.labels)
+        if refused := [one.labels[0] for one in readings if not one.values]:
+            self._has_gap = True
+            if refused[0].part:
+                self._close(refused, now)  # A repeat would take another step's place.
+            else:
+                self._reopen(refused)  # It may come again, corrected.
+            cause = f"its step's input for {refused[0].part} was refused; give all of them again"
+            self._refuse([label for label in labels if label not in refused], cause, now)
+            return
+        follows_a_gap = self._has_gap or any(one.follows_a_gap for one in readings)
+        whole = self._join(readings if labels[0].part else self._split(readings[0]))
+        step = replace(whole, labels=labels, follows_a_gap=follows_a_gap)
+        self._has_gap = False
+        self._unspent.append(step)
+        if agent:
+            self._give(agent, step, now)
+        elif len(self._unspent) >= _MOST_UNSPENT:
+            self._drop(self._unspent.popleft(), Fate.SKIPPED, now)
+            self._unspent[0] = replace(self._unspent[0], follows_a_gap=True)
+
+    def _drop(self, step: Reading, fate: Fate, now: float) -> None:
+        if fate is Fate.RETURNED:
+            self._warning = f"dropping the inputs that wait, since {_WHY[fate]}"
+            self._reopen(step.labels)
+        else:
+            self._refuse(step.labels, _WHY[fate], now)
+
+    def _refuse(self, labels: Sequence[Label], cause: str, now: float) -> None:
+        self._close(labels, now)
+        for label in labels:
+            self._warning = f"an input is in no step: {cause}"
+            self._note_refusal(label.part, label.stamp, cause)
+
+    def _close(self, labels: Iterable[Label], now: float) -> None:
+        for label in labels:
+            self._orders[label.part].close(label, now)
+
+    def _reopen(self, labels: Iterable[Label]) -> None:
+        for label in labels:
+            self._orders[label.part].reopen(label)

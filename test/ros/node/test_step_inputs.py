@@ -1,0 +1,162 @@
+"""Which messages make a robot's steps, and where they leave a gap."""
+
+import json
+
+import pytest
+from input_support import GOOD, Feed
+from quantity_support import YARD, fleet_with
+
+from consensus_ros.fleet.file import make_fleet
+from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
+from consensus_ros.protocol.base.report import Dropped, Fate
+from consensus_ros.ros.common.frame_ids import Origin, read_input, write_input
+from consensus_ros.ros.node.inputs import Arrival
+from consensus_ros.ros.node.step_inputs import StepInputs
+
+SCALAR = make_fleet(fleet="f", robots=list("abc"), protocol="direct", wait_for="all", bound=100)
+HOUR = 3600 * 10**9
+
+
+def yard(stored=None):
+    return Feed(StepInputs(fleet_with(YARD, wait_for="all"), stored))
+
+
+def scalar():
+    return Feed(StepInputs(SCALAR, None))
+
+
+def fill(feed, stamp, **other):
+    return [feed.take(name, values, stamp) for name, values in {**GOOD, **other}.items()][-1]
+
+
+def offer(feed, number, client="one", after=0):
+    return feed.take("", [number], 1000 + number, origin=Origin(client, number, after))
+
+
+def gaps(feed):
+    return [one.follows_a_gap for one in feed.given]
+
+
+def test_a_step_takes_one_new_input_of_each_quantity_in_order():
+    feed = yard()
+    for stamp, level in ((1, 10), (1, 10), (2, 20), (1, 10)):
+        assert feed.take("battery", [level], stamp) is None
+    steps = [fill(feed, 0) for _ in range(3)]
+    assert [step.values[0] for step in steps] == [10, 20, 30] and not any(gaps(feed))
+    feed.count(steps[0], epoch=7)
+    assert [one.tag for one in feed.resume()] == [one.tag for one in steps[1:]]
+    assert (feed.followed, gaps(feed)) == ([7], [True, False])
+
+
+def test_a_whole_input_is_one_step_and_a_step_that_lacks_a_quantity_says_so():
+    feed = yard((50, 0, 5, 1))
+    feed.take("battery", [10], 1)
+    assert feed.take("", [1, 1, 1, 1], 2).values == [1, 1, 1, 1]
+    assert [one.values[0] for one in feed.resume()] == [50, 1]
+    assert feed.inputs.remarks(1, False) == []
+    assert feed.inputs.remarks(3, False) == ["the next step lacks an input for dock and load"]
+
+
+@pytest.mark.parametrize("name", YARD)
+def test_a_step_is_refused_whole_and_a_repeat_of_the_refused_input_costs_no_other(name):
+    feed = yard()
+    assert fill(feed, 1, **{name: [-1000] * len(GOOD[name])}) is None
+    feed.take(name, [-1000] * len(GOOD[name]), 1)
+    assert sorted(feed.refused()) == [(one, 1) for one in sorted(YARD)]
+    assert feed.inputs.stamps(fill(feed, 2).tag) == [2, 2, 2]
+    assert gaps(feed) == [True]
+
+
+def test_a_refused_input_may_come_again_corrected():
+    feed = scalar()
+    assert feed.take("", [1000], 5) is None
+    assert feed.take("", [10], 5).follows_a_gap
+
+
+def test_a_quantity_that_runs_too_far_ahead_leaves_a_gap():
+    feed = yard()
+    for stamp in range(1, MAX_INPUTS_AHEAD + 2):
+        feed.take("battery", [stamp], stamp)
+    assert feed.refused() == [("battery", 1)]
+    assert fill(feed, 0).follows_a_gap
+
+
+def test_a_node_that_is_not_active_skips_as_an_agent_does():
+    feed = scalar()
+    for stamp in range(1, 41):
+        feed.inputs.take(Arrival("", [stamp], stamp), None, 0)
+    assert [one.values for one in feed.resume()] == [[stamp] for stamp in range(24, 41)]
+    assert gaps(feed) == [True] + [False] * MAX_INPUTS_AHEAD
+    assert len(feed.refused()) == 23
+
+
+def test_a_new_client_and_a_number_that_is_left_out_are_gaps_and_a_repeat_is_nothing():
+    feed = scalar()
+    for number, client in ((0, "one"), (1, "one"), (1, "one"), (3, "one"), (0, "two"), (1, "two")):
+        offer(feed, number, client)
+    assert offer(feed, 3, "one") is None
+    assert gaps(feed) == [False, False, True, True, False]
+
+
+def test_inputs_that_another_node_has_served_are_not_summed_again():
+    feed = scalar()
+    feed.count(offer(feed, 0), epoch=4)
+    assert not offer(feed, 1, after=4).follows_a_gap
+    offer(feed, 2, after=9)
+    assert offer(feed, 3, after=10).follows_a_gap and feed.followed == [9, 10]
+    assert [one.values for one in feed.resume()] == [[3]]
+
+
+@pytest.mark.parametrize("client", [False, True])
+@pytest.mark.parametrize("fate", Fate)
+def test_only_an_input_that_was_returned_may_come_again(fate, client):
+    feed = scalar()
+    origin = Origin("one", 0, 0) if client else None
+    feed.inputs.note_dropped(Dropped(feed.take("", [1], 5, origin=origin).tag, fate), 0)
+    assert bool(feed.take("", [1], 5, now=100, origin=origin)) == (fate is Fate.RETURNED)
+    assert bool(feed.refused()) == (fate is not Fate.RETURNED)
+
+
+@pytest.mark.parametrize("stamps", [(1, HOUR, 2, 3), (1, 2, 1, 2)], ids=["future", "loop"])
+@pytest.mark.parametrize("is_sample", [False, True])
+def test_stamps_that_go_back_stop_no_step_and_are_named(stamps, is_sample):
+    feed = scalar()
+    for place, stamp in enumerate(stamps):
+        feed.count(feed.take("", [place], stamp, 3 * place, is_sample=is_sample), place, 3 * place)
+    assert gaps(feed) == [False, False, not is_sample, False]
+    assert feed.inputs.remarks(9, False) == ["an input's stamp was older than the last one's"]
+    assert feed.inputs.remarks(60, False) == []
+
+
+def test_a_stamp_that_stands_still_is_named_and_a_repeat_that_crossed_its_result_is_not():
+    feed = scalar()
+    first, second = feed.take("", [1], 5), feed.take("", [2], 6)
+    feed.count(first, 1), feed.count(second, 2)
+    assert feed.take("", [1], 5, now=0.1) is None and not feed.inputs.remarks(0.1, False)
+    assert feed.take("", [3], 6, now=9) is None
+    assert "repeat the stamp of an earlier step" in feed.inputs.remarks(9, False)[0]
+
+
+def test_a_refused_sample_costs_no_step():
+    feed = yard()
+    feed.take("battery", [1000], 1, is_sample=True)
+    assert not fill(feed, 2).follows_a_gap and not feed.refused()
+
+
+def test_all_that_waits_survives_a_new_process_image():
+    old, new = yard(), yard()
+    old.count(fill(old, 1), epoch=3)
+    second = fill(old, 2)
+    old.take("battery", [20], 3)
+    new.inputs.restore(json.loads(json.dumps(old.inputs.to_note())))
+    assert [one.tag for one in new.resume()] == [second.tag] and new.followed == [3]
+    assert fill(new, 2) is None
+    third = fill(new, 4)
+    assert third.values[0] == 20 and third.tag > second.tag
+
+
+@pytest.mark.parametrize("origin", [None, Origin("f00d", 3, 2**62)])
+@pytest.mark.parametrize("age_s", [None, 1.5])
+def test_a_frame_id_gives_back_what_was_written(origin, age_s):
+    assert read_input(write_input(origin, age_s)) == (origin, age_s or 0)
+    assert write_input(None, 1.5) == "age=1.500" and read_input("base_link") == (None, 0)
