@@ -106,3 +106,12 @@ def test_the_quick_check_refuses_what_the_slow_one_does(make, dimension, bad, wo
 def test_a_long_array_of_flags_or_with_gaps_is_refused(values):
     with pytest.raises(BadInput, match="must be a real number"):
         check_input(direct(dimension=100), values)
+
+
+@pytest.mark.parametrize(
+    ("settings", "warns"),
+    [("period: 2", False), ("period: 3", True), ("period: 3\nwait_for: all", False)],
+)
+def test_check_warns_where_a_liar_can_pull_periods_apart(tmp_path, settings, warns):
+    done = cli("check", fleet_file(tmp_path, f"protocol: direct\n{settings}"))
+    assert ("take its new input alone" in done.stdout) == warns

@@ -11,7 +11,7 @@ from cryptography import x509
 from consensus_ros.crypto import keystore
 from consensus_ros.crypto.keystore import load_authority, load_identity, load_trust, write_keys
 from consensus_ros.crypto.revocation import MAX_REVOKED, read_list, sign_list
-from consensus_ros.crypto.revocation_store import load_list, revoke, serials_of
+from consensus_ros.crypto.revocation_store import keep_list, load_list, revoke, serials_of
 from consensus_ros.errors import BadInput
 
 pytestmark = pytest.mark.filterwarnings("ignore::consensus_ros.errors.FleetWarning")
@@ -93,6 +93,34 @@ def test_a_damaged_list_and_an_unknown_robot_get_one_line(keys):
     (keys / "a" / "revoked.pem").write_text("-----BEGIN")
     with pytest.raises(BadInput, match="not a revocation list"):
         load_list(keys / "a", load_trust(keys / "a", "fixture")[0])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda path: path.symlink_to("missing.pem"),
+        lambda path: path.symlink_to(path.name),
+        Path.mkdir,
+        Path.touch,
+        os.mkfifo,
+    ],
+    ids=["dangling link", "circular link", "folder", "empty", "pipe"],
+)
+def test_a_list_that_exists_and_cannot_be_read_is_an_error(keys, make):
+    trust = load_trust(keys, "fixture")[0]
+    make(keys / "authority" / "revoked.pem")
+    with pytest.raises(BadInput, match=r"revoked\.pem"):
+        load_list(keys / "authority", trust)
+    with pytest.raises(BadInput, match=r"revoked\.pem"):
+        revoke_robot(keys, "a")
+
+
+def test_an_authority_makes_one_list_of_several_in_its_folder(keys, tmp_path):
+    forked = revoke_robot(shutil.copytree(keys, tmp_path / "backup"), "b")
+    own = revoke_robot(keys, "a")
+    assert keep_list(keys / "authority", load_trust(keys, "fixture")[0], forked).forks
+    merged = revoke(keys, "fixture", frozenset())
+    assert merged.follows(own) and merged.follows(forked) and not merged.forks
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, MAX_REVOKED])

@@ -79,6 +79,14 @@ def test_a_client_notices_a_dead_node_and_gives_its_input_to_the_next(lab):
         assert client.wait(PATIENCE_S).value[0] == pytest.approx(TRIO_MEAN, abs=1e-6)
 
 
+def test_a_step_with_an_input_that_the_node_refuses_warns_and_returns(lab):
+    start_trio(lab)
+    with ConsensusClient(lab.node, "/a/consensus") as client:
+        with pytest.warns(FleetWarning, match="has 2 components"):
+            assert client.step([1, 2]) is None
+        assert list(client.step(1, PATIENCE_S)) == mean_with(1)
+
+
 def test_waiting_works_inside_a_callback(lab):
     lab.fleet(TRIO)
     lab.start_all()

@@ -1,6 +1,7 @@
 """Simulated fleets under `direct`, with a record of what they send and publish."""
 
 from collections import defaultdict
+from unittest import mock
 
 from sim_support import fleet_of, world_of
 
@@ -45,10 +46,10 @@ def direct_fleet(size=6, **settings):
     return fleet_of(size, **{"protocol": "direct", "period": 0, **settings})
 
 
-def agreed_world(size=6, *, off=(), **settings):
+def agreed_world(size=6, *, off=(), plaintext=True, **settings):
     """A fleet that has agreed and come to rest, with an empty `Diary` as its watcher."""
     fleet = direct_fleet(size, **settings)
-    world = world_of(fleet, watcher=Diary(fleet), off=off)
+    world = world_of(fleet, watcher=Diary(fleet), off=off, plaintext=plaintext)
     settle(world)
     world.run_for(0.2)
     for record in (world.watcher.pieces, world.watcher.heard, world.watcher.lapses):
@@ -90,3 +91,11 @@ def strand_a_leaf(world, value):
 def restart(world, robot):
     world.kill(robot)
     return world.start(robot)
+
+
+def restart_as_released(world, robot):
+    """With a boot name that announces no capability, as in release 0.1.0."""
+    with mock.patch(
+        "consensus_ros.protocol.agent.draw_boot", lambda rng: rng.randbytes(12) + b"try1"
+    ):
+        return restart(world, robot)

@@ -142,6 +142,13 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
             "on_link_loss: drop reveals the input of a robot that leaves or joins alone, and "
             "while links are down, fewer colluders may be tolerated."
         )
+    is_paced = fleet.protocol == "direct" and fleet.wait_for == "any"
+    if is_paced and fleet.period_s > fleet.link_timeout_s:
+        found.append(
+            "With a period above link_timeout, a robot that lies can make another take its new "
+            "input alone, and so read the change. The others then warn. To prevent it, lower "
+            "period or raise link_timeout."
+        )
     if exposure.can_be_forced_out:
         found.append(_forcing_out(exposure))
     if fleet.dimension > LOSSY_LINK_DIMENSION and fleet.protocol != "direct":

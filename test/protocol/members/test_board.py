@@ -9,6 +9,7 @@ from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.messages import signed_bytes
 from consensus_ros.protocol.members.board import Board
+from consensus_ros.version import __version__
 
 
 def board_of(world, verified=True):
@@ -28,6 +29,22 @@ def test_all_that_are_on_must_agree_as_one_group():
     world.run_for(15)
     assert {row.status for row in board.rows(world.now).values()} == {"agreed", "not_heard"}
     assert not board.has_agreed(world.now)
+
+
+def test_a_row_has_the_version_of_its_robot():
+    world = auto_world(3, plaintext=False)
+    world.run_for(2)
+    board = Board(world.fleet, None, RevocationList())
+    last = {one.sender: one for one in world.beacons}
+    released = last["r1"].settings.rpartition(" ")[0]
+    board.hear(last["r0"], world.now)
+    board.hear(last["r1"]._replace(settings=released), world.now)
+    rows = board.rows(world.now).values()
+    assert [(row.version, row.differs) for row in rows] == [
+        (__version__, []),
+        ("0.1.0", []),
+        ("", []),
+    ]
 
 
 def test_a_row_names_the_setting_that_differs_and_a_revoked_robot_is_not_missed():

@@ -6,7 +6,7 @@ import pytest
 from auto_support import auto_world, groups_of, revocations
 
 from consensus_ros.crypto.identity import Authority
-from consensus_ros.crypto.revocation import sign_list
+from consensus_ros.crypto.revocation import merge_lists, read_list, sign_list
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.broadcasts import Revocations
 from consensus_ros.protocol.links.signer import Signer
@@ -56,6 +56,32 @@ def test_an_older_a_shorter_or_a_forged_list_changes_nothing():
     world.run_for(5)
     assert {agent.revocations.number for agent in world.agents.values()} == {2}
     assert world.watcher.results == results
+
+
+def test_a_list_takes_effect_and_is_passed_on_only_once_it_is_stored():
+    world = auto_world(5)
+    until_group(world, 0, 1, 2, 3, 4)
+    agent = world.agents["r0"]
+    agent.hear(revocations(world, 1, "r4"), world.now)
+    heard = agent.take_revocations()
+    world.run_for(5)
+    assert not any(one.revocations.der for one in world.agents.values())
+    world.revocations["r0"] = heard
+    agent.enforce(heard, world.now)
+    world.wake("r0")
+    until_group(world, 0, 1, 2, 3)
+
+
+def test_a_robot_with_lists_that_contradict_each_other_sends_both_when_asked():
+    world, sent = auto_world(5, on=()), set()
+    lists = [revocations(world, 1, robot) for robot in ("r3", "r4")]
+    trust = world.identities["r0"]
+    world.revocations["r0"] = merge_lists(read_list(trust, one.der) for one in lists)
+    world.start("r0")
+    world.on_broadcast = lambda _, one: isinstance(one, Revocations) and sent.add(one)
+    world.broadcast(Revocations(b""), "")
+    world.run_for(2)
+    assert sent == set(lists)
 
 
 def test_a_flood_keeps_no_list_out_and_draws_few_answers():

@@ -9,6 +9,8 @@ import ros_support  # noqa: F401
 from ros_hosts import Listener
 from ros_support import CLI, TRIO, TRIO_MEAN
 
+from consensus_ros.version import __version__
+
 FOUR = {"a": 10, "b": 20, "c": 60, "d": 110}
 
 
@@ -51,6 +53,7 @@ def test_status_shows_who_is_missing_and_which_setting_differs(lab):
     assert (done.returncode, found["verified"]) == (1, False)
     assert [one["heard"] for one in found["robots"].values()] == [True, True, True, False]
     assert found["robots"]["c"]["differs"] == ["period"]
+    assert [one["version"] for one in found["robots"].values()] == [__version__] * 3 + [""]
     assert "d (not heard yet)" in found["robots"]["a"]["detail"]
 
     public = lab.folder / "public"
