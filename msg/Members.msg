@@ -2,4 +2,4 @@
 std_msgs/Header header
 uint64 epoch        # The first result that these robots are in
 string[] robots     # Sorted
-string[] restarted  # Those for whose process that result is the first, after a restart
+string[] restarted  # Those that have restarted before that result, or whose steps may have shifted
