@@ -2,7 +2,7 @@ import os
 import signal
 
 import pytest
-from release_support import release  # noqa: F401
+from release_support import build_release, first_release, second_release  # noqa: F401
 
 
 def pytest_configure():

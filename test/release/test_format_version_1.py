@@ -1,9 +1,9 @@
 import json
-import shutil
 from pathlib import Path
 from random import Random
 
 import pytest
+from release_support import private_copy
 
 from consensus_ros.crypto.identity import BadSignature
 from consensus_ros.crypto.keystore import load_identity, write_keys
@@ -34,11 +34,7 @@ def build(kind, fields):
 
 @pytest.fixture
 def private(tmp_path):
-    """A copy with the modes that git does not keep."""
-    folder = Path(shutil.copytree(V1, tmp_path / "v1"))
-    for path in folder.rglob("*"):
-        path.chmod(0o700 if path.is_dir() else 0o600)
-    return folder
+    return private_copy(V1, tmp_path / "v1")
 
 
 def identity(private, robot):

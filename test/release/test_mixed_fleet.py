@@ -1,46 +1,26 @@
-"""Nodes of the first release and today's in one fleet, with keys that the release made."""
+"""Released nodes and today's in one fleet of the exchange, with the first release's keys."""
 
 import signal
-import sys
-from pathlib import Path
 
 import pytest
-from ros_support import NODE
+from release_fleet import MixedFleet
 
 from consensus_ros.msg import Agreement, Vector
+from consensus_ros.ros.client import ConsensusClient
 
 pytestmark = pytest.mark.long
 
 INPUTS = {"a": 100.0, "b": -250.5, "c": 730.25, "d": 20.25}
+OLD = "ac"  # So links of every pairing exist.
 
 
-class MixedFleet:
-    """Robots a and c run the release, so links of every pairing exist."""
-
-    def __init__(self, lab, release, inputs=INPUTS, **settings):
-        self.lab, self.release = lab, release
-        lab.fleet(inputs, robots=list(INPUTS), topology="complete", **settings)
-        self.keys = lab.folder / "keys"
-        release.run(release.programs / "consensus-ros", "keys", lab.fleet_file, "--out", self.keys)
-
-    def start(self, robot, old, *ros_args, **parameters):
-        released = [*self.release.prefix, sys.executable, self.release.programs / "consensus_node"]
-        keystore = str(self.keys / robot)
-        node = self.lab.start(
-            robot, *ros_args, command=released if old else NODE, keystore=keystore, **parameters
-        )
-        self.lab.until(lambda: self.lab.latest(robot).status, f"{robot} to start")
-        assert (str(self.release.install) in Path(f"/proc/{node.pid}/maps").read_text()) == old
-
-    def start_all(self, **parameters):
-        for robot in INPUTS:
-            self.start(robot, robot in "ac", **parameters)
+def complete_fleet(lab, release, inputs=INPUTS, **settings):
+    return MixedFleet(lab, release, inputs, robots=list(INPUTS), topology="complete", **settings)
 
 
-def test_under_wait_robots_are_upgraded_one_at_a_time(release, lab):
-    fleet = MixedFleet(lab, release)
-    for robot in INPUTS:
-        fleet.start(robot, old=True)
+def test_under_wait_robots_are_upgraded_one_at_a_time(first_release, lab):
+    fleet = complete_fleet(lab, first_release)
+    fleet.start_all(old=INPUTS)
     epoch = lab.until_agreed(150)[0].epoch
     for robot in INPUTS:
         assert lab.robots[robot].stop() == 0
@@ -51,9 +31,9 @@ def test_under_wait_robots_are_upgraded_one_at_a_time(release, lab):
 
 
 @pytest.mark.parametrize("leaver", ["c", "d"])
-def test_under_drop_the_others_go_on_without_a_robot_of_either_release(release, lab, leaver):
-    fleet = MixedFleet(lab, release, on_link_loss="drop")
-    fleet.start_all()
+def test_under_drop_the_others_go_on_without_a_robot_of_either_release(first_release, lab, leaver):
+    fleet = complete_fleet(lab, first_release, on_link_loss="drop")
+    fleet.start_all(old=OLD)
     lab.until_agreed(150)
     lab.robots[leaver].stop(signal.SIGKILL)
     others = [robot for robot in INPUTS if robot != leaver]
@@ -63,8 +43,8 @@ def test_under_drop_the_others_go_on_without_a_robot_of_either_release(release, 
     lab.until_agreed(150)
 
 
-def test_under_drop_a_half_working_link_to_a_released_robot_is_left_out(release, lab):
-    fleet = MixedFleet(lab, release, on_link_loss="drop")
+def test_under_drop_a_half_working_link_to_a_released_robot_is_left_out(first_release, lab):
+    fleet = complete_fleet(lab, first_release, on_link_loss="drop")
     fleet.start("a", True, "-r", "/lab/edges/a/b/response:=/lost")
     for robot in "bcd":
         fleet.start(robot, old=robot == "c")
@@ -72,9 +52,11 @@ def test_under_drop_a_half_working_link_to_a_released_robot_is_left_out(release,
     lab.until_agreed(150)
 
 
-def test_in_continuous_mode_robots_that_follow_their_rates_meet_at_the_centroid(release, lab):
-    fleet = MixedFleet(lab, release, None, mode="continuous", rate=5, gain=0.3, link_timeout=4)
-    fleet.start_all(trusted_domain=True)
+def test_in_continuous_mode_robots_that_follow_their_rates_meet_at_the_centroid(first_release, lab):
+    fleet = complete_fleet(
+        lab, first_release, None, mode="continuous", rate=5, gain=0.3, link_timeout=4
+    )
+    fleet.start_all(old=OLD, trusted_domain=True)
     places = dict(INPUTS)
     inputs = {
         one: lab.node.create_publisher(Vector, f"/{one}/consensus/input", 1) for one in places
@@ -101,3 +83,14 @@ def test_in_continuous_mode_robots_that_follow_their_rates_meet_at_the_centroid(
     lab.node.create_timer(0.1, move)
     lab.until(lambda: max(places.values()) - min(places.values()) < 5, "the meeting")
     assert places["a"] == pytest.approx(150, abs=40)
+
+
+def test_both_releases_and_today_agree_in_one_fleet(first_release, second_release, lab):
+    fleet = complete_fleet(lab, first_release)
+    releases = {"a": first_release, "b": second_release, "c": None, "d": second_release}
+    fleet.start_each(releases, trusted_domain=True)
+    lab.until_agreed(150)
+    for robot, mean in (("a", 160), ("b", 170), ("c", 180)):
+        with ConsensusClient(lab.node, f"/{robot}/consensus") as client:
+            client.set_input(INPUTS[robot] + 40)
+            assert {one.participants for one in lab.until_agreed(mean)} == {4}

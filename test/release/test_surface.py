@@ -56,11 +56,11 @@ def test_what_a_running_node_cannot_show_has_not_changed_either():
 
 @pytest.mark.long
 @pytest.mark.parametrize("part", release_surface.PARTS)
-def test_the_pins_are_what_the_release_offers(release, part):
+def test_the_pins_are_what_the_release_offers(first_release, part):
     require(part)
-    assert json.loads(release.run(release_surface.__file__, part)) == pinned(part)
+    assert json.loads(first_release.run(release_surface.__file__, part)) == pinned(part)
 
 
 @pytest.mark.long
-def test_the_pins_are_what_the_nodes_of_the_release_offer(release, lab):
-    assert await_nodes(lab, release.programs, release.prefix) == pinned("nodes")
+def test_the_pins_are_what_the_nodes_of_the_release_offer(first_release, lab):
+    assert await_nodes(lab, first_release.programs, first_release.prefix) == pinned("nodes")

@@ -1,7 +1,9 @@
-"""An earlier release, built from the git history beside today's package."""
+"""The earlier releases: their fixtures, and each built from the git history beside today's."""
 
 import fcntl
+import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +11,28 @@ from pathlib import Path
 import pytest
 
 REPOSITORY = Path(__file__).parents[2]
-FIRST_RELEASE = "d21d08d"
+FIRST_RELEASE, SECOND_RELEASE = "d21d08d", "43665d2"
+FIXTURES = {
+    FIRST_RELEASE: REPOSITORY / "test" / "fixtures" / "v1",
+    SECOND_RELEASE: REPOSITORY / "test" / "fixtures" / SECOND_RELEASE,
+}
+
+
+def pinned(commit, name):
+    return json.loads((FIXTURES[commit] / f"{name}.json").read_text())
+
+
+def broken(pins, facts):
+    """The pinned facts that no longer hold, each with what holds instead."""
+    return {name: facts.get(name) for name, was in pins.items() if facts.get(name) != was}
+
+
+def private_copy(source, target):
+    """A copy with the modes that git does not keep."""
+    folder = Path(shutil.copytree(source, target))
+    for path in folder.rglob("*"):
+        path.chmod(0o700 if path.is_dir() else 0o600)
+    return folder
 
 
 class Release:
@@ -25,6 +48,9 @@ class Release:
             if not (folder / "built").exists():
                 _build(commit, folder)
                 (folder / "built").touch()
+
+    def command(self, program):
+        return [*self.prefix, sys.executable, self.programs / program]
 
     def run(self, *arguments):
         """Run a Python script, and return what it printed."""
@@ -48,9 +74,19 @@ def _run(command, folder, **options):
 
 
 @pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    """Built once, however many processes run the tests."""
+def build_release(tmp_path_factory):
+    """Builds each commit once, however many processes run the tests."""
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     folder = tmp_path_factory.getbasetemp()
     shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
-    return Release(FIRST_RELEASE, shared / FIRST_RELEASE)
+    return lambda commit: Release(commit, shared / commit)
+
+
+@pytest.fixture(scope="session")
+def first_release(build_release):
+    return build_release(FIRST_RELEASE)
+
+
+@pytest.fixture(scope="session")
+def second_release(build_release):
+    return build_release(SECOND_RELEASE)
