@@ -1,9 +1,14 @@
 """Reads the parameters, topics and services of an installation's nodes while they run."""
 
+import json
 import sys
 
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
+from release_surface import FLEETS, keys_of
+from ros_support import PATIENCE_S, TRIO, TRIO_MEAN
 
 from consensus_ros.ros.common.arguments import parameter_arguments
 
@@ -34,6 +39,53 @@ def running_nodes(lab, programs, prefix=()):
         facts |= _parameters(lab, name, "/b" if name == "consensus" else "/a")
     del facts["consensus parameter autostart"]
     return lambda: facts | _endpoints(lab.node)
+
+
+def direct_nodes(lab, programs, prefix=()):
+    """A node with quantities, one of which it takes from `simulated_sensors`."""
+    quantities = yaml.safe_load((FLEETS / "quantities.yaml").read_text())["quantities"]
+    quantities = {name: quantities[name] for name in ("battery", "dock")}
+    lab.fleet(protocol="direct", on_link_loss="drop", quantities=quantities)
+    source = {"battery.input_topic": "battery_state", "battery.input_field": "percentage"}
+    python = [*prefix, sys.executable]
+    node = [*python, programs / "consensus_node"]
+    lab.start("a", command=node, trusted_domain=True, publish_estimate=True, **source)
+    lab.spawn([*python, programs / "simulated_sensors", "--ros-args", "-r", "__ns:=/a"])
+    reports = lab.record(DiagnosticArray, "/diagnostics")
+    lab.until(lambda: lab.latest("a").status, "the node")
+    facts = _parameters(lab, "sensors", "/a")
+    for name, value in _parameters(lab, "consensus", "/a").items():
+        if "." in name:
+            facts[name] = value
+    return lambda: facts | _endpoints(lab.node) | _diagnostics(reports)
+
+
+def auto_nodes(lab, programs, prefix=()):
+    """A node that has chosen its links, and what `status` prints of it."""
+    lab.fleet(TRIO, robots="any", protocol="direct")
+    python = [*prefix, sys.executable]
+    lab.start_all(command=[*python, programs / "consensus_node"])
+    options = ["--json", "--keystore", lab.local.parameters("a")["keystore"]]
+    verb = [*python, programs / "consensus-ros", "status", lab.fleet_file]
+    status = lab.spawn([*verb, *options, "--timeout", PATIENCE_S])
+    lab.until_agreed(TRIO_MEAN)
+    lab.until(lambda: status.poll() is not None, "status")
+    found = json.loads(status.log.splitlines()[-1])
+    # It can end before it has heard every robot.
+    found["robots"] = {"<name>": next(iter(found["robots"].values()))}
+    facts = keys_of("status: ", found)
+    facts["status exits with"] = status.returncode
+    return lambda: facts | _endpoints(lab.node)
+
+
+PARTS = {"nodes": running_nodes, "direct_nodes": direct_nodes, "auto_nodes": auto_nodes}
+
+
+def _diagnostics(reports):
+    statuses = [one for report in reports for one in report.status]
+    return {
+        f"diagnostics {one.name} has {pair.key}": True for one in statuses for pair in one.values
+    }
 
 
 def _parameters(lab, name, namespace):

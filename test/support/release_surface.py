@@ -1,5 +1,5 @@
 """Reads what an installation offers, as named facts. It uses public names alone, so that it runs
-on any release: `python release_surface.py PART` prints a part as JSON.
+on any release that has the part: `python release_surface.py PART` prints a part as JSON.
 
 An addition makes a new fact and changes none, unless it would break a caller.
 """
@@ -7,9 +7,12 @@ An addition makes a new fact and changes none, unless it would break a caller.
 import dataclasses
 import importlib
 import inspect
+import io
 import json
 import runpy
 import sys
+from pathlib import Path
+from xml.etree import ElementTree
 
 import click
 from click.testing import CliRunner
@@ -26,6 +29,19 @@ PLAIN_API = {
     "ros.local_fleet": ["LocalFleet"],
 }
 FLEET_ATTRIBUTES = "name robots edges neighbors dimension bound tolerance digest"
+# Python shows these, but the reference does not offer them.
+NOT_PUBLIC = {
+    "Outcome.faults",
+    "Outcome.inputs",
+    "Report.vouches_for",
+    "fleet.inputs.load_inputs(absent)",
+    "fleet.model.Fleet(admits_any)",
+    "fleet.model.Fleet(auto)",
+    "fleet.model.Fleet(min_participants)",
+    "fleet.model.Fleet(quantities)",
+    "fleet.model.Fleet(wait_for)",
+}
+FLEETS = Path(__file__).parents[1] / "fixtures" / "43665d2" / "fleets"
 
 
 def signature(name, function):
@@ -86,7 +102,7 @@ def python_api():
     with LocalFleet(DEMO_FLEET, DEMO_INPUTS) as local:
         facts["LocalFleet.fleet"] = type(local.fleet).__name__
         facts |= {f"LocalFleet.parameters gives {key}": True for key in local.parameters("pi1")}
-    return facts
+    return {name: fact for name, fact in facts.items() if name not in NOT_PUBLIC}
 
 
 def client_api():
@@ -112,16 +128,23 @@ def commands():
     return facts
 
 
-def json_keys():
-    def walk(path, value):
-        kind = "number" if type(value) in (int, float) else type(value).__name__
-        facts[path] = kind
-        if isinstance(value, dict):
-            for key, item in value.items():
-                walk(f"{path}.{key}", item)
-        elif isinstance(value, list) and value:
-            walk(f"{path}[]", value[0])
+def keys_of(path, value):
+    facts = {path: "number" if type(value) in (int, float) else type(value).__name__}
+    if isinstance(value, dict):
+        for key, item in value.items():
+            facts |= keys_of(f"{path}.{key}", item)
+    elif isinstance(value, list) and value:
+        facts |= keys_of(f"{path}[]", value[0])
+    return facts
 
+
+def printed(call, fleet_file):
+    """A verb's JSON, and its exit status."""
+    done = CliRunner().invoke(verbs, [*call.split(), str(fleet_file), "--json"])
+    return json.loads(done.output.splitlines()[-1]), done.exit_code
+
+
+def json_keys():
     facts = {}
     for call in (
         "simulate --plaintext",
@@ -130,8 +153,55 @@ def json_keys():
         "check",
         "audit --samples 128",
     ):
-        output = CliRunner().invoke(verbs, [*call.split(), str(DEMO_FLEET), "--json"]).output
-        walk(f"{call}: ", json.loads(output.splitlines()[-1]))
+        facts |= keys_of(f"{call}: ", printed(call, DEMO_FLEET)[0])
+    return facts
+
+
+def direct_json_keys():
+    facts = {}
+    for call, fleet in (
+        ("simulate --plaintext", "direct"),
+        ("simulate --plaintext --chaos", "direct"),
+        ("simulate --plaintext --cheat", "direct"),
+        ("simulate --plaintext", "quantities"),
+        ("simulate --plaintext --absent a", "quantities"),
+        ("simulate --plaintext --absent a", "auto"),
+        ("check", "steps"),
+        ("check", "drop"),
+        ("check", "quantities"),
+        ("check", "auto"),
+        ("check", "any"),
+        ("audit --samples 128", "direct"),
+    ):
+        found, status = printed(call, FLEETS / f"{fleet}.yaml")
+        if isinstance(found.get("robots"), dict):
+            found["robots"] = {"b": found["robots"]["b"]}
+        facts |= keys_of(f"{call} {fleet}.yaml: ", found)
+        facts[f"{call} {fleet}.yaml exits with"] = status
+    return facts
+
+
+def direct_api():
+    from consensus_ros.fleet.file import load_fleet
+    from consensus_ros.ros.local_fleet import LocalFleet
+    from consensus_ros.sim.run import simulate
+
+    fleet = load_fleet(FLEETS / "quantities.yaml")
+    outcome = simulate(fleet, plaintext=True, trace=True)
+    result = outcome.reports["a"].result
+    facts = {"Fleet.quantities": type(fleet.quantities).__name__}
+    for one in fleet.quantities:
+        facts[f"quantity {one.name}.kind"] = one.kind
+        for key, value in one.settings.items():
+            facts[f"quantity {one.name}.settings[{key}]"] = repr(value)
+        for name in ("value", "error_bound", "detail"):
+            found = getattr(result.quantities[one.name], name)
+            facts[f"result.quantities[{one.name}].{name}"] = type(found).__name__
+    facts["result.members"] = repr(result.members)
+    facts["result.restarted"] = repr(result.restarted)
+    facts["a trace's state"] = type(outcome.traces["a"][0].state).__name__
+    with LocalFleet(FLEETS / "any.yaml", robots=["x", "y", "z"]) as local:
+        facts["LocalFleet(robots).fleet.robots"] = repr(local.fleet.robots)
     return facts
 
 
@@ -156,9 +226,68 @@ def launch_files():
     return facts
 
 
+def launch_actions():
+    """The keywords are in no signature, so each is tried."""
+    from launch.frontend import Parser
+
+    from consensus_ros.ros.launching import ConsensusRobot
+
+    def takes(make, *arguments, **keywords):
+        try:
+            make(*arguments, **keywords)
+        except (TypeError, ValueError, RuntimeError, AttributeError):
+            return False
+        return True
+
+    def parse(language, action, attributes, children):
+        if language == "xml":
+            root = ElementTree.Element("launch")
+            element = ElementTree.SubElement(root, action, attributes)
+            for name, child in children.items():
+                ElementTree.SubElement(element, name, child)
+            text = ElementTree.tostring(root, encoding="unicode")
+        else:
+            lists = {name: [child] for name, child in children.items()}
+            text = json.dumps({"launch": [{action: {**attributes, **lists}}]})
+        Parser.load_launch_extensions()
+        Parser.load_parser_implementations()
+        entity, parser = Parser.frontend_parsers[language].load(io.StringIO(text))
+        parser.parse_description(entity)
+
+    robot = runpy.run_path(share_folder() / "launch" / "robot.launch.py")
+    keywords = [one.name for one in robot["generate_launch_description"]().get_launch_arguments()]
+    facts = signature("ros.launching.ConsensusRobot", ConsensusRobot)
+    # The last shows that trying can fail.
+    for name in (*keywords, "battery.input_topic", "battery.input_field", "no_such_keyword"):
+        facts[f"ConsensusRobot takes {name}"] = takes(ConsensusRobot, **{name: "x"})
+    param = {"param": {"name": "battery.input_topic", "value": "x"}}
+    uses = [("consensus_robot", {name: "x"}, {}) for name in (*keywords, "if", "no_such_keyword")]
+    uses += [
+        ("consensus_robot", {}, param),
+        ("consensus_robot", {}, {"remap": {"from": "x", "to": "y"}}),
+        ("consensus_fleet", {"fleet_file": "x"}, {}),
+        ("consensus_fleet", {"fleet_file": "x", "inputs": "x"}, param),
+    ]
+    for language in ("xml", "yaml"):
+        for action, attributes, children in uses:
+            name = f"{language} {action} takes {', '.join([*attributes, *children])}"
+            facts[name] = takes(parse, language, action, attributes, children)
+    return facts
+
+
 PARTS = {
     part.__name__: part
-    for part in (python_api, client_api, commands, json_keys, messages, launch_files)
+    for part in (
+        python_api,
+        client_api,
+        commands,
+        json_keys,
+        messages,
+        launch_files,
+        direct_api,
+        direct_json_keys,
+        launch_actions,
+    )
 }
 
 if __name__ == "__main__":
