@@ -6,6 +6,7 @@ import hashlib
 import json
 import sys
 import tempfile
+from itertools import combinations
 from pathlib import Path
 
 import release_internals as internals
@@ -120,6 +121,11 @@ def quantities(folder):
             facts |= {f"{label} of {robot}": one.hex() for robot, one in words.items()}
             facts[f"{label} total"] = total.hex()
             facts[f"{label} value"] = repr(internals.decode(fleet, name, total, len(words)))
+            # Other arithmetic often gives the same last bit for a single total.
+            for group in combinations(words, 3):
+                total = _add([words[robot] for robot in group], internals.shape(fleet, name))
+                value = internals.decode(fleet, name, total, len(group))
+                facts[f"{label} value among {' '.join(group)}"] = repr(value)
     return facts
 
 
