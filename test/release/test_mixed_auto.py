@@ -101,8 +101,9 @@ def test_a_revocation_reaches_the_other_release(second_release, lab, from_old):
 def test_the_stored_keys_run_a_fleet_that_keeps_the_revoked_robot_out(second_release, lab):
     fleet = any_fleet(lab, second_release, "abcde", fleet="yard")
     fleet.keys = private_copy(FIXTURES[SECOND_RELEASE] / "keys", lab.folder / "stored")
-    # Or d would stay out of its own accord.
-    (fleet.keys / "d" / "revoked.pem").unlink()
+    # Or d would stay out of its own accord, and a could tell today's nodes of the list.
+    for robot in "ad":
+        (fleet.keys / robot / "revoked.pem").unlink()
     fleet.start_all(old="a")
     until_group(lab, "abce")
     expected = {**dict.fromkeys("abce", "agreed"), "d": "revoked"}
