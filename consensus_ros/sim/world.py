@@ -72,6 +72,9 @@ class Watcher(Insider):
     def published(self, agent: Agent, result: Result) -> None:
         """An agent has agreed in an epoch."""
 
+    def dropped(self, agent: Agent, dropped: Dropped) -> None:
+        """An agent has left an input out of its steps."""
+
 
 @dataclass(eq=False)
 class Process:
@@ -282,6 +285,7 @@ class World:
         for dropped in agent.take_dropped():
             if dropped.tag == self.inputs[agent.robot][1]:
                 self.spent.add(agent.robot)
+            self.watcher.dropped(agent, dropped)
             self.on_dropped(agent.robot, dropped)
         for message in agent.take_broadcasts():
             self.on_broadcast(agent.robot, message)

@@ -61,6 +61,7 @@ class Attempt:
         self.received = 0  # Words, over all branches.
         self.conflicts = False  # Some neighbour has another view.
         self._sent = [0] * len(self.branches)
+        self._most_sent = len(words)
 
     def wake(self) -> None:
         """Tell the branches of this epoch, unless they know of it or a part has told them."""
@@ -74,7 +75,8 @@ class Attempt:
         filled = [self._filled(branch) for branch in branches]
         self.received = sum(filled)
         for place, branch in enumerate(branches):
-            start, end = self._sent[place], min([size, *filled[:place], *filled[place + 1 :]])
+            start = self._sent[place]
+            end = min([self._most_sent, *filled[:place], *filled[place + 1 :]])
             if end > start:
                 words = self.share[start:end]
                 for other in branches:
@@ -104,3 +106,21 @@ class Attempt:
             self.conflicts = True
             return 0
         return self._adder.whole(part.filled)
+
+
+class Probe(Attempt):
+    """A new process's way to learn that the fleet is at the step that it takes for the present.
+
+    Some distant robot may hold a later total, with a share of the process before. An input that
+    was shared for the wrong step would be lost, so a probe has random words instead, and sends only
+    their first integer. It makes no total. But once a word has come from each branch, every robot
+    has shared for this step since the restart.
+    """
+
+    def advance(self) -> None:
+        self._most_sent = self._adder.first_width
+        super().advance()
+
+    @property
+    def is_answered(self) -> bool:
+        return all(map(self._filled, self.branches))

@@ -16,10 +16,7 @@ DIGEST_BYTES = 16
 
 
 class Greeting(NamedTuple):
-    """Ends a robot's first words in a session. It may have known an earlier process of the peer.
-
-    Under `wait_for: all`, it also says that no robot on the sender's side holds a later total.
-    """
+    """Ends a robot's first words in a session. It may have known an earlier process of the peer."""
 
     knew_another: bool
 

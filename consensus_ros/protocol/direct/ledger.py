@@ -43,6 +43,7 @@ class _Published(NamedTuple):
     """A total that this robot has published, for comparing with those of its neighbours."""
 
     digest: bytes
+    chain: bytes
     after: int
     boots: frozenset[bytes]
 
@@ -50,11 +51,16 @@ class _Published(NamedTuple):
 class Ledger:
     """`holds` names the latest total that this robot knows of, whether it was a member or not.
 
+    Under `wait_for: all`, neighbours compare a *chain*: a digest of all totals since the last that
+    named a restart. A fork then shows however late they compare, and whichever digests are lost.
+
     The robot has `lost_track` if it may have taken other steps than the rest of the fleet.
     """
 
     def __init__(self, fleet: Fleet, robot: str, layout: Layout, bulletin: Bulletin) -> None:
         self._drops, self._robot = fleet.drops, robot
+        self._steps = fleet.wait_for == "all"
+        self._chain = b""
         self.lost_track = False
         self._layout = layout
         self._bulletin = bulletin
@@ -106,7 +112,10 @@ class Ledger:
         self._counted = stake.input
         self.lost_track &= not stake.is_flagged
         self._keep(epoch, view, total, stake.members)
-        _remember(self._history, epoch, _Published(self.holds.digest, stake.after, stake.boots))
+        digest = self.holds.digest
+        earlier = self._chain if self._steps and not restarted else b""
+        self._chain = hashlib.sha256(earlier + digest).digest()[:DIGEST_BYTES]
+        _remember(self._history, epoch, _Published(digest, self._chain, stake.after, stake.boots))
         result = Result(
             value=whole.value,
             epoch=epoch,
@@ -124,9 +133,14 @@ class Ledger:
         self.published += 1
         return result
 
+    def holds_for(self, neighbor: Neighbor) -> Holds:
+        """What to tell this neighbour."""
+        epoch, digest, member = self.holds
+        return Holds(epoch, self._chain if member and neighbor.chains_digests else digest, member)
+
     def announce(self, neighbors: Collection[Neighbor], now: float) -> None:
         for neighbor in neighbors:
-            neighbor.mention(self.holds, now)
+            neighbor.mention(self.holds_for(neighbor), now)
             self.compare(neighbor, now)
 
     def retag(self) -> None:
@@ -144,7 +158,7 @@ class Ledger:
         # Groups that were apart can have used one epoch.
         if ours and neighbor.session.peer_boot in ours.boots:
             neighbor.link.disputed = False
-            if ours.digest != theirs.digest:
+            if theirs.digest != (ours.chain if neighbor.chains_digests else ours.digest):
                 self.dispute(neighbor, now)
 
     def dispute(self, neighbor: Neighbor, now: float) -> None:

@@ -55,9 +55,11 @@ class Neighbor:
         self.masks = MaskStream(session.secret)
         self.capabilities = session.capabilities
         self._binds_view = Capability.VIEW_MASKS in self.capabilities
+        self.chains_digests = Capability.CHAINED_DIGESTS in self.capabilities
         self._size = size
         self._parser = frames.Parser()
         self._excused_at = -math.inf
+        self._mentions = 0
 
         self.greeted = False
         self.part = Inflow(size)
@@ -88,7 +90,8 @@ class Neighbor:
 
     def mention(self, holds: Holds, now: float) -> None:
         """Nobody waits for a digest, so it goes with the next piece."""
-        self.say(holds, holds.epoch % _QUEUED_DIGESTS, now)
+        self._mentions += 1
+        self.say(holds, self._mentions % _QUEUED_DIGESTS, now)
 
     def send_words(
         self, kind: type[Part | Handover], epoch: int, view: bytes, offset: int, words: Words

@@ -1,6 +1,6 @@
 """A robot's neighbours, as their sessions come and go."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.protocol.direct.attempt import Witness
@@ -24,9 +24,8 @@ class Neighborhood:
         self.boots: frozenset[bytes] = frozenset()  # Of the members.
         self.knew_another = False  # Some neighbour knew an earlier process of this robot.
         self._first_boots: dict[str, bytes] = {}
-        self._unsent_greetings: dict[Link, Greeting] = {}
 
-    def meet(self, holds: Holds) -> None:
+    def meet(self, holds: Callable[[Neighbor], Holds]) -> None:
         """Forget those whose sessions have ended, and tell the new ones which total we hold."""
         # A link that has been released is no longer among `_links`.
         for link in dict.fromkeys([*self._links, *self.everyone]):
@@ -37,30 +36,14 @@ class Neighborhood:
             link.disputed = False
             if session is None:
                 del self.everyone[link]
-                self._unsent_greetings.pop(link, None)
                 continue
             neighbor = self.everyone[link] = Neighbor(self._endpoint, link, session, self._words)
             self._witness.met(self._endpoint.robot, neighbor)
             if len(self._first_boots) > MAX_ROBOTS:
                 del self._first_boots[next(iter(self._first_boots))]
             first_boot = self._first_boots.setdefault(link.peer, session.peer_boot)
-            neighbor.say(holds)
-            self._unsent_greetings[link] = Greeting(knew_another=first_boot != session.peer_boot)
-
-    def greet(self, holds: Holds, branches: Collection[str]) -> None:
-        """Greet the new neighbours, but each of `branches` only after catching up with the others.
-
-        So word of the latest total crosses the tree before a restarted robot shares for a step
-        that is over, which would cost it its input.
-        """
-        caught_up = {
-            link.peer
-            for link, one in self.everyone.items()
-            if one.greeted and one.holds.epoch <= holds.epoch
-        }
-        for link in list(self._unsent_greetings):
-            if link.peer not in branches or set(branches) - {link.peer} <= caught_up:
-                self.everyone[link].say(self._unsent_greetings.pop(link))
+            neighbor.say(holds(neighbor))
+            neighbor.say(Greeting(knew_another=first_boot != session.peer_boot))
 
     def choose(self, sessions: Mapping[Link, Session]) -> None:
         """Name the members, who must have been met."""

@@ -10,7 +10,7 @@ from consensus_ros.protocol.base.messages import Packet, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
 from consensus_ros.protocol.base.report import Estimate, Status
 from consensus_ros.protocol.direct.atlas import Atlas, FloodedAtlas
-from consensus_ros.protocol.direct.attempt import Attempt, Witness, make_view
+from consensus_ros.protocol.direct.attempt import Attempt, Probe, Witness, make_view
 from consensus_ros.protocol.direct.frames import (
     FineWords,
     Frame,
@@ -28,6 +28,7 @@ from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighborhood import Neighborhood
 from consensus_ros.protocol.direct.outlook import Outlook
 from consensus_ros.protocol.direct.precision import may_round
+from consensus_ros.protocol.direct.tree import Plan
 from consensus_ros.protocol.direct.trial import Trial, sample_trial
 from consensus_ros.protocol.direct.troubles import Troubles
 from consensus_ros.protocol.direct.words import Layout, Words
@@ -38,6 +39,7 @@ from consensus_ros.protocol.links.seal import OUTSIDERS_REFUSALS
 from consensus_ros.protocol.members.status import list_links
 from consensus_ros.protocol.method import Method
 from consensus_ros.quantities.kind import BadTotal
+from consensus_ros.quantities.scale import WORD_BYTES
 
 _NO_GRAPH: Mapping[str, Sequence[str]] = {}
 
@@ -60,6 +62,7 @@ class Summing(Method):
         self._follows_a_gap = False  # The next input does.
         self._first_epoch = 0  # That a share may be made in.
         self._is_renumbered = False  # Epochs have begun from zero again since the last share.
+        self._must_probe = self._steps  # Before this process shares an input.
         self._is_rounded = False
         self._ready = False  # As far as the links go, a sum may start.
         self._calm = False  # Until the next review, nothing needs looking after but the sums.
@@ -105,7 +108,7 @@ class Summing(Method):
         self._ended_at = self._retry_at = math.inf
         if sessions is not self._around.sessions or not self._calm:
             self._calm = False
-            self._around.meet(self.ledger.holds)
+            self._around.meet(self.ledger.holds_for)
             self._around.choose(sessions)
             self.atlas.enter(number, self._around.members)
             if not self._around.members:
@@ -173,7 +176,7 @@ class Summing(Method):
     def estimate(self) -> Estimate | None:
         """A share is all the state that there is."""
         attempt = self.attempt
-        if attempt is None:
+        if attempt is None or isinstance(attempt, Probe):
             return None
         return Estimate(attempt.epoch, 0, self.layout.to_numbers(attempt.share))
 
@@ -206,11 +209,9 @@ class Summing(Method):
                 neighbor.needs_fine = frame.are_needed
 
     def _look_around(self, now: float) -> float:
-        self._around.meet(self.ledger.holds)
+        self._around.meet(self.ledger.holds_for)
         # The agent then ends that session.
         wake_at = now if self._around.watch(now) and self._fleet.drops else math.inf
-        plan = self.atlas.plan if self._steps else None
-        self._around.greet(self.ledger.holds, plan.branches[self._robot] if plan else ())
         self._ready = not self._catch_up(now)
         if self._around.members:
             self._take_stock(now)
@@ -297,23 +298,42 @@ class Summing(Method):
         if self._is_renumbered:
             self._leave_old_inputs_behind(make_view(plan, after, self._is_rounded), now)
             return math.inf
-        given = self.intake.take(self.epoch, now)
-        if given is None:
+        if self._must_probe:
+            noise = Input(self._rng.randbytes(WORD_BYTES * self.layout.input_words), 0)
+            attempt = self._attempt(Probe, plan, noise, self.layout.to_words(noise.fixed, None))
+        elif given := self.intake.take(self.epoch, now):
+            attempt = self._share(plan, given, now)
+        else:
             if self._lacks_input():
                 self._outlook.expect(plan.hops, now)
             return self.intake.ready_at
-        had_process = self._around.knew_another or (after > 0 and not self._fleet.drops)
-        restarted = (had_process and not self.ledger.published) or given.follows_a_gap
-        restarted |= self._steps and self.ledger.lost_track
-        fixed = self.layout.round(given.fixed) if self._is_rounded else given.fixed
-        words = self.layout.to_words(
-            self.layout.vary(fixed, self._rng),
-            plan.members.index(self._robot) if restarted else None,
+        self.attempt = attempt
+        self._outlook.expect(plan.hops, now)
+        self._advance(now)
+        # Each robot starts a step of its own accord, in the epoch after the last.
+        if not self._steps or self.epoch != after + 1:
+            attempt.wake()
+        return math.inf
+
+    def _share(self, plan: Plan, given: Input, now: float) -> Attempt:
+        ledger, layout = self.ledger, self.layout
+        had_process = self._around.knew_another or (ledger.holds.epoch and not self._fleet.drops)
+        restarted = bool(had_process and not ledger.published) or given.follows_a_gap
+        restarted |= self._steps and ledger.lost_track
+        fixed = layout.vary(
+            layout.round(given.fixed) if self._is_rounded else given.fixed, self._rng
         )
-        self.attempt = Attempt(
+        words = layout.to_words(fixed, plan.members.index(self._robot) if restarted else None)
+        attempt = self._attempt(Attempt, plan, given, words)
+        self._witness.shared(attempt, now)
+        ledger.stake(attempt, self._around.boots, restarted, now)
+        return attempt
+
+    def _attempt(self, kind: type[Attempt], plan: Plan, given: Input, words: Words) -> Attempt:
+        return kind(
             self._robot,
             self.epoch,
-            after,
+            self.ledger.holds.epoch,
             plan,
             self._is_rounded,
             given,
@@ -321,14 +341,6 @@ class Summing(Method):
             self.layout.adder,
             self._around.members,
         )
-        self._witness.shared(self.attempt, now)
-        self.ledger.stake(self.attempt, self._around.boots, restarted, now)
-        self._outlook.expect(plan.hops, now)
-        self._advance(now)
-        # Each robot starts a step of its own accord, in the epoch after the last.
-        if not self._steps or self.epoch != after + 1:
-            self.attempt.wake()
-        return math.inf
 
     def _leave_old_inputs_behind(self, view: bytes, now: float) -> None:
         """Bring all robots to new inputs, after this one has forgotten which it shared with theirs.
@@ -361,7 +373,10 @@ class Summing(Method):
         total = attempt.advance()
         self._outlook.progress(attempt.received, now)
         if total is None:
-            if attempt.conflicts:
+            if isinstance(attempt, Probe) and attempt.is_answered:
+                self._must_probe = False
+                self._retry(now)
+            elif attempt.conflicts:
                 self._retry(now)
             return
         try:

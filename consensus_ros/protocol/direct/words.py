@@ -37,6 +37,7 @@ class Adder:
     """
 
     def __init__(self, shape: Sequence[tuple[int, int]]) -> None:
+        self.first_width = shape[0][1]
         self._is_upper = None
         if any(width > 1 for _, width in shape):
             runs = [np.tile(np.arange(width) > 0, count) for count, width in shape]

@@ -23,9 +23,10 @@ class Capability(IntFlag):
 
     VIEW_MASKS = 1  # Masks of direct sums depend on the view.
     COARSE_WORDS = 2  # Quantities are added no more finely than their tolerance needs.
+    CHAINED_DIGESTS = 4  # The digest of a step's total covers those before it.
 
 
-ALL = Capability.VIEW_MASKS | Capability.COARSE_WORDS
+ALL = Capability.VIEW_MASKS | Capability.COARSE_WORDS | Capability.CHAINED_DIGESTS
 
 
 def draw_boot(rng: Random) -> bytes:

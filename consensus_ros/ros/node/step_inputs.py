@@ -21,7 +21,8 @@ from consensus_ros.ros.node.live_input import Reading
 
 _WHY = {
     Fate.SKIPPED: "inputs come faster than the fleet's steps",
-    Fate.LOST: "its step ended without a result for this robot",
+    Fate.LOST: "its step ended without a result for this robot; give the next step's input, since"
+    " the same one again can show a liar how another robot's has changed",
     Fate.RETURNED: "another node has taken steps under this robot's name",
 }
 # One more than an agent holds, so that it is the agent that skips while there is one.
@@ -39,6 +40,7 @@ class StepInputs(Inputs):
         self._queues = {name: deque[Reading]() for name in self._names}
         self._unspent = deque([Reading(stored, 0, 0, math.inf)] if stored else [])
         self._has_gap = False
+        self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
         self._last_epoch = 0  # Of the robot's results, whichever node gave them.
 
     def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
@@ -92,6 +94,8 @@ class StepInputs(Inputs):
         ):
             absent = [name for name, queue in self._queues.items() if not queue]
             remarks.append(f"the next step lacks an input for {listed(absent)}")
+        if self._lost:
+            return [*remarks, f"the last input is in no step: {_WHY[Fate.LOST]}"]
         for name, order in self._orders.items():
             if fault := order.remark(now):
                 remarks.append(f"{name}: {fault}" if name else fault)
@@ -150,7 +154,9 @@ class StepInputs(Inputs):
         follows_a_gap = self._has_gap or any(one.follows_a_gap for one in readings)
         whole = self._join(readings if labels[0].part else self._split(readings[0]))
         step = replace(whole, labels=labels, follows_a_gap=follows_a_gap)
-        self._has_gap = False
+        if self._lost and list(self._lost) == list(step.values):
+            self._warning = f"an input is the same as one that is in no step: {_WHY[Fate.LOST]}"
+        self._has_gap, self._lost = False, ()
         self._unspent.append(step)
         if agent:
             self._give(agent, step, now)
@@ -164,6 +170,8 @@ class StepInputs(Inputs):
             self._reopen(step.labels)
         else:
             self._refuse(step.labels, _WHY[fate], now)
+            if fate is Fate.LOST and not self._unspent:
+                self._lost = step.values
 
     def _refuse(self, labels: Sequence[Label], cause: str, now: float) -> None:
         self._close(labels, now)

@@ -2,7 +2,14 @@
 
 import numpy as np
 import pytest
-from direct_support import COMPLETE_DROP, agreed_world, give, restart, strand_a_leaf
+from direct_support import (
+    COMPLETE_DROP,
+    agreed_world,
+    give,
+    leaf_and_parent,
+    restart,
+    strand_a_leaf,
+)
 
 from consensus_ros.crypto import symmetric
 from consensus_ros.protocol.base.messages import Piece
@@ -219,7 +226,38 @@ def keep_an_input_for_the_next_step(patch):
     patch.setattr(intake.Steps, "counted", lambda self: None)
 
 
+def robots_restart_in_a_row():
+    world = agreed_world(8, wait_for="all")
+    for robot in ("r1", "r2", "r3", "r4", "r5"):
+        restart(world, robot)
+    give(world, 6)
+    settle(world)
+
+
+def a_robot_restarts_while_only_a_distant_one_has_the_total():
+    world = agreed_world(6, wait_for="all")
+    leaf, parent = leaf_and_parent(world)
+    distant = f"r{(int(leaf[1]) + 3) % 6}"
+    for peer in world.fleet.neighbors[leaf]:
+        world.network.filters[leaf, peer] = lambda packet: isinstance(packet, Piece)
+    give(world, 6)
+    world.run_for(0.1)
+    assert world.watcher.heard[leaf] and not world.watcher.heard[parent]
+    restart(world, distant)
+    world.run_for(0.5)
+    world.network.filters.clear()
+    world.run_for(1)
+    give(world, 7, set(world.fleet.robots) - {distant})
+    settle(world)
+
+
+def share_without_a_probe(patch):
+    after(patch, summing.Summing, "connect", lambda self: setattr(self, "_must_probe", False))
+
+
 RULES = [
+    (robots_restart_in_a_row, share_without_a_probe, "lost an input"),
+    (a_robot_restarts_while_only_a_distant_one_has_the_total, share_without_a_probe, "lost an"),
     (inputs_change_during_a_sum, share_each_new_input_at_once, "one mask on two shares"),
     (inputs_change_during_a_sum, draw_one_mask_for_all_epochs, "one mask on two shares"),
     (inputs_change_during_a_sum, seal_both_ways_under_one_key, "a nonce twice"),

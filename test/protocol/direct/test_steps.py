@@ -79,18 +79,6 @@ def test_the_robot_that_holds_a_step_up_says_so():
     assert world.reports()["r3"].detail.endswith("the next step waits for this robot's input")
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_robots_that_restart_in_a_row_learn_of_the_last_step_before_they_share(seed):
-    world = steps(8)
-    world.rng.seed(seed)
-    world.network.jitter_s = 0.01
-    for robot in ("r1", "r2", "r3", "r4", "r5"):
-        restart(world, robot)
-    give(world, 6)
-    settle(world)
-    assert all(world.watcher.means(robot) == [6] for robot in world.fleet.robots)
-
-
 @pytest.mark.parametrize(("tags", "count"), [([0, 0], 2), ([90, 91], 2), ([90, 90], 1)])
 def test_an_input_is_new_with_another_tag_or_with_none(tags, count):
     world = steps(3)

@@ -117,6 +117,16 @@ def test_only_an_input_that_was_returned_may_come_again(fate, client):
     assert bool(feed.refused()) == (fate is not Fate.RETURNED)
 
 
+def test_a_lost_input_is_named_until_the_next_and_the_same_values_again_draw_a_warning():
+    feed = scalar()
+    feed.inputs.note_dropped(Dropped(feed.take("", [1], 5).tag, Fate.LOST), 0)
+    assert feed.take("", [1], 5, now=100) is None
+    (remark,) = feed.inputs.remarks(100, False)
+    assert "give the next step's input" in remark
+    assert feed.take("", [1], 6, now=100) and not feed.inputs.remarks(200, False)
+    assert "the same as one that is in no step" in feed.inputs.take_warning()
+
+
 @pytest.mark.parametrize("stamps", [(1, HOUR, 2, 3), (1, 2, 1, 2)], ids=["future", "loop"])
 @pytest.mark.parametrize("is_sample", [False, True])
 def test_stamps_that_go_back_stop_no_step_and_are_named(stamps, is_sample):

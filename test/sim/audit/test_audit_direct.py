@@ -54,7 +54,7 @@ def test_a_coalition_that_surrounds_the_victim_recovers_its_input_from_the_parts
 )
 def test_the_audit_catches_a_broken_mask(monkeypatch, spoil, scenario, winner):
     draw = MaskStream.draw
-    monkeypatch.setattr(MaskStream, "draw", lambda self, *where: spoil(draw.__get__(self), *where))
+    monkeypatch.setattr(MaskStream, "draw", lambda self, *at: spoil(draw.__get__(self), *at[:2]))
     found = run(scenario=scenario)
     assert found.promised and winner in winners(found)
 
