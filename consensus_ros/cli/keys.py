@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,8 @@ import click
 
 from consensus_ros.cli.common import fleet_argument
 from consensus_ros.crypto.identity import AUTHORITY_NAME
-from consensus_ros.crypto.keystore import KeyRecord, issued_certificates, load_trust, write_keys
+from consensus_ros.crypto.issued import IssuedCertificates
+from consensus_ros.crypto.keystore import KeyRecord, load_trust, write_keys
 from consensus_ros.crypto.revocation_store import hand_out, load_list, revoked_fingerprints
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
@@ -36,7 +38,7 @@ from consensus_ros.fleet.names import robot_name_fault
     "--replace",
     multiple=True,
     metavar="ROBOT",
-    help="Give this robot a new key, and print the old fingerprint to revoke. May be repeated.",
+    help="Give this robot a new key, and say how to revoke the old one. May be repeated.",
 )
 def command(fleet_file: Path, out: Path, add: tuple[str, ...], replace: tuple[str, ...]) -> None:
     """Make the fleet's authority and a key folder for each robot.
@@ -62,7 +64,11 @@ def command(fleet_file: Path, out: Path, add: tuple[str, ...], replace: tuple[st
         )
     still_valid = [(r.robot, old) for r in records for old in r.superseded if old not in revoked]
     if still_valid:
-        click.echo("\nOld keys work until every robot's fleet file revokes them. Add:\n\nrevoked:")
+        click.echo("\nOld keys work until they are revoked. To keep each robot's newest, run:\n")
+        for robot in dict(still_valid):
+            words = ["consensus-ros", "revoke", str(fleet_file), "--keys", str(out), robot]
+            click.echo(f"  {shlex.join(words)} --replaced")
+        click.echo("\nOr add this to every robot's fleet file:\n\nrevoked:")
         for robot, old in still_valid:
             click.echo(f'  - "{old}"  # {robot}')
 
@@ -75,7 +81,7 @@ def _robots(fleet: Fleet, out: Path, add: tuple[str, ...]) -> Sequence[str]:
                 "run keys again."
             )
         return fleet.robots
-    names = list(dict.fromkeys([*issued_certificates(out), *add]))
+    names = list(dict.fromkeys([*IssuedCertificates(out).robots(), *add]))
     for name in add:
         fault = robot_name_fault(name)
         if twins := [one for one in names if one != name and one.lower() == name.lower()]:

@@ -24,10 +24,16 @@ _AGAIN = "Send the list again within the fleet's reach, by running this without 
 @fleet_argument
 @click.argument("robot", required=False)
 @click.option("--keys", required=True, metavar="DIR", help="The folder that `keys` wrote.")
+@click.option("--replaced", is_flag=True, help="Keep the robot's newest key, and revoke the rest.")
 @domain_option
 @timeout_option
 def command(
-    fleet_file: Path, robot: str | None, keys: str, domain: int | None, timeout_s: float | None
+    fleet_file: Path,
+    robot: str | None,
+    keys: str,
+    replaced: bool,
+    domain: int | None,
+    timeout_s: float | None,
 ) -> None:
     """Revoke every certificate that ROBOT has been given, and tell the running fleet.
 
@@ -35,16 +41,20 @@ def command(
     sends the list again.
     """
     fleet, out = load_fleet(fleet_file), expand(keys)
-    serials = serials_of(out, robot) if robot else frozenset()
+    if replaced and not robot:
+        raise BadInput("--replaced needs the name of the robot whose key was replaced.")
+    serials = serials_of(out, robot, replaced) if robot else frozenset()
     newest = revoke(out, fleet.name, serials)
     if not newest.der:
         raise BadInput(f"{out}: nothing is revoked yet. Name the robot to revoke.")
     if robot:
-        click.echo(f"Every key that {robot} has been given is revoked, in list {newest.number}.")
+        which = f"of {robot} but the newest" if replaced else f"that {robot} has been given"
+        click.echo(f"Every key {which} is revoked, in list {newest.number}.")
     if not fleet.drops and robot in fleet.robots:
+        remedy = "Copy its new folder to it" if replaced else f"Run `keys --replace {robot}`"
         click.echo(
             f"Warning: this fleet waits for every robot, so it has no result until {robot} has a "
-            f"new key. Run `keys --replace {robot}`.",
+            f"new key. {remedy}.",
             err=True,
         )
     board = Board(fleet, load_trust(out, fleet.name)[0], newest)

@@ -17,6 +17,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import NameOID
 
 AUTHORITY_NAME = "authority"
+MOST_CERTIFICATE_BYTES = 1024  # As `msg/Hello` and `msg/Beacon` hold.
 
 NOT_BEFORE = datetime(1970, 1, 1)
 NOT_AFTER = datetime(9999, 12, 31, 23, 59, 59)  # RFC 5280's "no expiry".
@@ -148,6 +149,22 @@ def _certify(
 ) -> bytes:
     is_authority = name == AUTHORITY_NAME
     constraints = x509.BasicConstraints(ca=is_authority, path_length=0 if is_authority else None)
+    usage = x509.KeyUsage(
+        digital_signature=not is_authority,
+        key_cert_sign=is_authority,
+        crl_sign=is_authority,
+        content_commitment=False,
+        key_encipherment=False,
+        data_encipherment=False,
+        key_agreement=False,
+        encipher_only=False,
+        decipher_only=False,
+    )
+    key_identifier = (
+        x509.SubjectKeyIdentifier.from_public_key(key)
+        if is_authority
+        else x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key())
+    )
     return (
         x509.CertificateBuilder()
         .issuer_name(x509_name(fleet, AUTHORITY_NAME))
@@ -157,6 +174,9 @@ def _certify(
         .not_valid_before(NOT_BEFORE)
         .not_valid_after(NOT_AFTER)
         .add_extension(constraints, critical=True)
+        # RFC 5280 demands these. Robots read none of them.
+        .add_extension(usage, critical=True)
+        .add_extension(key_identifier, critical=False)
         .sign(signer, None)
         .public_bytes(Encoding.DER)
     )

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.reading.permissions import warn_if_readable
@@ -23,6 +25,7 @@ KEY_FILE = "key.pem"
 CERTIFICATE_FILE = "certificate.pem"
 AUTHORITY_FILE = "authority.pem"
 _MAX_FILE_BYTES = 1 << 18
+_CERTIFICATE_START = re.compile(rb"(?=-----BEGIN [A-Z0-9 ]*CERTIFICATE-----)")
 COPY_AGAIN = "Copy the whole folder again from where `consensus-ros keys` wrote it."
 
 
@@ -108,9 +111,31 @@ def _check_version(path: Path) -> None:
 
 
 def read_certificate(path: Path) -> bytes:
-    pem = read_file(path)
+    """The first in the file, as DER."""
+    return _parse_certificate(read_file(path), path).public_bytes(serialization.Encoding.DER)
+
+
+def read_authority(path: Path) -> bytes:
+    """An authority's certificate as DER, if it is of the one kind that robots can use."""
+    blocks = _CERTIFICATE_START.split(read_file(path))[1:] or [b""]
+    certificate, *others = {_parse_certificate(pem, path) for pem in blocks}
+    if others:
+        raise BadInput(
+            f"{path} holds {1 + len(others)} certificates, and a robot trusts one authority. "
+            "Keep only the one that certified the robots."
+        )
+    with suppress(ValueError, UnsupportedAlgorithm):
+        if isinstance(certificate.public_key(), Ed25519PublicKey):
+            return certificate.public_bytes(serialization.Encoding.DER)
+    raise BadInput(
+        f"{path}: the authority's key is not Ed25519, and robots accept no other kind. "
+        "Make the keys with `consensus-ros keys`."
+    )
+
+
+def _parse_certificate(pem: bytes, path: Path) -> x509.Certificate:
     try:
-        return x509.load_pem_x509_certificate(pem).public_bytes(serialization.Encoding.DER)
+        return x509.load_pem_x509_certificate(pem)
     except (ValueError, x509.InvalidVersion):
         raise BadInput(f"{path} is not a certificate in PEM. {COPY_AGAIN}") from None
 

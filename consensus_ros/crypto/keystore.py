@@ -1,7 +1,7 @@
 """Keys on disk, in format version 1.
 
     authority/   version  key.pem  certificate.pem
-                 issued/<robot>.<fingerprint>.pem    every certificate that it has signed
+                 issued/                             every certificate that it has signed
                  retired/<robot>.<fingerprint>/      the folders of replaced keys
     <robot>/     version  key.pem  certificate.pem  authority.pem
 
@@ -22,27 +22,26 @@ from typing import Literal
 
 from consensus_ros.crypto.identity import (
     AUTHORITY_NAME,
+    MOST_CERTIFICATE_BYTES,
     Authority,
     BadCertificate,
     Identity,
     Trust,
     fingerprint,
 )
+from consensus_ros.crypto.issued import IssuedCertificates
 from consensus_ros.crypto.key_files import (
     AUTHORITY_FILE,
     CERTIFICATE_FILE,
     COPY_AGAIN,
     KEY_FILE,
-    certificate_pem,
     holds_files,
+    read_authority,
     read_certificate,
-    read_file,
     read_key,
-    replace_file,
     write_folder,
 )
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.names import robot_name_fault
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class KeyRecord:
 
     A robot is "elsewhere" if it was given a key before and its folder has since been moved away.
     It then has no `fingerprint`. `superseded` has the fingerprints of a robot's older
-    certificates, which stay valid until the fleet file revokes them.
+    certificates, which stay valid until they are revoked.
     """
 
     robot: str
@@ -94,8 +93,13 @@ def load_identity(folder: Path, fleet_name: str, robot: str) -> Identity:
         raise BadInput(f"{folder} is not one robot's key folder. Use {folder / robot}.")
     key = read_key(folder)
     certificate = read_certificate(folder / CERTIFICATE_FILE)
+    if len(certificate) > MOST_CERTIFICATE_BYTES:
+        raise BadInput(
+            f"{folder / CERTIFICATE_FILE} has {len(certificate):,} bytes in DER, and a hello holds "
+            f"at most {MOST_CERTIFICATE_BYTES:,}. Issue it with fewer extensions."
+        )
     try:
-        identity = Identity(key, certificate, read_certificate(folder / AUTHORITY_FILE))
+        identity = Identity(key, certificate, read_authority(folder / AUTHORITY_FILE))
     except BadCertificate as error:
         raise BadInput(f"{folder}: {error}. {COPY_AGAIN}") from None
     if (identity.fleet, identity.robot) != (fleet_name, robot):
@@ -116,7 +120,7 @@ def load_trust(folder: Path, fleet_name: str) -> tuple[Trust, Path]:
     if path is None:
         raise BadInput(f"{folder} has no {AUTHORITY_FILE}. Copy that from any robot's key folder.")
     try:
-        trust = Trust(read_certificate(path))
+        trust = Trust(read_authority(path))
         trust.vouch(trust.authority)
     except BadCertificate:
         raise BadInput(f"{path} is not an authority's certificate. {COPY_AGAIN}") from None
@@ -125,23 +129,12 @@ def load_trust(folder: Path, fleet_name: str) -> tuple[Trust, Path]:
     return trust, path.parent
 
 
-def issued_certificates(out: Path) -> dict[str, list[Path]]:
-    """By robot, the files of all certificates that the authority in `out` has signed."""
-    found: dict[str, list[Path]] = {}
-    for path in sorted((out / AUTHORITY_NAME / "issued").glob("*.*.pe[mn]*")):
-        found.setdefault(path.name.split(".")[0], []).append(path)
-    # An interrupted run may have left one out of the ledger.
-    for path in sorted(out.glob(f"[!.]*/{AUTHORITY_FILE}")):
-        if not robot_name_fault(path.parent.name) and path.with_name(CERTIFICATE_FILE).exists():
-            found.setdefault(path.parent.name, []).append(path.with_name(CERTIFICATE_FILE))
-    return found
-
-
 def _open_authority(fleet_name: str, robots: list[str], out: Path, replacing: bool) -> Authority:
     folder = out / AUTHORITY_NAME
     if holds_files(folder):
         return load_authority(folder, fleet_name)
-    if replacing or issued_certificates(out) or any(holds_files(out / one) for one in robots):
+    has_robots = IssuedCertificates(out).robots() or any(holds_files(out / one) for one in robots)
+    if replacing or has_robots:
         raise BadInput(
             f"{folder} is missing, and keys from a new authority would not work with the old "
             "ones. Put it back, or make all the keys afresh in an empty folder."
@@ -154,7 +147,7 @@ def _open_authority(fleet_name: str, robots: list[str], out: Path, replacing: bo
 
 def load_authority(folder: Path, fleet_name: str) -> Authority:
     try:
-        authority = Authority(read_key(folder), read_certificate(folder / CERTIFICATE_FILE))
+        authority = Authority(read_key(folder), read_authority(folder / CERTIFICATE_FILE))
     except BadCertificate as error:
         raise BadInput(f"{folder}: {error}. Restore the folder from a backup.") from None
     if authority.fleet != fleet_name:
@@ -175,39 +168,24 @@ def _load_issued(authority: Authority, folder: Path, robot: str) -> Identity:
 def _provide(
     authority: Authority, out: Path, robot: str, identity: Identity | None, replace: bool
 ) -> KeyRecord:
-    ledger = out / AUTHORITY_NAME / "issued"
+    issued = IssuedCertificates(out)
     if identity is not None:
-        _record(ledger, identity)  # An interrupted run may have left it out.
-    earlier = sorted(path.name.split(".")[1] for path in ledger.glob(f"{robot}.*.pem"))
+        issued.record(identity)  # An interrupted run may have left it out.
+    earlier = issued.fingerprints(robot)
     if not replace and identity is not None:
         current = fingerprint(identity.certificate)
         return KeyRecord(robot, "kept", current, tuple(f for f in earlier if f != current))
     if not replace and earlier:
         return KeyRecord(robot, "elsewhere", None, ())
     if identity is not None:
-        retired = out / AUTHORITY_NAME / "retired"
-        retired.mkdir(mode=0o700, exist_ok=True)
-        os.rename(out / robot, retired / _label(identity))
+        retired = issued.retired_folder(robot, identity.certificate)
+        retired.parent.mkdir(mode=0o700, exist_ok=True)
+        os.rename(out / robot, retired)
     fresh = authority.issue(robot, SystemRandom())
     certificates = {CERTIFICATE_FILE: fresh.certificate, AUTHORITY_FILE: fresh.authority}
-    # The folder could be taken away before it is recorded, and must be revocable even then.
-    ledger.mkdir(exist_ok=True)
-    replace_file(ledger / f"{_label(fresh)}.pending", certificate_pem(fresh.certificate))
+    issued.expect(fresh)
     write_folder(out / robot, fresh.key, certificates)
-    _record(ledger, fresh)
+    issued.record(fresh)
+    issued.mark_others_replaced(fresh)
     action: Literal["created", "replaced"] = "replaced" if earlier else "created"
     return KeyRecord(robot, action, fingerprint(fresh.certificate), tuple(earlier))
-
-
-def _label(identity: Identity) -> str:
-    return f"{identity.robot}.{fingerprint(identity.certificate)}"
-
-
-def _record(ledger: Path, identity: Identity) -> None:
-    """Keep a certificate, so that it can be revoked after its robot and folder are gone."""
-    path = ledger / f"{_label(identity)}.pem"
-    pem = certificate_pem(identity.certificate)
-    if not path.exists() or read_file(path) != pem:
-        ledger.mkdir(exist_ok=True)
-        replace_file(path, pem)
-    path.with_suffix(".pending").unlink(missing_ok=True)

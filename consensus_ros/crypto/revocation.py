@@ -67,12 +67,14 @@ def merge_lists(lists: Iterable[RevocationList]) -> RevocationList:
 
 def sign_list(authority: Authority, number: int, serials: Iterable[int]) -> RevocationList:
     revoked = frozenset(serials)
+    key_identifier = x509.AuthorityKeyIdentifier.from_issuer_public_key(authority.key.public_key())
     builder = (
         x509.CertificateRevocationListBuilder()
         .issuer_name(x509_name(authority.fleet, AUTHORITY_NAME))
         .last_update(NOT_BEFORE)
         .next_update(NOT_AFTER)
         .add_extension(x509.CRLNumber(number), critical=False)
+        .add_extension(key_identifier, critical=False)
     )
     for serial in sorted(revoked):
         entry = x509.RevokedCertificateBuilder().serial_number(serial).revocation_date(NOT_BEFORE)

@@ -17,13 +17,14 @@ from consensus_ros.crypto.identity import (
     fingerprint,
     serial_of,
 )
+from consensus_ros.crypto.issued import IssuedCertificates
 from consensus_ros.crypto.key_files import (
     AUTHORITY_FILE,
     read_certificate,
     read_file,
     replace_file,
 )
-from consensus_ros.crypto.keystore import issued_certificates, load_authority
+from consensus_ros.crypto.keystore import load_authority
 from consensus_ros.crypto.revocation import (
     MAX_REVOKED,
     RevocationList,
@@ -76,19 +77,23 @@ def _write_list(folder: Path, revocations: RevocationList) -> None:
     replace_file(folder / _FILE, b"".join(one.public_bytes(Encoding.PEM) for one in parsed))
 
 
-def serials_of(out: Path, robot: str) -> frozenset[int]:
-    """Of every certificate that the robot was given. Raises BadInput."""
-    issued = issued_certificates(out)
-    if robot not in issued:
-        advice = suggestion(robot, issued, "Check the name, and the folder.")
+def serials_of(out: Path, robot: str, only_replaced: bool = False) -> frozenset[int]:
+    """Of every certificate that the robot was given, or of all but the newest. Raises BadInput."""
+    issued = IssuedCertificates(out)
+    if robot not in issued.robots():
+        advice = suggestion(robot, issued.robots(), "Check the name, and the folder.")
         raise BadInput(f"{out}: the authority there has certified no robot {robot!r}. {advice}")
-    return frozenset(serial_of(read_certificate(path)) for path in issued[robot])
+    if not (certificates := issued.certificates(robot)):
+        raise BadInput(f"{out} has no certificate of {robot}. Restore the folder from a backup.")
+    if only_replaced and not (certificates := issued.replaced(robot)):
+        raise BadInput(f"{robot} has had only one key. Run `keys --replace {robot}` first.")
+    return frozenset(map(serial_of, certificates))
 
 
 def revoked_fingerprints(out: Path, revocations: RevocationList) -> set[str]:
     """Of the certificates in `out` that are on the list."""
-    paths = chain(*issued_certificates(out).values()) if revocations.serials else ()
-    certificates = map(read_certificate, paths)
+    issued = IssuedCertificates(out)
+    certificates = chain(*map(issued.certificates, issued.robots())) if revocations.serials else ()
     return {fingerprint(one) for one in certificates if serial_of(one) in revocations.serials}
 
 

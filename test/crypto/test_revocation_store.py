@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from cryptography import x509
 
-from consensus_ros.crypto import keystore
+from consensus_ros.crypto.issued import IssuedCertificates
 from consensus_ros.crypto.keystore import load_authority, load_identity, load_trust, write_keys
 from consensus_ros.crypto.revocation import MAX_REVOKED, read_list, sign_list
 from consensus_ros.crypto.revocation_store import keep_list, load_list, revoke, serials_of
@@ -73,7 +73,7 @@ def test_an_interrupted_run_loses_nothing_and_can_be_repeated(keys, monkeypatch,
 
 
 def test_a_key_that_was_taken_away_before_it_was_recorded_can_be_revoked(keys, monkeypatch):
-    monkeypatch.setattr(keystore, "_record", lambda *_: None)
+    monkeypatch.setattr(IssuedCertificates, "record", lambda *_: None)
     write_keys("fixture", ["d"], keys)
     serial = load_identity(keys / "d", "fixture", "d").serial
     shutil.rmtree(keys / "d")

@@ -1,5 +1,6 @@
 """Why a packet is ignored, and the checks that cost nothing."""
 
+from consensus_ros.crypto.identity import MOST_CERTIFICATE_BYTES
 from consensus_ros.protocol.base.messages import VERSION, Hello, Packet
 
 REASONS = {
@@ -69,7 +70,7 @@ def screen_counters(joined: int) -> None:
 def _fits(hello: Hello) -> bool:
     return (
         len(hello.envelope.session) in (0, NONCE_BYTES)
-        and len(hello.certificate) <= 1024
+        and len(hello.certificate) <= MOST_CERTIFICATE_BYTES
         and len(hello.settings) == len(hello.mask_key) == 32
         and len(hello.boot) == len(hello.nonce) == NONCE_BYTES
         and len(hello.answer) in (0, NONCE_BYTES)
