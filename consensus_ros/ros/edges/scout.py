@@ -16,12 +16,14 @@ from rclpy.node import Node
 from consensus_ros import msg
 from consensus_ros.protocol.base.broadcasts import Beacon
 from consensus_ros.ros.common import process, qos
+from consensus_ros.ros.common.children import module_command
 from consensus_ros.ros.common.launcher import LAUNCHER_VARIABLE
 from consensus_ros.ros.edges import codec
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
 
 _NAME = "_scout"
 _FOUND = 3  # An exit status.
+_MOST_ERROR_LENGTH = 200
 
 
 class Search(NamedTuple):
@@ -38,15 +40,20 @@ class Search(NamedTuple):
 
 
 class Scout:
-    """A process that only listens, and ends once it has found one of the neighbours."""
+    """A process that only listens, and ends once it has found one of the neighbours.
+
+    Raises OSError if it cannot start.
+    """
 
     def __init__(self, search: Search) -> None:
         self.search = search
+        # Not a pipe, which nobody empties while the scout lives.
+        self._errors = os.fdopen(os.memfd_create("scout"), "w+", errors="replace")
         self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__, json.dumps(search)],
+            [*module_command(__name__), json.dumps(search)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            stderr=self._errors,
             env={**os.environ, LAUNCHER_VARIABLE: str(os.getpid())},
         )
 
@@ -54,7 +61,18 @@ class Scout:
     def found(self) -> bool:
         return self._process.poll() == _FOUND
 
+    @property
+    def failure(self) -> str:
+        """How it has ended, if it has done so without finding anyone."""
+        status = self._process.poll()
+        if status in (None, _FOUND):
+            return ""
+        self._errors.seek(0)
+        last_line = self._errors.read().strip().rpartition("\n")[2][:_MOST_ERROR_LENGTH]
+        return f"ended with status {status}" + (f" ({last_line})" if last_line else "")
+
     def stop(self) -> None:
+        self._errors.close()
         self._process.terminate()
         try:
             self._process.wait(5)

@@ -19,6 +19,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.arguments import parameter_arguments
+from consensus_ros.ros.common.children import module_command
 from consensus_ros.ros.common.process import require_ros
 from consensus_ros.ros.local.domain import LocalDomain
 from consensus_ros.ros.local_fleet import Inputs, LocalFleet
@@ -26,7 +27,7 @@ from consensus_ros.ros.local_fleet import Inputs, LocalFleet
 # Discovery on localhost looks for this many participants. The watcher, one more, finds them all.
 MAX_ROBOTS = 32
 
-NODE_COMMAND = (sys.executable, "-m", "consensus_ros.ros.node.main")
+NODE_COMMAND = module_command("consensus_ros.ros.node.main")
 
 _STOP_TIMEOUT_S = 10.0
 _PR_SET_PDEATHSIG = 1

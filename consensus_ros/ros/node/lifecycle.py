@@ -58,7 +58,7 @@ class ConsensusNode(LifecycleNode):
                 namespace=namespace,
                 parameter_overrides=[Parameter(name, value=one) for name, one in overrides.items()],
             )
-        self._network.started()
+        self._network.started(self.get_logger().warning)
         self._values = declare_parameters(self, defaults)
         self._enclave = ["", *option_values(args, "--enclave", "-e")][-1]
         self._agent_lock = threading.Lock()

@@ -1,5 +1,6 @@
 """Watching the robot's addresses, with a scout where the roaming rules ask for one."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from consensus_ros.protocol.base.report import LinkReport
@@ -7,6 +8,9 @@ from consensus_ros.ros.common import handover, middleware
 from consensus_ros.ros.edges.scout import Scout, Search
 from consensus_ros.ros.node.addresses import Addresses, usable_addresses
 from consensus_ros.ros.node.roaming import Action, Roaming
+
+_FIRST_PAUSE_S = 2.0
+_LONGEST_PAUSE_S = 60.0
 
 
 class NetworkWatch:
@@ -20,8 +24,10 @@ class NetworkWatch:
         self._before = self._read()
         self.roaming = Roaming(self._before, moves, self._read)
         self._scout: Scout | None = None
+        self._retry_at, self._pause_s = -math.inf, _FIRST_PAUSE_S
 
-    def started(self) -> None:
+    def started(self, warn: Callable[[str], object]) -> None:
+        self._warn = warn
         # After a change in between, nobody can say what DDS found.
         if self._read() != self._before:
             self.roaming = Roaming(frozenset(), self.roaming.moves, self._read)
@@ -32,11 +38,25 @@ class NetworkWatch:
         wanted = search if action is Action.SCOUT else None
         if self._scout and self._scout.search != wanted:
             self.stop()
-        if wanted and not self._scout:
-            self._scout = Scout(wanted)
+        if self._scout and (failure := self._scout.failure):
+            self._retry_later(failure, now)
+        if wanted and not self._scout and now >= self._retry_at:
+            try:
+                self._scout = Scout(wanted)
+            except OSError as error:
+                self._retry_later(f"cannot start ({error.strerror})", now)
         return action is Action.MOVE or bool(self._scout and self._scout.found)
 
     def stop(self) -> None:
         if self._scout:
             self._scout.stop()
             self._scout = None
+
+    def _retry_later(self, failure: str, now: float) -> None:
+        self.stop()
+        self._warn(
+            f"The process that looks for neighbours at the new address {failure}."
+            f" Trying again in {self._pause_s:g} s."
+        )
+        self._retry_at = now + self._pause_s
+        self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
