@@ -20,6 +20,7 @@ from consensus_ros.protocol.direct.stream import SEGMENT_BYTES
 from consensus_ros.protocol.direct.tree import plan_of
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.exchange.tuning import expected_rounds
+from consensus_ros.protocol.members.damping import tolerated_delay_s
 from consensus_ros.quantities.scale import WORD_BYTES
 
 _MOST_COALITIONS_SHOWN = 6
@@ -120,7 +121,11 @@ def _sections(
         size = "any certified robot" if fleet.admits_any else _count(len(fleet.robots), "robot")
         sections["Fleet"] = [f"{fleet.name}: {size}, linked among those that hear each other"]
         sections["Colluders"] = _attendance(fleet)
-        sections["Failures"] = ["Whoever is on agrees, and `status` shows who that is"]
+        sections["Failures"] = [
+            "Whoever is on agrees, and `status` shows who that is",
+            "A robot is left out until it is steady if it keeps restarting or losing its links,",
+            f"or answers far later than the rest and in over {tolerated_delay_s(fleet) * 1e3:g} ms",
+        ]
         sections["Sums"] = sections["Sums"][1:]
         del sections["Cut robots"], sections["Coalitions"]
     return sections

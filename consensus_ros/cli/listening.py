@@ -1,6 +1,5 @@
 """What the verbs share that listen to a running fleet."""
 
-import math
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,8 @@ from consensus_ros.ros.common.process import require_ros
 if TYPE_CHECKING:
     from consensus_ros.ros.post import Post
 
-_USUAL_S = 6.0
+_USUAL_S = 6.0  # Fast DDS announces a process every three seconds.
+_MOST_EXTENSIONS = 5
 _ROUND_S = 0.25
 
 domain_option = click.option(
@@ -32,7 +32,7 @@ timeout_option = click.option(
     type=float,
     metavar="S",
     callback=lambda _context, _option, seconds: _positive(seconds),
-    help="Listen no longer than this. Default: 6, or three beacons' time in a large fleet.",
+    help="Listen no longer than this. Default: until no new robot has come for 6 s.",
 )
 
 
@@ -52,19 +52,26 @@ def open_post(fleet: str, domain: int | None) -> "Post":
 def rounds(
     post: "Post", board: Board, timeout_s: float | None, say: Sequence[Broadcast] = ()
 ) -> Iterator[bool]:
-    """Fill the board until the timeout, and say now and then if all should have been heard."""
-    start, first_at = time.monotonic(), math.inf
+    """Fill the board until the timeout, and say now and then if all should have been heard.
+
+    DDS finds robots one by one, seconds apart. So each new robot starts the usual time anew.
+    """
+    start = newest_at = time.monotonic()
+    known: set[str] = set()
     while True:
         for message in say:
             post.send(message)
         for message in post.listen(_ROUND_S):
             board.hear(message, time.monotonic())
         now = time.monotonic()
+        if not known >= board.beacons(now).keys():
+            known, newest_at = known | board.beacons(now).keys(), now
         interval_s = board.interval_s(now)
-        if board.beacons(now):
-            first_at = min(first_at, now)
-        yield now >= first_at + 2 * interval_s
-        if now >= start + (timeout_s or max(_USUAL_S, 3 * interval_s)):
+        usual_s = max(_USUAL_S, 3 * interval_s)
+        usual_end = min(newest_at + usual_s, start + _MOST_EXTENSIONS * usual_s)
+        is_complete = board.hears_the_roster(now) and now >= newest_at + 2 * interval_s
+        yield is_complete or now >= usual_end
+        if now >= (start + timeout_s if timeout_s else usual_end):
             return
 
 

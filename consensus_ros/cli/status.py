@@ -46,7 +46,7 @@ def command(
     """Listen to a running fleet, and print a row for each robot.
 
     The status is 1 unless all that should be there agree. Under `topology: auto`, that is all
-    that are heard.
+    that are heard, and all that those have summed with.
     """
     fleet, trust, revocations = load_fleet(fleet_file), None, RevocationList()
     if keystore:
@@ -62,7 +62,9 @@ def command(
                 ask.clear()
             if not watch and has_waited and board.has_agreed(now):
                 break
-            if watch and shown != (shown := board.rows(now)):
+            # On a screen the ages keep running. Elsewhere, each line is a change.
+            second = int(now) if sys.stdout.isatty() and not as_json else 0
+            if watch and shown != (shown := (board.rows(now), board.objection(now), second)):
                 if not as_json:
                     click.clear()
                 show(board, bool(trust), now)
@@ -76,6 +78,7 @@ def _print_json(board: Board, verified: bool, now: float) -> None:
     print_json(
         {
             "agreed": board.has_agreed(now),
+            "objection": board.objection(now),
             "verified": verified,
             "robots": {name: asdict(row) for name, row in board.rows(now).items()},
             "refused": dict(board.refused),
@@ -85,21 +88,31 @@ def _print_json(board: Board, verified: bool, now: float) -> None:
 
 def _print_table(board: Board, verified: bool, now: float) -> None:
     table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), board.rows(now)
-    for heading in ("Robot", "Version", "Status", "Detail", "Other settings"):
+    for heading in ("Robot", "Version", "Status", "Last result", "Detail", "Other settings"):
         table.add_column(heading, overflow="fold")
     for name, row in rows.items():
         status = row.status.replace("_", " ")
-        table.add_row(name, row.version, status, row.detail, listed(row.differs, 20))
+        age = "" if row.result_age_s is None else f"{row.result_age_s:,.0f} s ago"
+        table.add_row(name, row.version, status, age, row.detail, listed(row.differs, 20))
     console = plain_console()
     console.print(table)
-    if heard := len(board.beacons(now)):
-        verdict = "agrees" if board.has_agreed(now) else "does not agree as one"
-        console.print(f"\nRobots heard: {heard}. The fleet {verdict}.")
-    else:
-        console.print("\nNo robot is heard. Check --domain, which must be the fleet's.")
+    console.print(f"\n{_verdict(board, now)}")
     if verified:
         console.print("Verified: certified robots signed these rows, though that cannot show when.")
     else:
         console.print("Not verified: anyone could have sent these rows. Pass --keystore.")
     for reason, count in board.refused.items():
         console.print(f"Left out, for {REASONS[reason]}: {count:,}")
+
+
+def _verdict(board: Board, now: float) -> str:
+    heard = len(board.beacons(now))
+    if not heard and board.refused["authority"]:
+        return "Every robot that is heard has another authority. --keystore may be the wrong one."
+    if not heard:
+        return "No robot is heard. Check --domain, which must be the fleet's."
+    if objection := board.objection(now):
+        return f"Robots heard: {heard}. The fleet does not agree as one; {objection}."
+    stale = [name for name, row in board.rows(now).items() if row.refuses_inputs]
+    caveat = f", but without the refused inputs of {listed(stale, 20)}" if stale else ""
+    return f"Robots heard: {heard}. The fleet agrees{caveat}."

@@ -81,6 +81,7 @@ class Agent:
         self.method.held = fleet.auto
         self.method.connect(self._endpoint, self.links.values())
         self.wake_at = 0.0
+        self.refuses_inputs = False  # The driver sets this, for the beacons to tell.
         self._membership = Membership(fleet, self.links.values())
         self._has_input = False
         self._stale_at = math.inf
@@ -225,8 +226,16 @@ class Agent:
 
     def report(self, now: float) -> Report:
         status, detail = self._describe(now)
-        epoch = self._membership.standing.epoch
-        return Report(status, detail, self._bulletin.latest, epoch, self.method.rounds)
+        return Report(
+            status,
+            detail,
+            self._bulletin.latest,
+            self._membership.standing.epoch,
+            self.method.rounds,
+            self._bulletin.published_at,
+            self.method.overdue(now),
+            self.refuses_inputs,
+        )
 
     def link_reports(self, now: float) -> list[LinkReport]:
         return [report_link(link, self.fleet, now) for link in self.links.values()]
@@ -253,11 +262,17 @@ class Agent:
             self._stir()
             if peer in peers:
                 self.links[peer] = self._new_link(peer)
+                self.links[peer].damped = not self.presence.admit(peer)
                 self.links[peer].announce(self._membership.standing)
             else:
                 self.links.pop(peer).start_over(now)
-        if any(link.session is None for link in self._membership.sessions):
-            self._reconsider(now)
+        damped = self.presence.damping.damped
+        changed = [link for peer, link in self.links.items() if link.damped != (peer in damped)]
+        for link in changed:
+            link.damped = not link.damped
+            link.announce(self._membership.standing)
+        if changed or any(link.session is None for link in self._membership.sessions):
+            self._reconsider(now, new_era=any(not link.damped for link in changed))
 
     def _stir(self) -> None:
         self._links_due_at = self._calm_until = -math.inf
@@ -307,7 +322,7 @@ class Agent:
         before = link.peer_standing
         renewed = link.take_hello(hello, now)
         if renewed:
-            self._reconsider(now, new_era=True)
+            self._reconsider(now, new_era=not link.damped)
         else:
             self._follow(link, before, now)
         if now < link.own_twin_until:
@@ -343,7 +358,7 @@ class Agent:
 
     def _follow(self, link: Link, before: Standing, now: float) -> None:
         after = link.peer_standing
-        if after != before:
+        if after != before and not link.damped:
             # Others may have withdrawn on its word, and only a new era brings them back.
             recants = after.active and not before.active and after.era <= before.era
             self._reconsider(now, new_era=recants and self._membership.drops)
@@ -352,6 +367,7 @@ class Agent:
         changed = now >= self._stale_at
         if changed:
             self._has_input, self._stale_at = False, math.inf
+            self.presence.announce_input()
         for link in self.links.values():
             if link.expire(now):
                 changed = True

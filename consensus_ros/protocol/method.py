@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from consensus_ros.protocol.base.messages import Packet, Piece
 from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.base.report import Estimate, Status
+from consensus_ros.protocol.base.report import Estimate, Overdue, Status
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Negotiator, Session
 from consensus_ros.protocol.links.link import Link
@@ -84,6 +84,10 @@ class Method(ABC):
     @abstractmethod
     def describe(self, now: float) -> tuple[Status, str]:
         """The status within an epoch that has sessions, and one line about it."""
+
+    def overdue(self, now: float) -> Overdue:
+        """What holds the next step up, for a method that has steps."""
+        return Overdue.NOTHING
 
     @property
     @abstractmethod

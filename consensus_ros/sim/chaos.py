@@ -129,11 +129,15 @@ class _Schedule:
             start = rng.uniform(0, self.span_s)
             length_s = timeout_s * rng.choice([rng.random(), rng.uniform(1, 4)])
             rng.choice(faults)(start, min(start + length_s, self.span_s))
+        if self._attendance:
+            self.span_s = max(self.span_s, self._attendance.least_span_s)
         half_broken = rng.choice([0, 0, 0, 0, 1, 2]) if self._direct else rng.randrange(3)
         for edge in rng.sample(world.fleet.edges, min(half_broken, len(world.fleet.edges))):
             self._half_break(edge)
 
     def heal(self) -> None:
+        if self._attendance:
+            self._attendance.cure()
         network = self._world.network
         self._world.network = Network(
             delay_s=network.delay_s, jitter_s=network.jitter_s, out_of_range=network.out_of_range
@@ -216,7 +220,7 @@ class _Schedule:
         both = rng.random() < 0.5
         for way in [(one, other), (other, one)][: 1 + both]:
             world.at(start, world.network.filters.__setitem__, way, is_lost)
-            world.at(end, world.network.filters.__delitem__, way)
+            world.at(end, world.network.filters.pop, way, None)
         what = f"every {kind_name(kind)}" if kind else f"every packet over {most} bytes"
         where = f"between {one} and {other}" if both else f"from {one} to {other}"
         self._events.append((start, f"{what} {where} is lost for {end - start:.2f} s"))

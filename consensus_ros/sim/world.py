@@ -13,7 +13,7 @@ from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.broadcasts import Broadcast
+from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
 from consensus_ros.protocol.base.messages import Message, Piece, ends
 from consensus_ros.protocol.base.report import Dropped, Report, Result
 from consensus_ros.protocol.choice import Insider, choose_method
@@ -36,6 +36,7 @@ class Network:
     loses_broadcasts: bool = False
     cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
     out_of_range: frozenset[tuple[str, str]] = frozenset()  # Cuts that no healing mends.
+    lags: dict[str, float] = field(default_factory=dict)  # By sender, a further delay.
     # By sender and receiver, a test of which packets that direction loses.
     filters: dict[tuple[str, str], Callable[[Any], bool]] = field(default_factory=dict)
 
@@ -49,7 +50,7 @@ class Network:
             return []
         if rng.random() < self.loss:
             return []
-        delays = [self.delay_s + self.jitter_s * rng.random()]
+        delays = [self.delay_s + self.jitter_s * rng.random() + self.lags.get(way[0], 0.0)]
         if self.stragglers and rng.random() < self.stragglers:
             delays[0] += self.straggle_s * rng.random()
         if self.duplicates and rng.random() < self.duplicates:
@@ -111,6 +112,7 @@ class World:
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
         # By robot, what it makes of each of its packets. It signs that, or must seal it.
         self.lies: dict[str, Callable[[Any], Message]] = {}
+        self.beacon_lies: dict[str, Callable[[Beacon], Beacon]] = {}
         # Under `wait_for: all`, the robots whose latest input is in a result, or has been dropped.
         self.spent: set[str] = set()
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
@@ -119,7 +121,7 @@ class World:
         self.revocations: dict[str, RevocationList] = {}  # As in each robot's key folder.
         self._signer = PlainSigner if plaintext else Signer
         self._cipher = PlainCipher if plaintext else Cipher
-        self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
+        self._events: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []
         self._order = count()
         self._tags = count(1)
 
@@ -224,7 +226,7 @@ class World:
                 else:
                     self._set_alarm(process)
 
-    def at(self, time_s: float, action: Callable[..., None], *arguments: object) -> None:
+    def at(self, time_s: float, action: Callable[..., object], *arguments: object) -> None:
         heapq.heappush(self._events, (time_s, next(self._order), action, arguments))
 
     def run_for(self, seconds: float) -> None:
@@ -288,9 +290,7 @@ class World:
             self.watcher.dropped(agent, dropped)
             self.on_dropped(agent.robot, dropped)
         for message in agent.take_broadcasts():
-            self.on_broadcast(agent.robot, message)
-            delay_s = self.network.delay_s + self.network.jitter_s * self.rng.random()
-            self.at(now + delay_s, self.broadcast, message, agent.robot)
+            self._announce(message, agent.robot)
         self.watcher.polled(agent, now)
         self._set_alarm(process)
 
@@ -318,14 +318,24 @@ class World:
             process.alarm_at = math.inf
             self._drive(process)
 
+    def _announce(self, message: Broadcast, sender: str) -> None:
+        if sender in self.beacon_lies and isinstance(message, Beacon):
+            lie = self.beacon_lies[sender](message)
+            message = lie._replace(signature=self._signer_of(sender).sign(lie))
+        self.on_broadcast(sender, message)
+        delay_s = self.network.delay_s + self.network.jitter_s * self.rng.random()
+        self.at(self.now + delay_s, self.broadcast, message, sender)
+
+    def _signer_of(self, robot: str) -> Signer:
+        return self._signer(self.fleet, self.identities[robot])
+
     def _transmit(self, packet: Message) -> None:
         sender, receiver = ends(packet)
         told = packet
         if sender in self.lies:
             told = self.lies[sender](packet)
             if not isinstance(told, Piece):
-                signer = self._signer(self.fleet, self.identities[sender])
-                told = told._replace(signature=signer.sign(told))
+                told = told._replace(signature=self._signer_of(sender).sign(told))
         self.watcher.sent(told)
         for delay_s in self.network.delays(packet, self.rng):
             self.at(self.now + delay_s, self.deliver, told, sender, receiver)

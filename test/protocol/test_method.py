@@ -44,7 +44,7 @@ class Shouting(Method):
         if len(self.heard) == len(self.sessions):
             count = len(self.heard) + 1
             mean = (self.number + sum(self.heard.values())) / count
-            self.bulletin.publish(Result((mean,), self.epoch, 0, count, self.tag, 1, 0))
+            self.bulletin.publish(Result((mean,), self.epoch, 0, count, self.tag, 1, 0), now)
 
     def poll(self, now):
         if not self.sessions:

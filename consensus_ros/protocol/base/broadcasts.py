@@ -1,14 +1,11 @@
 """What robots say to the whole fleet. The fields mirror `msg/`, whose comments describe them."""
 
 import hashlib
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 MOST_DETAIL_BYTES = 240
-# A beacon has no spare field, so its sender's version follows the settings, as `release=1.2.3`.
-RELEASE_KEY = "release"
-_RELEASE = re.compile(rf"(?:^| ){RELEASE_KEY}=([0-9A-Za-z.+-]{{1,32}})(?: |$)")
+_MOST_NOTE_BYTES = 64
 _FIRST_WITH_BEACONS = "0.1.0"
 
 
@@ -30,11 +27,24 @@ class Beacon(NamedTuple):
     certificate: bytes
     signature: bytes = b""
 
+    def note(self, key: str) -> str:
+        """A beacon has no spare field, so what is new follows the settings, as `key=text`."""
+        found = self.settings.partition(f" {key}=")[2].partition(" ")[0][:_MOST_NOTE_BYTES]
+        return found if found.replace(".", "").isalnum() else ""
+
     @property
     def release(self) -> str:
         """The version of the package that the sender runs."""
-        found = _RELEASE.search(self.settings)
-        return found[1] if found else _FIRST_WITH_BEACONS
+        return self.note("release") or _FIRST_WITH_BEACONS
+
+    @property
+    def result_age_s(self) -> float | None:
+        """How long before this beacon the sender had its last result, if it says so."""
+        whole, _, tenths = self.note("age").partition(".")
+        return int(whole) + int(tenths) / 10 if whole.isdecimal() and tenths.isdecimal() else None
+
+    def has_damped(self, robot: str) -> bool:
+        return tag(robot).hex() in self.note("damped")
 
 
 class Revocations(NamedTuple):

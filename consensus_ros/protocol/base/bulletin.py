@@ -14,13 +14,14 @@ class Bulletin:
 
     def __init__(self) -> None:
         self.latest: Result | None = None
+        self.published_at: float | None = None
         self._results: deque[Result] = deque(maxlen=16)
         self._dropped: deque[Dropped] = deque(maxlen=256)
         self._notices: deque[str] = deque(maxlen=64)
         self._noticed_at: dict[str, float] = {}
 
-    def publish(self, result: Result) -> None:
-        self.latest = result
+    def publish(self, result: Result, now: float) -> None:
+        self.latest, self.published_at = result, now
         self._results.append(result)
 
     def drop(self, tag: int, fate: Fate) -> None:

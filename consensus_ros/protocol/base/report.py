@@ -50,6 +50,14 @@ class Fate(Enum):
     RETURNED = auto()  # It may come again, unless another process has given a result for it.
 
 
+class Overdue(Enum):
+    """Under `wait_for: all`, what the next step has waited for since a timeout or more."""
+
+    NOTHING = ""
+    OWN_INPUT = "input"
+    OTHER_ROBOTS = "robots"
+
+
 class Dropped(NamedTuple):
     tag: int
     fate: Fate
@@ -59,7 +67,8 @@ class Dropped(NamedTuple):
 class Report:
     """The agent's condition, without any private number.
 
-    `result` is the latest one, and `rounds` counts all since the agent started.
+    `result` is the latest one, which came at `result_at`. `rounds` counts all since the agent
+    started.
     """
 
     status: Status
@@ -67,6 +76,9 @@ class Report:
     result: Result | None
     epoch: int
     rounds: int
+    result_at: float | None = None
+    overdue: Overdue = Overdue.NOTHING
+    refuses_inputs: bool = False
 
     @property
     def agreed(self) -> bool:

@@ -99,9 +99,9 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
 _KINDS = list(_LAYOUTS)
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
 
+MOST_FRAME_BYTES = 9552  # What robots of 0.1.0 send.
 # A robot passes words on frame by frame. One fills whole segments, and is worth a call to NumPy.
-MOST_FRAME_BYTES = 8 * SEGMENT_BYTES
-MOST_WORDS = (MOST_FRAME_BYTES - _HEAD.size - _LAYOUTS[Part][0].size - _LENGTH.size) // 8
+MOST_WORDS = (8 * SEGMENT_BYTES - _HEAD.size - _LAYOUTS[Part][0].size - _LENGTH.size) // 8
 
 
 def split_words(

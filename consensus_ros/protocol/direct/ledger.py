@@ -129,7 +129,7 @@ class Ledger:
             quantities=quantities,
             detail=whole.detail,
         )
-        self._bulletin.publish(result)
+        self._bulletin.publish(result, now)
         self.published += 1
         return result
 

@@ -76,13 +76,16 @@ class Outlook:
         if received > self._most_received:
             self._most_received, self._overdue_at = received, now + self._patience_s
 
+    def is_overdue(self, now: float) -> bool:
+        return now >= self._overdue_at
+
     def describe(
         self, members: tuple[str, ...], awaited: Callable[[float], str], now: float
     ) -> tuple[Status, str]:
         if self._setback:
             return Status.CONVERGING, f"summing; {self._setback}"
         stands = not self.lapsed and members == self._members
-        if now < self._overdue_at:
+        if not self.is_overdue(now):
             return self._agreed if stands else (Status.CONVERGING, "summing")
         if stands and self._steps:
             return Status.AGREED, f"{self._agreed[1]}; the next step waits for {awaited(now)}"

@@ -16,17 +16,18 @@ from typing import Any
 
 from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.links.link import Link
-from consensus_ros.protocol.links.seal import MOST_BODY_BYTES, Seal
+from consensus_ros.protocol.links.seal import OVERHEAD_BYTES, SENT_SEALED_BYTES, Seal
 
 # The segment's number. The first one that the sender lacks, and a bit for each that it has from
 # there on. The highest piece that it has seen, and how many microseconds ago. A call for an answer.
 HEAD = struct.Struct("<QQQQI?")
-SEGMENT_BYTES = MOST_BODY_BYTES - HEAD.size
+SEGMENT_BYTES = SENT_SEALED_BYTES - OVERHEAD_BYTES - HEAD.size
 
 SPAN = 64  # From the oldest segment that is not acknowledged to the newest.
 _WINDOW = 32  # Segments in flight. Those of two neighbours fit a socket's default buffer.
 _FIRST_WINDOW = 8
 _LEAST_WINDOW = 2
+_SHORT_BURST = 2  # Segments.
 
 _LINGER_S = 0.02  # For what is in no hurry, to find a piece that is going anyway.
 _WARY_SEGMENTS = 64
@@ -44,6 +45,7 @@ class Stream:
     def __init__(self, link: Link, seal: Seal, leads: bool) -> None:
         self._link, self._pacing, self._seal = link, link.pacing, seal
         self._pacing.least_margin_s = _LEAST_MARGIN_S
+        link.health.cancel_timing()
         self._linger_s = min(_LINGER_S, link.timeout_s / 20)
         self._beat_before_s = (1 - _BEAT_AFTER[leads]) * link.timeout_s
         self._beat_early_s = link.timeout_s / 8  # An answer may as well carry the call.
@@ -65,6 +67,7 @@ class Stream:
         self._probe_at = math.inf
         self._backoff_s = 0.0
         self._acknowledged = 0, 0, 0
+        self._timed = 0  # The segment whose delay the link's health measures.
         self.waiting_since = math.inf
 
         self._expected = 0
@@ -166,6 +169,8 @@ class Stream:
                 self._lost.discard(segment)
             elif number < seen:
                 self._lost.add(segment)
+        if expected > self._timed:
+            self._link.health.stop_timing(now - held_s)
         if not flight:
             self._backoff_s, self._probe_at, self.waiting_since = 0.0, math.inf, math.inf
         elif oldest not in flight:
@@ -207,9 +212,19 @@ class Stream:
         self._uncut = uncut[at:]
         self._hurried = bool(queue or self._uncut)
         if self._next > first:
+            self._time_segments(first, now)
             self._due_at = math.inf
             self.waiting_since = min(self.waiting_since, now)
             self._set_probe(now)
+
+    def _time_segments(self, first: int, now: float) -> None:
+        health, (oldest, _) = self._link.health, next(iter(self._flight.values()))
+        # A burst waits in queues that say nothing of the peer.
+        if len(self._flight) > _SHORT_BURST and len(oldest) == SEGMENT_BYTES:
+            health.cancel_timing()
+        elif not health.is_timing:
+            self._timed = first
+            health.start_timing(now)
 
     def _set_probe(self, now: float) -> None:
         wait_s = self._backoff_s or self._pacing.wait_s

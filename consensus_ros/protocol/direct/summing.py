@@ -8,7 +8,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.messages import Packet, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
-from consensus_ros.protocol.base.report import Estimate, Status
+from consensus_ros.protocol.base.report import Estimate, Overdue, Status
 from consensus_ros.protocol.direct.atlas import Atlas, FloodedAtlas
 from consensus_ros.protocol.direct.attempt import Attempt, Probe, Witness, make_view
 from consensus_ros.protocol.direct.frames import (
@@ -163,6 +163,11 @@ class Summing(Method):
             line = f"only {count} robots reach each other, and min_participants is {fewest}"
             return Status.WAITING_FOR_ROBOTS, line
         return self._outlook.describe(self.atlas.members, self._awaited, now)
+
+    def overdue(self, now: float) -> Overdue:
+        if not (self._steps and self._outlook.is_overdue(now)):
+            return Overdue.NOTHING
+        return Overdue.OWN_INPUT if self._lacks_input() else Overdue.OTHER_ROBOTS
 
     @property
     def graph(self) -> Mapping[str, Sequence[str]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from consensus_ros.fleet.limits import MAX_NAME_LENGTH
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import BLANK, Envelope
-from consensus_ros.protocol.links.seal import MOST_SEALED_BYTES
+from consensus_ros.protocol.links.seal import SENT_SEALED_BYTES
 
 # What a trial has on the wire besides names and filler, less what a piece has besides its seal.
 _SURPLUS_BYTES = 136
@@ -24,4 +24,4 @@ def sample_trial(fleet: Fleet) -> Trial:
         MAX_NAME_LENGTH if fleet.admits_any else max(map(len, fleet.robots))
     )
     # A tunnel could compress zeros.
-    return Trial(BLANK, hashlib.shake_128().digest(MOST_SEALED_BYTES - _SURPLUS_BYTES - names))
+    return Trial(BLANK, hashlib.shake_128().digest(SENT_SEALED_BYTES - _SURPLUS_BYTES - names))

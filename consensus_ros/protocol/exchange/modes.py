@@ -192,7 +192,7 @@ class AverageMode(Mode[Averaging]):
         if epoch is None:
             return wake_at
         if epoch.result and epoch.result is not bulletin.latest:
-            bulletin.publish(epoch.result)
+            bulletin.publish(epoch.result, now)
             self._setback = ""
         if epoch.input != self._input:
             self.renew_at = min(self.renew_at, epoch.settled_at + self.party.fleet.period_s)

@@ -10,6 +10,7 @@ from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.links.capabilities import is_first_release
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Handshake, Negotiator, Session
+from consensus_ros.protocol.links.health import Flap, Health
 from consensus_ros.protocol.links.pacing import AnswerBudget, HoldDown, Lateness, Pacing
 from consensus_ros.protocol.links.probation import Probation
 from consensus_ros.protocol.links.stamps import Stamps
@@ -17,6 +18,7 @@ from consensus_ros.protocol.links.stamps import Stamps
 _PROBE_AFTER = 0.4  # Of the timeout. Idle rounds come sooner, so a healthy link needs no probe.
 _PROBES_PER_TIMEOUT = 20
 _LONGEST_GREETING_PAUSE_S = 0.5
+_NEW_SESSION = 2  # Timeouts.
 
 
 class Standing(NamedTuple):
@@ -45,6 +47,8 @@ class Link:
         self.pacing = Pacing(self.timeout_s)
         self.lateness = Lateness(self.timeout_s)
         self.probation = Probation(self.timeout_s, samples, endpoint.rng)
+        self.health = Health()
+        self.damped = False  # It stays out of the sums, and tells the peer that we have withdrawn.
         self.standing = Standing()
         self.peer_standing = Standing()
         # Live means heard both ways: the peer echoed something that we sent within the timeout.
@@ -74,6 +78,7 @@ class Link:
 
     def announce(self, standing: Standing) -> None:
         """Put a new standing in every envelope, and make sure that the peer learns of it."""
+        standing = standing._replace(active=False) if self.damped else standing
         if standing != self.standing:
             self.standing = standing
             self._news_stamp = self.stamps.sent + 1
@@ -162,6 +167,7 @@ class Link:
         if not (self.void or (drops and (lapsed or self.stalled))):
             return False
         if session:
+            self._note_flap(now)
             self._hold_down.session_ended(session.peer_boot, now - self._since, now)
             if self.stalled and drops:
                 self.probation.begin(session.peer_boot, now)
@@ -238,6 +244,8 @@ class Link:
             if self._answer_budget.spend(now):
                 self._owed_answers.append(hello.nonce)
             return False
+        if self.session and self.session.peer_boot != hello.boot:
+            self._note_flap(now)
         self.session, self._since = self._handshake.session, now
         self.live_until = now + self.timeout_s
         self.stalled = self.void = False
@@ -249,6 +257,11 @@ class Link:
         self._owed_answers.clear()
         self._lapsed_offers.clear()
         return True
+
+    def _note_flap(self, now: float) -> None:
+        is_new = now < self._since + _NEW_SESSION * self.timeout_s
+        lost = Flap.LOST_AT_ONCE if is_new else Flap.LOST
+        self.health.note_flap(Flap.STALLED if self.stalled else lost)
 
     def _require_consistent(self, hello: Hello) -> None:
         if self.session and self.session.contradicts(hello):

@@ -13,11 +13,12 @@ from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Session
 from consensus_ros.protocol.links.link import Link
 
-# With the headers of the message, RTPS, UDP and IPv6, this still fits an MTU of 1500.
-MOST_SEALED_BYTES = 1280
+# With the headers of the message, RTPS, UDP and IPv6, this still fits a tunnel's MTU of 1280.
+SENT_SEALED_BYTES = 1080
+MOST_SEALED_BYTES = 1280  # What robots of 0.1.0 send.
 
 NEWS = struct.Struct("<QQ?QQ")
-MOST_BODY_BYTES = MOST_SEALED_BYTES - TAG_BYTES - NEWS.size
+OVERHEAD_BYTES = TAG_BYTES + NEWS.size
 
 # Any other refusal of a piece comes after it has been opened, and so is the peer's doing.
 OUTSIDERS_REFUSALS = frozenset({"version", "size", "replayed", "seal"})
@@ -51,7 +52,7 @@ class Seal:
         _, _, version, number, sealed = piece
         if version != VERSION:
             raise Refusal("version")
-        if not TAG_BYTES + NEWS.size <= len(sealed) <= MOST_SEALED_BYTES:
+        if not OVERHEAD_BYTES <= len(sealed) <= MOST_SEALED_BYTES:
             raise Refusal("size")
         age = self.highest - number
         if age >= 0 and (age >= _REORDERING or self._recent >> age & 1):

@@ -33,6 +33,7 @@ class Heard:
     fits: bool
     ready: bool
     asks_us: bool
+    reports: str  # Whom it has damped.
 
 
 class Census:
@@ -72,12 +73,16 @@ class Census:
         until = now + FORGOTTEN_AFTER * min(beacon.interval_ms / 1e3, self._longest_s)
         ready = fits and before > 0 and beacon.status != Status.WAITING_FOR_INPUT
         asks_us = fits and self._tag in tags(beacon.asks)
-        self.heard[name] = Heard(beacon, verifier, now, until, before > 0, fits, ready, asks_us)
+        reports = beacon.note("damped") if fits and before else ""
+        self.heard[name] = Heard(
+            beacon, verifier, now, until, before > 0, fits, ready, asks_us, reports
+        )
         if last is None:
             for ring, seats in enumerate(self._rings):
                 insort(seats, seat(ring, name))
             return True
-        return (last.ready, last.asks_us, last.beacon.boot) != (ready, asks_us, beacon.boot)
+        news = ready, asks_us, reports, beacon.boot
+        return news != (last.ready, last.asks_us, last.reports, last.beacon.boot)
 
     def expire(self, now: float, linked: set[str]) -> None:
         """Forget the revoked, and those that have fallen silent unless they are `linked`."""
@@ -87,6 +92,17 @@ class Census:
                 del self.heard[name]
                 for ring, seats in enumerate(self._rings):
                     del seats[bisect_left(seats, seat(ring, name))]
+
+    def reports_of_damping(self) -> dict[str, list[str]]:
+        """By robot, those that say they have damped it, where that is more than one liar could."""
+        reporters = {name: one.beacon for name, one in self.heard.items() if one.reports}
+        if len(reporters) < 2:
+            return {}
+        reports = {
+            robot: sorted(name for name, beacon in reporters.items() if beacon.has_damped(robot))
+            for robot in (self._own.robot, *self.heard)
+        }
+        return {robot: names for robot, names in reports.items() if len(names) > 1}
 
     def walk(self, ring: int, way: int) -> Iterator[str]:
         """The robots that are ready, from this one's seat on a ring. `way` is 1 or -1."""

@@ -1,11 +1,11 @@
 """When a robot sends a beacon, and what that says."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.settings import setting_digests
-from consensus_ros.protocol.base.broadcasts import MOST_DETAIL_BYTES, RELEASE_KEY, Beacon, tag
+from consensus_ros.protocol.base.broadcasts import MOST_DETAIL_BYTES, Beacon, tag
 from consensus_ros.protocol.base.messages import VERSION
 from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.links.endpoint import Endpoint
@@ -15,6 +15,7 @@ FORGOTTEN_AFTER = 3.5  # Intervals of silence.
 _CROWD = 25  # Robots that may all send at the shortest interval.
 # In shortest intervals: the pauses before news, and before each repeat of it.
 _NEWS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
+_MOST_DAMPED = 4
 
 
 def interval_s(fleet: Fleet, robots: int = 1) -> float:
@@ -29,7 +30,8 @@ class Herald:
     def __init__(self, endpoint: Endpoint, report: Callable[[float], Report]) -> None:
         self._own, self._report = endpoint, report
         self._shortest_s = interval_s(endpoint.fleet)
-        self._settings = f"{setting_digests(endpoint.fleet)} {RELEASE_KEY}={__version__}"
+        self._settings = setting_digests(endpoint.fleet)
+        self._damped = ""
         self._asks = b""
         self._number = 0
         self._sent_at = self._promised_at = self.due_at = -math.inf
@@ -40,6 +42,12 @@ class Herald:
         asks = b"".join(sorted(map(tag, robots)))
         if asks != self._asks:
             self._asks = asks
+            self.hurry()
+
+    def report_damped(self, robots: Sequence[str]) -> None:
+        damped = b"".join(map(tag, robots[:_MOST_DAMPED])).hex()
+        if damped != self._damped:
+            self._damped = damped
             self.hurry()
 
     def hurry(self) -> None:
@@ -71,7 +79,7 @@ class Herald:
                 self._asks,
                 own.signer.revocations.digest,
                 own.fleet.digest,
-                self._settings,
+                self._settings + self._notes(report, now),
                 own.signer.certificate,
             )
             beacon = beacon._replace(signature=own.signer.sign(beacon))
@@ -79,3 +87,14 @@ class Herald:
         pause_s = pause_s if self._news else max(pause_s, self._shortest_s)
         self.due_at = min(self._promised_at, now + pause_s)
         return beacon
+
+    def _notes(self, report: Report, now: float) -> str:
+        """As `Beacon.note` reads them."""
+        notes = {
+            "damped": self._damped,
+            "age": "" if report.result_at is None else f"{now - report.result_at:.1f}",
+            "overdue": report.overdue.value,
+            "inputs": "refused" if report.refuses_inputs else "",
+            "release": __version__,
+        }
+        return "".join(f" {key}={text}" for key, text in notes.items() if text)

@@ -44,7 +44,7 @@ class Membership:
             if now < self.paused_until:
                 return False
             self.paused_until, new_era = None, True
-        heard = [link.peer_standing for link in self._links if link.session]
+        heard = [link.peer_standing for link in self._links if link.session and not link.damped]
         era = max(standing.era for standing in (self.standing, *heard)) + new_era
         sessions = self.available(era)
         if not ready or len(sessions) < self.needed or self._withdrawn_in == era:
@@ -78,6 +78,7 @@ class Membership:
             link: link.session
             for link in self._links
             if link.session
+            and not link.damped
             and not (self.drops and link.peer_standing.era == era and not link.peer_standing.active)
         }
 

@@ -9,19 +9,25 @@ from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.settings import differing_settings
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
 from consensus_ros.protocol.base.bulletin import Bulletin
-from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.base.report import Report
+from consensus_ros.protocol.base.refusal import REASONS, Refusal
+from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.health import Flap
 from consensus_ros.protocol.links.link import Link
 from consensus_ros.protocol.members.census import Census
 from consensus_ros.protocol.members.courier import Courier
-from consensus_ros.protocol.members.herald import Herald, interval_s
+from consensus_ros.protocol.members.damping import Damping, Fault
+from consensus_ros.protocol.members.herald import FORGOTTEN_AFTER, Herald, interval_s
 from consensus_ros.protocol.members.linker import Linker
 from consensus_ros.protocol.members.paths import Graph
+from consensus_ros.protocol.members.status import TWO_AUTHORITIES
 
 # In shortest intervals between beacons: the pauses between two choices of links.
 _SOONEST = 1 / 32
 _WHILE_BUSY = 1 / 4
+
+_MOST_NAMED = 3
+_FAULTS = ("version", "authority", "revoked")  # Refusals that explain why a robot is missing.
 
 
 class Presence:
@@ -40,8 +46,11 @@ class Presence:
         self._herald, self._courier = Herald(endpoint, report), Courier(endpoint)
         self.census = Census(endpoint)
         self.linker = Linker(fleet, endpoint.robot, self.census, endpoint.rng)
+        self.damping = Damping(fleet)
+        self._reports: dict[str, list[str]] = {}  # By robot, those that say they have damped it.
         self.outbox: list[Broadcast] = []
         self.refused: Counter[str] = Counter()
+        self._faults_until: dict[str, float] = {}
         self._live: set[str] = set()  # As of the last choice.
         self._chosen_at = -math.inf
         self.choose_at = -math.inf if fleet.auto else math.inf
@@ -66,6 +75,8 @@ class Presence:
                 self._courier.take(message, now)
         except Refusal as refusal:
             self.refused[refusal.reason] += 1
+            if isinstance(message, Beacon) and refusal.reason in _FAULTS:
+                self._faults_until[refusal.reason] = now + FORGOTTEN_AFTER * self._interval_s
 
     def take_revocations(self) -> RevocationList | None:
         heard, self._courier.unstored = self._courier.unstored, None
@@ -83,7 +94,7 @@ class Presence:
             self.choose_at = min(self.choose_at, self._chosen_at + _SOONEST * self._interval_s)
 
     def announce_input(self) -> None:
-        """The robot has an input again, so others may want it."""
+        """The robot has lost its input, or has one again."""
         self._herald.hurry()
 
     def choose(self, graph: Graph, ready: bool, now: float) -> set[str]:
@@ -99,7 +110,10 @@ class Presence:
             peer for peer, link in self._links.items() if link.half_works(now) and peer not in live
         ]
         self.census.expire(now, live)
-        asks, links = self.linker.choose(live, on_trial, graph, ready, now)
+        damped = self._damp(now)
+        # Such a link is kept, and others are sought beyond it.
+        on_trial += [peer for peer in damped if peer in self.census.heard]
+        asks, links = self.linker.choose(live - damped.keys(), on_trial, graph, ready, now)
         if self.is_revoked:
             asks = links = set()
         self._herald.ask(asks)
@@ -107,6 +121,10 @@ class Presence:
         self.choose_at = now + self._interval_s * (_WHILE_BUSY if self.linker.busy else 1)
         self._take_stock(now)
         return links
+
+    def admit(self, robot: str) -> bool:
+        """Say whether a new link to this robot may go into the sums at once."""
+        return self.damping.admit(robot, robot in self._reports)
 
     def speak(self, now: float) -> None:
         if now >= self._courier.due_at:
@@ -118,10 +136,18 @@ class Presence:
 
     def remarks(self, agreed: bool, now: float) -> list[str]:
         """What to add to the robot's status."""
-        remarks = [self._misfits] if self._misfits and not agreed else []
+        remarks = [] if agreed else self._refusal_lines(now)
+        remarks += self._damping_lines()
         if now >= self._cuts_since:
             remarks.append(self._cut_line())
         return remarks
+
+    def _refusal_lines(self, now: float) -> list[str]:
+        # Nobody has vouched for the names in those beacons.
+        reasons = [reason for reason, until in self._faults_until.items() if now < until]
+        lines = [f"refusing robots with {REASONS[reason]}" for reason in sorted(reasons)]
+        lines += [TWO_AUTHORITIES] if "authority" in reasons else []
+        return [*lines, self._misfits] if self._misfits else lines
 
     def _take_beacon(self, beacon: Beacon, now: float) -> None:
         if beacon.sender == self._own.robot:
@@ -131,10 +157,42 @@ class Presence:
         if self._fleet.auto or (is_news and self._fleet.may_link(self._own.robot, beacon.sender)):
             link = self._links.get(beacon.sender)
             session = link.session if link and now < link.live_until else None
+            last = self.census.heard.get(beacon.sender)
             if self.census.take(beacon, session.peer_boot if session else None, now):
                 self.stir()
+                has_lost_input = last and last.ready and beacon.status == Status.WAITING_FOR_INPUT
+                if link and session and session.peer_boot == beacon.boot and has_lost_input:
+                    link.health.note_flap(Flap.LOST)
             if is_news:
                 self._courier.expect(beacon.revocations)
+
+    def _damp(self, now: float) -> dict[str, Fault]:
+        fleet, heard = self._fleet, self.census.heard
+        self._reports = self.census.reports_of_damping()
+        others = {name for name, one in heard.items() if one.ready} - self.damping.damped.keys()
+        fewest = max(fleet.min_neighbors, fleet.min_participants - 1)
+        # Slow results are better than none, or than those of two halves.
+        needed = [peer for peer in self._links if len(others) - (peer in others) < fewest]
+        self.damping.review(self._links, self._reports, [*needed, *self.linker.reach.cuts], now)
+        damped = self.damping.damped
+        seen = [name for name in damped if name in heard and damped[name] is not Fault.REPORTED]
+        self._herald.report_damped(seen)
+        for line in self._damping_lines():
+            self._bulletin.notice(line, now)
+        return damped
+
+    def _damping_lines(self) -> list[str]:
+        own, heard = self._own.robot, self.census.heard
+        faults = {name: Fault.REPORTED for name in self._reports if name not in self._links}
+        faults |= {name: fault for name, fault in self.damping.damped.items() if name in heard}
+        faults.pop(own, None)
+        lines = [
+            f"leaving out {name}, which {fault.value}"
+            for name, fault in sorted(faults.items())[:_MOST_NAMED]
+        ]
+        if own in self._reports:
+            lines.append(f"{listed(self._reports[own], 3)} leave this robot out until it is steady")
+        return lines
 
     def _take_stock(self, now: float) -> None:
         misfits = sorted(name for name, one in self.census.heard.items() if not one.fits)

@@ -11,11 +11,14 @@ from consensus_ros.protocol.members.membership import Membership
 
 REVOKED = "this robot's certificate is revoked; it needs a new key"
 RECOUNTING = "numbering epochs from zero again, since some robot has driven them to their limit"
+TWO_AUTHORITIES = "this robot may be the one with the wrong keys: compare authority.pem"
 
 
 def link_state(link: Link, now: float) -> str:
     if now < link.twin_until:
         return "two processes use its name"
+    if link.damped:
+        return "left out until it is steady"
     if link.half_works(now):
         return f"hellos arrive, but {link.cargo} do not"
     if link.disputed:
@@ -33,7 +36,7 @@ def advice(link: Link, fleet: Fleet, now: float) -> str:
     """What an operator can do about a link's state, if that is not plain."""
     if link.half_works(now):
         if fleet.protocol == "direct":
-            return "check that the MTU is 1500, or that IP fragments pass"
+            return "check that the MTU is 1280 or more, or that IP fragments pass"
         return (
             "check the MTU and that IP fragments pass, or shorten requests with a lower dimension"
         )
@@ -41,6 +44,8 @@ def advice(link: Link, fleet: Fleet, now: float) -> str:
         return ""
     if link.last_fault in ("settings", "protocol"):
         return "compare the settings that `consensus-ros check FLEET` prints on each robot"
+    if link.last_fault == "authority":
+        return TWO_AUTHORITIES
     if late_s := link.lateness.seconds(now):
         # In steps, so that the line holds still while the round trip varies.
         enough_s = fleet.link_timeout_s * 2 ** math.ceil(
@@ -56,7 +61,7 @@ def report_link(link: Link, fleet: Fleet, now: float) -> LinkReport:
         peer=link.peer,
         state=link_state(link, now),
         live=is_live,
-        healthy=is_live and not (link.stalled or link.disputed),
+        healthy=is_live and not (link.stalled or link.disputed or link.damped),
         heard=is_live
         or bool(link.last_fault or link.lateness.seconds(now) or link.half_works(now)),
         advice=advice(link, fleet, now),

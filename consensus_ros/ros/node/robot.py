@@ -154,6 +154,7 @@ class Robot:
         links = agent.link_reports(now)
         refusals = {"inputs": self.inputs.refusals, "broadcasts": agent.presence.refused.total()}
         is_faulty = bool(self.inputs.refusal) or any(one.is_faulty for one in self._sources)
+        agent.refuses_inputs = is_faulty
         diagnostics.publish(self._describe(agent, now), links, refusals, is_faulty, now)
         return links
 

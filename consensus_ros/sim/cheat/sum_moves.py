@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from consensus_ros.protocol.base.broadcasts import Beacon, tag
 from consensus_ros.protocol.base.messages import Hello, Message, Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.direct.frames import (
@@ -68,7 +69,7 @@ class SumCheat(Cheat):
             self.change_any_byte,
         ]
         fleet = self._world.fleet
-        always += [self.forge_lists] * fleet.drops
+        always += [self.forge_lists] * fleet.drops + [self.slander] * fleet.auto
         return always + [self.ask_for_sums] * 3 * (fleet.wait_for == "any" and fleet.period_s > 0)
 
     def stop(self) -> None:
@@ -76,6 +77,7 @@ class SumCheat(Cheat):
         super().stop()
         for peer, link in self._world.agents[self.robot].links.items():
             link.void |= peer == self.victim or bool(self._lies_to_others)
+        self._world.beacon_lies.pop(self.robot, None)
         self._frame_lies.clear()
         self._lies_to_others.clear()
         self._answer = None
@@ -124,6 +126,13 @@ class SumCheat(Cheat):
         return (
             f"gives each {kind.__name__} for {self.victim} an epoch {short_by} short of the limit"
         )
+
+    def slander(self) -> str:
+        def accuse(beacon: Beacon) -> Beacon:
+            return beacon._replace(settings=f" damped={tag(self.victim).hex()} {beacon.settings}")
+
+        self._world.beacon_lies[self.robot] = accuse
+        return f"tells the fleet that it has had to damp {self.victim}"
 
     def force_epochs(self) -> str:
         self._habits.append(lambda: self._say(Part(self._summing.epoch + 1, bytes(16), 0, b"")))

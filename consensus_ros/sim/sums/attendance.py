@@ -13,6 +13,7 @@ from consensus_ros.protocol.base.broadcasts import Broadcast, Revocations
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.tree import search
 from consensus_ros.sim.checker import require
+from consensus_ros.sim.sickness import Sickness
 from consensus_ros.sim.sums.checker import SumChecker
 from consensus_ros.sim.world import World
 
@@ -51,6 +52,8 @@ class Attendance:
         self.off = set(rng.sample(robots, rng.randrange(max(1, len(robots) - 2))))
         self._revoked: list[str] = []
         self._list = RevocationList()
+        self._sicknesses: list[Sickness] = []
+        self.least_span_s = 0.0  # For a sick robot to be noticed.
         self._recorded: list[Broadcast] = []
         self.conditions = [f"{listed(sorted(self.off))} off at first"] if self.off else []
         world.network.out_of_range = self._draw_range()
@@ -58,7 +61,11 @@ class Attendance:
 
     @property
     def faults(self) -> list[Callable[[float, float], None]]:
-        return [self._join, self._leave, self._revoke, self._replay, self._move]
+        return [self._join, self._leave, self._revoke, self._replay, self._move, self._fall_sick]
+
+    def cure(self) -> None:
+        for sickness in self._sicknesses:
+            sickness.cure()
 
     def heal(self) -> None:
         """The list must spread from one robot in each set that the revoked do not join."""
@@ -158,6 +165,15 @@ class Attendance:
             self._note(start, f"the robots move into {self.conditions.pop()}")
 
         self._world.at(start, move)
+
+    def _fall_sick(self, start: float, end: float) -> None:
+        def begin() -> None:
+            self._note(start, f"{sickness.robot} {sickness.draw()}, until all faults end")
+
+        sickness = Sickness(self._world, self._rng.choice(self._world.fleet.robots), self._rng)
+        self._sicknesses.append(sickness)
+        self.least_span_s = start + self._world.fleet.link_timeout_s * self._rng.uniform(2, 8)
+        self._world.at(start, begin)
 
     def _record(self, robot: str, message: Broadcast) -> None:
         if len(self._recorded) < _RECORDED:

@@ -9,7 +9,7 @@ from consensus_ros.protocol.base.messages import Message, Piece
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.words import Layout
-from consensus_ros.protocol.links.seal import MOST_SEALED_BYTES
+from consensus_ros.protocol.links.seal import SENT_SEALED_BYTES
 from consensus_ros.quantities.extreme import Min
 from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.checker import require
@@ -62,7 +62,7 @@ class SecrecyChecker(Watcher):
     def sent(self, packet: Message) -> None:
         if not isinstance(packet, Piece) or packet.sender == self.cheat:
             return
-        require(len(packet.sealed) <= MOST_SEALED_BYTES, "a piece does not fit a frame")
+        require(len(packet.sealed) <= SENT_SEALED_BYTES, "a piece does not fit a frame")
         # The key stream itself shows a nonce that is used twice, however that came about.
         key = self.neighbors[packet.sender, packet.receiver].seal.key
         plain = key.open(packet.number, packet.sealed)

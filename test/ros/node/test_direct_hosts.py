@@ -58,10 +58,10 @@ def test_a_step_loop_follows_numpy_for_hundreds_of_steps_through_loss(network, l
 def test_long_vectors_cross_lossy_links_without_a_fragment(network, lab):
     hosts, loops = start(network, lab, 20_000, 10**6, loss_percent=10)
     lab.until(lambda: all(steps_of(loop) for loop in loops), "the first step")
-    # Discovery has longer datagrams, but on other ports.
+    # An MTU of 1280 leaves 1240 bytes after IPv6's header. Discovery has more, on other ports.
     for host in hosts:
-        host.drop("long", hosts, only="udp dport { 7411, 7413 } udp length > 1460", frames=True)
-        host.drop("full", hosts, percent=1, only="udp dport { 7411, 7413 } udp length > 1300")
+        host.drop("long", hosts, only="udp dport { 7411, 7413 } udp length > 1240", frames=True)
+        host.drop("full", hosts, percent=1, only="udp dport { 7411, 7413 } udp length > 1100")
     so_far = len(steps_of(loops[0]))
     lab.until(lambda: all(len(steps_of(loop)) >= so_far + 10 for loop in loops), "ten more")
     assert_follows_numpy(loops, 20_000, so_far + 10)
@@ -74,7 +74,7 @@ def test_steps_go_on_after_a_node_is_killed_in_the_middle_of_a_sum(network, lab)
     lab.until(lambda: all(len(steps_of(loop)) >= 2 for loop in loops), "two steps")
     # Once a long piece of its own is lost for good, the node is in a sum that it cannot finish.
     for host in hosts:
-        host.drop("stall", [hosts[1]], only="udp length > 1300")
+        host.drop("stall", [hosts[1]], only="udp length > 1100")
     lab.until(lambda: sum(host.dropped("stall") for host in hosts) > 40, "a sum to stall")
     lab.robots["r1"].stop(signal.SIGKILL)
     so_far = max(len(steps_of(loop)) for loop in loops)

@@ -1,0 +1,171 @@
+"""One sick robot among four that change their inputs ten times a second."""
+
+from random import Random
+
+import pytest
+from auto_support import auto_world, groups_of
+
+from consensus_ros.protocol.base.broadcasts import tag
+from consensus_ros.protocol.members import census, damping
+from consensus_ros.sim.chaos import run_chaos
+from consensus_ros.sim.cheat.run import run_cheat
+from consensus_ros.sim.cheat.sum_moves import SumCheat
+from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.sickness import Sickness
+from consensus_ros.sim.world import Watcher
+
+TIMEOUT_S, SICK = 2, "r4"
+QUICK = {
+    "restarts": lambda one: one.keep_restarting(1),
+    "mishears": lambda one: one.mishear(0.8),
+    "runs_twice": Sickness.run_twice,
+    "lags": lambda one: one.lag(0.6),
+}
+OTHERS = {
+    "restarts_slowly": lambda one: one.keep_restarting(6),
+    "is_nearly_deaf": lambda one: one.mishear(0.95),
+    "goes_unheard": lambda one: one.go_unheard(0.8),
+    "is_nearly_mute": lambda one: one.go_unheard(0.95),
+    "freezes_briefly": lambda one: one.keep_freezing(1),
+    "freezes": lambda one: one.keep_freezing(6),
+    "lags_a_little": lambda one: one.lag(0.1),
+    "lags_by_most_of_a_timeout": lambda one: one.lag(1.5),
+    "loses_its_input": lambda one: one.keep_losing_its_input(1),
+    "loses_its_pieces": Sickness.lose_its_pieces,
+}
+
+
+def busy_world(size=5, seed=0):
+    world = auto_world(size, on=(), seed=seed, period=0.1, link_timeout=TIMEOUT_S)
+    world.watcher = Watcher()  # The checker's promises do not cover a robot that runs twice.
+    for robot in world.fleet.robots:
+        world.start(robot)
+    world.run_for(5)
+    return world
+
+
+def well(world):
+    return [robot for robot in world.fleet.robots if robot != SICK]
+
+
+def results_in(world, timeouts):
+    """The fewest that any of the well robots gets."""
+    seen = []
+    world.on_result = lambda robot, _: seen.append(robot)
+    for _ in range(round(10 * TIMEOUT_S * timeouts)):
+        for robot in well(world):
+            world.set_input(robot, (world.now,))
+        world.run_for(0.1)
+    return min(map(seen.count, well(world)))
+
+
+def damped_links(world):
+    agents = world.agents.items()
+    return {(robot, peer) for robot, one in agents for peer in one.presence.damping.damped}
+
+
+def timeouts_until_back(world):
+    for timeouts in range(1, 80):
+        results_in(world, 1)
+        if tuple(world.fleet.robots) in groups_of(world):
+            return timeouts
+    raise AssertionError("it never came back")
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [(name, 5) for name in QUICK]
+    + [pytest.param(name, 5, marks=pytest.mark.long) for name in OTHERS]
+    + [pytest.param(name, 9, marks=pytest.mark.long) for name in QUICK],
+)
+def test_the_rest_are_back_at_their_rate_and_take_a_cured_robot_back(name, size):
+    world = busy_world(size)
+    healthy = results_in(world, 5)
+    sickness = Sickness(world, SICK, Random(0))
+    (QUICK | OTHERS)[name](sickness)
+    results_in(world, 10)
+    for _ in range(2):
+        assert results_in(world, 5) >= 0.8 * healthy
+        assert all(f"leaving out {SICK}" in world.reports()[one].detail for one in well(world))
+    assert {peer for robot, peer in damped_links(world) if robot != SICK} == {SICK}
+
+    sickness.cure()
+    if SICK not in world.agents:
+        world.start(SICK)
+    timeouts_until_back(world)
+    results_in(world, 2 * damping.FIRST_HOLD)
+    assert {one.detail for one in world.reports().values()} == {f"agreed among {size} robots"}
+
+
+def test_a_robot_that_relapses_stays_out_for_longer_each_time():
+    world, waits = busy_world(), []
+    for _ in range(3):
+        sickness = Sickness(world, SICK, Random(0))
+        sickness.keep_losing_its_input(1)
+        results_in(world, 2)
+        sickness.cure()
+        waits.append(timeouts_until_back(world))
+        results_in(world, 1)
+    assert waits[0] <= damping.FIRST_HOLD + 1 < waits[1] < waits[2] - damping.FIRST_HOLD
+
+
+def test_one_restart_or_one_outage_is_no_sickness():
+    world = busy_world()
+    world.kill(SICK)
+    world.start(SICK)
+    results_in(world, 3)
+    world.network.cuts = {("r0", robot) for robot in world.fleet.robots}
+    results_in(world, 2)
+    world.network.cuts.clear()
+    assert timeouts_until_back(world) <= 2 and not damped_links(world)
+
+
+@pytest.mark.parametrize("loss", [0.3, pytest.param(0.5, marks=pytest.mark.long)])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2))])
+def test_a_radio_that_is_bad_for_all_puts_nobody_out(loss, seed):
+    world = busy_world(seed=seed)
+    world.network.loss = loss
+    world.on_broadcast = lambda _, beacon: reports.append(beacon.note("damped"))
+    reports = []
+    assert results_in(world, 20) > 100
+    assert reports and not any(reports)
+
+
+def test_a_slow_robot_stays_if_there_is_no_sum_without_it():
+    world = busy_world(3)
+    Sickness(world, "r2", Random(0)).lag(0.3)
+    results_in(world, 10)
+    assert results_in(world, 5) > 5 and not damped_links(world)
+
+
+def test_a_liar_cannot_push_a_robot_out_even_with_a_robot_whose_link_to_it_is_bad():
+    world = busy_world()
+    slander = f" damped={tag(SICK).hex()}"
+    world.beacon_lies["r0"] = lambda beacon: beacon._replace(settings=slander + beacon.settings)
+    lose = Random(0).random
+    world.network.filters["r1", SICK] = lambda _: lose() < 0.85
+    results_in(world, 15)
+    assert ("r1", SICK) in damped_links(world) <= {("r1", SICK), (SICK, "r1")}
+    assert tuple(world.fleet.robots) in groups_of(world)
+
+
+def test_the_checker_catches_robots_that_believe_a_liar(monkeypatch):
+    def believe_one(self):
+        beacons = [one.beacon for one in self.heard.values()]
+        return {name: ["x"] for name in self.heard if any(one.has_damped(name) for one in beacons)}
+
+    monkeypatch.setattr(SumCheat, "moves", property(lambda cheat: [cheat.slander] * 3))
+    fleet = auto_world(4, on=()).fleet
+    assert run_cheat(fleet, plaintext=True).agreed
+    monkeypatch.setattr(census.Census, "reports_of_damping", believe_one)
+    monkeypatch.setattr(damping._Record, "flaps", lambda *arguments: arguments[-1])
+    with pytest.raises(Violation, match="has damped honest|leaves out a robot with working links"):
+        run_cheat(fleet, plaintext=True)
+
+
+def test_the_fault_schedules_catch_a_robot_that_is_never_taken_back(monkeypatch):
+    monkeypatch.setattr(damping, "FIRST_HOLD", 1e6)
+    fleet = auto_world(6, on=()).fleet
+    outcomes = (run_chaos(fleet, seed=seed, plaintext=True) for seed in range(40))
+    stuck = next(one for one in outcomes if not one.agreed)
+    assert any("leaving out" in one.detail for one in stuck.reports.values())
