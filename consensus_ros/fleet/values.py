@@ -13,6 +13,7 @@ from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.quantities.choices import BOOLEAN_CHOICES, normalize_choice
 from consensus_ros.quantities.kind import BadValue, Quantity
 
 _NESTED = list, tuple, array, np.ndarray
@@ -86,10 +87,14 @@ def subjects(fleet: Fleet, whole: str) -> list[str]:
     return found
 
 
-def choice_index(quantity: Quantity, word: str, subject: str) -> float:
-    for index, label in enumerate(quantity.labels):
-        if label.lower() == word.lower():
-            return float(index)
+def choice_index(quantity: Quantity, choice: str | bool, subject: str) -> float:
+    """A boolean is the choice that means the same, such as yes or no, or else the index 1 or 0."""
+    labels = list(map(normalize_choice, quantity.labels))
+    if isinstance(choice, bool):
+        pair = next((one for one in BOOLEAN_CHOICES if set(one) <= set(labels)), None)
+        return float(labels.index(pair[choice]) if pair else choice)
+    if (word := normalize_choice(choice)) in labels:
+        return float(labels.index(word))
     raise Fault(f"{subject} is an unknown choice. The choices are {listed(quantity.labels)}.")
 
 
@@ -113,7 +118,7 @@ def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
             raise Fault(f"{subject} has {_components(len(items))}, but it takes {quantity.size}.")
         floats = [
             choice_index(quantity, item, subject)
-            if quantity.labels and isinstance(item, str)
+            if quantity.labels and isinstance(item, str | bool)
             else _as_float(item, subject)
             for item in items
         ]

@@ -1,17 +1,15 @@
 """`vote`: a choice's index in, a count per choice out."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 
+from consensus_ros.quantities.choices import declared_choice, normalize_choice
 from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Quantity, Spec
 from consensus_ros.quantities.scale import pack, unpack
 
 _MOST_CHOICES = 1000
 _MOST_NAMED = 6
-# In a file of inputs, a choice must pass neither for a number nor for two cells.
-_CHOICE = re.compile(r"(?!(nan|inf|infinity)$)[^\W\d][\w-]{0,63}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -22,16 +20,17 @@ class Vote(Quantity):
 
     @classmethod
     def read(cls, name: str, robots: int, spec: Spec) -> "Vote":
-        choices = spec.words("choices")
-        if not 2 <= len(choices) <= _MOST_CHOICES:
+        words = spec.words("choices")
+        if not 2 <= len(words) <= _MOST_CHOICES:
             raise spec.fault("choices", f"choices must list from 2 to {_MOST_CHOICES:,} names.")
-        if not all(map(_CHOICE.fullmatch, choices)):
+        choices = tuple(filter(None, map(declared_choice, words)))
+        if len(choices) < len(words):
             raise spec.fault(
                 "choices",
                 "a choice must start with a letter, have up to 64 letters, digits, _ and -, and "
                 "not read as a number, which would be taken for an index.",
             )
-        if len({choice.lower() for choice in choices}) < len(choices):
+        if len(set(map(normalize_choice, choices))) < len(choices):
             raise spec.fault("choices", "a choice is repeated. Letter case makes no difference.")
         return cls(name, robots, choices)
 

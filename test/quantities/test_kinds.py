@@ -135,6 +135,37 @@ def test_a_vote_counts_exactly_and_names_the_winner_or_the_tie(votes):
     assert ("tie" in answer.detail) == (len(first) > 1)
 
 
+@pytest.mark.parametrize(
+    ("choices", "given", "index"),
+    [
+        (["yes", "no"], True, 0),
+        (["yes", "no"], np.False_, 1),
+        (["abstain", "No", "Yes"], True, 2),
+        (["true", "false"], True, 0),
+        (["on", "off"], False, 1),
+        (["shut", "open"], True, 1),
+        (["yes", "maybe"], True, 1),
+        (["yes", "no"], 1, 1),
+        (["north", "south"], "south\r", 1),
+        (["north", "south"], "\ufeff South\u00a0\0", 1),
+        (["Nord", "S\u00fcd"], "SU\u0308D", 1),
+        (["Nord", "Su\u0308d"], "s\u00fcd", 1),
+        (["उत्तर", "दक्षिण"], "दक्षिण\n", 1),
+        (["\u095bमीन", "छत"], "\u091c\u093cमीन", 0),
+        (["เหนือ", "ใต้"], "ใต้", 1),
+    ],
+)
+def test_a_choice_is_found_however_it_is_spelt(choices, given, index):
+    assert check_part(quantity("vote", choices=choices), given) == [index]
+
+
+def test_choices_enter_the_digest_composed_unless_a_release_took_them_as_they_are():
+    assert quantity("vote", choices=["Su\u0308d", "\u0958"]).choices == ("S\u00fcd", "\u0958")
+    for choices in (["S\u00fcd", "su\u0308d"], ["\u0308a", "b"], ["a b", "c"]):
+        with pytest.raises(BadInput, match=r"repeated|must start with a letter"):
+            quantity("vote", choices=choices)
+
+
 @seeded
 @given(shares, st.sampled_from([0.001, 0.1, 0.3, 2]))
 def test_an_extreme_is_rounded_outwards_to_its_grid(inputs, step):
