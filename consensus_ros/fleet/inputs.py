@@ -35,6 +35,7 @@ from consensus_ros.fleet.values import (
     choice_index,
     subjects,
 )
+from consensus_ros.quantities.choices import normalize_choice
 
 Input = tuple[float, ...]
 
@@ -125,7 +126,7 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
     arranged = arrange_table(fleet, rows, delimiter) if fleet.quantities else None
     for line, (name, *cells) in arranged or names_first(rows, spellings, fleet.dimension):
         robot = spellings.get(name.lower())
-        is_vote = bool(cells) and fleet.labels.issuperset(cell.lower() for cell in cells)
+        is_vote = bool(cells) and fleet.labels.issuperset(map(normalize_choice, cells))
         if not (found or arranged or is_vote) and _is_heading(name, cells, robot is not None):
             axes = [cell.lower() for cell in cells]
             if set(axes) <= set("xyz") and axes != sorted(axes):

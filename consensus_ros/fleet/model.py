@@ -8,6 +8,7 @@ from itertools import accumulate
 
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.names import robot_name_fault
+from consensus_ros.quantities.choices import normalize_choice
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.mean import Mean
 
@@ -75,8 +76,8 @@ class Fleet:
 
     @cached_property
     def labels(self) -> frozenset[str]:
-        """The words that may stand for an input, in lower case."""
-        return frozenset(label.lower() for one in self.quantities for label in one.labels)
+        """The words that may stand for an input, as `normalize_choice` gives them."""
+        return frozenset(normalize_choice(label) for one in self.quantities for label in one.labels)
 
     @property
     def drops(self) -> bool:

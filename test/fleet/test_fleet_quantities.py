@@ -102,6 +102,16 @@ def test_a_choice_is_no_title_also_where_robots_vote_for_robots(write):
     assert "secret" not in str(caught.value)
 
 
+@pytest.mark.parametrize(("choice", "cell"), [("S\u00fcd", "su\u0308d"), ("दक्षिण", "दक्षिण")])
+def test_a_choice_with_accents_or_vowel_signs_is_no_title(write, choice, cell):
+    vote = {"kind": "vote", "choices": ["north", choice]}
+    assert load_input(write(f"{cell}|north"), fleet_with({"x": vote, "y": vote})) == (1, 0)
+    for robots in (list("abc"), "any"):
+        fleet = make_fleet(fleet="f", robots=robots, protocol="direct", quantities={"x": vote})
+        for text in (f"a,{cell}|b,north|c,{cell}", f"x,robot|{cell},a|north,b|{cell},c"):
+            assert load_inputs(write(text), fleet) == {"a": (1,), "b": (0,), "c": (1,)}
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -10,6 +10,7 @@ from consensus_ros.fleet.reading.columns import NAME_HEADINGS
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.rows import content
 from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.quantities.choices import normalize_choice
 
 _SUMMARIES = ("total", "sum", "mean", "average")
 
@@ -22,8 +23,9 @@ def names_in(text: str, fleet: Fleet) -> list[str]:
     for line, row in content(text):
         cells = re.findall(r"""[^\s,;|"'\[\]]+""", row)
         words = [cell for cell in cells if not looks_numeric(cell)]
-        word = next((one for one in words if one.lower() not in fleet.labels), "".join(words[:1]))
-        lowered = {one.lower().partition(".")[0] for one in words}
+        others = (one for one in words if normalize_choice(one) not in fleet.labels)
+        word = next(others, "".join(words[:1]))
+        lowered = {normalize_choice(one).partition(".")[0] for one in words}
         has_input = len(words) < len(cells) or bool(lowered & fleet.labels)
         if not names and (word.lower() in NAME_HEADINGS or (lowered & headings and not has_input)):
             has_header, doubtful = True, 0

@@ -8,6 +8,7 @@ from consensus_ros.fleet.reading.columns import NAME_HEADINGS
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.rows import Row, unbracket
 from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.quantities.choices import normalize_choice
 
 _UNIT = re.compile(r"\s*\(.*\)$")
 _INDEX = re.compile(r"\[([0-9]+)\]$")
@@ -65,7 +66,8 @@ def _names_any(fleet: Fleet, headings: list[str]) -> bool:
 def _is_data(fleet: Fleet, row: Row, robots: set[str]) -> bool:
     cells = _lower(row)
     has_input = any(looks_numeric(cell.strip("[]")) or cell[:1] == "[" for cell in cells)
-    return bool(robots & set(cells)) and (has_input or bool(fleet.labels & set(cells)))
+    has_choice = not fleet.labels.isdisjoint(map(normalize_choice, cells))
+    return bool(robots & set(cells)) and (has_input or has_choice)
 
 
 def _refuse_unread(fleet: Fleet, row: Row, robots: set[str]) -> None:

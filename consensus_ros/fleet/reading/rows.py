@@ -11,6 +11,7 @@ from typing import NamedTuple
 from consensus_ros.fleet.limits import BYTES_PER_NUMBER, MAX_ROWS
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.quantities.choices import normalize_choice
 
 # A # straight after a digit is no comment: some C libraries print infinity as 1.#INF.
 _COMMENT = re.compile(r"(?:^|\s)#.*")
@@ -112,7 +113,7 @@ def _delimiter_of(text: str) -> str:
 def vector_row(text: str, dimension: int, labels: Collection[str]) -> tuple[list[Row], Row, str]:
     """Return an input file's titles, its cells, on one line or one to a line, and a delimiter.
 
-    `labels` are the words, in lower case, that may stand for numbers.
+    `labels` are the normalised words that may stand for numbers.
     """
     lines = content(text, max(MAX_ROWS, 2 * dimension))
     first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line, labels)), None)
@@ -137,7 +138,9 @@ def vector_row(text: str, dimension: int, labels: Collection[str]) -> tuple[list
 
 def _is_title(line: str, labels: Collection[str]) -> bool:
     tokens = re.findall(r"[\w.+-]+", line)
-    is_data = any(map(looks_numeric, tokens)) or all(one.lower() in labels for one in tokens)
+    # Accents and vowel signs belong to a choice, though they are no word characters.
+    words = re.findall(r"(?:[\w.+-]|[^\s\0-\x7f])+", line)
+    is_data = any(map(looks_numeric, tokens)) or all(normalize_choice(w) in labels for w in words)
     return line.lstrip(_PADDING)[:1].isalpha() and not is_data
 
 
