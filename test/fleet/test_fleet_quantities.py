@@ -6,6 +6,7 @@ from quantity_support import YARD, fleet_with
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet, make_fleet
 from consensus_ros.fleet.inputs import check_input, load_input, load_inputs
+from consensus_ros.quantities.catalog import KINDS
 
 FLEET = fleet_with(YARD)
 TABLE = {"a": (30, 1, 10, 1), "b": (60, 0, 40, 0.5), "c": (90, 2, -5, 0)}
@@ -35,6 +36,7 @@ def test_the_digest_covers_each_setting_and_the_order_but_not_where_a_default_st
     ("text", "cause"),
     [
         ("x: {kind: meen}", "line 5: quantity x: kind cannot be .*Did you mean mean"),
+        ("x: {kind: median}", "The choices are " + ".*".join(KINDS)),
         ("x: {kind: angle, bound: 3}", "unknown key .bound.*kind and tolerance"),
         ("x: {kind: vote}", "line 5: quantity x: the key choices is missing"),
         ("x: {kind: vote, choices: [1, 2]}", "taken for an index"),

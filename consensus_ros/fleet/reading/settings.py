@@ -85,7 +85,8 @@ class Settings:
         word = self.text(key).lower() if key in self else default
         if word not in choices:
             advice = suggestion(word, choices, "")
-            message = f"{key} cannot be {shown(word)}. The choices are {listed(choices)}. {advice}"
+            known = listed(choices, len(choices))
+            message = f"{key} cannot be {shown(word)}. The choices are {known}. {advice}"
             raise self.fault(key, message.strip())
         return word
 
