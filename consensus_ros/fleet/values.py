@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 
@@ -13,6 +14,7 @@ from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.quantities import float32
 from consensus_ros.quantities.choices import BOOLEAN_CHOICES, normalize_choice
 from consensus_ros.quantities.kind import BadValue, Quantity
 
@@ -101,7 +103,7 @@ def choice_index(quantity: Quantity, choice: str | bool, subject: str) -> float:
 def bounded(fleet: Fleet, value: float, subject: str) -> float:
     if not math.isfinite(value):
         raise Fault(f"{subject} is NaN or infinite.")
-    if abs(value) > fleet.bound:
+    if abs(value := float32.snap(value, -fleet.bound, fleet.bound)) > fleet.bound:
         raise Fault(
             f"{subject} is past the fleet's bound of {fleet.bound:g}. "
             "Correct it, or raise bound on every robot."
@@ -124,8 +126,11 @@ def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
         ]
         if not all(map(math.isfinite, floats)):
             raise Fault(f"{subject} is NaN or infinite.")
-    try:
+    with suppress(BadValue):
         quantity.check(floats)
+        return floats
+    try:
+        quantity.check(floats := quantity.snap(floats))
     except BadValue as error:
         raise Fault(f"{subject} {error}.") from None
     return floats

@@ -14,6 +14,7 @@ from functools import cached_property
 from random import Random
 from typing import ClassVar
 
+from consensus_ros.quantities import float32
 from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Quantity, Spec
 from consensus_ros.quantities.scale import WORD_BYTES, pack
 
@@ -60,9 +61,16 @@ class Min(Quantity):
         if not self.low <= values[0] <= self.high:
             raise BadValue(f"is outside its range of {self.low:g} to {self.high:g}")
 
+    def snap(self, values: Sequence[float]) -> Sequence[float]:
+        return [float32.snap(values[0], self.low, self.high)]
+
     def encode(self, values: Sequence[float]) -> bytes:
-        place = bisect_right(self._grid, self.sign * values[0]) - 1
-        return bytes(place * WORD_BYTES) + _MARK * (len(self._grid) - place)
+        grid, value = self._grid, self.sign * values[0]
+        place = bisect_right(grid, value) - 1
+        if place + 1 < len(grid) and float32.stands_for(value, grid[place + 1]):
+            # On a grid that is finer than float32, it stands for the nearer point.
+            place += grid[place + 1] - value < value - grid[place]
+        return bytes(place * WORD_BYTES) + _MARK * (len(grid) - place)
 
     def vary(self, encoded: bytes, rng: Random) -> bytes:
         # With the same words, two totals would first differ at the input of a robot that changed.

@@ -80,6 +80,10 @@ class Quantity(ABC):
     def check(self, values: Sequence[float]) -> None:
         """Raise `BadValue` unless these `size` finite numbers are an input."""
 
+    def snap(self, values: Sequence[float]) -> Sequence[float]:
+        """An input that `check` refused, with each limit in the place of its `float32`."""
+        return values
+
     @abstractmethod
     def encode(self, values: Sequence[float]) -> bytes:
         """A checked input as little-endian integers in `shape`. Equal bytes start no new sum."""

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from consensus_ros.quantities import float32
 from consensus_ros.quantities.kind import BadTotal, BadValue, Quantity, Spec
 from consensus_ros.quantities.scale import Floats
 
@@ -63,6 +64,10 @@ class Vector(Quantity):
             raise BadValue(
                 f"is past its bound of {self.bound:g}. Correct it, or raise bound on every robot"
             )
+
+    def snap(self, values: Sequence[float]) -> Sequence[float]:
+        vector = (float32.snap(one, -self.bound, self.bound) for one in values[: self.dimension])
+        return [*vector, *values[self.dimension :]]
 
     def draw(self, rng: Random) -> list[float]:
         return [rng.uniform(0, self.bound) for _ in range(self.dimension)]

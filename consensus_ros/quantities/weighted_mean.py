@@ -8,6 +8,7 @@ from random import Random
 
 import numpy as np
 
+from consensus_ros.quantities import float32
 from consensus_ros.quantities.kind import (
     FLOAT32_BITS,
     Answer,
@@ -57,6 +58,9 @@ class WeightedMean(Vector):
         super().check(values)
         if not 0 <= values[-1] <= self.max_weight:
             raise BadValue(f"has a weight outside 0 to max_weight, which is {self.max_weight:g}")
+
+    def snap(self, values: Sequence[float]) -> Sequence[float]:
+        return [*super().snap(values[:-1]), float32.snap(values[-1], 0, self.max_weight)]
 
     def encode(self, values: Sequence[float]) -> bytes:
         products, weights = self._scales

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -14,6 +15,8 @@ from hypothesis import strategies as st
 from quantity_support import quantity
 
 from consensus_ros.errors import BadInput
+from consensus_ros.fleet.file import make_fleet
+from consensus_ros.fleet.inputs import check_input
 from consensus_ros.fleet.values import check_part
 from consensus_ros.quantities.catalog import KINDS
 from consensus_ros.quantities.kind import BadTotal
@@ -187,6 +190,44 @@ def test_the_bound_of_an_extreme_covers_the_last_float_of_a_step():
 def test_an_input_on_the_grid_is_not_rounded(kind):
     grid = quantity(kind, low=0, high=1, step=0.01)
     assert all(answer_of(grid, [n / 100] * 2).value == (n / 100,) for n in range(101))
+
+
+@pytest.mark.parametrize("kind", ["min", "max"])
+def test_the_float32_of_a_grid_point_is_not_rounded_either(kind):
+    grid = quantity(kind, low=-1.2, high=1.2, step=0.01)
+    for n in range(-120, 121):
+        assert answer_of(grid, [np.float32(n / 100)] * 3).value == (n / 100,)
+    fine = quantity(kind, low=1e6, high=1e6 + 1, step=0.001)
+    assert answer_of(fine, [1e6 + 0.125]).value == (1e6 + 0.125,)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "values"),
+    [
+        ("mean", {"bound": 1.2}, [1.2]),
+        ("mean", {"bound": 1.2, "dimension": 100}, [-1.2, 0.5] * 50),
+        ("sum", {"bound": math.pi}, [-math.pi]),
+        ("spread", {"bound": 0.1}, [0.1]),
+        ("weighted_mean", {"bound": 1.2, "max_weight": 0.1}, [1.2, 0.1]),
+        ("gaussian", {"bound": 1.2, "min_variance": 0.5, "max_variance": 1}, [1.2, 0.5]),
+        ("min", {"low": 0.7, "high": 1.2, "step": 0.1}, [0.7]),
+        ("max", {"low": 0.7, "high": 1.2, "step": 0.1}, [1.2]),
+    ],
+)
+def test_the_float32_of_a_limit_is_that_limit_and_the_next_is_refused(kind, settings, values):
+    one, given = quantity(kind, **settings), np.array(values, np.float32)
+    assert list(check_part(one, given)) == list(check_part(one, given.tolist())) == values
+    given[0] = np.nextafter(given[0], np.float32(0 if kind == "min" else 2 * given[0]))
+    with pytest.raises(BadInput, match=r"past its bound|outside its range"):
+        check_part(one, given)
+
+
+def test_the_bound_of_a_fleet_takes_its_float32_too_but_no_other_whole_number():
+    fleet = partial(make_fleet, fleet="f", robots=list("abc"), tolerance=0.01)
+    assert check_input(fleet(bound=1.2), np.float32(-1.2)) == (-1.2,)
+    for bound, value in ((2**31 - 1, 2**31), (0.999999999, 1), (1.2, 1.20000001)):
+        with pytest.raises(BadInput, match="past the fleet's bound"):
+            check_input(fleet(bound=bound), value)
 
 
 def exact_inverse(matrix):
