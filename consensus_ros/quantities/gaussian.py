@@ -71,16 +71,29 @@ class Gaussian(Vector):
         for row, column in self._triangle:
             if abs(entries[row * size + column] - entries[column * size + row]) > _SLACK * largest:
                 raise BadValue("has a covariance that is not symmetric")
-        if largest <= 2 * high:
-            covariance = np.reshape(entries, (size, size))
-            least, *_, most = 2 * (np.linalg.eigvalsh(covariance + covariance.T) / 2).tolist()
-            noise = 4 * size * math.ulp(most)
-            if low * (1 - _SLACK) - noise <= least and most <= high * (1 + _SLACK):
-                return
-        raise BadValue(
-            f"has a covariance with an eigenvalue outside min_variance to max_variance, which are "
-            f"{low:g} and {high:g}"
-        )
+        if not largest:
+            raise BadValue(
+                "has a covariance that is all zero, which means unknown. Have its source give one"
+            )
+        # Scaling by a power of two is exact, and keeps a huge covariance from overflowing.
+        unit = math.ldexp(1, math.frexp(largest)[1] - 1)
+        covariance = np.reshape(entries, (size, size)) / unit
+        eigenvalues = (np.linalg.eigvalsh(covariance + covariance.T) / 2).tolist()
+        least, most = eigenvalues[0], eigenvalues[-1]
+        noise = 4 * size * math.ulp(most)
+        if least < -noise:
+            raise BadValue("has an indefinite covariance: some direction has a negative variance")
+        if most * unit > high * (1 + _SLACK):
+            raise BadValue(
+                f"has a covariance that is too large: an eigenvalue is above max_variance, which "
+                f"is {high:g}"
+            )
+        if (least + noise) * unit < low * (1 - _SLACK):
+            fault = "singular" if least <= noise else "too small"
+            raise BadValue(
+                f"has a covariance that is {fault}: an eigenvalue is below min_variance, which is "
+                f"{low:g}"
+            )
 
     def encode(self, values: Sequence[float]) -> bytes:
         size, (vector, matrix) = self.dimension, self._scales

@@ -286,10 +286,14 @@ def test_a_gaussian_has_a_true_bound_with_covariances_at_their_limits(
         ("vote", "dock7654", "unknown choice. The choices are yes and no"),
         ("min", 1.7654, "outside its range of 0 to 1"),
         ("gaussian", [7654, 0, 1, 0.5, 0.4, 1], "not symmetric"),
-        ("gaussian", [7654, 0, 1, 2, 2, 1], "eigenvalue outside"),
-        ("gaussian", [7654, 0, 1, 0, 0, 0], "eigenvalue outside"),
-        ("gaussian", [7654, 0, 70, 60, 60, 70], "eigenvalue outside"),
-        ("gaussian", [7654, 0, 1e308, 0, 0, 1e308], "eigenvalue outside"),
+        ("gaussian", [7654, 0, 1, 2, 2, 1], "indefinite"),
+        ("gaussian", [7654, 0, -1, 0, 0, 0], "indefinite"),
+        ("gaussian", [7654, 0, 0, 0, 0, 0], "all zero, which means unknown"),
+        ("gaussian", [7654, 0, 1, 0, 0, 1e-5], "too small.*min_variance"),
+        ("gaussian", [7654, 0, 5e-324, 0, 0, 5e-324], "too small.*min_variance"),
+        ("gaussian", [7654, 0, 1, 0, 0, 0], "singular.*min_variance"),
+        ("gaussian", [7654, 0, 70, 60, 60, 70], "too large.*max_variance"),
+        ("gaussian", [7654, 0, 1e308, 0, 0, 1e308], "too large.*max_variance"),
     ],
 )
 def test_a_bad_input_is_refused_with_its_cause_and_without_its_value(kind, values, cause):
