@@ -7,7 +7,8 @@ queues an event for each message without limit, so a flood would fill memory and
 import threading
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.guard_condition import GuardCondition
@@ -20,6 +21,13 @@ from consensus_ros.ros.common import qos
 
 _LONG_BYTES = 1024
 _BURST = 32
+
+
+class Serialized(NamedTuple):
+    """A message as it came, and when it was sent by its publisher's system clock, or 0."""
+
+    data: bytes
+    sent_ns: int
 
 
 class _HiddenGroup(ReentrantCallbackGroup):
@@ -44,7 +52,7 @@ class Inbox:
         self._node = node
         self._after_turn = after_turn
         self._group = _HiddenGroup()
-        self._subscriptions: dict[str, tuple[Subscription, Callable[[Any], None]]] = {}
+        self._subscriptions: dict[str, tuple[Subscription, Callable[[], None]]] = {}
         self._errands: deque[Callable[[], None]] = deque()
         self._stopping = False
         self._thread = threading.Thread(target=self._read, name="inbox", daemon=True)
@@ -59,16 +67,20 @@ class Inbox:
         raw: bool = False,
     ) -> None:
         """Call this before `start`, or in an errand. Topics take their turns in this order."""
-        subscription = self._node.create_subscription(
-            message_type,
-            topic,
-            callback,
-            profile,
-            callback_group=self._group,
-            event_callbacks=qos.QUIET_SUBSCRIPTION,
-            raw=raw,
-        )
-        self._subscriptions[topic] = subscription, callback
+        one = self._create(message_type, topic, callback, profile, raw)
+        self._subscriptions[topic] = one, partial(_take, one.handle, message_type, raw, callback)
+
+    def subscribe_to_batches(
+        self,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[list[Serialized]], None],
+        profile: QoSProfile,
+    ) -> None:
+        """The same, but a turn hands over all the messages that wait, the oldest first."""
+        one = self._create(message_type, topic, callback, profile, raw=True)
+        take = partial(_take_batch, one.handle, message_type, profile.depth, callback)
+        self._subscriptions[topic] = one, take
 
     def unsubscribe(self, topic: str) -> None:
         self._node.destroy_subscription(self._subscriptions.pop(topic)[0])
@@ -90,6 +102,24 @@ class Inbox:
         for topic in reversed(list(self._subscriptions)):
             self.unsubscribe(topic)
 
+    def _create(
+        self,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        profile: QoSProfile,
+        raw: bool,
+    ) -> Subscription:
+        return self._node.create_subscription(
+            message_type,
+            topic,
+            callback,
+            profile,
+            callback_group=self._group,
+            event_callbacks=qos.QUIET_SUBSCRIPTION,
+            raw=raw,
+        )
+
     def _read(self) -> None:
         try:
             while not self._stopping and self._node.context.ok():
@@ -110,8 +140,7 @@ class Inbox:
             len(self._subscriptions), 1, 0, 0, 0, 0, context.handle
         )
         readers = {
-            one.handle.pointer: (one.handle, one.msg_type, one.raw, callback)
-            for one, callback in self._subscriptions.values()
+            one.handle.pointer: (one.handle, take) for one, take in self._subscriptions.values()
         }
         while not (self._stopping or self._errands):
             wait_set.clear_entities()
@@ -121,7 +150,7 @@ class Inbox:
             wait_set.wait(self._patience_ns)
             if ready := list(filter(None, wait_set.get_ready_entities("subscription"))):
                 for pointer in ready:
-                    _take(*readers[pointer])
+                    readers[pointer][1]()
                 self._after_turn()
             elif not context.ok():
                 break
@@ -136,3 +165,13 @@ def _take(handle: Any, message_type: Any, raw: bool, callback: Callable[[Any], N
         # Asking in vain costs as much as a message, and only long ones come in bursts.
         if not (taken and raw and len(taken[0]) >= _LONG_BYTES):
             return
+
+
+def _take_batch(
+    handle: Any, message_type: Any, most: int, callback: Callable[[list[Serialized]], None]
+) -> None:
+    batch: list[Serialized] = []
+    while len(batch) < most and (taken := handle.take_message(message_type, True)):
+        batch.append(Serialized(taken[0], taken[1].get("source_timestamp") or 0))
+    if batch:
+        callback(batch)
