@@ -54,6 +54,10 @@ class Min(Quantity):
         return sorted(self.sign * float(low + place * step) for place in places)
 
     @property
+    def ends(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    @property
     def shape(self) -> list[tuple[int, int]]:
         return [(len(self._grid), 1)]
 

@@ -55,6 +55,10 @@ class Gaussian(Vector):
         return self.dimension * (1 + self.dimension)
 
     @property
+    def unit_powers(self) -> list[int]:
+        return [1] * self.dimension + [2] * self.dimension**2
+
+    @property
     def shape(self) -> list[tuple[int, int]]:
         vector, matrix = self._scales
         return [(self.dimension, vector.width), (len(self._triangle), matrix.width)]

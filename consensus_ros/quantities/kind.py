@@ -72,6 +72,16 @@ class Quantity(ABC):
         return ()
 
     @property
+    def unit_powers(self) -> Sequence[int]:
+        """For each number of an input, the power of the unit that it has: 2 for a variance."""
+        return [1] * self.size
+
+    @property
+    def ends(self) -> tuple[float, float] | None:
+        """The inputs that stand for a reading below and above any range, if the kind has such."""
+        return None
+
+    @property
     @abstractmethod
     def shape(self) -> list[tuple[int, int]]:
         """Runs of the integers that are added: how many, and how many 64-bit words each has."""

@@ -47,6 +47,10 @@ class WeightedMean(Vector):
         return self.dimension + 1
 
     @property
+    def unit_powers(self) -> list[int]:
+        return [1] * self.dimension + [0]
+
+    @property
     def shape(self) -> list[tuple[int, int]]:
         return [(self.dimension, self._scales[0].width), (1, self._scales[1].width)]
 

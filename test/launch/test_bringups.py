@@ -60,6 +60,7 @@ def until_up(lab, robot, topic=None):
         ("include(**a), include(**without(b, 'input_file'))", "b would inherit input_file"),
         ("include(**a), include(**without(b, 'keystore'))", "b would inherit keystore"),
         ("include(**a, trusted_domain='true'), include(**b)", "b would inherit trusted_domain"),
+        ("include(**a, input_scale='0.01'), include(**b)", "b would inherit input_scale"),
         ("include(**a, namespace='one'), include(**b)", "b would inherit namespace"),
         ("include(**a, params_file='trust.yaml'), include(**b)", "b would inherit params_file"),
         ("include(**a), GroupAction([include(**without(b, 'input_file'))])", "inherit input_file"),

@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 
 from consensus_ros.ros.common.arguments import parameter_arguments
 from consensus_ros.ros.common.launcher import LAUNCHER_VARIABLE
-from consensus_ros.ros.node.parameters import PARAMETERS, source_parameter
+from consensus_ros.ros.node.parameters import PARAMETERS, plain_name, source_parameter
 
 _ENTITIES = List[Entity]  # noqa: UP006 (launch recognises no other spelling)
 
@@ -71,14 +71,11 @@ class ConsensusRobot(Action):
         arguments = ["--log-level", given["log_level"]] if "log_level" in given else []
         if "params_file" in given:
             arguments += ["--params-file", os.path.expanduser(given["params_file"])]
-        for name, (default, _) in NODE_PARAMETERS.items():
-            if name in given and isinstance(default, str):
+        for name in filter(given.get, [*NODE_PARAMETERS, *filter(source_parameter, given)]):
+            if isinstance(NODE_PARAMETERS[plain_name(name)][0], str):
                 arguments += parameter_arguments({name: given[name]})
-            elif name in given:
+            else:
                 arguments += ["-p", f"{name}:={given[name]}"]
-        arguments += parameter_arguments(
-            {key: given[key] for key in given if source_parameter(key)}
-        )
         pushed = context.launch_configurations.get("ros_namespace") or ""
         namespace = given.get("namespace")
         # A bringup in Nav2's style both pushes its `namespace` and passes it on.

@@ -1,5 +1,6 @@
 """The launch action for a whole local fleet. Every XML or YAML launch imports this, too."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import yaml
@@ -12,7 +13,7 @@ from launch_ros.actions import Node
 
 from consensus_ros.ros.bringup.action import child_parameters, end_with_launch
 from consensus_ros.ros.common.arguments import parameter_arguments
-from consensus_ros.ros.node.parameters import PARAMETERS
+from consensus_ros.ros.node.parameters import PARAMETERS, plain_name
 
 if TYPE_CHECKING:
     from consensus_ros.ros.local_fleet import LocalFleet
@@ -43,11 +44,7 @@ class ConsensusFleet(Action):
             {name: perform_substitutions(context, one) for name, one in given.items()}
             for given in (self._files, self._shared)
         )
-        texts = {name for name, (default, _) in PARAMETERS.items() if isinstance(default, str)}
-        values = {
-            name: text if name.rpartition(".")[2] in texts else yaml.safe_load(text)
-            for name, text in shared.items()
-        }
+        values = {name: _typed(name, text) for name, text in shared.items()}
         return fleet_actions(LocalFleet(files["fleet_file"], files.get("inputs") or None), **values)
 
 
@@ -80,3 +77,11 @@ def fleet_actions(
 
     nodes = [action for robot in local.fleet.robots for action in actions(robot)]
     return [end_with_launch(), *nodes]
+
+
+def _typed(name: str, text: str) -> Any:
+    default, _ = PARAMETERS.get(plain_name(name), (None, ""))
+    if isinstance(default, float):
+        with suppress(ValueError):
+            return float(text)  # To PyYAML, 1e-3 is text.
+    return text if isinstance(default, str) else yaml.safe_load(text)

@@ -25,7 +25,7 @@ from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
 from consensus_ros.ros.edges.fleet_domain import FleetDomain
-from consensus_ros.ros.node.parameters import PARAMETERS, source_parameter
+from consensus_ros.ros.node.parameters import PARAMETERS, plain_name, sets_source, source_parameter
 from consensus_ros.ros.node.source_settings import SourceSettings, read_sources
 
 _EXPECTED = {
@@ -77,7 +77,7 @@ def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> di
     values = {}
     # The quantities are known only once the node is configured, and rclpy has no other list.
     given = sorted({*node._parameter_overrides, *(defaults or {})})
-    named = {key: PARAMETERS[key.rpartition(".")[2]] for key in given if source_parameter(key)}
+    named = {key: PARAMETERS[plain_name(key)] for key in given if source_parameter(key)}
     for name, (default, description) in {**PARAMETERS, **named}.items():
         descriptor = ParameterDescriptor(description=description, read_only=True)
         # With a fixed type, ROS would refuse `5` for not being `5.0`.
@@ -90,10 +90,16 @@ def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> di
             ).value
         except (InvalidParameterTypeException, InvalidParameterValueException):
             value = None
-        is_seconds = type(value) in (int, float) and 0 <= value < math.inf
-        if value is None or (isinstance(default, float) and not is_seconds):
+        is_finite = type(value) in (int, float) and math.isfinite(value)
+        if plain_name(name) == "input_scale":
+            is_valid, expected = is_finite and value != 0, "a number other than 0"
+        elif isinstance(default, float):
+            is_valid, expected = is_finite and value >= 0, _EXPECTED[float]
+        else:
+            is_valid, expected = value is not None, _EXPECTED[type(default)]
+        if not is_valid:
             # rclpy's own message repeats the value, which may be an input given by mistake.
-            raise BadInput(f"The parameter {name} must be {_EXPECTED[type(default)]}.")
+            raise BadInput(f"The parameter {name} must be {expected}.")
         values[name] = value
     return values
 
@@ -157,7 +163,7 @@ def _check_trust(parameters: dict[str, Any], fleet: Fleet) -> None:
         return
     if fleet.mode == "continuous":
         need, otherwise = "Continuous mode publishes ~/rate", ""
-    elif any(value and source_parameter(key) is not None for key, value in parameters.items()):
+    elif any(sets_source(key, value) for key, value in parameters.items()):
         need, otherwise = "input_topic takes the input from a topic", ""
     elif not parameters["input_file"]:
         need, otherwise = "Without input_file the input comes from ~/input", "Set input_file. Or: "

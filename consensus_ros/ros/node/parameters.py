@@ -9,6 +9,8 @@ PARAMETERS: dict[str, tuple[str | bool | int | float, str]] = {
     "input_file": ("", "A file with this robot's private input. Without it, ~/input gives it."),
     "input_topic": ("", "A topic of any type to take the input from. It needs trusted_domain."),
     "input_field": ("", "Which fields of its messages, such as pose.position.x,pose.position.y."),
+    "input_scale": (1.0, "A factor on the topic's numbers, such as 0.01 for a level out of 100."),
+    "input_frame": ("", "The frame_id that the topic's messages must have."),
     "input_timeout": (
         0.0,
         "Seconds after which a live input counts as missing; 0 for never.",
@@ -23,8 +25,21 @@ PARAMETERS: dict[str, tuple[str | bool | int | float, str]] = {
     "autostart": (True, "Configure and activate at once."),
 }
 
+# Each quantity has these for itself, as in `NAME.input_topic`.
+SOURCE_PARAMETERS = ("input_topic", "input_field", "input_scale", "input_frame")
+
 
 def source_parameter(key: str) -> str | None:
-    """The NAME of `NAME.input_topic` or `NAME.input_field`, "" without one, or None for others."""
+    """The NAME of a key such as `NAME.input_topic`, "" without one, or None for other keys."""
     name, _, last = key.rpartition(".")
-    return name if last in ("input_topic", "input_field") else None
+    return name if last in SOURCE_PARAMETERS else None
+
+
+def plain_name(key: str) -> str:
+    """A parameter's name without that of a quantity."""
+    return key.rpartition(".")[2]
+
+
+def sets_source(key: str, value: object) -> bool:
+    """Whether this is a parameter of some input topic, and not at its default."""
+    return source_parameter(key) is not None and value != PARAMETERS[plain_name(key)][0]

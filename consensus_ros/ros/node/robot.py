@@ -93,8 +93,8 @@ class Robot:
             Source(
                 node,
                 one,
-                partial(self._on_reading, one.quantity.name),
-                partial(self.inputs.is_ahead, one.quantity.name),
+                partial(self._on_reading, one.sampler.quantity.name),
+                partial(self.inputs.is_ahead, one.sampler.quantity.name),
             )
             for one in settings.sources
         ]
@@ -170,7 +170,9 @@ class Robot:
     def _describe(self, agent: Agent, now: float) -> Report:
         report = agent.report(now)
         remarks = self.inputs.remarks(now, report.status is Status.WAITING_FOR_INPUT)
-        remarks += [one.remark for one in self._sources if one.remark]
+        remarks += [
+            remark for one in self._sources for remark in (one.remark, one.warning) if remark
+        ]
         return replace(report, detail="; ".join([report.detail, *remarks])) if remarks else report
 
     def _on_packet(self, data: bytes, kind: type[Message], peer: str) -> None:
@@ -215,8 +217,8 @@ class Robot:
         origin, age_s = read_input(frame_id)
         self._take_input(Arrival(name, values, stamp, age_s, origin))
 
-    def _on_reading(self, name: str, values: object, stamp: int) -> None:
-        self._take_input(Arrival(name, values, stamp, is_sample=True))
+    def _on_reading(self, name: str, values: object, stamp: int, age_s: float) -> None:
+        self._take_input(Arrival(name, values, stamp, age_s, is_sample=True))
         self._after_inputs()
 
     def _take_input(self, arrival: Arrival) -> None:

@@ -1,36 +1,46 @@
 """An input from some driver's topic, whose type and QoS are learnt from its publishers."""
 
+import math
 import re
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from ament_index_python.resources import has_resource
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.names import listed
-from consensus_ros.ros.common.inbox import Inbox
+from consensus_ros.ros.common.inbox import Inbox, Serialized
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.node.driver import Ticker
-from consensus_ros.ros.node.fields import NoSuchElement, extract
+from consensus_ros.ros.node.field_paths import picks_by_name
+from consensus_ros.ros.node.fields import NoSuchName
+from consensus_ros.ros.node.freshness import Freshness
+from consensus_ros.ros.node.sampler import NoReading, Sample
 from consensus_ros.ros.node.source_settings import SourceSettings
 from consensus_ros.ros.node.wire import nanoseconds
 
 _TYPE = re.compile(r"([a-z][a-z0-9_]*)/msg/([A-Z][A-Za-z0-9]*)")
 _LOOK_EVERY_S = 0.5
+# Publishers that share /joint_states or /tf each send some of the names.
+_SHARED_DEPTH = 32
 
-OnReading = Callable[[list[float | str], int], None]
+OnReading = Callable[[list[Any], int, float], None]
 
 
 class Source:
     """Takes the newest message after each pause. DDS drops the others, unread by Python.
 
-    `on_reading` gets the numbers and the stamp, and no message is taken while `is_ahead`.
-    `remark` says why there is no reading, if there is a cause.
+    `on_reading` gets the numbers, the stamp and the age in seconds. No message is taken while
+    `is_ahead`. `remark` says why there is no reading, if there is a cause, and `warning` why the
+    readings may not be what the user meant.
     """
 
     def __init__(
@@ -44,7 +54,9 @@ class Source:
         self._on_reading, self._is_ahead = on_reading, is_ahead
         self.topic = node.resolve_topic_name(settings.topic)
         self.remark = f"nothing publishes {self.topic}"
+        self.warning = ""
         self.is_faulty = False
+        self._named_until = -math.inf
         self._log = ThrottledLog(node)
         self._logged = ""
         self._offer: object = None
@@ -85,16 +97,17 @@ class Source:
         self._offer = types, reliable, latched
         self._unsubscribe()
         message_type = _load(types[0])
-        with suppress(NoSuchElement):
-            extract(message_type(), self._settings.paths, self._settings.quantity)
+        self._settings.sampler.check_type(message_type)
         profile = QoSProfile(
-            depth=1,
+            depth=_SHARED_DEPTH if picks_by_name(self._settings.sampler.paths) else 1,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        self.remark, self.is_faulty = f"no message has come on {self.topic}", False
+        self._note(f"no message has come on {self.topic}")
+        self._named_until = -math.inf
+        hear = partial(self._hear, message_type, Freshness(self._settings.timeout_s))
         self._inbox = Inbox(self._node, self._pause)
-        self._inbox.subscribe(message_type, self.topic, self._hear, profile)
+        self._inbox.subscribe_to_batches(message_type, self.topic, hear, profile)
         self._inbox.start()
 
     def _unsubscribe(self) -> None:
@@ -104,19 +117,46 @@ class Source:
             inbox.close()
             self._ending.clear()
 
-    def _hear(self, message: Any) -> None:
-        try:
-            values = extract(message, self._settings.paths, self._settings.quantity)
-        except BadInput as error:
-            self._complain(str(error))
+    def _hear(self, message_type: Any, freshness: Freshness, batch: list[Serialized]) -> None:
+        unnamed = ""
+        for data, sent_ns in reversed(batch):
+            try:
+                sample = self._settings.sampler.sample(_decode(data, message_type))
+            except NoSuchName as error:
+                unnamed = unnamed or str(error)
+                continue
+            except NoReading as cause:
+                self._note(f"the last message on {self.topic} had no reading: {cause}")
+            except BadInput as error:
+                self._complain(str(error))
+            else:
+                self._offer_sample(sample, sent_ns, freshness)
+            self._named_until = time.monotonic() + self._settings.timeout_s
             return
-        self.is_faulty = False
-        self.remark = (
-            "" if values is not None else f"the last message on {self.topic} had no reading"
-        )
-        if values is not None:
-            stamp = getattr(getattr(message, "header", None), "stamp", None)
-            self._on_reading(values, nanoseconds(stamp) if hasattr(stamp, "nanosec") else 0)
+        # Until then, these are taken for the messages of another publisher on the topic.
+        if time.monotonic() >= self._named_until:
+            self._complain(unnamed)
+
+    def _offer_sample(self, sample: Sample, sent_ns: int, freshness: Freshness) -> None:
+        if sample.warning and not self.warning:
+            self._log.warn(f"On {self.topic}, {sample.warning}.")
+        self.warning = self.warning or sample.warning
+        stamp, age_s = nanoseconds(sample.stamp) if hasattr(sample.stamp, "nanosec") else 0, 0.0
+        if self._settings.timeout_s < math.inf:
+            age_s = freshness.age_s(
+                (stamp, sample.values) if stamp else None,
+                _lag_s(stamp, self._node.get_clock().now().nanoseconds),
+                _lag_s(sent_ns, time.time_ns()),
+                time.monotonic(),
+            )
+        if age_s >= self._settings.timeout_s:
+            self._note(f"the last message on {self.topic} was older than input_timeout")
+        else:
+            self._note("")
+            self._on_reading(sample.values, stamp, age_s)
+
+    def _note(self, remark: str) -> None:
+        self.remark, self.is_faulty = remark, False
 
     def _pause(self) -> None:
         while not self._ending.wait(self._settings.pause_s) and self._is_ahead():
@@ -127,6 +167,20 @@ class Source:
         if cause != self._logged:
             self._logged = cause
             self._log.warn(f"Cannot read {self.topic}: {cause}")
+
+
+def _decode(data: bytes, message_type: Any) -> Any:
+    try:
+        return deserialize_message(data, message_type)
+    except Exception:  # The class depends on the middleware, and its text may quote the data.
+        raise BadInput(
+            f"a message came, but cannot be decoded as this robot's {message_type.__name__}. Its"
+            " publisher may have another definition, such as that of another ROS distribution."
+        ) from None
+
+
+def _lag_s(then_ns: int, now_ns: int) -> float:
+    return (now_ns - then_ns) / 1e9 if then_ns else 0.0
 
 
 def _load(name: str) -> Any:

@@ -1,5 +1,6 @@
-"""The parameters `input_topic` and `input_field`, for the whole input or for one quantity."""
+"""`input_topic` and the parameters that go with it, for the whole input or for one quantity."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +13,15 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, suggestion
 from consensus_ros.quantities.kind import Quantity
-from consensus_ros.ros.node.fields import Path, parse_paths
-from consensus_ros.ros.node.parameters import source_parameter
+from consensus_ros.ros.node.field_paths import parse_paths
+from consensus_ros.ros.node.parameters import (
+    PARAMETERS,
+    SOURCE_PARAMETERS,
+    plain_name,
+    sets_source,
+    source_parameter,
+)
+from consensus_ros.ros.node.sampler import Sampler
 
 _SHORTEST_PAUSE_S = 0.02
 _LONGEST_PAUSE_S = 0.25
@@ -21,44 +29,52 @@ _LONGEST_PAUSE_S = 0.25
 
 @dataclass(frozen=True)
 class SourceSettings:
-    quantity: Quantity
+    sampler: Sampler
     topic: str
-    paths: list[Path]
     pause_s: float  # Between two readings.
+    timeout_s: float  # After which a reading no longer counts; may be infinite.
 
 
 def read_sources(parameters: Mapping[str, Any], fleet: Fleet) -> list[SourceSettings]:
     """Raises BadInput."""
     parts = {quantity.name: quantity for quantity, _ in fleet.parts}
     for key, value in parameters.items():
-        name = source_parameter(key)
-        if value and name is not None and name not in parts:
-            raise BadInput(f"The parameter {key} {_misplaced(name, fleet)}")
+        if sets_source(key, value) and source_parameter(key) not in parts:
+            raise BadInput(f"The parameter {key} {_misplaced(key, fleet)}")
     # Often enough that each sum finds a fresh reading, and that none times out for the pause.
     interval_s = 2 / fleet.rate_hz if fleet.mode == "continuous" else fleet.period_s
     pause_s = min(interval_s, parameters["input_timeout"] or interval_s) / 4
     pause_s = min(max(pause_s, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
+    timeout_s = 0 if fleet.wait_for == "all" else parameters["input_timeout"]
     sources = []
     for name, quantity in parts.items():
         prefix = f"{name}." if name else ""
-        topic, field = (parameters.get(f"{prefix}input_{one}", "") for one in ("topic", "field"))
-        if topic:
+        given = {one: parameters.get(prefix + one, PARAMETERS[one][0]) for one in SOURCE_PARAMETERS}
+        if topic := given["input_topic"]:
             _check_topic(f"{prefix}input_topic", topic)
-            try:
-                sources.append(SourceSettings(quantity, topic, parse_paths(field), pause_s))
-            except BadInput as error:
-                raise BadInput(f"The parameter {prefix}input_field {error}") from None
-        elif field:
-            raise BadInput(f"The parameter {prefix}input_field needs {prefix}input_topic. Set it.")
+            sampler = _sampler(quantity, given, prefix)
+            sources.append(SourceSettings(sampler, topic, pause_s, timeout_s or math.inf))
+        elif stray := next((key for key, value in given.items() if sets_source(key, value)), ""):
+            raise BadInput(f"The parameter {prefix}{stray} needs {prefix}input_topic. Set it.")
     return sources
 
 
-def _misplaced(name: str, fleet: Fleet) -> str:
-    names = [one.name for one in fleet.quantities]
+def _sampler(quantity: Quantity, given: Mapping[str, Any], prefix: str) -> Sampler:
+    try:
+        paths = parse_paths(given["input_field"])
+    except BadInput as error:
+        raise BadInput(f"The parameter {prefix}input_field {error}") from None
+    if quantity.labels and given["input_scale"] != 1:
+        raise BadInput(f"The parameter {prefix}input_scale cannot scale a choice. Remove it.")
+    return Sampler(quantity, paths, float(given["input_scale"]), given["input_frame"])
+
+
+def _misplaced(key: str, fleet: Fleet) -> str:
+    name, names = source_parameter(key), [one.name for one in fleet.quantities]
     if not names:
-        return "names a quantity, but the fleet file has none. Use input_topic and input_field."
+        return f"names a quantity, but the fleet file has none. Use {plain_name(key)}."
     if not name:
-        return f"does not say which quantity it is for. Write it as in {names[0]}.input_topic."
+        return f"does not say which quantity it is for. Write it as in {names[0]}.{key}."
     return f"names no quantity. {suggestion(name, names, f'Those are {listed(names)}.')}"
 
 

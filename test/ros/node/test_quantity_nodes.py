@@ -158,6 +158,15 @@ def test_a_fast_topic_costs_no_sum_per_message_and_leaves_no_backlog(lab, wait_f
         ({"dock.input_field": "x"}, "needs dock.input_topic"),
         ({"dock.input_topic": "a b"}, "not a name that a topic can have"),
         ({"dock.input_topic": "x", "dock.input_field": "f()"}, "dock.input_field must be paths"),
+        ({"load.input_topic": "x", "load.input_scale": 0}, "must be a number other than 0"),
+        *(
+            pytest.param(*case, marks=pytest.mark.long)
+            for case in [
+                ({"load.input_frame": "map"}, "load.input_frame needs load.input_topic"),
+                ({"input_scale": 2}, "as in battery.input_scale"),
+                ({"dock.input_topic": "x", "dock.input_scale": 2}, "cannot scale a choice"),
+            ]
+        ),
     ],
 )
 def test_a_bad_source_ends_the_node_with_one_line(lab, parameters, cause):
