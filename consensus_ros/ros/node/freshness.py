@@ -17,7 +17,7 @@ class Freshness:
         self._timeout_s = timeout_s
         self._first_at = math.inf
         self._last: object = None
-        self._last_lag_s = math.inf
+        self._last_lags_s = math.inf, math.inf
         self._last_age_s = 0.0
         self._last_at = 0.0
 
@@ -28,12 +28,16 @@ class Freshness:
         which is always new. `now` is on the steady clock.
         """
         self._first_at = min(self._first_at, now)
-        age_s = max(stamp_lag_s, send_lag_s, 0.0)
+        lags_s = stamp_lag_s, send_lag_s
+        age_s = max(*lags_s, 0.0)
         # A clock that is wrong is wrong by about as much for one message as for the next.
-        is_steady = abs(send_lag_s - self._last_lag_s) < self._timeout_s
+        is_steady = all(
+            abs(lag_s - last_s) < self._timeout_s
+            for lag_s, last_s in zip(lags_s, self._last_lags_s, strict=True)
+        )
         if is_steady and now >= self._first_at + _HISTORY_S:
             is_repeat = content is not None and content == self._last
             age_s = min(age_s, self._last_age_s + now - self._last_at) if is_repeat else 0.0
-        self._last, self._last_lag_s = content, send_lag_s
+        self._last, self._last_lags_s = content, lags_s
         self._last_age_s, self._last_at = age_s, now
         return age_s

@@ -17,6 +17,11 @@ HOUR = 3600
         pytest.param([("a", 99, 99, 0), ("b", 98, 98, 0.25)], [99, 98], id="a latched history"),
         pytest.param([("a", 99, 99, 0), ("b", 50, 50, 9)], [99, 50], id="a second latched one"),
         pytest.param([("a", 99, 0, 0), ("a", 101, 0, 2)], [99, 101], id="an old one, sent again"),
+        pytest.param([("a", 99, 0, 0), ("b", 50, 0, 9)], [99, 50], id="another old one, sent now"),
+        pytest.param([("a", 0, 0, 0), ("b", 99, 0, 2)], [0, 99], id="an old one after a new one"),
+        pytest.param(
+            [("a", 0, 0, 0), ("b", HOUR, 0, 2), ("c", HOUR, 0, 3)], [0, HOUR, 0], id="a clock step"
+        ),
         pytest.param([("a", HOUR, 0, 0), ("b", HOUR, 0, 2)], [HOUR, 0], id="a wrong driver clock"),
         pytest.param([(None, 0, HOUR, 0), (None, 0, HOUR, 30)], [HOUR, 0], id="a wrong host clock"),
         pytest.param(
