@@ -42,6 +42,9 @@ class ChargePlanner(Node):
         # A battery that cannot measure its level reports NaN, which fails this test too.
         if not 0 <= reading.percentage <= 1:
             return
+        # Many drivers never set `present`, so a battery is absent only if it has no reading either.
+        if not (reading.present or reading.percentage or reading.voltage > 0):
+            return
         if self.level is None:
             self.level = reading.percentage
         self.level += SMOOTHING * (reading.percentage - self.level)

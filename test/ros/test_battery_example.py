@@ -23,6 +23,7 @@ def test_robots_follow_the_mean_level_and_the_low_one_charges(lab):
     def report():
         for robot, gauge in gauges.items():
             gauge.publish(BatteryState(percentage=math.nan))
+            gauge.publish(BatteryState(present=False))
             gauge.publish(BatteryState(percentage=levels[robot]))
 
     def charging():

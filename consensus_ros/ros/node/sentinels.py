@@ -14,8 +14,17 @@ Rule = Callable[[Any, str, Sequence[float]], str]
 
 _UNREPORTED = -1
 _NO_FIX, _STATUS_NOT_SET = -1, -2
-_BATTERY_LEVELS = ("voltage", "current", "charge", "percentage")
-_BATTERY_MEASURES = (*_BATTERY_LEVELS, "temperature", "capacity", "design_capacity")
+_BATTERY_MEASURES = (
+    "voltage",
+    "temperature",
+    "current",
+    "charge",
+    "capacity",
+    "design_capacity",
+    "percentage",
+    "cell_voltage",
+    "cell_temperature",
+)
 
 # For each type that follows REP 117: the field of its distances, and those of their limits.
 _DISTANCES = {
@@ -63,10 +72,11 @@ def _inertial(message: Any, field: str, numbers: Sequence[float]) -> str:
 def _battery(message: Any, field: str, numbers: Sequence[float]) -> str:
     if field == "percentage" and numbers[0] < 0:
         return "its percentage is negative"
-    if message.present or not (field in _BATTERY_MEASURES or field.startswith("cell_")):
+    if message.present or field not in _BATTERY_MEASURES:
         return ""
-    levels = [*numbers, *message.cell_voltage, *(getattr(message, one) for one in _BATTERY_LEVELS)]
-    return "" if any(abs(one) > 0 for one in levels) else "the battery is not present"
+    levels = [*numbers, *message.cell_voltage, message.voltage, message.current, message.charge]
+    has_level = message.percentage > 0 or any(abs(one) > 0 for one in levels)
+    return "" if has_level else "the battery is not present"
 
 
 def _distance(message: Any, field: str, numbers: Sequence[float]) -> str:
@@ -89,7 +99,8 @@ def _fix(message: Any, field: str, numbers: Sequence[float]) -> str:
 
 
 def _camera(message: Any, field: str, numbers: Sequence[float]) -> str:
-    return "the camera is uncalibrated" if field in tuple("dkrp") and not message.k[0] else ""
+    is_matrix = field in ("d", "k", "r", "p")
+    return "the camera is uncalibrated" if is_matrix and not message.k[0] else ""
 
 
 def _quaternion(message: Any, field: str, numbers: Sequence[float]) -> str:

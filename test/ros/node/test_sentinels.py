@@ -57,6 +57,7 @@ def sonar(distance, least=0.25, most=4.0):
         (MagneticField(magnetic_field=Vector3(z=nan)), "magnetic_field", "NaN"),
         (BatteryState(percentage=-0.01, present=True), "percentage", "negative"),
         (BatteryState(), "percentage", "not present"),
+        (BatteryState(percentage=-0.01), "voltage", "not present"),
         (BatteryState(charge=nan, design_capacity=5.0), "voltage", "not present"),
         (BatteryState(cell_voltage=[0.0, 0.0]), "cell_voltage[1]", "not present"),
         (BatteryState(percentage=0.5, charge=nan), "percentage,charge", "charge has a NaN"),
