@@ -29,8 +29,9 @@ from consensus_ros.ros.node.wire import nanoseconds
 
 _TYPE = re.compile(r"([a-z][a-z0-9_]*)/msg/([A-Z][A-Za-z0-9]*)")
 _LOOK_EVERY_S = 0.5
-# Publishers that share /joint_states or /tf each send some of the names.
-_SHARED_DEPTH = 32
+# Publishers that share /joint_states or /tf each send some of the names. This holds what they
+# send at 1 kHz during the longest pause, so that a slow one is not lost behind a fast one.
+_SHARED_DEPTH = 256
 
 OnReading = Callable[[list[Any], int, float], None]
 
