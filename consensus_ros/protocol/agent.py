@@ -7,6 +7,7 @@ from random import Random
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.values import check_vector
 from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.bulletin import Bulletin
@@ -53,7 +54,7 @@ class Agent:
     thread. `rng` must be the operating system's generator, except in a simulation.
 
     Under `topology: auto`, `links` come and go within `poll`. Only a simulation is `mute`, and
-    broadcasts nothing.
+    broadcasts nothing. `lacking` names the quantities that have no input at a time, for the status.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Agent:
         mute: bool = False,
         signer: type[Signer] = Signer,
         method: Callable[[Fleet, str, Random, Bulletin], Method] = choose_method,
+        lacking: Callable[[float], Sequence[str]] = lambda now: (),
     ) -> None:
         self.fleet = fleet
         self.robot = identity.robot
@@ -83,7 +85,7 @@ class Agent:
         self.wake_at = 0.0
         self.refuses_inputs = False  # The driver sets this, for the beacons to tell.
         self._membership = Membership(fleet, self.links.values())
-        self._has_input = False
+        self._has_input, self._lacking = False, lacking
         self._stale_at = math.inf
         # Pieces come by the thousand, and on a live link they only put its next duty off.
         self._links_due_at = self._calm_until = -math.inf
@@ -295,7 +297,9 @@ class Agent:
         if self.presence.is_revoked:
             return Status.WITHDRAWN, REVOKED
         if not self._has_fresh_input(now):
-            return Status.WAITING_FOR_INPUT, "waiting for an input"
+            names = self._lacking(now)
+            subject = f" for {listed(names, len(names))}" if names else ""
+            return Status.WAITING_FOR_INPUT, f"waiting for an input{subject}"
         if self._membership.sessions:
             status, detail = self.method.describe(now)
         else:

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.report import Dropped, Result
 from consensus_ros.ros.common.frame_ids import Origin
@@ -103,12 +102,16 @@ class Inputs:
     def refusal(self) -> str:
         return " ".join(filter(None, [part.refusal for part in self.parts.values()]))
 
+    def lacking(self, now: float) -> list[str]:
+        """The quantities that keep this robot from having a whole input."""
+        latest = ((one.name, self.parts[one.name].latest) for one in self._fleet.quantities)
+        return [
+            name for name, one in latest if (now >= one.expires_at if one else not self._stored)
+        ]
+
     def remarks(self, now: float, is_waiting: bool) -> list[str]:
         """What to add to the status of a robot that `is_waiting` for an input, or is not."""
         remarks = []
-        if is_waiting and self._fleet.quantities and not self._stored:
-            absent = [name for name in self._names if not self.parts[name].latest]
-            remarks += [f"there is none for {listed(absent)}"] if absent else []
         for name, part in self.parts.items():
             if name in self._names and part.latest and now >= part.latest.expires_at:
                 remarks.append(f"the last one{name and f' for {name}'} is older than input_timeout")

@@ -102,7 +102,9 @@ class Robot:
     def activate(self) -> None:
         """Start a new agent, with new session keys, just as a restart would."""
         identity, rng = self.settings.files.identity, random.SystemRandom()
-        agent = Agent(self._fleet, identity, rng, revocations=self._lists.newest)
+        agent = Agent(
+            self._fleet, identity, rng, revocations=self._lists.newest, lacking=self.inputs.lacking
+        )
         with self._lock:
             self.inputs.resume(agent, time.monotonic())
             self._driver = Driver(agent, self._lock, self._transport.send, self._on_step)

@@ -86,14 +86,16 @@ class StepInputs(Inputs):
     def is_ahead(self, name: str) -> bool:
         return bool(self._queues[name] or self._unspent)
 
+    def lacking(self, now: float) -> list[str]:
+        return [one.name for one in self._fleet.quantities if not self._queues[one.name]]
+
     def remarks(self, now: float, is_waiting: bool) -> list[str]:
         remarks = super().remarks(now, is_waiting)
         late_s = self._fleet.link_timeout_s
-        if not (is_waiting and remarks) and any(
+        if not is_waiting and any(
             one and now > one[0].set_at + late_s for one in self._queues.values()
         ):
-            absent = [name for name, queue in self._queues.items() if not queue]
-            remarks.append(f"the next step lacks an input for {listed(absent)}")
+            remarks.append(f"the next step lacks an input for {listed(self.lacking(now))}")
         if self._lost:
             return [*remarks, f"the last input is in no step: {_WHY[Fate.LOST]}"]
         for name, order in self._orders.items():

@@ -1,5 +1,6 @@
 """Real nodes on what drivers really send."""
 
+import json
 import math
 import re
 
@@ -7,6 +8,7 @@ import pytest
 import ros_support
 from driver_support import stamped
 from geometry_msgs.msg import Point, PointStamped, Quaternion
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import BatteryState, Imu, JointState, Range
 from std_msgs.msg import Bool, Float32, Float64, Header, String
@@ -112,6 +114,52 @@ def test_a_robot_without_a_reading_names_each_cause_and_no_number(lab):
     drivers.send("/a/battery", BatteryState(percentage=0.9))
     drivers.send("/a/imu", Imu(orientation=NORTH))
     until_said(lab, "waiting for b")
+
+
+def test_a_sensor_without_a_reading_leaves_its_robot_out_and_status_names_the_quantity(lab):
+    quantities = {"battery": {}, "heading": {"kind": "angle"}}
+    lab.fleet(
+        robots=list("abcd"),
+        protocol="direct",
+        period=0.1,
+        on_link_loss="drop",
+        quantities=quantities,
+    )
+    parameters = sources(battery={"field": "percentage"}, heading={"field": "orientation"})
+    lab.start_all(input_timeout=2, **parameters)
+    drivers = Drivers(lab)
+    for robot in "abcd":
+        drivers.send(f"/{robot}/battery", BatteryState(percentage=0.9))
+        drivers.send(f"/{robot}/heading", Imu(orientation=NORTH))
+    drivers.send("/d/battery", BatteryState())
+    until_said(lab, "waiting for an input for battery;", "not present", robot="d")
+    lab.until_agreed([0.9, math.pi / 2, 1], "abc")
+    status = lab.spawn([*ros_support.CLI, "status", lab.fleet_file, "--watch", "--json"])
+    lab.until(lambda: json.dumps("waiting for an input for battery") in status.log)
+
+    drivers.send("/d/battery", BatteryState(percentage=0.5))
+    lab.until_agreed([0.8, math.pi / 2, 1])
+    drivers.send("/d/heading", Imu(orientation_covariance=[-1.0] + [0.0] * 8))
+    lab.until_agreed([0.9, math.pi / 2, 1], "abc")
+    lab.until(lambda: json.dumps("waiting for an input for heading") in status.log)
+
+
+def test_a_joint_is_found_among_the_many_messages_of_a_faster_publisher(lab):
+    lab.fleet({"a": 0, "b": 1, "c": 2}, protocol="direct")
+    profile = QoSProfile(depth=300, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    driver = lab.node.create_publisher(JointState, "/a/joints", profile)
+    gripper = JointState(name=["gripper"], position=[9.0])
+    driver.publish(gripper)
+    settings = {"input_topic": "joints", "input_field": "position[lift]", "trusted_domain": True}
+    lab.start("a", input_file="", **settings)
+    lab.start("b")
+    lab.start("c")
+    until_said(lab, "no element called lift. The names are 'gripper'")
+    # The node may take a burst's first message before the rest come, but hardly each time.
+    for lift in (3.0, 6.0, 9.0):
+        for message in [gripper, JointState(name=["lift"], position=[lift]), *[gripper] * 200]:
+            driver.publish(message)
+        lab.until_agreed(1 + lift / 3)
 
 
 @pytest.mark.parametrize("history", [1, pytest.param(5, marks=pytest.mark.long)])

@@ -13,18 +13,20 @@ def latest(timeout_s=0, stored=None):
 def test_a_robot_takes_part_once_it_has_every_quantity_and_until_one_times_out():
     feed = latest(5)
     assert feed.take("battery", [1], -7, now=0) is None
-    assert feed.inputs.remarks(0, is_waiting=True) == ["there is none for dock and load"]
+    assert feed.inputs.lacking(0) == ["dock", "load"]
     feed.take("dock", [2], 2**62, now=2)
     whole = feed.take("load", [3, 1], 0, now=3)
     assert (whole.values, whole.expires_at) == ([1, 2, 3, 1], 5)
     assert feed.inputs.stamps(whole.tag) == [-7, 2**62, 0]
     assert feed.take("dock", [0], 9, now=6) is None
+    assert feed.inputs.lacking(6) == ["battery"]
     assert feed.inputs.remarks(6, True) == ["the last one for battery is older than input_timeout"]
 
 
 def test_a_refusal_loses_no_input_and_the_file_fills_the_gaps():
     feed = latest(stored=(50, 0, 5, 1))
     assert [one.values for one in feed.resume()] == [[50, 0, 5, 1]]
+    assert not feed.inputs.lacking(0)
     assert feed.take("dock", [2], 1).values == [50, 2, 5, 1]
     assert feed.take("dock", [7], 2) is feed.take("", [1, 7, 1, 1], 3) is None
     assert "for dock is an unknown choice" in feed.inputs.refusal

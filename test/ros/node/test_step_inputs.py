@@ -147,6 +147,14 @@ def test_a_stamp_that_stands_still_is_named_and_a_repeat_that_crossed_its_result
     assert "repeat the stamp of an earlier step" in feed.inputs.remarks(9, False)[0]
 
 
+def test_after_a_refused_step_every_quantity_is_lacking_until_it_comes_again():
+    feed = yard()
+    assert fill(feed, 1, dock=[7]) is None
+    feed.take("dock", [1], 2)
+    assert feed.inputs.lacking(0) == ["battery", "load"]
+    assert not scalar().inputs.lacking(0)
+
+
 def test_a_refused_sample_costs_no_step():
     feed = yard()
     feed.take("battery", [1000], 1, is_sample=True)
