@@ -67,7 +67,7 @@ class Place(NamedTuple):
         if not _is_array(self.item):
             return []
         for field in _NAME_ARRAYS:
-            if _is_array(names := getattr(self.trail[-1][0], field, None)):
+            if isinstance(names := getattr(self.trail[-1][0], field, None), list):
                 return [name for name in names if isinstance(name, str)]
         for field in _OWN_NAMES:
             if len(self.item) and isinstance(getattr(self.item[0], field, None), str):
