@@ -158,10 +158,12 @@ class Stream:
 
     def _take_acknowledgement(self, held_s: float, now: float) -> None:
         expected, bits, seen = self._acknowledged
+        round_trip_s = None
         while self._sent_at and self._sent_at[0][0] <= seen:
             number, sent_at = self._sent_at.popleft()
             if number == seen:
-                self._measure(max(0.0, now - sent_at - held_s))
+                round_trip_s = max(0.0, now - sent_at - held_s)
+                self._measure(round_trip_s)
         flight, oldest = self._flight, next(iter(self._flight))
         for segment, (_, number) in list(flight.items()):
             if segment < expected or bits >> segment - expected & 1:
@@ -170,7 +172,7 @@ class Stream:
             elif number < seen:
                 self._lost.add(segment)
         if expected > self._timed:
-            self._link.health.stop_timing(now - held_s)
+            self._link.health.stop_timing(round_trip_s)
         if not flight:
             self._backoff_s, self._probe_at, self.waiting_since = 0.0, math.inf, math.inf
         elif oldest not in flight:
@@ -192,6 +194,7 @@ class Stream:
         for segment in sorted(self._lost):
             self._send(segment, self._flight[segment][0], True, now)
         self._link.resends += len(self._lost)
+        self._link.health.note_resend(now)
         self._lost.clear()
         self._set_probe(now)
 

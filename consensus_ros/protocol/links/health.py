@@ -1,6 +1,5 @@
 """What a link has shown of its neighbour's health, until someone takes note of it."""
 
-import math
 from enum import IntEnum
 
 _KEPT = 0.5  # Of the earlier samples' weight, each time that the delay is taken.
@@ -15,43 +14,48 @@ class Flap(IntEnum):
 
 
 class Health:
-    """The *delay* is how long a short message takes to be acknowledged, with all its resends."""
+    """The *delay* of a short message is its waits for a resend, and then one round trip.
+
+    An acknowledgement that lingers holds nothing up, so it does not count.
+    """
 
     def __init__(self) -> None:
         self._penalty = 0
-        self._sent_at = math.inf  # Of the message that is being timed.
+        self.is_timing = False
+        self._sent_at = self._waited_s = 0.0  # Of the message that is being timed.
         self._total_s = self._weight = 0.0
         self._has_news = False
 
-    @property
-    def is_timing(self) -> bool:
-        return self._sent_at < math.inf
-
     def note_flap(self, flap: Flap) -> None:
-        self._penalty, self._sent_at = max(self._penalty, flap), math.inf
+        self._penalty, self.is_timing = max(self._penalty, flap), False
 
     def start_timing(self, now: float) -> None:
-        self._sent_at = now
+        self.is_timing, self._sent_at, self._waited_s = True, now, 0.0
+
+    def note_resend(self, now: float) -> None:
+        self._waited_s = now - self._sent_at
 
     def cancel_timing(self) -> None:
-        self._sent_at = math.inf
+        self.is_timing = False
 
-    def stop_timing(self, now: float) -> None:
-        if self.is_timing:
-            self._total_s += max(0.0, now - self._sent_at)
-            self._weight, self._has_news, self._sent_at = self._weight + 1, True, math.inf
+    def stop_timing(self, round_trip_s: float | None) -> None:
+        """Not every acknowledgement shows a round trip."""
+        if self.is_timing and (self._waited_s or round_trip_s is not None):
+            self._total_s += self._waited_s + (round_trip_s or 0.0)
+            self._weight, self._has_news = self._weight + 1, True
+        self.is_timing = False
 
     def take_penalty(self) -> int:
         """That of the worst flap since the last call, or zero."""
         penalty, self._penalty = self._penalty, 0
         return penalty
 
-    def take_delay(self, now: float) -> float | None:
-        """The mean of late, or None if nothing has been sent since the last call."""
-        if not (self._has_news or self.is_timing):
+    def take_delay(self) -> float | None:
+        """The mean of late, or None if nothing has been measured since the last call."""
+        waited_s = self._waited_s if self.is_timing else 0.0
+        if not (self._has_news or waited_s):
             return None
-        waited_s = now - self._sent_at if self.is_timing else 0.0
-        mean_s = (self._total_s + waited_s) / (self._weight + self.is_timing)
+        mean_s = (self._total_s + waited_s) / (self._weight + (waited_s > 0))
         self._total_s, self._weight = _KEPT * self._total_s, _KEPT * self._weight
         self._has_news = False
         return mean_s

@@ -130,7 +130,7 @@ class Damping:
 
     def _find_slow(self, links: Mapping[str, Link], now: float) -> list[str]:
         self._compare_at = now + self._timeout_s
-        taken = {name: link.health.take_delay(now) for name, link in links.items()}
+        taken = {name: link.health.take_delay() for name, link in links.items()}
         fresh = {name: delay_s for name, delay_s in taken.items() if delay_s is not None}
         for name, delay_s in fresh.items():
             self._records[name].delay_s = delay_s

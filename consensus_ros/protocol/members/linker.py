@@ -55,7 +55,7 @@ class Linker:
         self._timeout_s = fleet.link_timeout_s
         self._records: dict[str, _Record] = {}
         self._asks_from = math.inf
-        self._graph: Graph = {}
+        self.graph: Graph = {}  # As of the last choice.
         self.reach = survey({}, robot)
         self._loose_since: dict[str, float] = {}  # Robots that two paths do not reach.
         self._bridge, self._bridge_at = "", math.inf
@@ -67,8 +67,8 @@ class Linker:
         self, live: set[str], on_trial: Collection[str], graph: Graph, ready: bool, now: float
     ) -> Choice:
         """`on_trial` are links that half work. A robot that is not `ready` asks for no new link."""
-        if graph is not self._graph:
-            self._graph, self.reach = graph, survey(graph, self._robot)
+        if graph is not self.graph:
+            self.graph, self.reach = graph, survey(graph, self._robot)
         if ready or live:
             self._asks_from = min(self._asks_from, now + _LISTEN * self._timeout_s)
         self._note_answers(live, now)
@@ -196,7 +196,7 @@ class Linker:
         return []
 
     def _stays(self, name: str, wanted: set[str], now: float) -> bool:
-        graph, own = self._graph, self._robot
+        graph, own = self.graph, self._robot
         # A peer that has never been heard to ask may yet do so.
         if name in wanted or name not in graph or name not in self._census.heard:
             self._release_at.pop(name, None)

@@ -186,11 +186,13 @@ class Presence:
         faults = {name: Fault.REPORTED for name in self._reports if name not in self._links}
         faults |= {name: fault for name, fault in self.damping.damped.items() if name in heard}
         faults.pop(own, None)
+        members = self.linker.graph
         lines = [
-            f"leaving out {name}, which {fault.value}"
+            f"leaving out {'the link to ' * (name in members)}{name}, which {fault.value}"
             for name, fault in sorted(faults.items())[:_MOST_NAMED]
+            if name in self._links or name not in members
         ]
-        if own in self._reports:
+        if own in self._reports and not members:
             lines.append(f"{listed(self._reports[own], 3)} leave this robot out until it is steady")
         return lines
 

@@ -93,7 +93,7 @@ def test_the_rest_are_back_at_their_rate_and_take_a_cured_robot_back(name, size)
     if SICK not in world.agents:
         world.start(SICK)
     timeouts_until_back(world)
-    results_in(world, 2 * damping.FIRST_HOLD)
+    results_in(world, 4 * damping.FIRST_HOLD)
     assert {one.detail for one in world.reports().values()} == {f"agreed among {size} robots"}
 
 
