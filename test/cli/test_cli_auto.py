@@ -1,10 +1,13 @@
 """The verbs on a fleet that changes."""
 
 import json
+import shlex
 
 import pytest
 from cli_support import cli, fleet_file
 
+from consensus_ros.crypto.keystore import load_identity
+from consensus_ros.crypto.revocation_store import load_list
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.fleet.inputs import load_inputs
@@ -77,6 +80,7 @@ def test_check_says_what_holds_at_each_attendance(tmp_path):
     ]
     said = cli("check", path).stdout
     assert "3 on: tolerates 1 colluder" in said and "joined or left alone" in said
+    assert "left out until it is steady" in said and "in over 125 ms" in said
 
 
 def test_the_audit_measures_how_often_churn_gives_an_input_away(tmp_path):
@@ -98,3 +102,15 @@ def test_keys_adds_robots_and_revoke_works_without_ros(open_fleet, tmp_path):
     for name in ("B", "../x", "authority"):
         assert cli("keys", open_fleet, "--out", keys, "--add", name).returncode == 2
     assert cli("keys", fleet_file(tmp_path, ""), "--out", keys, "--add", "e").returncode == 2
+
+
+def test_the_command_that_replace_prints_revokes_the_old_key_alone(open_fleet, tmp_path):
+    keys = tmp_path / "my keys"
+    cli("keys", open_fleet, "--out", keys, "--add", "a")
+    old = load_identity(keys / "a", "f", "a")
+    said = cli("keys", open_fleet, "--out", keys, "--replace", "a").stdout
+    (advice,) = [line for line in said.splitlines() if line.endswith("--replaced")]
+    done = cli(*shlex.split(advice)[1:])
+    assert done.returncode == 0 and "but the newest" in done.stdout
+    assert load_list(keys / "a", old).serials == {old.serial}
+    assert cli("revoke", open_fleet, "--keys", keys, "--replaced").returncode == 2

@@ -129,3 +129,55 @@ def test_a_list_of_any_length_is_read_and_fits_its_message(keys, count):
     signed = sign_list(authority, 7, range(2**126, 2**126 + count))
     assert read_list(load_trust(keys, "fixture")[0], signed.der) == signed
     assert len(signed.der) <= 50_000
+
+
+def serial_in(folder, robot):
+    return load_identity(folder, "fixture", robot).serial
+
+
+@pytest.mark.parametrize("moves_away", [False, True])
+def test_all_keys_but_the_newest_are_the_replaced_ones(keys, moves_away):
+    with pytest.raises(BadInput, match="only one key"):
+        serials_of(keys, "a", only_replaced=True)
+    serials = [serial_in(keys / "a", "a")]
+    for _ in range(3):
+        if moves_away:
+            shutil.rmtree(keys / "a")
+        write_keys("fixture", ["a"], keys, replace=["a"])
+        serials.append(serial_in(keys / "a", "a"))
+    shutil.rmtree(keys / "a")
+    assert serials_of(keys, "a", only_replaced=True) == set(serials[:-1])
+    assert serials_of(keys, "a") == set(serials)
+
+
+def test_an_old_folder_that_is_copied_back_does_not_pass_for_the_newest(keys, tmp_path):
+    old = shutil.move(keys / "a", tmp_path / "old")
+    write_keys("fixture", ["a"], keys, replace=["a"])
+    shutil.rmtree(keys / "a")
+    shutil.move(old, keys / "a")
+    assert serials_of(keys, "a", only_replaced=True) == {serial_in(keys / "a", "a")}
+
+
+def test_after_a_release_has_replaced_a_key_the_newest_is_never_guessed(keys, monkeypatch):
+    monkeypatch.setattr(IssuedCertificates, "mark_others_replaced", lambda *_: None)
+    first = serial_in(keys / "a", "a")
+    shutil.rmtree(keys / "a")
+    write_keys("fixture", ["a"], keys, replace=["a"])
+    assert serials_of(keys, "a", only_replaced=True) == {first}
+    shutil.rmtree(keys / "a")
+    with pytest.raises(BadInput, match="does not show which key of a is the newest"):
+        serials_of(keys, "a", only_replaced=True)
+
+
+@pytest.mark.parametrize("name", ["certificate.pem", "authority.pem", "revoked.pem"])
+@pytest.mark.parametrize("damage", ["garbage", "folder", "another robot's"])
+def test_a_robot_whose_folder_is_damaged_is_revoked_from_the_records(keys, name, damage):
+    serial, path = serial_in(keys / "b", "b"), keys / "b" / name
+    path.unlink(missing_ok=True)
+    if damage == "folder":
+        path.mkdir()
+    else:
+        path.write_bytes(
+            b"\0" if damage == "garbage" else (keys / "a/certificate.pem").read_bytes()
+        )
+    assert revoke_robot(keys, "b").serials == {serial}

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 from sim_support import expect_agreement, fleet_of, world_of
 
+from consensus_ros.crypto.identity import Authority
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.messages import Request, Response
 
@@ -88,3 +89,16 @@ def test_a_robot_whose_input_has_expired_is_missing_until_the_next(policy):
         assert "r0 (not ready)" in details(world)["r1"]
     world.set_input("r0", (5,))
     expect_agreement(world)
+
+
+@pytest.mark.parametrize("settings", [{}, {"topology": "auto", "protocol": "direct"}])
+def test_robots_whose_keys_are_from_another_authority_suspect_their_own(settings):
+    world = world_of(fleet_of(5, **settings), off=["r0", "r1"], plaintext=False)
+    other = Authority.generate(world.fleet.name, world.rng)
+    for robot in ("r0", "r1"):
+        world.identities[robot] = other.issue(robot, world.rng)
+        world.start(robot, [1.0])
+    world.run_for(5)
+    for robot in ("r0", "r1"):
+        assert "a certificate from another authority" in details(world)[robot]
+        assert "this robot may be the one with the wrong keys" in details(world)[robot]

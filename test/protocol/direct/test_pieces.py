@@ -16,10 +16,11 @@ from sim_support import world_of
 from consensus_ros.crypto.symmetric import MaskStream, SealingKey
 from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
-from consensus_ros.protocol.direct import frames
+from consensus_ros.protocol.direct import frames, stream
 from consensus_ros.protocol.direct.frames import Handover, Holds, Part, Trouble
 from consensus_ros.protocol.direct.stream import HEAD, SEGMENT_BYTES, SPAN
 from consensus_ros.protocol.links.signer import Signer
+from consensus_ros.sim.world import Watcher
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
 epochs, sixteen = st.integers(0, COUNTER_LIMIT - 1), st.binary(min_size=16, max_size=16)
@@ -223,3 +224,14 @@ def test_nothing_that_a_certified_robot_seals_raises(seed):
         scene.take(rng.randbytes(rng.choice([2, 2, 6, 28, 60])))
     scene.check()
     assert scene.refused["frame"] > 5
+
+
+def test_pieces_fit_a_tunnel_and_those_of_the_released_size_are_accepted(monkeypatch):
+    world, sizes = world_of(direct_fleet(3, dimension=3000), watcher=Watcher()), []
+    world.watcher.sent = lambda one: sizes.append(len(getattr(one, "sealed", b"")))
+    for value, size in enumerate((1080, 1280)):
+        give(world, value)
+        settle(world)
+        assert max(sizes) == size
+        monkeypatch.setattr(stream, "SEGMENT_BYTES", 1194)
+        monkeypatch.setattr(frames, "MOST_WORDS", 1189)

@@ -1,8 +1,12 @@
 """What `status` makes of beacons."""
 
+from dataclasses import replace
 from random import Random
 
+import pytest
 from auto_support import auto_world, revocations
+from direct_support import direct_fleet, give
+from sim_support import inputs_of, world_of
 
 from consensus_ros.crypto.identity import Authority, Trust
 from consensus_ros.crypto.revocation import RevocationList
@@ -103,3 +107,67 @@ def test_a_replayed_beacon_does_not_take_a_live_robots_row():
     board = board_of(world)
     board.hear(old, world.now)
     assert board.has_agreed(world.now)
+
+
+def test_a_result_that_holds_a_robot_that_is_not_heard_is_not_vouched_for():
+    world = auto_world(4, plaintext=False)
+    board = Board(world.fleet, None, RevocationList())
+    for heard in (["r0"], ["r0", "r1", "r2"], world.fleet.robots):
+        world.on_broadcast = lambda robot, one, heard=heard: (
+            robot in heard and board.hear(one, world.now)
+        )
+        world.run_for(3)
+        assert board.hears_the_roster(world.now) == board.has_agreed(world.now) == (len(heard) == 4)
+        assert len(heard) == 4 or "not heard from here" in board.objection(world.now)
+
+
+def test_a_robot_that_dies_keeps_its_row_and_the_age_of_its_last_result():
+    world = auto_world(4, plaintext=False)
+    board = Board(replace(world.fleet, robots=(), admits_any=True), None, RevocationList())
+    world.on_broadcast = lambda _, message: board.hear(message, world.now)
+    world.run_for(10)
+    world.kill("r3")
+    world.run_for(10)
+    rows = board.rows(world.now)
+    assert [row.status for row in rows.values()] == ["agreed"] * 3 + ["not_heard"]
+    assert rows["r3"].detail == "it has fallen silent"
+    for robot, since_s in {"r0": 12, "r3": 0}.items():
+        assert rows[robot].result_age_s == pytest.approx(world.now - since_s, abs=1)
+
+
+def stepping_board():
+    world = world_of(direct_fleet(4, wait_for="all"), off=["r0", "r1", "r2", "r3"])
+    world.mute = False
+    world.start_all(inputs_of(world.fleet))
+    return world, board_of(world, verified=False)
+
+
+def test_the_robot_that_holds_a_step_up_is_named_but_a_pause_of_all_is_no_stall():
+    world, board = stepping_board()
+    world.run_for(10)
+    assert board.has_agreed(world.now)
+    give(world, 1, ["r0", "r1", "r3"])
+    world.run_for(5)
+    assert board.objection(world.now) == "robots holding the next step up: r2"
+    assert [row.holds_up_step for row in board.rows(world.now).values()] == [0, 0, 1, 0]
+    give(world, 1, ["r2"])
+    world.run_for(1.5)
+    assert board.has_agreed(world.now)
+
+
+def test_a_row_shows_that_inputs_are_refused():
+    world, board = stepping_board()
+    for refuses in (True, False):
+        world.agents["r1"].refuses_inputs = refuses
+        world.run_for(1.5)
+        rows = board.rows(world.now)
+        assert [row.refuses_inputs for row in rows.values()] == [0, refuses, 0, 0]
+        assert ("its inputs are refused" in rows["r1"].detail) == refuses
+
+
+@pytest.mark.parametrize("age", ["", ".", "nan", "1e9.0", "\u00b2.\u00b2", "9" * 500, "1.2.3"])
+def test_an_age_that_is_no_number_is_left_out(age):
+    world, board = stepping_board()
+    beacons = board.beacons(world.now)
+    board.hear(beacons["r0"]._replace(number=99, settings=f" age={age}"), world.now)
+    assert board.rows(world.now)["r0"].result_age_s is None

@@ -159,7 +159,7 @@ def test_the_checker_catches_robots_that_believe_a_liar(monkeypatch):
     assert run_cheat(fleet, plaintext=True).agreed
     monkeypatch.setattr(census.Census, "reports_of_damping", believe_one)
     monkeypatch.setattr(damping._Record, "flaps", lambda *arguments: arguments[-1])
-    with pytest.raises(Violation, match="has damped honest|leaves out a robot with working links"):
+    with pytest.raises(Violation, match=r"has damped honest|leaves out a robot with working links"):
         run_cheat(fleet, plaintext=True)
 
 

@@ -1,5 +1,8 @@
 """Real nodes whose hosts gain, change and lose addresses."""
 
+import os
+import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -148,11 +151,22 @@ def test_a_working_robot_moves_once_a_new_interface_reaches_a_missing_neighbour(
         lab.fleet(FOUR, edges=edges, on_link_loss="drop", min_neighbors=1)
     hosts = {robot: network.add_host(connected=robot != "d") for robot in FOUR}
     listener = Listener(lab, network.add_host(), only="agreement")
+    # As in a clone, the working directory has a package of the same name.
+    (lab.folder / "consensus_ros").mkdir()
+    (lab.folder / "consensus_ros" / "__init__.py").write_text("raise ImportError")
+    script = lab.local.folder / "node.py"
+    script.write_text("from consensus_ros.ros.node.main import main; main()")
     for robot, host in hosts.items():
-        lab.start(robot, prefix=host.prefix)
+        lab.start(robot, prefix=host.prefix, command=[sys.executable, script])
     lab.until(lambda: listener.agree_on(TRIO_MEAN, TRIO))
+    node = lab.robots["a"]
+    network.add_cable(hosts["a"], network.add_host(connected=False), 2)
+    os.kill(int(lab.until(lambda: scouts(node), "a scout")[0]), signal.SIGKILL)
+    lab.until(lambda: "ended with status -9" in node.log)
+    lab.until(lambda: scouts(node), "another scout")
     network.add_cable(hosts["a"], hosts["d"], 1)
     lab.until(lambda: listener.agree_on(150, TRIO), "an average of four")
+    assert "ImportError" not in node.log
 
 
 @pytest.mark.parametrize("then", ["gone", "changed", "late"])
