@@ -1,7 +1,6 @@
 """`status` on real nodes whose results stand, though something is wrong."""
 
 import json
-import signal
 
 import pytest
 from ros_support import CLI, PATIENCE_S, TRIO, TRIO_MEAN
@@ -38,7 +37,7 @@ def test_every_robot_of_an_open_fleet_has_a_row_which_it_keeps_when_it_dies(lab)
 
     watch = start_status(lab, "--watch")
     lab.until(lambda: "Robots heard: 5. The fleet agrees." in watch.log)
-    lab.robots["e"].stop(signal.SIGKILL)
+    lab.robots["e"].stop()
     lab.until(lambda: "Robots heard: 4. The fleet agrees." in watch.log.rpartition("heard: 5")[2])
     last_row = [line for line in watch.log.splitlines() if line.startswith("e ")][-1]
     assert "not heard" in last_row and " s ago" in last_row and "fallen silent" in last_row
