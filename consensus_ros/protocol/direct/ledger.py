@@ -150,9 +150,13 @@ class Ledger:
             self._bulletin.latest = replace(latest, input_tag=counted.tag)
 
     def compare(self, neighbor: Neighbor, now: float) -> None:
-        """Mark the link as disputed or not, if both ends have published the peer's last step."""
+        """Mark the link as disputed or not, if this robot has published the peer's last step."""
         theirs = neighbor.holds
         if not theirs.member:
+            # It had a share in a step that we published, and has refused the total.
+            ours = self._history.get(theirs.epoch) if self._steps else None
+            if ours and neighbor.session.peer_boot in ours.boots:
+                self.dispute(neighbor, now)
             return
         ours = self._history.get(theirs.epoch) or self._published_across(theirs.epoch)
         # Groups that were apart can have used one epoch.

@@ -1,7 +1,16 @@
 """`wait_for: all`: result k holds input k of every robot."""
 
 import pytest
-from direct_support import agreed_world, give, leaf_and_parent, restart, settle, strand_a_leaf
+from direct_support import (
+    agreed_world,
+    direct_fleet,
+    give,
+    leaf_and_parent,
+    restart,
+    settle,
+    strand_a_leaf,
+)
+from sim_support import world_of
 
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.protocol.base.messages import Piece
@@ -157,3 +166,28 @@ def test_a_robot_whose_part_never_comes_takes_the_total_from_another_neighbour()
     give(world, 5)
     settle(world)
     assert world.watcher.means(leaf) == [5]
+
+
+def test_a_liar_that_takes_a_restart_flag_out_of_the_total_is_reported():
+    world = world_of(direct_fleet(4, wait_for="all", topology="complete"), watcher=Watcher())
+    settle(world)
+    layout = world.agents["r3"].method.layout
+    to_words = layout.to_words
+
+    def without_the_flag_of_r0(fixed, restarted_at):
+        words = to_words(fixed, restarted_at).copy()
+        words[-2:-1] -= 1
+        return words
+
+    layout.to_words = without_the_flag_of_r0
+    world.agents["r0"].note_gap()
+    give(world, 1)
+    world.run_for(1)
+    for robot in ("r1", "r2"):
+        assert "r0 (its ends hold different totals)" in world.reports()[robot].detail
+    assert not any(report.agreed for report in world.reports().values())
+
+    layout.to_words = to_words
+    give(world, 2)
+    settle(world)
+    assert all("r0" in report.result.restarted for report in world.reports().values())
