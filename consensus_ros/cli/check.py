@@ -124,7 +124,7 @@ def _sections(
         sections["Failures"] = [
             "Whoever is on agrees, and `status` shows who that is",
             "A robot is left out until it is steady if it keeps restarting or losing its links,",
-            f"or answers far later than the rest and in over {tolerated_delay_s(fleet) * 1e3:g} ms",
+            f"or takes twice as long as the rest and {tolerated_delay_s(fleet) * 1e3:g} ms more",
         ]
         sections["Sums"] = sections["Sums"][1:]
         del sections["Cut robots"], sections["Coalitions"]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from random import Random
 
-from consensus_ros.protocol.base.messages import Message, Piece
+from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.sim.world import World
 
 
@@ -37,6 +37,7 @@ class Sickness:
         world, self._is_cured = self._world, True
         for way in self._ways:
             world.network.filters.pop(way, None)
+            world.network.broadcast_filters.pop(way, None)
         world.network.lags.pop(self.robot, None)
         while len(world.processes[self.robot]) > 1:
             world.kill(self.robot)
@@ -97,11 +98,12 @@ class Sickness:
         return "runs twice"
 
     def _lose(
-        self, is_lost: Callable[[Message], bool], hears: bool = False, sends: bool = False
+        self, is_lost: Callable[[object], bool], hears: bool = False, sends: bool = False
     ) -> None:
         ways = [(other, self.robot) for other in self._others] * hears
         ways += [(self.robot, other) for other in self._others] * sends
-        self._world.network.filters.update(dict.fromkeys(ways, is_lost))
+        for filters in (self._world.network.filters, self._world.network.broadcast_filters):
+            filters.update(dict.fromkeys(ways, is_lost))
         self._ways += ways
 
     def _repeat(self, action: Callable[[], None], every_s: float) -> None:

@@ -39,9 +39,14 @@ class Network:
     lags: dict[str, float] = field(default_factory=dict)  # By sender, a further delay.
     # By sender and receiver, a test of which packets that direction loses.
     filters: dict[tuple[str, str], Callable[[Any], bool]] = field(default_factory=dict)
+    broadcast_filters: dict[tuple[str, str], Callable[[Any], bool]] = field(default_factory=dict)
 
     def blocks(self, way: tuple[str, str]) -> bool:
         return way in self.cuts or way in self.out_of_range
+
+    def loses(self, message: Broadcast, way: tuple[str, str], rng: Random) -> bool:
+        is_filtered = way in self.broadcast_filters and self.broadcast_filters[way](message)
+        return self.blocks(way) or is_filtered or bool(self.loss and rng.random() < self.loss)
 
     def delays(self, packet: Message, rng: Random) -> list[float]:
         """When each copy of a packet arrives."""
@@ -211,9 +216,7 @@ class World:
         """Hand a broadcast now to these robots, or to all, where the network lets it through."""
         network = self.network
         for receiver in () if network.loses_broadcasts else receivers or self.processes:
-            if network.blocks((sender, receiver)) or (
-                network.loss and self.rng.random() < network.loss
-            ):
+            if network.loses(message, (sender, receiver), self.rng):
                 continue
             for process in self.processes[receiver]:
                 agent = process.agent

@@ -80,7 +80,7 @@ def test_check_says_what_holds_at_each_attendance(tmp_path):
     ]
     said = cli("check", path).stdout
     assert "3 on: tolerates 1 colluder" in said and "joined or left alone" in said
-    assert "left out until it is steady" in said and "in over 125 ms" in said
+    assert "left out until it is steady" in said and "and 125 ms more" in said
 
 
 def test_the_audit_measures_how_often_churn_gives_an_input_away(tmp_path):

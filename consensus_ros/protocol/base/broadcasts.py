@@ -1,12 +1,14 @@
 """What robots say to the whole fleet. The fields mirror `msg/`, whose comments describe them."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 MOST_DETAIL_BYTES = 240
 _MOST_NOTE_BYTES = 64
 _FIRST_WITH_BEACONS = "0.1.0"
+_DECIMAL = re.compile(r"[0-9]+\.[0-9]+")
 
 
 class Beacon(NamedTuple):
@@ -37,14 +39,17 @@ class Beacon(NamedTuple):
         """The version of the package that the sender runs."""
         return self.note("release") or _FIRST_WITH_BEACONS
 
-    @property
-    def result_age_s(self) -> float | None:
-        """How long before this beacon the sender had its last result, if it says so."""
-        whole, _, tenths = self.note("age").partition(".")
-        return int(whole) + int(tenths) / 10 if whole.isdecimal() and tenths.isdecimal() else None
+    def seconds(self, key: str) -> float | None:
+        """A note that is a time."""
+        text = self.note(key)
+        return float(text) if _DECIMAL.fullmatch(text) else None
 
-    def has_damped(self, robot: str) -> bool:
-        return tag(robot).hex() in self.note("damped")
+    def named(self, key: str) -> frozenset[bytes]:
+        """A note that is the tags of some robots."""
+        try:
+            return frozenset(tags(bytes.fromhex(self.note(key))))
+        except ValueError:
+            return frozenset()
 
 
 class Revocations(NamedTuple):

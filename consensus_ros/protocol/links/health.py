@@ -1,8 +1,7 @@
 """What a link has shown of its neighbour's health, until someone takes note of it."""
 
 from enum import IntEnum
-
-_KEPT = 0.5  # Of the earlier samples' weight, each time that the delay is taken.
+from typing import NamedTuple
 
 
 class Flap(IntEnum):
@@ -11,6 +10,11 @@ class Flap(IntEnum):
     LOST = 1  # Its session failed, a new process replaced it, or its input lapsed.
     LOST_AT_ONCE = 2  # The session was new.
     STALLED = 3  # It held the sums up for three timeouts first.
+
+
+class Delays(NamedTuple):
+    mean_s: float
+    messages: int
 
 
 class Health:
@@ -23,8 +27,7 @@ class Health:
         self._penalty = 0
         self.is_timing = False
         self._sent_at = self._waited_s = 0.0  # Of the message that is being timed.
-        self._total_s = self._weight = 0.0
-        self._has_news = False
+        self._total_s, self._count = 0.0, 0
 
     def note_flap(self, flap: Flap) -> None:
         self._penalty, self.is_timing = max(self._penalty, flap), False
@@ -42,7 +45,7 @@ class Health:
         """Not every acknowledgement shows a round trip."""
         if self.is_timing and (self._waited_s or round_trip_s is not None):
             self._total_s += self._waited_s + (round_trip_s or 0.0)
-            self._weight, self._has_news = self._weight + 1, True
+            self._count += 1
         self.is_timing = False
 
     def take_penalty(self) -> int:
@@ -50,12 +53,9 @@ class Health:
         penalty, self._penalty = self._penalty, 0
         return penalty
 
-    def take_delay(self) -> float | None:
-        """The mean of late, or None if nothing has been measured since the last call."""
+    def take_delays(self) -> Delays | None:
+        """Those since the last call, with that of a message that is still being resent."""
         waited_s = self._waited_s if self.is_timing else 0.0
-        if not (self._has_news or waited_s):
-            return None
-        mean_s = (self._total_s + waited_s) / (self._weight + (waited_s > 0))
-        self._total_s, self._weight = _KEPT * self._total_s, _KEPT * self._weight
-        self._has_news = False
-        return mean_s
+        total_s, count = self._total_s + waited_s, self._count + (waited_s > 0)
+        self._total_s, self._count = 0.0, 0
+        return Delays(total_s / count, count) if count else None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from consensus_ros.protocol.base.messages import VERSION, Envelope, Hello, Packet
-from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
 from consensus_ros.protocol.links.capabilities import is_first_release
 from consensus_ros.protocol.links.endpoint import Endpoint
 from consensus_ros.protocol.links.handshake import Handshake, Negotiator, Session
@@ -18,7 +18,7 @@ from consensus_ros.protocol.links.stamps import Stamps
 _PROBE_AFTER = 0.4  # Of the timeout. Idle rounds come sooner, so a healthy link needs no probe.
 _PROBES_PER_TIMEOUT = 20
 _LONGEST_GREETING_PAUSE_S = 0.5
-_NEW_SESSION = 2  # Timeouts.
+_NEW_SESSION = 8  # Timeouts.
 
 
 class Standing(NamedTuple):
@@ -71,14 +71,18 @@ class Link:
         self.void = False  # The peer has contradicted itself, so the session cannot go on.
         self._probed_at = -math.inf
         self._owed_answers: deque[bytes] = deque(maxlen=4)
-        self._answer_budget = AnswerBudget()
+        self._answer_budget, self._renewal_budget = AnswerBudget(), AnswerBudget()
         self._hold_down = HoldDown(self.timeout_s)
         self._lapsed_offers: deque[tuple[bytes, float]] = deque(maxlen=16)  # And their times.
         self._since = -math.inf  # When the session began, or without one, the offer.
 
     def announce(self, standing: Standing) -> None:
         """Put a new standing in every envelope, and make sure that the peer learns of it."""
-        standing = standing._replace(active=False) if self.damped else standing
+        if self.damped:
+            # The peer believes a withdrawal only in its own era, which this robot does not follow.
+            # One near the limit is not echoed, or the peer could never start from zero again.
+            era = self.peer_standing.era if self.peer_standing.era < COUNTER_LIMIT // 2 else 0
+            standing = Standing(standing.epoch, max(standing.era, era), active=False)
         if standing != self.standing:
             self.standing = standing
             self._news_stamp = self.stamps.sent + 1
@@ -154,6 +158,8 @@ class Link:
             self._handshake.confirm(session)
         if self.stamps.take(kind, stamp) and self.peer_standing != (epoch, era, active):
             self.peer_standing = Standing(epoch, era, active)
+            if self.damped:
+                self.announce(self.standing)
         if session and session.confirmed and self.stamps.take_echo(echo):
             sent_at = min(echo / 1e6, now)
             self.lateness.measure(now - sent_at, now)
@@ -241,7 +247,7 @@ class Link:
                 self.refused["session"] += 1
             elif hello.twin and self.session and hello.nonce == self.session.peer_nonce:
                 self.own_twin_until = now + 4 * self.timeout_s
-            if self._answer_budget.spend(now):
+            if self._budget_for(hello).spend(now):
                 self._owed_answers.append(hello.nonce)
             return False
         if self.session and self.session.peer_boot != hello.boot:
@@ -257,6 +263,14 @@ class Link:
         self._owed_answers.clear()
         self._lapsed_offers.clear()
         return True
+
+    def _budget_for(self, hello: Hello) -> AnswerBudget:
+        """Replays must not use up the answers that the session's peer needs to renew it."""
+        stamp, is_peer = hello.envelope.stamp, self.session and self.session.peer_boot == hello.boot
+        if not is_peer or stamp <= max(self.stamps.heard, self.stamps.greeted):
+            return self._answer_budget
+        self.stamps.greeted = stamp
+        return self._renewal_budget
 
     def _note_flap(self, now: float) -> None:
         is_new = now < self._since + _NEW_SESSION * self.timeout_s

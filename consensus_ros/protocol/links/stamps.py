@@ -10,12 +10,13 @@ class Stamps:
         self._timeout_us = timeout_s * 1e6
         self.sent = 0
         self.heard = 0
+        self.greeted = 0  # The latest with which the peer has asked to renew the session.
         self.echoed = 0  # The latest of ours that the peer has heard.
         self._sent_by_then = 0  # When `heard` came.
         self._heard_by_kind: dict[type, int] = {}
 
     def begin_session(self) -> None:
-        self.heard, self._heard_by_kind = 0, {}
+        self.heard, self.greeted, self._heard_by_kind = 0, 0, {}
         self.echoed = self._sent_by_then = self.sent
 
     def draw(self, now: float) -> int:

@@ -219,7 +219,7 @@ def _holding_up_a_step(beacons: dict[str, Beacon]) -> list[str]:
 
 
 def _result_age_s(entry: _Entry, now: float) -> float | None:
-    age_s = entry.beacon.result_age_s
+    age_s = entry.beacon.seconds("age")
     return None if age_s is None else round(age_s + now - entry.at, 1)
 
 

@@ -1,7 +1,8 @@
 """Whom a robot hears. A beacon proves nothing fresh, so this only suggests whom to greet."""
 
 from bisect import bisect_left, insort
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from consensus_ros.crypto.identity import Verifier
@@ -33,7 +34,7 @@ class Heard:
     fits: bool
     ready: bool
     asks_us: bool
-    reports: str  # Whom it has damped.
+    reports: dict[str, frozenset[bytes]]  # The tags of those that it finds "slow" or has "damped".
 
 
 class Census:
@@ -59,6 +60,9 @@ class Census:
         if last is None and (not fleet.may_link(self._own.robot, name) or self._is_full()):
             raise Refusal("robot")
         before = self._numbers.get((name, beacon.boot), 0)
+        # A liar that makes up processes can push the others out of `_numbers`.
+        if last and last.beacon.boot == beacon.boot:
+            before = max(before, last.beacon.number)
         if beacon.number <= before or (last and live_boot == last.beacon.boot != beacon.boot):
             raise Refusal("replayed")
         known = last.verifier if last and last.beacon.certificate == beacon.certificate else None
@@ -73,7 +77,7 @@ class Census:
         until = now + FORGOTTEN_AFTER * min(beacon.interval_ms / 1e3, self._longest_s)
         ready = fits and before > 0 and beacon.status != Status.WAITING_FOR_INPUT
         asks_us = fits and self._tag in tags(beacon.asks)
-        reports = beacon.note("damped") if fits and before else ""
+        reports = {key: beacon.named(key) for key in ("slow", "damped") if fits and before}
         self.heard[name] = Heard(
             beacon, verifier, now, until, before > 0, fits, ready, asks_us, reports
         )
@@ -93,16 +97,23 @@ class Census:
                 for ring, seats in enumerate(self._rings):
                     del seats[bisect_left(seats, seat(ring, name))]
 
-    def reports_of_damping(self) -> dict[str, list[str]]:
-        """By robot, those that say they have damped it, where that is more than one liar could."""
-        reporters = {name: one.beacon for name, one in self.heard.items() if one.reports}
-        if len(reporters) < 2:
-            return {}
-        reports = {
-            robot: sorted(name for name, beacon in reporters.items() if beacon.has_damped(robot))
-            for robot in (self._own.robot, *self.heard)
-        }
-        return {robot: names for robot, names in reports.items() if len(names) > 1}
+    def reports(self, key: str, others: Iterable[str]) -> dict[str, list[str]]:
+        """By robot, those that name it in this note, where that is more than one liar could.
+
+        It covers this robot, those that are heard, and some `others`.
+        """
+        by_tag = defaultdict(list)
+        for name, one in self.heard.items():
+            for accused in one.reports.get(key, ()):
+                by_tag[accused].append(name)
+        reports = {accused: sorted(names) for accused, names in by_tag.items() if len(names) > 1}
+        robots = (self._own.robot, *self.heard, *others) if reports else ()
+        return {robot: reports[tag(robot)] for robot in robots if tag(robot) in reports}
+
+    def reported_delays(self) -> dict[str, float]:
+        """By robot, the median delay that it reports of its own links."""
+        claims = {name: one.beacon.seconds("delay") for name, one in self.heard.items()}
+        return {name: delay_s for name, delay_s in claims.items() if delay_s is not None}
 
     def walk(self, ring: int, way: int) -> Iterator[str]:
         """The robots that are ready, from this one's seat on a ring. `way` is 1 or -1."""

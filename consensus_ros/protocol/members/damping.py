@@ -11,7 +11,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from statistics import median_high
+from statistics import median_high, median_low
 
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
@@ -23,14 +23,14 @@ FIRST_HOLD = 4
 _LONGEST_HOLD = 64
 _LEAST_DELAY = 1 / 200
 
-_PENALTY_LIMIT = 3  # Above that of the other links.
-_SLOW_REVIEWS = 3  # In a row, with a review each timeout.
-_SLOWER = 4  # Than the other links.
+_FAULT_LIMIT = 3  # In penalties for flaps, and in timeouts in a row of being slow.
+_SLOWER = 2  # Than the other links.
 _SHARE_OF_PERIOD = 1 / 8
+_SHARE_OF_TIME = 1 / 16
 
 
 def tolerated_delay_s(fleet: Fleet) -> float:
-    """No link that is quicker than this counts as slow, however quick the others are."""
+    """What a link's delay may have beyond twice that of the others."""
     return max(_LEAST_DELAY * fleet.link_timeout_s, _SHARE_OF_PERIOD * fleet.period_s)
 
 
@@ -59,31 +59,45 @@ class _Record:
     hold: float = FIRST_HOLD
     steady_since: float = math.inf
     penalty: int = 0  # For its flaps since it was last steady for long.
-    delay_s: float | None = None
+    delay_s: float | None = None  # A running mean.
     slow_reviews: int = 0
+    linked_at: float = -math.inf
 
-    def flaps(self, has_just_flapped: bool, usual_penalty: int, is_reported: bool) -> bool:
-        excess = self.penalty - usual_penalty
+    def flaps(self, has_just_flapped: bool, excess: int, is_reported: bool) -> bool:
+        """`excess` is by how much its penalty exceeds that of the other links."""
         if self.state is not State.CLEAN:
             return has_just_flapped and excess > 0
-        return excess > 0 if is_reported else has_just_flapped and excess >= _PENALTY_LIMIT
+        return excess > 0 if is_reported else has_just_flapped and excess >= _FAULT_LIMIT
 
-    def is_too_slow(self, is_reported: bool) -> bool:
-        """For a link that the last review found slow."""
-        return is_reported or self.state is not State.CLEAN or self.slow_reviews >= _SLOW_REVIEWS
+    def is_too_slow(self, excess: int, is_reported: bool) -> bool:
+        """For a link that has just been found slow."""
+        is_suspect = is_reported or self.state is not State.CLEAN
+        return is_suspect or self.slow_reviews + max(excess, 0) >= _FAULT_LIMIT
 
 
 class Damping:
     def __init__(self, fleet: Fleet) -> None:
         self._timeout_s = fleet.link_timeout_s
         self._tolerated_s = tolerated_delay_s(fleet)
+        self._smallest_group = fleet.min_participants
         self._records: dict[str, _Record] = {}
-        self._compare_at = -math.inf
+        self._found_slow: list[str] = []  # Since the last review.
+        self.compare_at = -math.inf
+        self.usual_s = 0.0  # The median delay of this robot's links.
 
     @property
     def damped(self) -> dict[str, Fault]:
         records = sorted(self._records.items())
         return {name: one.fault for name, one in records if one.state is State.DAMPED}
+
+    @property
+    def slow(self) -> list[str]:
+        """The neighbours whose links were slow when last measured."""
+        return sorted(name for name, record in self._records.items() if record.slow_reviews)
+
+    def lately_linked(self, now: float) -> list[str]:
+        since = now - _FORGIVEN_AFTER * self._timeout_s
+        return [name for name, record in self._records.items() if record.linked_at > since]
 
     def admit(self, name: str, is_reported: bool) -> bool:
         """Say whether a new link may go into the sums at once.
@@ -95,30 +109,64 @@ class Damping:
             self._damp(record, Fault.REPORTED)
         return record.state is not State.DAMPED
 
+    def compare_delays(
+        self, links: Mapping[str, Link], reported_s: Mapping[str, float], now: float
+    ) -> None:
+        """Call this at `compare_at`, with what each robot reports as its own `usual_s`.
+
+        Each end times only what it sends, so a robot that is hardly heard knows that best itself.
+        """
+        self.compare_at = now + self._timeout_s
+        records = {name: self._records.setdefault(name, _Record()) for name in links}
+        taken = {name: link.health.take_delays() for name, link in links.items()}
+        fresh = {name: delays for name, delays in taken.items() if delays}
+        self.usual_s = median_low([one.mean_s for one in fresh.values()] or [self.usual_s])
+        for name, (delay_s, _) in fresh.items():
+            records[name].delay_s = (delay_s + (records[name].delay_s or delay_s)) / 2
+        for name, (delay_s, messages) in fresh.items():
+            record = records[name]
+            others = (one.delay_s for one in records.values() if one is not record)
+            known = [one for one in others if one is not None]
+            # A liar among the others moves their median by one place at most.
+            limit_s = _SLOWER * median_high(known) if len(known) > 1 else math.inf
+            excess_s = max(delay_s, reported_s.get(name, 0.0)) - limit_s
+            # Where sums are rare, a few late ones hold nothing up.
+            is_costly = excess_s * messages > _SHARE_OF_TIME * self._timeout_s
+            if delay_s > limit_s and excess_s > self._tolerated_s and is_costly:
+                record.slow_reviews += 1
+                self._found_slow.append(name)
+            else:
+                record.slow_reviews = 0
+
     def review(
         self,
         links: Mapping[str, Link],
         reported: Collection[str],
+        reported_slow: Collection[str],
         needed: Collection[str],
         now: float,
     ) -> None:
-        """One fault is enough for a robot that is `reported`. None is for one that is `needed`."""
+        """One fault is enough for a robot that is `reported`. None is for one that is `needed`.
+
+        Slowness counts only where others find it too. A slow link between two sites is the fleet's
+        own pace, and so are as many slow robots as could agree among themselves.
+        """
         records = {name: self._records.setdefault(name, _Record()) for name in links}
         penalties = {name: link.health.take_penalty() for name, link in links.items()}
         for name, record in records.items():
-            record.penalty += penalties[name]
-        slow = self._find_slow(links, now) if now >= self._compare_at else ()
+            record.penalty, record.linked_at = record.penalty + penalties[name], now
+        slow, self._found_slow = set(self._found_slow).intersection(reported_slow), []
+        if len(reported_slow) >= self._smallest_group:
+            slow.clear()
         for name, record in records.items():
-            link = links[name]
-            usual = median_high(
-                [one.penalty for one in records.values() if one is not record] or [0]
-            )
+            link, others = links[name], [one for one in records.values() if one is not record]
+            excess = record.penalty - median_high([one.penalty for one in others] or [0])
             fault = None
             if now < link.twin_until:
                 fault = Fault.TWIN
-            elif record.flaps(penalties[name] > 0, usual, name in reported):
+            elif record.flaps(penalties[name] > 0, excess, name in reported):
                 fault = Fault.FLAPS
-            elif name in slow and record.is_too_slow(name in reported):
+            elif name in slow and record.is_too_slow(excess, name in reported):
                 fault = Fault.SLOW
             if fault or penalties[name] or now >= link.live_until:
                 record.steady_since = math.inf
@@ -127,21 +175,6 @@ class Damping:
             self._advance(record, fault, name in needed, now)
         for name in list(self._records)[: max(0, len(self._records) - 2 * MAX_ROBOTS)]:
             del self._records[name]
-
-    def _find_slow(self, links: Mapping[str, Link], now: float) -> list[str]:
-        self._compare_at = now + self._timeout_s
-        taken = {name: link.health.take_delay() for name, link in links.items()}
-        fresh = {name: delay_s for name, delay_s in taken.items() if delay_s is not None}
-        for name, delay_s in fresh.items():
-            self._records[name].delay_s = delay_s
-        for name, delay_s in fresh.items():
-            others = (self._records[other].delay_s for other in links if other != name)
-            known = [one for one in others if one is not None]
-            # A liar among the others moves their median by one place at most.
-            limit_s = _SLOWER * median_high(known) if len(known) > 1 else math.inf
-            record, is_slow = self._records[name], delay_s > max(limit_s, self._tolerated_s)
-            record.slow_reviews = record.slow_reviews + 1 if is_slow else 0
-        return [name for name in fresh if self._records[name].slow_reviews]
 
     def _advance(self, record: _Record, fault: Fault | None, is_needed: bool, now: float) -> None:
         steady_for = (now - record.steady_since) / self._timeout_s

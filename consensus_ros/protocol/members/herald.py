@@ -15,7 +15,7 @@ FORGOTTEN_AFTER = 3.5  # Intervals of silence.
 _CROWD = 25  # Robots that may all send at the shortest interval.
 # In shortest intervals: the pauses before news, and before each repeat of it.
 _NEWS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
-_MOST_DAMPED = 4
+_MOST_NAMED = 3  # So that all notes fit the message.
 
 
 def interval_s(fleet: Fleet, robots: int = 1) -> float:
@@ -31,7 +31,7 @@ class Herald:
         self._own, self._report = endpoint, report
         self._shortest_s = interval_s(endpoint.fleet)
         self._settings = setting_digests(endpoint.fleet)
-        self._damped = ""
+        self._health: dict[str, str] = {}
         self._asks = b""
         self._number = 0
         self._sent_at = self._promised_at = self.due_at = -math.inf
@@ -44,11 +44,12 @@ class Herald:
             self._asks = asks
             self.hurry()
 
-    def report_damped(self, robots: Sequence[str]) -> None:
-        damped = b"".join(map(tag, robots[:_MOST_DAMPED])).hex()
-        if damped != self._damped:
-            self._damped = damped
+    def report_health(self, damped: Sequence[str], slow: Sequence[str], delay_s: float) -> None:
+        """Tell of sick neighbours, and of the median delay of this robot's own links."""
+        named = {"damped": _tags(damped), "slow": _tags(slow)}
+        if named["damped"] != self._health.get("damped", ""):
             self.hurry()
+        self._health = {**named, "delay": f"{delay_s:.4f}" if delay_s else ""}
 
     def hurry(self) -> None:
         self._news = list(_NEWS)
@@ -91,10 +92,14 @@ class Herald:
     def _notes(self, report: Report, now: float) -> str:
         """As `Beacon.note` reads them."""
         notes = {
-            "damped": self._damped,
+            **self._health,
             "age": "" if report.result_at is None else f"{now - report.result_at:.1f}",
             "overdue": report.overdue.value,
             "inputs": "refused" if report.refuses_inputs else "",
             "release": __version__,
         }
         return "".join(f" {key}={text}" for key, text in notes.items() if text)
+
+
+def _tags(robots: Sequence[str]) -> str:
+    return b"".join(map(tag, robots[:_MOST_NAMED])).hex()

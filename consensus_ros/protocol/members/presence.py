@@ -137,7 +137,7 @@ class Presence:
     def remarks(self, agreed: bool, now: float) -> list[str]:
         """What to add to the robot's status."""
         remarks = [] if agreed else self._refusal_lines(now)
-        remarks += self._damping_lines()
+        remarks += self._damping_lines(now)
         if now >= self._cuts_since:
             remarks.append(self._cut_line())
         return remarks
@@ -167,24 +167,36 @@ class Presence:
                 self._courier.expect(beacon.revocations)
 
     def _damp(self, now: float) -> dict[str, Fault]:
-        fleet, heard = self._fleet, self.census.heard
-        self._reports = self.census.reports_of_damping()
-        others = {name for name, one in heard.items() if one.ready} - self.damping.damped.keys()
+        fleet, census, damping, around = self._fleet, self.census, self.damping, self._around(now)
+        self._reports = census.reports("damped", around)
+        if now >= damping.compare_at:
+            damping.compare_delays(self._links, census.reported_delays(), now)
+        others = {name for name, one in census.heard.items() if one.ready} - damping.damped.keys()
         fewest = max(fleet.min_neighbors, fleet.min_participants - 1)
         # Slow results are better than none, or than those of two halves.
         needed = [peer for peer in self._links if len(others) - (peer in others) < fewest]
-        self.damping.review(self._links, self._reports, [*needed, *self.linker.reach.cuts], now)
-        damped = self.damping.damped
-        seen = [name for name in damped if name in heard and damped[name] is not Fault.REPORTED]
-        self._herald.report_damped(seen)
-        for line in self._damping_lines():
+        needed += self.linker.reach.cuts
+        damping.review(self._links, self._reports, census.reports("slow", around), needed, now)
+        damped = damping.damped
+        self._herald.report_health(
+            [name for name in damped if name in around and damped[name] is not Fault.REPORTED],
+            [name for name in damping.slow if name in around],
+            damping.usual_s,
+        )
+        for line in self._damping_lines(now):
             self._bulletin.notice(line, now)
         return damped
 
-    def _damping_lines(self) -> list[str]:
-        own, heard = self._own.robot, self.census.heard
+    def _around(self, now: float) -> set[str]:
+        """A sick robot's beacons may be too rare for it to count as heard."""
+        return self.census.heard.keys() | self.damping.lately_linked(now)
+
+    def _damping_lines(self, now: float) -> list[str]:
+        own, damped = self._own.robot, self.damping.damped
+        if not (damped or self._reports):
+            return []
         faults = {name: Fault.REPORTED for name in self._reports if name not in self._links}
-        faults |= {name: fault for name, fault in self.damping.damped.items() if name in heard}
+        faults |= {name: damped[name] for name in damped.keys() & self._around(now)}
         faults.pop(own, None)
         members = self.linker.graph
         lines = [

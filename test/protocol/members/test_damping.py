@@ -6,6 +6,8 @@ import pytest
 from auto_support import auto_world, groups_of
 
 from consensus_ros.protocol.base.broadcasts import tag
+from consensus_ros.protocol.base.messages import Hello, ends
+from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
 from consensus_ros.protocol.members import census, damping
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
@@ -86,7 +88,8 @@ def test_the_rest_are_back_at_their_rate_and_take_a_cured_robot_back(name, size)
     results_in(world, 10)
     for _ in range(2):
         assert results_in(world, 5) >= 0.8 * healthy
-        assert all(f"leaving out {SICK}" in world.reports()[one].detail for one in well(world))
+        for robot in well(world):
+            assert f"leaving out {SICK}" in world.reports()[robot].detail
     assert {peer for robot, peer in damped_links(world) if robot != SICK} == {SICK}
 
     sickness.cure()
@@ -113,7 +116,8 @@ def test_one_restart_or_one_outage_is_no_sickness():
     world = busy_world()
     world.kill(SICK)
     world.start(SICK)
-    results_in(world, 3)
+    assert timeouts_until_back(world) == 1 and not damped_links(world)
+    results_in(world, 11)
     world.network.cuts = {("r0", robot) for robot in world.fleet.robots}
     results_in(world, 2)
     world.network.cuts.clear()
@@ -150,14 +154,18 @@ def test_a_liar_cannot_push_a_robot_out_even_with_a_robot_whose_link_to_it_is_ba
 
 
 def test_the_checker_catches_robots_that_believe_a_liar(monkeypatch):
-    def believe_one(self):
+    def believe_one(self, key, others):
         beacons = [one.beacon for one in self.heard.values()]
-        return {name: ["x"] for name in self.heard if any(one.has_damped(name) for one in beacons)}
+        return {
+            name: ["x"]
+            for name in self.heard
+            if any(tag(name) in one.named(key) for one in beacons)
+        }
 
     monkeypatch.setattr(SumCheat, "moves", property(lambda cheat: [cheat.slander] * 3))
     fleet = auto_world(4, on=()).fleet
     assert run_cheat(fleet, plaintext=True).agreed
-    monkeypatch.setattr(census.Census, "reports_of_damping", believe_one)
+    monkeypatch.setattr(census.Census, "reports", believe_one)
     monkeypatch.setattr(damping._Record, "flaps", lambda *arguments: arguments[-1])
     with pytest.raises(Violation, match=r"has damped honest|leaves out a robot with working links"):
         run_cheat(fleet, plaintext=True)
@@ -169,3 +177,83 @@ def test_the_fault_schedules_catch_a_robot_that_is_never_taken_back(monkeypatch)
     outcomes = (run_chaos(fleet, seed=seed, plaintext=True) for seed in range(40))
     stuck = next(one for one in outcomes if not one.agreed)
     assert any("leaving out" in one.detail for one in stuck.reports.values())
+
+
+def slow_down(world, is_slow, seconds):
+    delays = world.network.delays
+    world.network.delays = lambda packet, rng: [
+        one + seconds * is_slow(*ends(packet)) for one in delays(packet, rng)
+    ]
+
+
+@pytest.mark.parametrize("out_of_range", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_slow_links_between_two_sites_do_not_split_the_fleet(out_of_range):
+    world, near = busy_world(8), {"r0", "r1", "r2", "r3", "r4"}
+    if out_of_range:
+        apart = {(one, other) for one in near for other in ("r5", "r6", "r7")}
+        apart -= {("r0", "r5"), ("r1", "r6")}
+        world.network.out_of_range = frozenset(apart | {pair[::-1] for pair in apart})
+    slow_down(world, lambda one, other: (one in near) != (other in near), 0.05)
+    results_in(world, 10)
+    assert not damped_links(world) and groups_of(world) == {tuple(world.fleet.robots)}
+
+
+def test_robots_that_are_damped_together_still_agree_among_themselves(monkeypatch):
+    world, far = busy_world(7), ("r4", "r5", "r6")
+    for robot in ("r0", "r1", "r2", "r3"):
+        damper = world.agents[robot].presence.damping
+        for peer in far:
+            damper.admit(peer, is_reported=True)
+    monkeypatch.setattr(damping.Damping, "_advance", lambda *_: None)
+    results_in(world, 2)
+    world.rejoin("r5")
+    results_in(world, 3)
+    assert groups_of(world) == {("r0", "r1", "r2", "r3"), far}
+
+
+@pytest.mark.long
+def test_rare_sums_on_a_radio_that_is_bad_for_all_put_nobody_out():
+    world, sizes = busy_world(), set()
+    world.network.loss = 0.4
+    world.on_result = lambda _, result: sizes.add(result.participants)
+    for _ in range(100):
+        for robot in world.fleet.robots:
+            world.set_input(robot, (world.now,))
+        world.run_for(2)
+    assert sizes == {5}
+
+
+def test_a_liars_many_processes_do_not_make_room_for_a_replayed_beacon(monkeypatch):
+    monkeypatch.setattr(census, "_MOST_HEARD", 10)
+    world = auto_world(5)
+    world.run_for(3)
+    old, *_ = (one for one in world.beacons if one.sender == SICK)
+    listener = world.agents["r1"].presence.census
+    lie = [one for one in world.beacons if one.sender == "r0"][-1]
+    for number in range(30):
+        listener.take(lie._replace(boot=bytes([number]) * 16), None, world.now)
+    with pytest.raises(Refusal, match="replayed"):
+        listener.take(old, None, world.now)
+
+
+def test_replayed_hellos_do_not_keep_a_robot_from_renewing_its_sessions():
+    world, old = auto_world(5, on=()), {}
+    world.watcher = Watcher()
+    world.watcher.sent = lambda one: isinstance(one, Hello) and old.setdefault(ends(one), one)
+    for robot in world.fleet.robots:
+        world.start(robot)
+    world.run_for(5)
+
+    def replay():
+        for way, hello in list(old.items()) * 5:
+            if SICK in way:
+                world.deliver(hello, *way)
+        world.at(world.now + 0.0501, replay)
+
+    replay()
+    world.run_for(0.2)
+    world.agents[SICK]._membership.advance(COUNTER_LIMIT, world.now)
+    world.agents[SICK]._enter(world.now)
+    world.wake(SICK)
+    world.run_for(1)
+    assert all(link.session for link in world.agents[SICK].links.values())
