@@ -57,7 +57,7 @@ def test_check_suggests_direct_where_the_exchange_would_struggle(tmp_path, setti
     done = cli("check", fleet_file(tmp_path, settings))
     assert ("Try `protocol: direct`" in done.stdout) == suggests
     if "direct" in settings:
-        assert "2 hops" in done.stdout and "27 pieces" in done.stdout
+        assert "2 hops" in done.stdout and "33 pieces" in done.stdout
         assert "resent whole" not in done.stdout and "Rounds" not in done.stdout
 
 

@@ -205,7 +205,7 @@ def test_a_newcomer_is_not_handed_a_total_from_before_it_came():
     assert world.watcher.heard["r0"][-1].restarted == ()
 
 
-@pytest.mark.parametrize("dimension", [1, 3000])
+@pytest.mark.parametrize("dimension", [1, 2400])
 def test_a_total_is_handed_over_a_new_session(dimension):
     world = agreed_world(dimension=dimension)
     leaf = strand_a_leaf(world, 40)

@@ -107,6 +107,6 @@ def test_a_trial_is_as_long_as_the_longest_piece_and_fits_a_frame(length):
     name, robots = "f" * length, [letter * length for letter in "abc"]
     envelope = Envelope(1, name, *robots[:2], bytes(16), 0, 0, True, 0, 0)
     trial = sample_trial(make_fleet(fleet=name, robots=robots, protocol="direct"))
-    longest = len(codec.encode(Piece("", "", 1, 7, bytes(1280))))
+    longest = len(codec.encode(Piece("", "", 1, 7, bytes(1080))))
     surplus = len(codec.encode(trial._replace(envelope=envelope, signature=bytes(64)))) - longest
     assert -4 <= surplus <= 16
