@@ -46,6 +46,14 @@ class _Published(NamedTuple):
     chain: bytes
     after: int
     boots: frozenset[bytes]
+    last_chain: "_ChainEnd"
+
+
+class _ChainEnd(NamedTuple):
+    """The last total before one that named a restart."""
+
+    epoch: int = 0
+    boots: frozenset[bytes] = frozenset()
 
 
 class Ledger:
@@ -53,6 +61,7 @@ class Ledger:
 
     Under `wait_for: all`, neighbours compare a *chain*: a digest of all totals since the last that
     named a restart. A fork then shows however late they compare, and whichever digests are lost.
+    A liar can end a chain with a flag of its own, so the end of each must be compared.
 
     The robot has `lost_track` if it may have taken other steps than the rest of the fleet.
     """
@@ -61,6 +70,7 @@ class Ledger:
         self._drops, self._robot = fleet.drops, robot
         self._steps = fleet.wait_for == "all"
         self._chain = b""
+        self._last_chain = self._chain_end = _ChainEnd()
         self.lost_track = False
         self._layout = layout
         self._bulletin = bulletin
@@ -76,6 +86,7 @@ class Ledger:
     def forget(self) -> None:
         """Epochs are numbered from zero again."""
         self.holds, self.lost_track = Holds(), True
+        self._last_chain = self._chain_end = _ChainEnd()
         self._history.clear()
         self._stakes.clear()
 
@@ -115,7 +126,11 @@ class Ledger:
         digest = self.holds.digest
         earlier = self._chain if self._steps and not restarted else b""
         self._chain = hashlib.sha256(earlier + digest).digest()[:DIGEST_BYTES]
-        _remember(self._history, epoch, _Published(digest, self._chain, stake.after, stake.boots))
+        if self._steps and restarted:
+            self._last_chain = self._chain_end
+        self._chain_end = _ChainEnd(epoch, stake.boots)
+        record = _Published(digest, self._chain, stake.after, stake.boots, self._last_chain)
+        _remember(self._history, epoch, record)
         result = Result(
             value=whole.value,
             epoch=epoch,
@@ -164,6 +179,9 @@ class Ledger:
             neighbor.link.disputed = False
             if theirs.digest != (ours.chain if neighbor.chains_digests else ours.digest):
                 self.dispute(neighbor, now)
+            elif neighbor.chains_digests and neighbor.session.peer_boot in ours.last_chain.boots:
+                self.lost_track |= neighbor.compared_epoch < ours.last_chain.epoch
+            neighbor.compared_epoch = theirs.epoch
 
     def dispute(self, neighbor: Neighbor, now: float) -> None:
         link = neighbor.link

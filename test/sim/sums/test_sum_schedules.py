@@ -150,3 +150,26 @@ def test_the_explorer_finds_a_missing_handover(monkeypatch):
     monkeypatch.setattr(attempt, "make_view", lambda plan, *_: plan.digest[:16])
     with pytest.raises(Violation, match="skipped a sum"):
         Explorer("steps").explore(4, 0)
+
+
+@pytest.mark.parametrize("later_steps", [70, 300])
+def test_a_liar_cannot_bury_a_fork_under_its_own_restart_flag(later_steps):
+    world, cheat = cheated(3, wait_for="all", link_timeout=30)
+    for way in (("r0", "r1"), ("r1", "r0")):
+        world.network.filters[way] = lambda packet: isinstance(packet, Piece)
+    flagged, liar = set(), world.agents["r2"]
+    liar.method.ledger.announce = liar.method.ledger.compare = lambda *_: None
+    world.on_result = lambda robot, result: flagged.update(result.restarted)
+    for step in range(41 + later_steps):
+        cheat._frame_lies.clear()
+        if step == 40:
+            cheat.tell_two_sums()
+        if step == 41:
+            liar.note_gap()
+        give(world, step)
+        world.run_for(0.025)
+    world.network.filters.clear()
+    world.run_for(20)
+    give(world, 1)
+    world.run_for(1)
+    assert flagged == {"r0", "r1", "r2"}
