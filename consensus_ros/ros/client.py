@@ -30,6 +30,7 @@ _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
 # Simulated time repeats itself, so each client shifts its stamps by a random part of this.
 _SHIFT_NS = 50_000_000
 _KEPT_STAMPS = 1 << 16
+_PROGRAM = uuid.uuid4().hex[:8]  # Tells the node which clients have ended together.
 _DISCOVERY_S = 3.0  # For the rest of a node's topics, once one is heard.
 _UNDER_WAY_S = 0.5  # A result that lacks an input this young may only have crossed it.
 _AFTER_A_TIMEOUT = (
@@ -63,7 +64,7 @@ class ConsensusClient:
         self._heard_at = -math.inf
         self._input: Vector | None = None
         self._input_ns = 0
-        self._origin = Origin(uuid.uuid4().hex[:16], -1, 0)  # Of the input.
+        self._origin = Origin(f"{_PROGRAM}_{uuid.uuid4().hex[:16]}", -1, 0)  # Of the input.
         self._refusal = ""  # Why no result will hold the input.
         self._has_timed_out = False  # The last wait for the input has.
         self._input_at = self._sent_at = 0.0

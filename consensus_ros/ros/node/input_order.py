@@ -23,6 +23,11 @@ class Label(NamedTuple):
     number: int = 0
 
 
+def program_of(client: str) -> str:
+    """The clients of one process begin alike, up to an underscore."""
+    return client.partition("_")[0]
+
+
 class Order(Enum):
     REPEAT = auto()
     NEXT = auto()
@@ -57,6 +62,10 @@ class InputOrder:
         """The input is in a result, or will be in none."""
         if str(label.stamp) in self.open_until:
             self.open_until[str(label.stamp)] = now + self.echo_s
+
+    def can_reopen(self, label: Label) -> bool:
+        """A client's number counts as a repeat once a later one has come."""
+        return not label.client or self.last_numbers.get(label.client) == label.number
 
     def reopen(self, label: Label) -> None:
         """The input may come again."""

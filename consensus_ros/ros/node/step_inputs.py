@@ -15,7 +15,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.report import Dropped, Fate, Result
-from consensus_ros.ros.node.input_order import InputOrder, Label, Order
+from consensus_ros.ros.node.input_order import InputOrder, Label, Order, program_of
 from consensus_ros.ros.node.inputs import Arrival, Inputs
 from consensus_ros.ros.node.live_input import Reading
 
@@ -46,11 +46,14 @@ class StepInputs(Inputs):
     def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
         name, origin = arrival.part, arrival.origin
         label = Label(name, arrival.stamp, *(origin[:2] if origin else ()))
+        last_client = self._orders[name].last_client
         order = self._orders[name].take(label, now)
         if order is Order.REPEAT:
             return
+        if last_client and last_client != label.client:
+            self._refuse_what_is_left(last_client, label.client, now)
         if origin and origin.after > self._last_epoch:
-            self._follow_another_node(origin.after, agent)
+            self._follow_another_node(origin.after, agent, now)
         reading = self._check(arrival._replace(age_s=0), now)
         if arrival.is_sample:
             # A driver's messages belong to no step in particular, so they leave no gap.
@@ -121,14 +124,27 @@ class StepInputs(Inputs):
         self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
         self._last_epoch = note.get("last_epoch", 0)
 
-    def _follow_another_node(self, epoch: int, agent: Agent | None) -> None:
+    def _follow_another_node(self, epoch: int, agent: Agent | None, now: float) -> None:
         """An earlier or a second node has served this robot, and may have summed what waits."""
         self._last_epoch, self._has_gap = epoch, True
         for waiting in (self._unspent, *self._queues.values()):
             while waiting:
-                self._reopen(waiting.popleft().labels)
+                self._give_back(waiting.popleft().labels, now)
         if agent:
             agent.follow_result(epoch)
+
+    def _refuse_what_is_left(self, old_client: str, new_client: str, now: float) -> None:
+        """A client that has been replaced may have left half a step, as may its whole program."""
+        program = program_of(old_client)
+
+        def is_left(label: Label) -> bool:
+            has_ended = program_of(label.client) == program != program_of(new_client)
+            return has_ended or label.client == old_client
+
+        for queue in self._queues.values():
+            for reading in [one for one in queue if any(map(is_left, one.labels))]:
+                queue.remove(reading)
+                self._refuse(reading.labels, "its program has restarted", now)
 
     def _complete(self, name: str, reading: Reading, now: float) -> list[Reading]:
         """The readings of the step that this one completes, if it does."""
@@ -169,11 +185,17 @@ class StepInputs(Inputs):
     def _drop(self, step: Reading, fate: Fate, now: float) -> None:
         if fate is Fate.RETURNED:
             self._warning = f"dropping the inputs that wait, since {_WHY[fate]}"
-            self._reopen(step.labels)
+            self._give_back(step.labels, now)
         else:
             self._refuse(step.labels, _WHY[fate], now)
             if fate is Fate.LOST and not self._unspent:
                 self._lost = step.values
+
+    def _give_back(self, labels: Sequence[Label], now: float) -> None:
+        if all(self._orders[label.part].can_reopen(label) for label in labels):
+            self._reopen(labels)
+        else:
+            self._refuse(labels, _WHY[Fate.RETURNED], now)
 
     def _refuse(self, labels: Sequence[Label], cause: str, now: float) -> None:
         self._close(labels, now)

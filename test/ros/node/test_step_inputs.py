@@ -1,6 +1,7 @@
 """Which messages make a robot's steps, and where they leave a gap."""
 
 import json
+from itertools import permutations
 
 import pytest
 from input_support import GOOD, Feed
@@ -178,3 +179,42 @@ def test_all_that_waits_survives_a_new_process_image():
 def test_a_frame_id_gives_back_what_was_written(origin, age_s):
     assert read_input(write_input(origin, age_s)) == (origin, age_s or 0)
     assert write_input(None, 1.5) == "age=1.500" and read_input("base_link") == (None, 0)
+
+
+def offer_part(feed, name, client, number, stamp):
+    return feed.take(name, GOOD[name], stamp, origin=Origin(f"{client}{name}", number, 0))
+
+
+@pytest.mark.parametrize("order", permutations(GOOD))
+def test_half_a_step_of_a_program_that_has_died_is_in_no_step_of_the_next(order):
+    feed = yard()
+    for name in GOOD:
+        offer_part(feed, name, "first_", 0, 1)
+    offer_part(feed, "battery", "first_", 1, 2)
+    for number in range(2):
+        step = [offer_part(feed, name, "second_", number, 3 + number) for name in order][-1]
+        assert feed.inputs.stamps(step.tag) == [3 + number] * 3
+    assert gaps(feed) == [False, True, False] and feed.refused() == [("battery", 2)]
+
+
+def test_one_of_several_programs_restarts_and_the_inputs_of_the_others_stay():
+    feed = yard()
+    for number, names in enumerate((GOOD, ["battery", "dock"])):
+        for name in names:
+            offer_part(feed, name, f"{name}_", number, 1 + number)
+    offer_part(feed, "dock", "restarted_", 0, 3)
+    assert feed.inputs.stamps(offer_part(feed, "load", "load_", 1, 2).tag) == [2, 3, 2]
+    assert feed.refused() == [("dock", 2)]
+
+
+@pytest.mark.parametrize("by_the_agent", [False, True])
+def test_every_input_that_is_returned_may_come_again_or_is_refused(by_the_agent):
+    feed = scalar()
+    given = [offer(feed, number) for number in range(3)]
+    if by_the_agent:
+        for one in given:
+            feed.inputs.note_dropped(Dropped(one.tag, Fate.RETURNED), 0)
+    else:
+        offer(feed, 3, after=9)
+    refused = [stamp - 1000 for _, stamp in feed.refused()]
+    assert refused + [number for number in range(3) if offer(feed, number)] == [0, 1, 2]
