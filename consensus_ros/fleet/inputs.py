@@ -9,7 +9,7 @@ from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
 from consensus_ros.fleet.reading.attendance import check_names, names_in
-from consensus_ros.fleet.reading.columns import NAME_HEADINGS, names_first
+from consensus_ros.fleet.reading.columns import NAME_HEADINGS, counts, names_first
 from consensus_ros.fleet.reading.headings import arrange_table, arrange_vector
 from consensus_ros.fleet.reading.numerals import (
     BadNumber,
@@ -17,15 +17,19 @@ from consensus_ros.fleet.reading.numerals import (
     looks_numeric,
     parse_number,
 )
+from consensus_ros.fleet.reading.order import warn_if_out_of_order
 from consensus_ros.fleet.reading.permissions import warn_if_readable
+from consensus_ros.fleet.reading.remarks import without_remarks
 from consensus_ros.fleet.reading.rows import (
+    Line,
     Row,
+    content,
     room_for_vectors,
     table_rows,
     unbracket,
-    vector_row,
 )
 from consensus_ros.fleet.reading.text import expand, read_text
+from consensus_ros.fleet.reading.vectors import read_vector
 from consensus_ros.fleet.reading.yaml_tree import Fault
 from consensus_ros.fleet.values import (
     bounded,
@@ -38,6 +42,8 @@ from consensus_ros.fleet.values import (
 from consensus_ros.quantities.choices import normalize_choice
 
 Input = tuple[float, ...]
+
+_NO_HEADER = Row(0, [])
 
 
 def check_input(fleet: Fleet, values: object) -> Input:
@@ -74,9 +80,12 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
     path = expand(path)
     with _located(path):
         text = read_text(path, fleet.dimension * (1 + bool(fleet.quantities)))
-        titles, row, delimiter = vector_row(text, fleet.dimension, fleet.labels)
-        if fleet.quantities:
-            row = arrange_vector(fleet, titles, row)
+        titles, row, delimiter = read_vector(text, fleet)
+        header = _NO_HEADER
+        if arranged := arrange_vector(fleet, titles, row):
+            row = arranged
+        elif titles and len(titles[-1].cells) == len(row.cells):
+            header, (row,) = without_remarks(fleet, titles[-1], [row], delimiter)
         joined = delimiter.join(row.cells)
         if fleet.dimension == 1 and "," in joined and looks_numeric(joined):
             raise Fault(
@@ -85,6 +94,7 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
                 row.line,
             )
         values = _parse_row(fleet, row, _decimal_mark([row], delimiter), "the input")
+    warn_if_out_of_order(path, header)
     warn_if_readable(path)
     return values
 
@@ -97,9 +107,10 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
     path = expand(path)
     with _located(path), room_for_vectors(fleet.dimension):
         text = read_text(path, fleet.dimension * (fleet.capacity + 1))
+        lines = content(text, fleet.dimension, fleet.capacity)
         if fleet.admits_any:
-            fleet = attended(fleet, check_names(names_in(text, fleet)))
-        rows, delimiter = _rows_by_robot(fleet, text)
+            fleet = attended(fleet, check_names(names_in(lines, fleet)))
+        header, rows, delimiter = _rows_by_robot(fleet, lines)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {
             robot: _parse_row(fleet, row, mark, f"the input of {robot}")
@@ -107,6 +118,7 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
         }
         if missing := [robot for robot in fleet.robots if robot not in {*inputs, *absent}]:
             raise Fault(f"there is no row for {listed(missing)}. Every robot needs an input.")
+    warn_if_out_of_order(path, header)
     return {robot: inputs[robot] for robot in fleet.robots if robot in inputs}
 
 
@@ -117,11 +129,15 @@ def _located(path: Path) -> Iterator[None]:
     except Fault as fault:
         where = f"{path}, line {fault.line}" if fault.line else path
         raise BadInput(f"{where}: {fault}") from None
+    except MemoryError:
+        raise BadInput(f"{path}: there is not enough memory to read a file this large.") from None
 
 
-def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
+def _rows_by_robot(fleet: Fleet, lines: list[Line]) -> tuple[Row, dict[str, Row], str]:
+    """The header of the columns that are read by position, each robot's cells, the delimiter."""
     spellings = {robot.lower(): robot for robot in fleet.robots}
-    rows, delimiter = table_rows(text, spellings)
+    rows, delimiter = table_rows(lines, spellings)
+    header = _NO_HEADER
     found: dict[str, Row] = {}
     arranged = arrange_table(fleet, rows, delimiter) if fleet.quantities else None
     for line, (name, *cells) in arranged or names_first(rows, spellings, fleet.dimension):
@@ -131,19 +147,24 @@ def _rows_by_robot(fleet: Fleet, text: str) -> tuple[dict[str, Row], str]:
             axes = [cell.lower() for cell in cells]
             if set(axes) <= set("xyz") and axes != sorted(axes):
                 raise Fault("columns are read by position. Put them in the order x, y, z.", line)
+            header = Row(line, cells)
         elif robot is None:
             raise Fault(_unknown_robot(fleet, name, first=not found), line)
         elif robot in found:
             who = "the robot" if robot.lower() in fleet.labels else robot
             raise Fault(f"{who} is repeated, first on line {found[robot].line}. Keep one.", line)
         else:
-            found[robot] = Row(line, unbracket(cells, delimiter, line))
+            found[robot] = Row(line, cells)
     if not found:
         raise Fault(
             f"no row starts with a robot's name, such as {fleet.robots[0]}. "
             "Each row has a name, then that robot's numbers."
         )
-    return found, delimiter
+    rows = list(found.values())
+    if not arranged:
+        header, rows = without_remarks(fleet, header, rows, delimiter)
+    rows = [Row(line, unbracket(cells, delimiter, line)) for line, cells in rows]
+    return header, dict(zip(found, rows, strict=True)), delimiter
 
 
 def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
@@ -151,9 +172,7 @@ def _is_heading(name: str, cells: list[str], is_robot: bool) -> bool:
     has_numbers = any(looks_numeric(cell.strip("[]()")) for cell in cells)
     if is_robot:
         return name.lower() in NAME_HEADINGS and bool(cells) and all(map(str.isidentifier, cells))
-    counted = [str(place) for place in range(len(cells) + 1)]
-    numbers_columns = cells in (counted[:-1], counted[1:])
-    return not has_numbers or (name.lower() in ("", *NAME_HEADINGS) and numbers_columns)
+    return not has_numbers or (name.lower() in ("", *NAME_HEADINGS) and counts(cells))
 
 
 def _unknown_robot(fleet: Fleet, name: str, first: bool) -> str:

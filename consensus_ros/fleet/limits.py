@@ -16,6 +16,8 @@ MAX_YAML_DEPTH = 8
 
 # Lines of an input table or file that are neither blank nor comments, unless a vector is longer.
 MAX_ROWS = 10 * MAX_ROBOTS
+# Cells beyond those that the inputs and a header account for. No file of MAX_FILE_BYTES has more.
+MAX_SPARE_CELLS = MAX_FILE_BYTES
 
 # A request is resent whole, so one with more components than this needs a clean link.
 LOSSY_LINK_DIMENSION = 16

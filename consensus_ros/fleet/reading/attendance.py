@@ -8,19 +8,19 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS
 from consensus_ros.fleet.reading.numerals import looks_numeric
-from consensus_ros.fleet.reading.rows import content
+from consensus_ros.fleet.reading.rows import Line
 from consensus_ros.fleet.reading.yaml_tree import Fault
 from consensus_ros.quantities.choices import normalize_choice
 
 _SUMMARIES = ("total", "sum", "mean", "average")
 
 
-def names_in(text: str, fleet: Fleet) -> list[str]:
+def names_in(lines: list[Line], fleet: Fleet) -> list[str]:
     """The first word of each row below the title and the header."""
     names: dict[str, str] = {}
     headings = {*NAME_HEADINGS, *(one.name.lower() for one in fleet.quantities)}
     has_header, doubtful = False, 0
-    for line, row in content(text):
+    for line, row in lines:
         cells = re.findall(r"""[^\s,;|"'\[\]]+""", row)
         words = [cell for cell in cells if not looks_numeric(cell)]
         others = (one for one in words if normalize_choice(one) not in fleet.labels)

@@ -3,12 +3,25 @@
 from collections import Counter
 from collections.abc import Collection
 
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.rows import Row
 from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.quantities.choices import normalize_choice
 
 NAME_HEADINGS = ("robot", "robots", "name", "names", "id", "node", "agent")
-_INDEX_HEADINGS = ("", "index", "idx", "unnamed: 0", "row", "no", "no.", "nr", "id")
+INDEX_HEADINGS = ("", "index", "idx", "unnamed: 0", "row", "no", "no.", "nr", "id")
+
+
+def counts(cells: list[str], starts: Collection[int] = (0, 1)) -> bool:
+    """Whether the cells count up from one of `starts`, as the numbers of rows or columns do."""
+    return any(all(cell == str(at) for at, cell in enumerate(cells, start)) for start in starts)
+
+
+def is_input(fleet: Fleet, cell: str) -> bool:
+    """Whether the cell is a number, a choice, or part of a list in brackets."""
+    is_number = looks_numeric(cell.strip("[] ")) or cell[:1] == "["
+    return is_number or normalize_choice(cell) in fleet.labels
 
 
 def names_first(rows: list[Row], names: Collection[str], dimension: int) -> list[Row]:
@@ -60,14 +73,12 @@ def _is_numbered(rows: list[Row], header: list[str], column: int, dimension: int
     firsts = [row.cells[0] for row in rows]
     if header:
         whole = all(first.removesuffix(".0").isdecimal() for first in firsts)
-        return header[0].lower() in _INDEX_HEADINGS and whole
-    counted = [str(place) for place in range(len(rows) + 1)]
-    counts = firsts in (counted[:-1], counted[1:])
+        return header[0].lower() in INDEX_HEADINGS and whole
     after = max(len(row.cells) for row in rows) - column - 1
     bracketed = rows[0].cells[-1].endswith("]")
-    if counts and column == 1 and (after == dimension or bracketed):
+    if counts(firsts) and column == 1 and (after == dimension or bracketed):
         return True
-    if after or (counts and column > 1):
+    if after or (counts(firsts) and column > 1):
         raise Fault(
             "the first column is ambiguous: it could number the rows, or be part of the inputs. "
             "Add a header, with `index` above row numbers, or put the names first.",

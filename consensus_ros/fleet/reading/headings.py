@@ -4,11 +4,9 @@ import re
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.fleet.reading.columns import NAME_HEADINGS
-from consensus_ros.fleet.reading.numerals import looks_numeric
+from consensus_ros.fleet.reading.columns import NAME_HEADINGS, counts, is_input
 from consensus_ros.fleet.reading.rows import Row, unbracket
 from consensus_ros.fleet.reading.yaml_tree import Fault
-from consensus_ros.quantities.choices import normalize_choice
 
 _UNIT = re.compile(r"\s*\(.*\)$")
 _INDEX = re.compile(r"\[([0-9]+)\]$")
@@ -18,7 +16,7 @@ def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | 
     """Each robot's name and then its cells, or None if the table is to be read by position."""
     robots = {robot.lower() for robot in fleet.robots}
     start = next((at for at, row in enumerate(rows) if _is_data(fleet, row, robots)), len(rows))
-    above = [at for at in range(start) if _names_any(fleet, _headings(rows[at]))]
+    above = [at for at in range(start) if names_quantity(fleet, _headings(rows[at]))]
     if not above:
         for row in rows[:start]:
             _refuse_unread(fleet, row, robots)
@@ -26,13 +24,13 @@ def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | 
     line, headings, rows = rows[above[-1]].line, _headings(rows[above[-1]]), rows[above[-1] + 1 :]
     # R, and a printed pandas frame, leave out the heading of the rows' names or numbers.
     if rows and all(len(row.cells) == len(headings) + 1 for row in rows):
-        firsts, counted = [row.cells[0] for row in rows], list(map(str, range(len(rows) + 1)))
-        has_names = firsts[0].lower() in robots and _names_any(fleet, headings[:1])
-        if has_names or firsts in (counted[:-1], counted[1:]):
+        firsts = [row.cells[0] for row in rows]
+        has_names = firsts[0].lower() in robots and names_quantity(fleet, headings[:1])
+        if has_names or counts(firsts):
             headings = ["", *headings]
     columns = _columns(fleet, headings, line)
-    others = [at for at in range(len(headings)) if at not in {column for column, _ in columns}]
-    names = [at for at in others if any(robots & set(_lower(row)[at : at + 1]) for row in rows)]
+    named = {at for row in rows for at, cell in enumerate(_lower(row)) if cell in robots}
+    names = sorted(named.intersection(range(len(headings))) - {column for column, _ in columns})
     if not names:
         raise Fault("no column has the robots' names. Add one, under the heading robot.", line)
     name = min(names, key=lambda at: headings[at] not in NAME_HEADINGS)
@@ -41,11 +39,11 @@ def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | 
     ]
 
 
-def arrange_vector(fleet: Fleet, titles: list[Row], row: Row) -> Row:
+def arrange_vector(fleet: Fleet, titles: list[Row], row: Row) -> Row | None:
     """The same for an input file, whose header is among its `titles`."""
-    header = next((one for one in reversed(titles) if _names_any(fleet, _headings(one))), None)
+    header = next((one for one in reversed(titles) if names_quantity(fleet, _headings(one))), None)
     if header is None or fleet.dimension == 1 == len(row.cells):
-        return row
+        return None
     columns = _columns(fleet, _headings(header), header.line)
     return Row(row.line, _pick(row, columns, len(header.cells), ","))
 
@@ -58,16 +56,14 @@ def _headings(row: Row) -> list[str]:
     return [_INDEX.sub(r".\1", _UNIT.sub("", cell)) for cell in _lower(row)]
 
 
-def _names_any(fleet: Fleet, headings: list[str]) -> bool:
-    stems = {heading.partition(".")[0] for heading in headings}
+def names_quantity(fleet: Fleet, headings: list[str]) -> bool:
+    """Whether any of the headings, which are in lower case, belongs to a quantity."""
+    stems = {_INDEX.sub("", heading).partition(".")[0] for heading in headings}
     return any(quantity.name.lower() in stems for quantity in fleet.quantities)
 
 
 def _is_data(fleet: Fleet, row: Row, robots: set[str]) -> bool:
-    cells = _lower(row)
-    has_input = any(looks_numeric(cell.strip("[]")) or cell[:1] == "[" for cell in cells)
-    has_choice = not fleet.labels.isdisjoint(map(normalize_choice, cells))
-    return bool(robots & set(cells)) and (has_input or has_choice)
+    return bool(robots & set(_lower(row))) and any(is_input(fleet, cell) for cell in row.cells)
 
 
 def _refuse_unread(fleet: Fleet, row: Row, robots: set[str]) -> None:
@@ -75,7 +71,7 @@ def _refuse_unread(fleet: Fleet, row: Row, robots: set[str]) -> None:
     words = re.findall(r"\w+", " ".join(_lower(row)))
     stems = [*words, *(word.rpartition("_")[0] for word in words)]
     is_swapped = robots & fleet.labels and set(words[1:]) & set(NAME_HEADINGS) and len(words) == 2
-    if is_swapped or (fleet.dimension > 1 and _names_any(fleet, stems)):
+    if is_swapped or (fleet.dimension > 1 and names_quantity(fleet, stems)):
         raise Fault(
             "this may be a header, but its cells are not the quantities' names. Write them as in "
             "target.0, with the rows' delimiter. If this is a title, start it with #.",
@@ -100,7 +96,7 @@ def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, in
             )
         columns += [(places[f"{name}.{at}"], 1) for at in range(quantity.size)]
     for at in set(range(len(headings))) - {column for column, _ in columns}:
-        if _names_any(fleet, headings[at : at + 1]):
+        if names_quantity(fleet, headings[at : at + 1]):
             raise Fault(f"column {at + 1} is repeated, or past the end of its quantity.", line)
     return columns
 

@@ -39,15 +39,28 @@ def read_text(path: Path, numbers: int = 0) -> str:
     """
     megabytes = min(MAX_FILE_BYTES + numbers * BYTES_PER_NUMBER, MAX_INPUT_FILE_BYTES) >> 20
     try:
-        with path.open("rb") as file:
-            data = file.read((megabytes << 20) + 1)
+        data = _read_at_most(path, megabytes << 20)
     except OSError as error:
         raise BadInput(f"{path}: cannot read it: {error.strerror}.") from None
     except ValueError:
         raise BadInput(f"{str(path)!r} is not a usable path.") from None
-    if len(data) > megabytes << 20:
+    if data is None:
         raise BadInput(f"{path}: the file is larger than the limit of {megabytes} MB.")
     return plain_text(data, path)
+
+
+def _read_at_most(path: Path, limit: int) -> bytes | None:
+    """Return None for a longer file. `read(limit)` would allocate the limit for any file."""
+    with path.open("rb") as file:
+        if os.fstat(file.fileno()).st_size > limit:
+            return None
+        # A pipe has no size, and a file may grow.
+        chunks = []
+        while chunk := file.read(MAX_FILE_BYTES):
+            chunks.append(chunk)
+            if (limit := limit - len(chunk)) < 0:
+                return None
+    return b"".join(chunks)
 
 
 def plain_text(data: bytes, path: Path) -> str:
