@@ -3,9 +3,10 @@
 import sys
 
 import pytest
-from ament_index_python.resources import has_resource
 from control_support import SHARE
 from ros_support import TRIO
+
+has_resource = pytest.importorskip("ament_index_python.resources").has_resource
 
 
 @pytest.mark.long

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from consensus_ros.ros.common.geometry import yaw_of
 from consensus_ros.ros.drive.steering import DRIVES, Command, Pose, Steering, advance
 
-points = st.complex_numbers(max_magnitude=100, allow_subnormal=False)
+# Rounded, since the phase of a subnormal number overflows.
+coordinates = st.floats(-70, 70).map(lambda value: round(value, 300))
+points = st.builds(complex, coordinates, coordinates)
 poses = st.builds(Pose, points, st.floats(-math.pi, math.pi))
 seeded = settings(derandomize=True, deadline=None, max_examples=100)
 
