@@ -6,6 +6,8 @@
 #   make test DISTRO=kilted  the same on the Kilted wheels
 #   make test-install        pip and colcon installs from scratch, each running the demo
 #   make test-ubuntu-22.04   the tests without ROS, on that release's libraries; also 24.04
+#   make test-oldest         a short check on the oldest libraries and test tools
+#   make test-arm64          tests without ROS on emulated ARM, and its results against this machine's
 #   make lint, make bench, make clean
 #
 # A sourced ROS installation is used if there is one, and otherwise ROS wheels from PyPI.
@@ -43,8 +45,10 @@ INSTALLED := . $(OUT)/setup.sh &&
 # Not `python -m pytest`, which lets the source folder hide the generated messages.
 PYTEST := $(INSTALLED) python "$$(command -v pytest)"
 SIDE_BY_SIDE = -n $(JOBS) --dist worksteal
+# The pytest of Ubuntu 22.04 predates the `pythonpath` setting.
+WITHOUT_ROS := PYTHONPATH="$(CURDIR):$(CURDIR)/test/support"
 
-.PHONY: demo test test-long test-install lint bench build clean
+.PHONY: demo test test-long test-install test-oldest test-old-tools test-arm64 lint bench build clean
 .DELETE_ON_ERROR:
 
 demo: build
@@ -110,5 +114,38 @@ test-ubuntu-%: requirements/ubuntu-%.txt
 	$(OLD_PYTHON) -m venv .build/ubuntu-$*
 	env -u PYTHONPATH PIP_CONSTRAINT=$< .build/ubuntu-$*/bin/python $(PIP) \
 	  -r requirements/base.txt -r requirements/test.txt
-	PYTHONPATH="$(CURDIR)" .build/ubuntu-$*/bin/python -m pytest $(SIDE_BY_SIDE) \
-	  -m 'not install' $(ARGS)
+	$(WITHOUT_ROS) .build/ubuntu-$*/bin/python -m pytest $(SIDE_BY_SIDE) -m 'not install' $(ARGS)
+
+# Both halves import every test module that they can, and run the property tests.
+PROPERTIES := -m 'hypothesis and not long'
+test-oldest: test-old-tools
+	$(MAKE) test-ubuntu-22.04 ARGS="$(PROPERTIES)"
+
+# The tests that need ROS meet the pytest and hypothesis of Ubuntu 22.04 only on Humble, and here.
+test-old-tools: build $(OUT)/old-tools.done
+	$(INSTALLED) PYTHONPATH="$(CURDIR)/$(OUT)/old-tools:$(CURDIR)/test/support:$$PYTHONPATH" \
+	  python $(OUT)/old-tools/bin/pytest $(PROPERTIES) $(or $(ARGS),test/ros test/launch test/release)
+
+$(OUT)/old-tools.done: requirements/ubuntu-22.04.txt $(OUT)/setup.sh
+	rm -rf $(OUT)/old-tools
+	$(OUT)/venv/bin/python $(PIP) --target $(OUT)/old-tools --no-warn-conflicts -c $< hypothesis pytest
+	@touch $@
+
+# Emulation is slow, so the default is the tests of arithmetic, files and released formats.
+ARM64_TESTS := test/platforms test/quantities test/fleet test/crypto test/release \
+  test/protocol/exchange/test_numbers.py test/protocol/direct/test_rounding.py
+test-arm64: .build/arm64/root.done .build/arm64/native.done
+	$(WITHOUT_ROS) CONSENSUS_TEST_OTHER_PYTHON="$(CURDIR)/.build/arm64/native/bin/python" \
+	  .build/arm64/python -m pytest -n $(JOBS) $(or $(ARGS),$(ARM64_TESTS))
+
+.build/arm64/native.done: requirements/base.txt
+	$(PYTHON) -m venv .build/arm64/native
+	env -u PYTHONPATH .build/arm64/native/bin/python $(PIP) -r $<
+	@touch $@
+
+# Debian has no phe, which is pure Python.
+.build/arm64/root.done: test/platforms/unpack_arm64.sh .build/arm64/native.done
+	$< .build/arm64
+	env -u PYTHONPATH .build/arm64/native/bin/python $(PIP) --no-deps -c requirements/base.txt \
+	  --target .build/arm64/root/usr/lib/python3/dist-packages phe
+	@touch $@
