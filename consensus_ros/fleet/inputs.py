@@ -85,7 +85,7 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
         if arranged := arrange_vector(fleet, titles, row):
             row = arranged
         elif titles and len(titles[-1].cells) == len(row.cells):
-            header, (row,) = without_remarks(fleet, titles[-1], [row], delimiter)
+            header, (row,) = without_remarks(fleet, titles[-1], [row], delimiter, guess=False)
         joined = delimiter.join(row.cells)
         if fleet.dimension == 1 and "," in joined and looks_numeric(joined):
             raise Fault(
@@ -147,7 +147,8 @@ def _rows_by_robot(fleet: Fleet, lines: list[Line]) -> tuple[Row, dict[str, Row]
             axes = [cell.lower() for cell in cells]
             if set(axes) <= set("xyz") and axes != sorted(axes):
                 raise Fault("columns are read by position. Put them in the order x, y, z.", line)
-            header = Row(line, cells)
+            # A row of units may follow the header.
+            header = Row(line, cells) if name or not header.cells or counts(cells) else header
         elif robot is None:
             raise Fault(_unknown_robot(fleet, name, first=not found), line)
         elif robot in found:

@@ -30,7 +30,7 @@ def read(tmp_path_factory):
     path.touch(0o600)
 
     def read(load, text, fleet):
-        path.write_text(text)
+        path.write_text(text, "utf-8")
         try:
             return load(path, plain(fleet) if isinstance(fleet, int) else fleet)
         except BadInput as error:
@@ -59,6 +59,9 @@ def read(tmp_path_factory):
         ",0,1,2\n0,1.5,-2,0.25",
         "0,1,2\n1.5,-2,0.25",
         "w[0],w[1],w[2]\n1.5,-2,0.25",
+        "weight,note\n1.5,new\n-2,\n0.25,2nd try",
+        ",weight,note\n0,1.5,new\n1,-2\n2,0.25,ok",
+        ",0\n0.0,1.5\n1.0,-2\n2.0,0.25",
         "x,y,z,note\n1.5,-2,0.25,by the door",
     ],
 )
@@ -139,6 +142,8 @@ def test_other_matrices(read, text):
         (4, "[[7319, 2, 3], [4]]", "not a number"),
         (3, ",0\npi1,7319\npi2,2\npi3,3", "one robot's numbers"),
         (plain(2, "any"), ",0\nrover1,7319\nrover2,2", "one robot's numbers"),
+        (1, "Battery mass\n7319 kg", "has 2 components"),
+        (2, "Battery masses\n7319 g\n5 kg", "2 rows of 2 cells"),
         (2, "Run 7319\nvalue 5", "does not name each component"),
         (2, "x,7319\nx,5", "does not name each component once"),
         (fleet_with(YARD), ",0\ndock,south\nbattery,7319", "no column for load.0"),
@@ -181,6 +186,7 @@ def test_remarks_beside_vectors_and_votes(read):
     ("text", "cause"),
     [
         ("pi1,7319,g\npi2,5,kg\npi3,7,kg", "remarks, or units"),
+        ("Our battery masses\npi1 7319 g\npi2 5 kg\npi3 7 kg", "remarks, or units"),
         ("pi1 7319 thousand km\npi2 5\npi3 7", "remarks, or units"),
         ("robot,mass,unit\npi1,7319,g\npi2,5,kg\npi3,7,kg", "remarks, or units"),
         ("robot,level,note\npi1,7319,5\npi2,5,new\npi3,7,ok", "line 2: .*Decimal commas"),
@@ -228,6 +234,19 @@ def test_headings_out_of_order_are_read_by_position_with_a_warning(read, fleet, 
     said = [str(one.message) for one in caught if one.category is FleetWarning]
     assert len(said) == 2 * warns
     assert all("line 1: the headings are not in rising order" in one for one in said)
+
+
+@pytest.mark.parametrize("choice", ["Süd", "Su\u0308d", "दक्षिण"])
+def test_an_index_may_stand_beside_a_choice_in_any_script(read, choice):
+    fleet = fleet_with({"battery": {}, "dock": {"kind": "vote", "choices": ["north", choice]}})
+    assert read(load_input, f"dock,{choice}\nbattery,30", fleet) == (30, 1)
+
+
+def test_a_row_of_units_does_not_hide_the_header(read):
+    table = "robot,level,note\n,kg,\npi1,290,new\npi2,-1.5,\npi3,7,2nd floor"
+    assert read(load_inputs, table, 1) == LEVELS
+    with pytest.warns(FleetWarning, match="line 1: .*rising order"):
+        read(load_inputs, "robot,w1,w0\n,m,m\npi1,1,2\npi2,1,2\npi3,1,2", 2)
 
 
 def test_an_index_out_of_order_warns_too(read):

@@ -63,9 +63,10 @@ def test_a_row_of_60_mb_is_refused_without_being_split(tmp_path, gap):
     [
         ("load_inputs", DIMENSION, "a" + ",1.5" * 500_000 + "\n", 30, "far more cells"),
         ("load_inputs", DIMENSION, "#\n\n", 20_000_000, "must name from 1"),
+        ("load_inputs", DIMENSION, "a,1" + ", " * 30_000_000, 1, "has 1 component"),
         ("load_input", 100_000, "1.5 ", 1_800_000, "far more cells"),
     ],
-    ids=["many long rows", "comments", "an input file"],
+    ids=["many long rows", "comments", "empty cells", "an input file"],
 )
 def test_so_is_other_bulk(tmp_path, load, dimension, piece, times, cause):
     assert cause in capped(tmp_path / "file", piece * times, 250, load, dimension)

@@ -10,6 +10,7 @@ from consensus_ros.fleet.reading.columns import INDEX_HEADINGS, NAME_HEADINGS, c
 from consensus_ros.fleet.reading.headings import names_quantity
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.order import place_of
+from consensus_ros.fleet.reading.remarks import without_remarks
 from consensus_ros.fleet.reading.rows import Line, Row, delimiter_of, split
 from consensus_ros.fleet.reading.yaml_tree import Fault
 
@@ -35,6 +36,7 @@ def flatten(fleet: Fleet, title: list[Line], lines: list[Line]) -> tuple[Row | N
         header, rows, lines = rows[0], rows[1:], lines[1:]
     else:
         header = next((Row(at, split(line, delimiter, at)) for at, line in title), Row(0, []))
+    header, rows = without_remarks(fleet, header, rows, delimiter, guess=False)
     width, start = len(rows[0].cells), rows[0].line
     if ragged := next((row for row in rows if len(row.cells) != width or not width), None):
         # Among numbers that stand one to a line, the longer row is at fault.
@@ -54,7 +56,7 @@ def flatten(fleet: Fleet, title: list[Line], lines: list[Line]) -> tuple[Row | N
     has_numbered_columns = width > 1 and len(rows) > 1 and counts(rows[0].cells, (0,))
     is_saved = all(_SAVED_INTEGERS.fullmatch(line) for _, line in lines)
     if has_index or (is_numbered and len(rows) * (width - 1) == fleet.dimension):
-        if len(rows) > 1 and not counts(firsts):
+        if len(rows) > 1 and not counts([one.removesuffix(".0") for one in firsts]):
             raise Fault("the index does not count the rows in order. Sort by it.", start)
         if could_be_single and not has_index:
             raise Fault(

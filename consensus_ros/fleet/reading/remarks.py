@@ -15,22 +15,26 @@ _MISSING = ("na", "n/a", "null", "none", "nil", "missing", "true", "false")
 
 
 def without_remarks(
-    fleet: Fleet, header: Row, rows: list[Row], delimiter: str
+    fleet: Fleet, header: Row, rows: list[Row], delimiter: str, guess: bool = True
 ) -> tuple[Row, list[Row]]:
     """Drop the columns that hold text and no input. `header` has no cells if there is none.
 
-    The header and the rows come without the robots' names.
+    The header and the rows come without the robots' names. Without `guess`, only a heading such
+    as `note` marks remarks, since the header may be a title that happens to have as many words.
     """
     # A list in brackets may fill a single cell.
-    needed = 1 if any(cell.startswith("[") for cell in rows[0].cells) else fleet.dimension
+    has_lists = any(cell.startswith("[") for cell in rows[0].cells)
+    needed = fleet.dimension if guess and not has_lists else 1
     if all(len(row.cells) <= needed for row in [header, *rows]):
         return header, rows
     width = len(header.cells) or max(len(row.cells) for row in rows)
     last = width - 1
     dropped = set()
     for at in range(width):
-        cells = [row.cells[at] for row in rows if at < len(row.cells) and row.cells[at]]
         heading = header.cells[at].lower() if header.cells else ""
+        if not (guess or _REMARK_HEADING.fullmatch(heading)):
+            continue
+        cells = [row.cells[at] for row in rows if at < len(row.cells) and row.cells[at]]
         if _are_remarks(fleet, heading, cells, delimiter, rows[0].line):
             dropped.add(at)
             if len(dropped) > width - needed:
@@ -53,8 +57,9 @@ def _are_remarks(fleet: Fleet, heading: str, cells: list[str], delimiter: str, l
     # With choices, any word could be a misspelt one.
     if not is_text or fleet.labels or heading in NAME_HEADINGS:
         return False
-    is_prose = delimiter != " " and any(" " in cell for cell in cells)
-    if _UNIT_HEADING.fullmatch(heading) or not (heading or is_prose):
+    is_prose = any(" " in cell for cell in cells)
+    # Between spaces, the words of any title would pass for headings.
+    if _UNIT_HEADING.fullmatch(heading) or delimiter == " " or not (heading or is_prose):
         raise Fault(
             "a column of words is ambiguous: it could hold remarks, or units that change the "
             "numbers. Give all numbers in one unit, and head a column of remarks with `note`.",

@@ -17,7 +17,7 @@ _NAME_AND_DELIMITER = re.compile(r"""[\s,;"']*(\w+)["']?(?:\s*([,;|])| *(\t)| )"
 _DELIMITER_AND_NAME = re.compile(r"""(?:([,;|])\s?|(\t) ?| )["']?([A-Za-z_]\w*)""")
 PADDING = " \t\"'"
 # Blank lines and comments are passed over in C, since there may be millions.
-_FILLED_LINE = re.compile(r"""^(?![ \t]*#|[ \t"',;]*$).+""", re.MULTILINE)
+_FILLED_LINE = re.compile(r"""^(?![ \t]*#|[ \t"',;]*(?:[ \t]#|$)).+""", re.MULTILINE)
 _GAP = re.compile(r"[^\w.+,;|\t-]+[,;|\t]?[^\w.+,;|\t-]*|[,;|\t][^\w.+,;|\t-]*")
 # A number may bring a decimal comma, an index, and a second tab that aligns it.
 _GAPS_PER_NUMBER = 4
@@ -69,7 +69,7 @@ def split(text: str, delimiter: str, line: int) -> list[str]:
     if delimiter == " ":
         cells = text.split()
     else:
-        text = text.rstrip(delimiter)
+        text = text.rstrip(delimiter + " \t")
         try:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
         except csv.Error:
