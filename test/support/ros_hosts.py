@@ -77,14 +77,15 @@ class Host:
     def drop(self, table, senders, percent=100, only="", frames=False):
         """Lose packets from `senders` that match the rule `only`, until `restore(table)`.
 
-        With `frames` it acts before fragments are joined, as a radio does.
+        With `frames` it acts before fragments are joined, as a radio does. Loopback loses nothing:
+        it carries a host's own topics where the middleware has no shared memory, as on Cyclone.
         """
         addresses = ", ".join(host.address for host in senders)
         chance = f"numgen random mod 100 < {percent}" if percent < 100 else ""
         rules = f"""table ip {table} {{
             chain arriving {{
                 type filter hook prerouting priority {-450 if frames else "raw"};
-                ip saddr {{ {addresses} }} {only} {chance} counter drop
+                iifname != "lo" ip saddr {{ {addresses} }} {only} {chance} counter drop
             }}
         }}"""
         self.run("nft -f -", stdin=rules + "\n")
