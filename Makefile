@@ -108,8 +108,9 @@ $(OUT)/setup.sh: $(OUT)/venv.done Makefile
 	  'export PATH="$(CURDIR)/$(OUT)/install/lib/consensus_ros:$$PATH"' > $@
 
 # Robots take their libraries from apt, so the oldest that they may have are tested too.
-test-ubuntu-22.04: OLD_PYTHON ?= python3.10
-test-ubuntu-24.04: OLD_PYTHON ?= python3.12
+# Under pyenv, an installed Python runs only when it is selected.
+test-ubuntu-22.04: OLD_PYTHON ?= PYENV_VERSION=3.10 python3.10
+test-ubuntu-24.04: OLD_PYTHON ?= PYENV_VERSION=3.12 python3.12
 test-ubuntu-%: requirements/ubuntu-%.txt
 	$(OLD_PYTHON) -m venv .build/ubuntu-$*
 	env -u PYTHONPATH PIP_CONSTRAINT=$< .build/ubuntu-$*/bin/python $(PIP) \
