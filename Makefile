@@ -123,9 +123,11 @@ test-oldest: test-old-tools
 	$(MAKE) test-ubuntu-22.04 ARGS="$(PROPERTIES)"
 
 # The tests that need ROS meet the pytest and hypothesis of Ubuntu 22.04 only on Humble, and here.
+# The newer plugins in the environment would not load in that pytest.
 test-old-tools: build $(OUT)/old-tools.done
 	$(INSTALLED) PYTHONPATH="$(CURDIR)/$(OUT)/old-tools:$(CURDIR)/test/support:$$PYTHONPATH" \
-	  python $(OUT)/old-tools/bin/pytest $(PROPERTIES) $(or $(ARGS),test/ros test/launch test/release)
+	  PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 python $(OUT)/old-tools/bin/pytest \
+	  -p _hypothesis_pytestplugin $(PROPERTIES) $(or $(ARGS),test/ros test/launch test/release)
 
 $(OUT)/old-tools.done: requirements/ubuntu-22.04.txt $(OUT)/setup.sh
 	rm -rf $(OUT)/old-tools
