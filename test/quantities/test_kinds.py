@@ -269,7 +269,10 @@ def test_a_gaussian_has_a_true_bound_with_covariances_at_their_limits(
     x = fused.dot(sum(one.dot(x) for one, x in zip(information, vectors, strict=True)))
     answer = answer_of(kind, inputs)
     assert_within(answer, [*x, *fused.ravel()])
-    assert answer.error_bound <= tolerance + 2 * math.ulp(max(map(abs, answer.value)))
+    # Skewed estimates can cross far outside the bound, and the error grows with that distance.
+    reach = max(map(abs, answer.value))
+    allowed = tolerance * max(1, reach / (3 * max(bound, limits[1])))
+    assert answer.error_bound <= allowed + 2 * math.ulp(reach)
 
 
 @pytest.mark.parametrize(

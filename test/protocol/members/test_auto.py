@@ -86,7 +86,7 @@ def test_a_join_and_a_death_take_little_and_leave_the_links_of_the_rings():
 
 def test_a_corridor_agrees_as_one():
     world = at_rest(14, hears=lambda a, b: b - a <= 2)
-    assert nx.node_connectivity(nx.Graph(links_of(world))) == 2
+    assert nx.node_connectivity(nx.Graph(sorted(links_of(world)))) == 2
 
 
 def two_rooms(doors):
@@ -115,12 +115,12 @@ def test_two_rooms_find_their_one_link_keep_it_and_report_its_ends(monkeypatch):
 
 def test_two_rooms_with_several_links_have_no_cut_robot():
     world = at_rest(20, hears=two_rooms([(0, 10), (0, 11), (1, 10), (2, 12)]))
-    assert nx.is_biconnected(nx.Graph(links_of(world)))
+    assert nx.is_biconnected(nx.Graph(sorted(links_of(world))))
 
 
 def test_the_search_for_two_paths_matches_networkx():
     for seed in range(60):
-        graph = nx.relabel_nodes(nx.gnp_random_graph(9, 0.3, seed), str)
+        graph = nx.relabel_nodes(nx.gnp_random_graph(9, 0.3, seed), dict(enumerate("012345678")))
         graph = graph.subgraph(nx.node_connected_component(graph, "0")).copy()
         lists = {robot: list(graph[robot]) for robot in graph}
         assert set(survey(lists, "0").cuts) == set(nx.articulation_points(graph))
