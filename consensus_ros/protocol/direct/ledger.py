@@ -6,6 +6,7 @@ total's epoch is part of the view that all must share.
 """
 
 import hashlib
+from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,6 +25,8 @@ from consensus_ros.quantities.kind import BadTotal
 from consensus_ros.quantities.scale import WORD
 
 _KEPT = 256  # Digests of past totals, and attempts whose fate is unknown.
+# Steps that a neighbour's digest may lag by. That many fit its queue, so none is dropped there.
+_MOST_UNCOMPARED = 48
 _NO_WORDS: Words = np.empty(0, WORD)
 
 
@@ -82,6 +85,8 @@ class Ledger:
         self._history: dict[int, _Published] = {}
         self._stakes: dict[int, _Stake] = {}
         self._counted: Input | None = None
+        self._recent_steps = deque[int](maxlen=_MOST_UNCOMPARED)  # Their epochs.
+        self._compared: dict[str, int] = {}  # By peer, the last step whose digests have met.
 
     def forget(self) -> None:
         """Epochs are numbered from zero again."""
@@ -89,6 +94,8 @@ class Ledger:
         self._last_chain = self._chain_end = _ChainEnd()
         self._history.clear()
         self._stakes.clear()
+        self._recent_steps.clear()
+        self._compared.clear()
 
     def stake(self, attempt: Attempt, boots: frozenset[bytes], flagged: bool, now: float) -> None:
         # An input's words are not needed again, and a long one is large.
@@ -129,6 +136,8 @@ class Ledger:
         if self._steps and restarted:
             self._last_chain = self._chain_end
         self._chain_end = _ChainEnd(epoch, stake.boots)
+        if self._steps:
+            self._recent_steps.append(epoch)
         record = _Published(digest, self._chain, stake.after, stake.boots, self._last_chain)
         _remember(self._history, epoch, record)
         result = Result(
@@ -180,8 +189,15 @@ class Ledger:
             if theirs.digest != (ours.chain if neighbor.chains_digests else ours.digest):
                 self.dispute(neighbor, now)
             elif neighbor.chains_digests and neighbor.session.peer_boot in ours.last_chain.boots:
-                self.lost_track |= neighbor.compared_epoch < ours.last_chain.epoch
-            neighbor.compared_epoch = theirs.epoch
+                self.lost_track |= self._compared.get(neighbor.link.peer, 0) < ours.last_chain.epoch
+            if self._steps:
+                self._compared[neighbor.link.peer] = theirs.epoch
+
+    def lagging(self, neighbors: Collection[Neighbor]) -> list[str]:
+        """The peers whose digests the next step must wait for, or they could not be compared."""
+        if len(self._recent_steps) < _MOST_UNCOMPARED:
+            return []
+        return [one.link.peer for one in neighbors if one.holds.epoch < self._recent_steps[0]]
 
     def dispute(self, neighbor: Neighbor, now: float) -> None:
         link = neighbor.link

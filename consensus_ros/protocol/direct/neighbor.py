@@ -67,7 +67,6 @@ class Neighbor:
         self.holds = Holds()
         self.trouble = NO_TROUBLE
         self.needs_fine = False
-        self.compared_epoch = 0  # Of the last total whose digests the two have compared.
         self.disputed_epoch = 0  # Of the last total on which it differed from this robot.
 
         self.told_fine = False

@@ -303,6 +303,9 @@ class Summing(Method):
         if self._is_renumbered:
             self._leave_old_inputs_behind(make_view(plan, after, self._is_rounded), now)
             return math.inf
+        if self.ledger.lagging(self._around.members):
+            self._outlook.expect(plan.hops, now)
+            return math.inf
         if self._must_probe:
             noise = Input(self._rng.randbytes(WORD_BYTES * self.layout.input_words), 0)
             attempt = self._attempt(Probe, plan, noise, self.layout.to_words(noise.fixed, None))
@@ -426,6 +429,8 @@ class Summing(Method):
             return list_links(absent, now)
         if self._lacks_input():
             return "this robot's input"
+        if not self.attempt and (peers := self.ledger.lagging(self._around.members)):
+            return f"the digests of earlier steps from {', '.join(peers)}"
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"
         return "the neighbours" if self.atlas.plan else "the robots to agree on their links"

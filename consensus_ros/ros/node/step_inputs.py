@@ -41,6 +41,7 @@ class StepInputs(Inputs):
         self._unspent = deque([Reading(stored, 0, 0, math.inf)] if stored else [])
         self._has_gap = False
         self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
+        self._last_labels: Sequence[Label] = ()  # Of the last step that was taken or refused.
         self._last_epoch = 0  # Of the robot's results, whichever node gave them.
 
     def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
@@ -54,6 +55,10 @@ class StepInputs(Inputs):
             self._refuse_what_is_left(last_client, label.client, now)
         if origin and origin.after > self._last_epoch:
             self._follow_another_node(origin.after, agent, now)
+        if self._has_missed_its_step(label):
+            self._has_gap = True
+            self._refuse([label], "its step took the input of a program that has restarted", now)
+            return
         reading = self._check(arrival._replace(age_s=0), now)
         if arrival.is_sample:
             # A driver's messages belong to no step in particular, so they leave no gap.
@@ -112,6 +117,7 @@ class StepInputs(Inputs):
             "queues": {name: [one.to_note() for one in self._queues[name]] for name in self._names},
             "unspent": [one.to_note() for one in self._unspent],
             "orders": {name: asdict(order) for name, order in self._orders.items()},
+            "last_labels": self._last_labels,
             "last_epoch": self._last_epoch,
         }
 
@@ -122,12 +128,14 @@ class StepInputs(Inputs):
         for name, queue in self._queues.items():
             queue.extend(map(Reading.from_note, note["queues"][name]))
         self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
+        self._last_labels = [Label(*one) for one in note.get("last_labels", ())]
         self._last_epoch = note.get("last_epoch", 0)
 
     def _follow_another_node(self, epoch: int, agent: Agent | None, now: float) -> None:
         """An earlier or a second node has served this robot, and may have summed what waits."""
         self._last_epoch, self._has_gap = epoch, True
-        for waiting in (self._unspent, *self._queues.values()):
+        # An agent reports the steps that it drops. One that it has shared may still be counted.
+        for waiting in (*self._queues.values(), *([] if agent else [self._unspent])):
             while waiting:
                 self._give_back(waiting.popleft().labels, now)
         if agent:
@@ -146,6 +154,14 @@ class StepInputs(Inputs):
                 queue.remove(reading)
                 self._refuse(reading.labels, "its program has restarted", now)
 
+    def _has_missed_its_step(self, label: Label) -> bool:
+        """Whether a new program's other inputs have made a step with what the old one left here."""
+        program = program_of(label.client)
+        own = [one for one in self._last_labels if program_of(one.client) == program]
+        replaced = [one for one in self._last_labels if one.part == label.part and one not in own]
+        is_spent = any(label.number <= one.number < MAX_INPUTS_AHEAD for one in own)
+        return bool(label.client and replaced and replaced[0].client and is_spent)
+
     def _complete(self, name: str, reading: Reading, now: float) -> list[Reading]:
         """The readings of the step that this one completes, if it does."""
         if not name:
@@ -159,7 +175,7 @@ class StepInputs(Inputs):
         return [queue.popleft() for queue in self._queues.values()] if is_whole else []
 
     def _make_step(self, readings: list[Reading], agent: Agent | None, now: float) -> None:
-        labels = tuple(label for one in readings for label in one.labels)
+        labels = self._last_labels = tuple(label for one in readings for label in one.labels)
         if refused := [one.labels[0] for one in readings if not one.values]:
             self._has_gap = True
             if refused[0].part:

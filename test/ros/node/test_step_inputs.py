@@ -15,6 +15,7 @@ from consensus_ros.ros.node.inputs import Arrival
 from consensus_ros.ros.node.step_inputs import StepInputs
 
 SCALAR = make_fleet(fleet="f", robots=list("abc"), protocol="direct", wait_for="all", bound=100)
+EMPTY_QUEUES = {"queues": {name: [] for name in YARD}}  # `restore` adds to those that are there.
 HOUR = 3600 * 10**9
 
 
@@ -105,6 +106,8 @@ def test_inputs_that_another_node_has_served_are_not_summed_again():
     assert not offer(feed, 1, after=4).follows_a_gap
     offer(feed, 2, after=9)
     assert offer(feed, 3, after=10).follows_a_gap and feed.followed == [9, 10]
+    for one in feed.given[1:3]:
+        feed.inputs.note_dropped(Dropped(one.tag, Fate.RETURNED), 0)
     assert [one.values for one in feed.resume()] == [[3]]
 
 
@@ -197,6 +200,32 @@ def test_half_a_step_of_a_program_that_has_died_is_in_no_step_of_the_next(order)
     assert gaps(feed) == [False, True, False] and feed.refused() == [("battery", 2)]
 
 
+@pytest.mark.parametrize("order", permutations(GOOD))
+@pytest.mark.parametrize("left", [1, 3])
+@pytest.mark.parametrize("dies_twice", [False, True])
+def test_a_program_that_dies_in_its_first_step_leaves_the_next_aligned(order, left, dies_twice):
+    feed = yard()
+    for name in GOOD if dies_twice else ():
+        offer_part(feed, name, "first_", 0, 1)
+    for number in range(left):
+        offer_part(feed, "battery", "second_", number, 2 + number)
+    for name in order:
+        for number in range(left + 1):
+            offer_part(feed, name, "third_", number, 10 + number)
+            feed.inputs.restore(json.loads(json.dumps(feed.inputs.to_note())) | EMPTY_QUEUES)
+    assert feed.inputs.stamps(feed.given[-1].tag) == [10 + left] * 3
+    mixed = [len(set(feed.inputs.stamps(one.tag))) > 1 for one in feed.given]
+    assert not any(mixed) or feed.given[-1].follows_a_gap
+
+
+def test_an_input_that_the_agent_has_shared_is_not_refused_when_another_node_has_served():
+    feed = scalar()
+    offer(feed, 0)
+    offer(feed, 1, after=9)
+    assert feed.followed == [9] and not feed.refused()
+    assert [one.values for one in feed.resume()] == [[0], [1]]
+
+
 def test_one_of_several_programs_restarts_and_the_inputs_of_the_others_stay():
     feed = yard()
     for number, names in enumerate((GOOD, ["battery", "dock"])):
@@ -215,6 +244,6 @@ def test_every_input_that_is_returned_may_come_again_or_is_refused(by_the_agent)
         for one in given:
             feed.inputs.note_dropped(Dropped(one.tag, Fate.RETURNED), 0)
     else:
-        offer(feed, 3, after=9)
+        feed.inputs.take(Arrival("", [3], 1003, origin=Origin("one", 3, 9)), None, 0)
     refused = [stamp - 1000 for _, stamp in feed.refused()]
     assert refused + [number for number in range(3) if offer(feed, number)] == [0, 1, 2]

@@ -10,7 +10,6 @@ from explorer import Explorer
 from sim_support import inputs_of
 
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.direct import attempt, ledger, summing
 from consensus_ros.protocol.direct.frames import Holds, Trouble
 from consensus_ros.sim.chaos import run_chaos
@@ -70,29 +69,6 @@ def test_two_different_sums_end_agreed_and_the_link_is_reported(settings):
     assert world.reports()["r0"].epoch < 60
 
 
-@pytest.mark.parametrize("has_chains", [True, False])
-def test_a_fork_is_flagged_though_its_digests_come_hundreds_of_steps_late(has_chains):
-    world, cheat = cheated(3, wait_for="all", link_timeout=30)
-    for way in (("r0", "r1"), ("r1", "r0")):
-        world.network.filters[way] = lambda packet: isinstance(packet, Piece)
-        world.watcher.neighbors[way].chains_digests = has_chains
-    flagged = set()
-    world.agents["r2"].method.ledger.announce = lambda *_: None
-    world.agents["r2"].method.ledger.compare = lambda *_: None
-    world.on_result = lambda robot, result: flagged.update(result.restarted)
-    cheat.tell_two_sums()
-    for step in range(300):
-        give(world, step)
-        world.run_for(0.01)
-        cheat._frame_lies.clear()
-    world.network.filters.clear()
-    world.run_for(20)
-    give(world, 1)
-    world.run_for(1)
-    assert flagged == ({"r0", "r1"} if has_chains else set())
-    assert world.run_until(world.agreed_as_one, 1)
-
-
 def test_the_checker_catches_robots_that_compare_no_digests(monkeypatch):
     monkeypatch.setattr(ledger.Ledger, "compare", lambda *_: None)
     world, cheat = cheated()
@@ -150,26 +126,3 @@ def test_the_explorer_finds_a_missing_handover(monkeypatch):
     monkeypatch.setattr(attempt, "make_view", lambda plan, *_: plan.digest[:16])
     with pytest.raises(Violation, match="skipped a sum"):
         Explorer("steps").explore(4, 0)
-
-
-@pytest.mark.parametrize("later_steps", [70, 300])
-def test_a_liar_cannot_bury_a_fork_under_its_own_restart_flag(later_steps):
-    world, cheat = cheated(3, wait_for="all", link_timeout=30)
-    for way in (("r0", "r1"), ("r1", "r0")):
-        world.network.filters[way] = lambda packet: isinstance(packet, Piece)
-    flagged, liar = set(), world.agents["r2"]
-    liar.method.ledger.announce = liar.method.ledger.compare = lambda *_: None
-    world.on_result = lambda robot, result: flagged.update(result.restarted)
-    for step in range(41 + later_steps):
-        cheat._frame_lies.clear()
-        if step == 40:
-            cheat.tell_two_sums()
-        if step == 41:
-            liar.note_gap()
-        give(world, step)
-        world.run_for(0.025)
-    world.network.filters.clear()
-    world.run_for(20)
-    give(world, 1)
-    world.run_for(1)
-    assert flagged == {"r0", "r1", "r2"}
