@@ -89,7 +89,7 @@ class Neighbor:
         self.stream.put((type(frame), about), frames.encode(frame), idle_since)
 
     def mention(self, holds: Holds, now: float) -> None:
-        """Nobody waits for a digest, so it goes with the next piece."""
+        """The next step does not wait for this digest, so it goes with the next piece."""
         self._mentions += 1
         self.say(holds, self._mentions % _QUEUED_DIGESTS, now)
 

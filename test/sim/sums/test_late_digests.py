@@ -68,20 +68,37 @@ class Triangle:
         for _ in range(count):
             if forks:
                 self.cheat.tell_two_sums()
+            results = len(self.flags)
             give(self.world, 1)
-            self.world.run_for(0.03)
+            assert self.world.run_until(lambda seen=results: len(self.flags) > seen, 60)
+            self.world.run_for(0.02)
             self.cheat._frame_lies.clear()
 
+    def overrun(self):
+        """Give inputs until one has no result, and return how many had one."""
+        results = len(self.flags)
+        for given in range(100):
+            give(self.world, 1)
+            self.world.run_for(0.05)
+            if len(self.flags) <= results + given:
+                break
+        return len(self.flags) - results
 
-def test_steps_wait_for_a_neighbour_whose_digests_lag_and_say_so():
+
+def test_steps_wait_for_a_neighbour_whose_digests_lag_and_go_on_without_a_flag():
     fleet = Triangle()
+    fleet.world.run_for(1)
     fleet.jam()
-    fleet.step(60)
-    assert 40 < len(fleet.flags) <= 48
-    fleet.world.network.filters.clear()
-    assert fleet.world.run_until(lambda: len(fleet.flags) == 60, 60) and not fleet.flagged
+    assert fleet.overrun() == 48
+    fleet.heal()
+    fleet.step(10)
+    assert len(fleet.flags) == 59 and not fleet.flagged
+
+
+def test_a_neighbour_that_withholds_its_digests_is_named():
+    fleet = Triangle()
     fleet.world.watcher.neighbors["r0", "r1"].mention = lambda *_: None
-    fleet.step(60)
+    fleet.overrun()
     fleet.world.run_for(31)
     assert "waits for the digests of earlier steps from r0" in fleet.world.reports()["r1"].detail
 
@@ -111,18 +128,18 @@ def test_a_liar_cannot_bury_a_fork_under_its_own_restart_flag(loses_digests):
 
 def test_a_liar_cannot_fork_faster_than_a_slow_link_compares():
     fleet = Triangle()
-    fleet.slow_down(10)
-    fleet.step(400, forks=True)
+    fleet.slow_down(12)
+    fleet.step(700, forks=True)
     assert {"r0", "r1"} & fleet.flagged
 
 
 def test_one_flag_draws_no_others_from_a_slow_link():
     fleet = Triangle()
-    fleet.slow_down(3)
+    fleet.slow_down(6)
     fleet.step(100)
     fleet.hub.note_gap()
-    fleet.step(300)
-    assert "r2" in fleet.flagged and not any(fleet.flags[-20:])
+    fleet.step(400)
+    assert [flags for flags in fleet.flags if flags] == [{"r2"}]
 
 
 def test_a_new_session_after_a_flag_draws_no_other():
