@@ -3,6 +3,7 @@
 import atexit
 import math
 import numbers
+import os
 import random
 import threading
 import time
@@ -30,7 +31,8 @@ _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
 # Simulated time repeats itself, so each client shifts its stamps by a random part of this.
 _SHIFT_NS = 50_000_000
 _KEPT_STAMPS = 1 << 16
-_PROGRAM = uuid.uuid4().hex[:8]  # Tells the node which clients have ended together.
+# With the process id, which differs after a fork, it tells the node which clients end together.
+_PROGRAM = uuid.uuid4().hex[:8]
 _DISCOVERY_S = 3.0  # For the rest of a node's topics, once one is heard.
 _UNDER_WAY_S = 0.5  # A result that lacks an input this young may only have crossed it.
 _AFTER_A_TIMEOUT = (
@@ -64,7 +66,8 @@ class ConsensusClient:
         self._heard_at = -math.inf
         self._input: Vector | None = None
         self._input_ns = 0
-        self._origin = Origin(f"{_PROGRAM}_{uuid.uuid4().hex[:16]}", -1, 0)  # Of the input.
+        name = f"{_PROGRAM}{os.getpid():x}_{uuid.uuid4().hex[:16]}"
+        self._origin = Origin(name, -1, 0)  # Of the input.
         self._refusal = ""  # Why no result will hold the input.
         self._has_timed_out = False  # The last wait for the input has.
         self._input_at = self._sent_at = 0.0
@@ -316,6 +319,8 @@ class ConsensusClient:
         included, now = self.includes(message), time.monotonic()
         self._included |= included
         is_spent = self._refusal or (self._steps and self._included)
+        if is_spent and message.header.frame_id.startswith(STEPS) and not message.participants:
+            self._say_spent(now)
         if not self._input or self._continuous or is_spent:
             return
         crossed = message.agreed and now < self._sent_at + _UNDER_WAY_S
@@ -324,6 +329,12 @@ class ConsensusClient:
             frame_id = write_input(self._origin if may_be_steps else None, now - self._input_at)
             self._input.header.frame_id, self._sent_at = frame_id, now
             self._inputs.publish(self._input)
+
+    def _say_spent(self, now: float) -> None:
+        """A new node would wait for the input, if it has other quantities of the same step."""
+        marks = Vector()
+        marks.header.frame_id = write_input(self._origin, max(now - self._input_at, 1e-3))
+        self._inputs.publish(marks)
 
 
 def _once_per_value(callback: Callable[[Agreement], object]) -> Callable[[Agreement], None]:

@@ -97,6 +97,24 @@ def test_waiting_works_inside_a_callback(lab):
     assert results[0].value[0] == pytest.approx(TRIO_MEAN, abs=1e-6)
 
 
+def test_workers_that_are_forked_from_one_program_are_different_programs(lab):
+    script = """
+import os, rclpy
+from consensus_ros.ros.client import ConsensusClient
+from consensus_ros.ros.node.input_order import program_of
+for _ in range(2):
+    if not os.fork():
+        rclpy.init()
+        with ConsensusClient(rclpy.create_node("worker")) as client:
+            print(program_of(client._origin.client), flush=True)
+        os._exit(0)
+    os.wait()
+"""
+    command = [sys.executable, "-c", script]
+    names = subprocess.check_output(command, env=lab.env, cwd=lab.folder, timeout=PATIENCE_S)
+    assert len(set(names.split())) == 2
+
+
 def test_an_old_input_is_not_repeated_in_continuous_mode(lab):
     lab.fleet(TRIO, mode="continuous")
     lab.start_all(trusted_domain=True)

@@ -15,12 +15,18 @@ _REMARK_S = 10.0
 
 
 class Label(NamedTuple):
-    """What tells an input of one part from the others. Only a client gives the last two."""
+    """What tells an input of one part from the others. Only a client gives the last three."""
 
     part: str
     stamp: int
     client: str = ""
     number: int = 0
+    after: int = 0
+
+    @property
+    def step(self) -> tuple[str, int, int]:
+        """The same for the inputs that the clients of one program give together."""
+        return program_of(self.client), self.number, self.after
 
 
 def program_of(client: str) -> str:

@@ -6,7 +6,7 @@ next input then names the robot in `restarted`.
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ _WHY = {
     " the same one again can show a liar how another robot's has changed",
     Fate.RETURNED: "another node has taken steps under this robot's name",
 }
+_STRANDED = "the rest of its step has ended under an earlier node; give the next step's input"
 # One more than an agent holds, so that it is the agent that skips while there is one.
 _MOST_UNSPENT = MAX_INPUTS_AHEAD + 2
 
@@ -42,11 +43,15 @@ class StepInputs(Inputs):
         self._has_gap = False
         self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
         self._last_labels: Sequence[Label] = ()  # Of the last step that was taken or refused.
+        self._spent: dict[str, Label] = {}  # By part, the last that an earlier node has answered.
         self._last_epoch = 0  # Of the robot's results, whichever node gave them.
 
     def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
         name, origin = arrival.part, arrival.origin
-        label = Label(name, arrival.stamp, *(origin[:2] if origin else ()))
+        label = Label(name, arrival.stamp, *(origin or ()))
+        if origin and arrival.age_s and not len(arrival.values):
+            self._note_spent(label, now)
+            return
         last_client = self._orders[name].last_client
         order = self._orders[name].take(label, now)
         if order is Order.REPEAT:
@@ -58,6 +63,9 @@ class StepInputs(Inputs):
         if self._has_missed_its_step(label):
             self._has_gap = True
             self._refuse([label], "its step took the input of a program that has restarted", now)
+            return
+        if self._is_stranded(label):
+            self._refuse([label], _STRANDED, now)
             return
         reading = self._check(arrival._replace(age_s=0), now)
         if arrival.is_sample:
@@ -87,8 +95,7 @@ class StepInputs(Inputs):
     def note_dropped(self, dropped: Dropped, now: float) -> None:
         for place, step in enumerate(self._unspent):
             if step.tag == dropped.tag:
-                del self._unspent[place]
-                self._drop(step, dropped.fate, now)
+                self._drop(place, dropped.fate, now)
                 return
 
     def is_ahead(self, name: str) -> bool:
@@ -117,6 +124,8 @@ class StepInputs(Inputs):
             "queues": {name: [one.to_note() for one in self._queues[name]] for name in self._names},
             "unspent": [one.to_note() for one in self._unspent],
             "orders": {name: asdict(order) for name, order in self._orders.items()},
+            "has_gap": self._has_gap,
+            "lost": list(self._lost),
             "last_labels": self._last_labels,
             "last_epoch": self._last_epoch,
         }
@@ -128,6 +137,7 @@ class StepInputs(Inputs):
         for name, queue in self._queues.items():
             queue.extend(map(Reading.from_note, note["queues"][name]))
         self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
+        self._has_gap, self._lost = note.get("has_gap", False), note.get("lost", ())
         self._last_labels = [Label(*one) for one in note.get("last_labels", ())]
         self._last_epoch = note.get("last_epoch", 0)
 
@@ -149,10 +159,23 @@ class StepInputs(Inputs):
             has_ended = program_of(label.client) == program != program_of(new_client)
             return has_ended or label.client == old_client
 
+        self._refuse_queued(is_left, "its program has restarted", now)
+
+    def _note_spent(self, label: Label, now: float) -> None:
+        """A client repeats, without values, an input that has had its result or its refusal."""
+        if label.client not in self._orders[label.part].last_numbers:
+            self._spent[label.part] = label
+            self._refuse_queued(self._is_stranded, _STRANDED, now)
+
+    def _is_stranded(self, label: Label) -> bool:
+        """Whether it would wait for an input that will not come again."""
+        return any(one.step == label.step for one in self._spent.values())
+
+    def _refuse_queued(self, is_refused: Callable[[Label], bool], cause: str, now: float) -> None:
         for queue in self._queues.values():
-            for reading in [one for one in queue if any(map(is_left, one.labels))]:
+            for reading in [one for one in queue if any(map(is_refused, one.labels))]:
                 queue.remove(reading)
-                self._refuse(reading.labels, "its program has restarted", now)
+                self._refuse(reading.labels, cause, now)
 
     def _has_missed_its_step(self, label: Label) -> bool:
         """Whether a new program's other inputs have made a step with what the old one left here."""
@@ -195,10 +218,14 @@ class StepInputs(Inputs):
         if agent:
             self._give(agent, step, now)
         elif len(self._unspent) >= _MOST_UNSPENT:
-            self._drop(self._unspent.popleft(), Fate.SKIPPED, now)
-            self._unspent[0] = replace(self._unspent[0], follows_a_gap=True)
+            self._drop(0, Fate.SKIPPED, now)
 
-    def _drop(self, step: Reading, fate: Fate, now: float) -> None:
+    def _drop(self, place: int, fate: Fate, now: float) -> None:
+        step = self._unspent[place]
+        del self._unspent[place]
+        # An agent knows of the gap, but another may take its place before the next result.
+        if place < len(self._unspent):
+            self._unspent[place] = replace(self._unspent[place], follows_a_gap=True)
         if fate is Fate.RETURNED:
             self._warning = f"dropping the inputs that wait, since {_WHY[fate]}"
             self._give_back(step.labels, now)

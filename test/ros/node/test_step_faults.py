@@ -169,6 +169,27 @@ def test_a_step_with_a_refused_quantity_is_refused_whole(fleet, lab):
         assert list(pool.map(step, "abc", [3] * 3, [3] * 3)) == [(3, 3, ["a"])] * 3
 
 
+def test_a_node_dies_between_the_results_of_two_quantities(fleet, lab):
+    quantities = {"level": YARD["battery"], "load": YARD["battery"]}
+    lab.fleet(protocol="direct", wait_for="all", period=0, quantities=quantities)
+    lab.start_all(trusted_domain=True)
+    *others, late = [fleet.connect(one, f"/{name}") for one in "cba" for name in quantities]
+    late._note_step = lambda message: None
+    late.includes = lambda *_: False
+    for client in (*others, late):
+        client.set_input(1)
+    assert all(client.wait(PATIENCE_S) for client in others)
+    lab.robots["a"].stop(signal.SIGKILL)
+    lab.until(lambda: not late.alive)
+    del late._note_step, late.includes
+    lab.start("a", trusted_domain=True)
+    with pytest.warns(FleetWarning, match="under an earlier node"):
+        assert late.wait(PATIENCE_S) is None
+    for client in (*others, late):
+        client.set_input(2)
+    assert [list(client.wait(PATIENCE_S).value) for client in (*others, late)] == [[2]] * 6
+
+
 @pytest.mark.parametrize("topic", ["input", pytest.param("input_topic", marks=pytest.mark.long)])
 def test_steps_go_on_after_a_stamp_from_the_future_and_a_bag_that_loops(fleet, lab, topic):
     is_driver = topic == "input_topic"

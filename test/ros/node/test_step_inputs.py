@@ -218,6 +218,52 @@ def test_a_program_that_dies_in_its_first_step_leaves_the_next_aligned(order, le
     assert not any(mixed) or feed.given[-1].follows_a_gap
 
 
+@pytest.mark.parametrize("order", permutations(GOOD))
+def test_the_rest_of_a_step_that_an_earlier_node_has_answered_in_part_is_refused(order):
+    feed = yard()
+    for name in order:
+        values = [] if name == "battery" else GOOD[name]
+        feed.take(name, values, 1, age_s=1, origin=Origin(f"first_{name}", 0, 0))
+    assert sorted(feed.refused()) == [("dock", 1), ("load", 1)]
+    step = [offer_part(feed, name, "first_", 1, 2) for name in order][-1]
+    assert feed.inputs.stamps(step.tag) == [2, 2, 2] and gaps(feed) == [True]
+
+
+@pytest.mark.parametrize(
+    "other", [Origin("first_dock", 5, 7), Origin("first_dock", 4, 8), Origin("second_dock", 4, 7)]
+)
+def test_a_spent_input_costs_no_input_of_another_step_or_program(other):
+    feed = yard()
+    feed.take("battery", [], 1, age_s=1, origin=Origin("first_battery", 4, 7))
+    feed.take("dock", [1], 2, age_s=1, origin=other)
+    assert not feed.refused() and feed.inputs.lacking(0) == ["battery", "load"]
+
+
+def test_a_spent_input_is_no_news_to_the_node_that_has_refused_it():
+    feed = yard()
+    for values, age_s in (([1000], 0), ([], 1)):
+        feed.take("battery", values, 1, age_s=age_s, origin=Origin("first_battery", 0, 0))
+    for number, names in enumerate((["dock", "load"], GOOD)):
+        step = [offer_part(feed, name, "first_", number, 1 + number) for name in names][-1]
+    assert feed.inputs.stamps(step.tag) == [2, 2, 2]
+
+
+def test_a_gap_outlives_the_agent_that_has_skipped_an_input():
+    feed = scalar()
+    given = [offer(feed, number) for number in range(3)]
+    feed.inputs.note_dropped(Dropped(given[1].tag, Fate.SKIPPED), 0)
+    assert [(one.values, one.follows_a_gap) for one in feed.resume()] == [([0], False), ([2], True)]
+
+
+def test_a_gap_and_a_lost_input_outlive_the_process_image():
+    old, new = yard(), yard()
+    old.inputs.note_dropped(Dropped(fill(old, 1).tag, Fate.LOST), 0)
+    fill(old, 2, dock=[7])
+    new.inputs.restore(json.loads(json.dumps(old.inputs.to_note())))
+    assert fill(new, 3).follows_a_gap
+    assert "the same as one that is in no step" in new.inputs.take_warning()
+
+
 def test_an_input_that_the_agent_has_shared_is_not_refused_when_another_node_has_served():
     feed = scalar()
     offer(feed, 0)
