@@ -21,6 +21,7 @@ class Listener(Node):
         for publisher in list(self.publishers):
             self.destroy_publisher(publisher)
         self.told = set()
+        self.published = []
         self.create_timer(0.1, self.explore)
 
     def tell(self, kind, name):
@@ -35,7 +36,12 @@ class Listener(Node):
         for name, _ in self.get_service_names_and_types():
             if not name.startswith("/listener/"):
                 self.tell("service", name)
-        for name, (type_name, *_) in self.get_topic_names_and_types():
+        topics = self.get_topic_names_and_types()
+        published = sorted(name for name, _ in topics if self.count_publishers(name))
+        if published != self.published:
+            self.published = published
+            print(json.dumps({"published": published}), flush=True)
+        for name, (type_name, *_) in topics:
             if self.tell("topic", name) and name.endswith(sys.argv[1]):
                 package, _, kind = type_name.split("/")
                 message_type = getattr(importlib.import_module(f"{package}.msg"), kind)

@@ -32,7 +32,7 @@ class FleetDomain(NamedTuple):
                 start_parameter_services=False,
                 parameter_overrides=[Parameter("start_type_description_service", value=False)],
             )
-        # rclpy has no switch for /parameter_events.
+        # rclpy has no switch for /parameter_events. It has carried none of the robot's settings.
         for publisher in list(node.publishers):
             node.destroy_publisher(publisher)
         return node

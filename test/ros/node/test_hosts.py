@@ -79,7 +79,9 @@ def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
     others = {
         name for name in on_fleet_domain.events("topic") if not name.startswith("/lab/edges/")
     }
-    assert others == {"/lab/presence", "/lab/revocations"}
+    # Every rclpy node has that topic for a moment, which the stranger may or may not catch.
+    assert others - {"/parameter_events"} == {"/lab/presence", "/lab/revocations"}
+    lab.until(lambda: "/parameter_events" not in on_fleet_domain.events("published")[-1])
     assert on_fleet_domain.events("service") == []
     assert "firewall rules" not in lab.robots["a"].log
     assert lab.robots["a"].stop() == 0
