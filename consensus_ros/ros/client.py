@@ -319,7 +319,7 @@ class ConsensusClient:
         included, now = self.includes(message), time.monotonic()
         self._included |= included
         is_spent = self._refusal or (self._steps and self._included)
-        if is_spent and message.header.frame_id.startswith(STEPS) and not message.participants:
+        if is_spent and message.header.frame_id.startswith(STEPS) and not included:
             self._say_spent(now)
         if not self._input or self._continuous or is_spent:
             return

@@ -24,9 +24,9 @@ class Label(NamedTuple):
     after: int = 0
 
     @property
-    def step(self) -> tuple[str, int, int]:
+    def step(self) -> tuple[str, int]:
         """The same for the inputs that the clients of one program give together."""
-        return program_of(self.client), self.number, self.after
+        return program_of(self.client), self.number
 
 
 def program_of(client: str) -> str:

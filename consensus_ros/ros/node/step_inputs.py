@@ -67,6 +67,8 @@ class StepInputs(Inputs):
         if self._is_stranded(label):
             self._refuse([label], _STRANDED, now)
             return
+        if origin and order is Order.AFTER_A_GAP:
+            self._end_refused_steps(label, now)
         reading = self._check(arrival._replace(age_s=0), now)
         if arrival.is_sample:
             # A driver's messages belong to no step in particular, so they leave no gap.
@@ -169,7 +171,16 @@ class StepInputs(Inputs):
 
     def _is_stranded(self, label: Label) -> bool:
         """Whether it would wait for an input that will not come again."""
-        return any(one.step == label.step for one in self._spent.values())
+        spent = self._spent.values()
+        return any(one.step == label.step and one.after >= label.after for one in spent)
+
+    def _end_refused_steps(self, label: Label, now: float) -> None:
+        """A client has left numbers out, and a refused step would take this input for one."""
+        program, number = label.step
+        queued = [one for name in self._names if name != label.part for one in self._queues[name]]
+        steps = [one.labels[0].step for one in queued if not one.values]
+        ended = [step for step in steps if step[0] == program and step[1] < number]
+        self._refuse_queued(lambda one: one.step in ended, "its step was refused", now)
 
     def _refuse_queued(self, is_refused: Callable[[Label], bool], cause: str, now: float) -> None:
         for queue in self._queues.values():

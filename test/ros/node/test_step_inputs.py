@@ -239,6 +239,22 @@ def test_a_spent_input_costs_no_input_of_another_step_or_program(other):
     assert not feed.refused() and feed.inputs.lacking(0) == ["battery", "load"]
 
 
+def test_a_spent_input_ends_the_step_of_a_client_that_has_missed_the_last_result():
+    feed = yard()
+    feed.take("battery", [], 1, age_s=1, origin=Origin("first_battery", 4, 7))
+    feed.take("dock", [1], 2, age_s=1, origin=Origin("first_dock", 4, 6))
+    assert feed.refused() == [("dock", 2)]
+
+
+@pytest.mark.parametrize("order", permutations(GOOD))
+def test_a_refused_input_takes_none_of_the_next_step_with_it_if_its_own_was_lost(order):
+    feed = yard()
+    offer_part(feed, "load", "first_", 0, 1)
+    feed.take("dock", [7], 1, origin=Origin("first_dock", 0, 0))
+    step = [offer_part(feed, name, "first_", 1, 2) for name in order][-1]
+    assert feed.inputs.stamps(step.tag) == [2, 2, 2] and gaps(feed) == [True]
+
+
 def test_a_spent_input_is_no_news_to_the_node_that_has_refused_it():
     feed = yard()
     for values, age_s in (([1000], 0), ([], 1)):
