@@ -52,12 +52,14 @@ def join_and_die(lab, robots):
 def nodes(runs):
     from ros_support import Lab
 
-    robots = [f"r{place}" for place in range(8)]
+    # A robot that came and went in every run would be damped.
+    robots = [f"r{place}" for place in range(7 + runs)]
+    others, newcomers = robots[:7], robots[7:]
     with tempfile.TemporaryDirectory() as folder, Lab(folder, echo_logs=False) as lab:
         lab.fleet(dict.fromkeys(robots, 1), robots="any", protocol="direct")
-        for robot in robots[:-1]:
+        for robot in others:
             lab.start(robot)
-        times = [join_and_die(lab, robots) for _ in range(runs)]
+        times = [join_and_die(lab, [*others, one]) for one in newcomers]
     spans = "a first beacon to a result with it", "a death to a result without it"
     for what, seconds in zip(spans, zip(*times, strict=True), strict=True):
         median, worst = (pick(seconds) / TIMEOUT_S for pick in (statistics.median, max))

@@ -12,13 +12,16 @@ from consensus_ros.protocol.base.bulletin import Bulletin
 from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.links.capabilities import draw_boot
 from consensus_ros.protocol.links.endpoint import Endpoint
+from consensus_ros.protocol.links.health import Health
 from consensus_ros.protocol.members.presence import Presence
 from consensus_ros.sim.plaintext import PlainSigner
 
 STEP_S = 0.05
 REPORT = Report(Status.AGREED, "", None, 0, 0)
 SESSION = SimpleNamespace(confirmed=True, peer_boot=None)
-LIVE = SimpleNamespace(session=SESSION, live_until=0, half_works=lambda now: False)
+LIVE = SimpleNamespace(
+    session=SESSION, live_until=0, twin_until=0, health=Health(), half_works=lambda now: False
+)
 
 
 class Crowd:

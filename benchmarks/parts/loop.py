@@ -39,11 +39,13 @@ class Loop(Node):
         self.create_timer(0.5, lambda: print(self.result_at, self.results, flush=True))
 
     def hear(self, name, publisher, messages, agreement):
-        if agreement.agreed and agreement.epoch > self.epochs[name]:
+        is_new = agreement.epoch > self.epochs[name]
+        # An input that changes and changes back before a sum takes it starts no sum.
+        if agreement.agreed and (is_new or agreement.input_stamp == messages[0].header.stamp):
             self.epochs[name] = agreement.epoch
             messages.reverse()
             messages[0].header.stamp.sec = messages[1].header.stamp.sec + 1
-            if name == self.first:
+            if is_new and name == self.first:
                 self.results, self.result_at = self.results + 1, time.monotonic()
         publisher.publish(messages[0])
 
