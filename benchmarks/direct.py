@@ -175,7 +175,7 @@ def topic(_runs):
             spent, first, start = cpu_seconds(node), lab.latest("r0").epoch, time.monotonic()
             lab.until(lambda: time.monotonic() > start + IDLE_S)  # noqa: B023
             percent = (cpu_seconds(node) - spent) / IDLE_S * 100
-            rate = (lab.latest("r0").epoch - first) / IDLE_S
+            rate = len({one.epoch for one in lab.agreements["r0"] if one.epoch > first}) / IDLE_S
         what = f"A node that reads odometry at 200 Hz, `period: {period_s}`"
         row(what, f"{percent:.1f}% of a core, {rate:.1f} sums a second")
 
