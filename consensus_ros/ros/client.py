@@ -332,6 +332,10 @@ class ConsensusClient:
 
     def _say_spent(self, now: float) -> None:
         """A new node would wait for the input, if it has other quantities of the same step."""
+        # Only the topics of a quantity lie below another `agreement`.
+        above = self._inputs.topic_name.rsplit("/", 2)[0]
+        if not self._listener.count_publishers(f"{above}/agreement"):
+            return
         marks = Vector()
         marks.header.frame_id = write_input(self._origin, max(now - self._input_at, 1e-3))
         self._inputs.publish(marks)
