@@ -40,7 +40,7 @@ endif()
 # rosidl installs the Python package, with its own __init__.py, and a second call of
 # ament_python_install_package would collide with that one. So the modules are added to it.
 ament_get_python_install_dir(python_dir)
-foreach(part cli crypto fleet protocol quantities ros sim)
+foreach(part cli crypto fleet protocol quantities ros runtime sim)
   install(DIRECTORY consensus_ros/${part} DESTINATION ${python_dir}/${PROJECT_NAME}
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 endforeach()

@@ -16,12 +16,12 @@ from consensus_ros.crypto.paillier import generate_key, load_public_key
 from consensus_ros.crypto.paillier.fast import WIDEN_AFTER_DRAWS
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.exchange import arithmetic
-from consensus_ros.protocol.exchange.scale import Scale
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint
 
 RNG = SystemRandom()
 TURNS = 15
 TURN_S = 0.05
-SCALE = Scale(make_fleet(fleet="bench", robots=list("abcdef"), topology="ring", bound=1000))
+SCALE = FixedPoint(make_fleet(fleet="bench", robots=list("abcdef"), topology="ring", bound=1000))
 
 
 def ready_keys(cipher, bits):

@@ -23,9 +23,9 @@ from ros_support import Lab
 from consensus_ros import msg
 from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.edges import codec
-from consensus_ros.ros.edges.transport import edge_topic
 from consensus_ros.ros.local import run as local_run
+from consensus_ros.ros.transport import codec
+from consensus_ros.ros.transport.link_topics import edge_topic
 
 SIX = dict(zip([f"pi{n}" for n in range(1, 7)], [290, 746, 541, 383, 301, 675], strict=True))
 IDLE_S = 20
@@ -33,18 +33,18 @@ FLOOD_MESSAGES = 200_000
 
 VARIANT = """
 import rclpy.executors, rclpy.experimental
-from consensus_ros.ros.node import driver
-from consensus_ros.ros.common import inbox
+from consensus_ros.runtime import threads
+from consensus_ros.ros.common.wait_set_reader import WaitSetReader, _HiddenGroup
 from consensus_ros.ros.node import main as start
 {}
 start.main()
 """
 WIDE_TABLES = "from consensus_ros.crypto.paillier import fast; fast.WIDEN_AFTER_DRAWS = 8"
 ON_EXECUTOR = """
-del inbox._HiddenGroup.can_execute
-inbox.Inbox._read = lambda self: None
-subscribe = inbox.Inbox.subscribe
-inbox.Inbox.subscribe = lambda self, kind, topic, take, *rest, **options: subscribe(
+del _HiddenGroup.can_execute
+WaitSetReader._read = lambda self: None
+subscribe = WaitSetReader.subscribe
+WaitSetReader.subscribe = lambda self, kind, topic, take, *rest, **options: subscribe(
     self, kind, topic, lambda message: (take(message), self._after_turn()), *rest, **options
 )
 """
@@ -53,7 +53,7 @@ VARIANTS = {
     "Edge topics on EventsExecutor": (
         ON_EXECUTOR + "rclpy.executors.SingleThreadedExecutor = rclpy.experimental.EventsExecutor"
     ),
-    "One worker thread": "driver.WORKERS = 1",
+    "One worker thread": "threads.WORKERS = 1",
 }
 
 

@@ -2,17 +2,17 @@
 
 import time
 
-from consensus_ros.ros.edges.airwaves import Airwaves
 from consensus_ros.ros.node.main import main
+from consensus_ros.ros.transport.broadcast_topics import BroadcastTopics
 
-send = Airwaves.send
+send = BroadcastTopics.send
 
 
 def send_first(self, message):
-    Airwaves.send = send
+    BroadcastTopics.send = send
     print(f"first beacon at {time.monotonic()}", flush=True)
     send(self, message)
 
 
-Airwaves.send = send_first
+BroadcastTopics.send = send_first
 main()

@@ -8,19 +8,19 @@ from types import SimpleNamespace
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.base.report import Report, Status
-from consensus_ros.protocol.links.capabilities import draw_boot
-from consensus_ros.protocol.links.endpoint import Endpoint
-from consensus_ros.protocol.links.health import Health
-from consensus_ros.protocol.members.presence import Presence
+from consensus_ros.protocol.discovery.discovery import Discovery
+from consensus_ros.protocol.link.capabilities import draw_boot
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.health import LinkHealth
 from consensus_ros.sim.plaintext import PlainSigner
 
 STEP_S = 0.05
 REPORT = Report(Status.AGREED, "", None, 0, 0)
 SESSION = SimpleNamespace(confirmed=True, peer_boot=None)
 LIVE = SimpleNamespace(
-    session=SESSION, live_until=0, twin_until=0, health=Health(), half_works=lambda now: False
+    session=SESSION, live_until=0, twin_until=0, health=LinkHealth(), half_works=lambda now: False
 )
 
 
@@ -35,7 +35,7 @@ class Crowd:
         for robot, live in self._live.items():
             signer = PlainSigner(fleet, authority.issue(robot, rng))
             endpoint = Endpoint(fleet, robot, draw_boot(rng), signer, rng)
-            self._robots[robot] = Presence(endpoint, live, Bulletin(), lambda now: REPORT)
+            self._robots[robot] = Discovery(endpoint, live, EventQueue(), lambda now: REPORT)
 
     @property
     def links(self):

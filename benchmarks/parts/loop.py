@@ -17,7 +17,7 @@ from rclpy.node import Node
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.ros.common import process, qos
-from consensus_ros.ros.common.inbox import Inbox
+from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 
 
 class Loop(Node):
@@ -25,7 +25,7 @@ class Loop(Node):
         """`inputs` has two to take in turns, by what follows the node's name in their topics."""
         super().__init__("loop", enable_rosout=False, start_parameter_services=False)
         self.epochs, self.results, self.result_at = {}, 0, 0.0
-        self.inbox = Inbox(self)
+        self.reader = WaitSetReader(self)
         for robot, (suffix, values) in product(robots, inputs.items()):
             name = f"/{robot}/consensus{suffix}"
             self.epochs[name] = 0
@@ -33,9 +33,9 @@ class Loop(Node):
             messages[0].header.stamp.sec = 1
             publisher = self.create_publisher(Vector, f"{name}/input", qos.INPUT)
             hear = partial(self.hear, name, publisher, messages)
-            self.inbox.subscribe(Agreement, f"{name}/agreement", hear, qos.AGREEMENT)
+            self.reader.subscribe(Agreement, f"{name}/agreement", hear, qos.AGREEMENT)
         self.first = next(iter(self.epochs))
-        self.inbox.start()
+        self.reader.start()
         self.create_timer(0.5, lambda: print(self.result_at, self.results, flush=True))
 
     def hear(self, name, publisher, messages, agreement):
@@ -50,7 +50,7 @@ class Loop(Node):
         publisher.publish(messages[0])
 
     def destroy_node(self):
-        self.inbox.close()
+        self.reader.close()
         super().destroy_node()
 
 

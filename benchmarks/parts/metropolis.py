@@ -19,7 +19,9 @@ def rounds_needed(robots):
     states = np.random.default_rng(0).uniform(0, 1000, (101, robots))
     rounds = 0
     while np.median(np.abs(states - states.mean(axis=1, keepdims=True)).max(axis=1)) > 1e-6:
-        states = (np.roll(states, 1, axis=1) + states + np.roll(states, -1, axis=1)) / 3
+        states = (
+            np.participants(states, 1, axis=1) + states + np.participants(states, -1, axis=1)
+        ) / 3
         rounds += 1
     return rounds
 

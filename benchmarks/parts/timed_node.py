@@ -13,8 +13,8 @@ from rclpy.publisher import Publisher
 
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.direct.attempt import Attempt
-from consensus_ros.protocol.direct.ledger import Ledger
-from consensus_ros.ros.common.inbox import Inbox
+from consensus_ros.protocol.direct.result_store import ResultStore
+from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 from consensus_ros.ros.node import main
 from consensus_ros.ros.node.robot import Robot
 
@@ -23,7 +23,7 @@ STEPS = {
     "Masks, sums and the result": [
         (Attempt, "__init__"),
         (Attempt, "advance"),
-        (Ledger, "publish"),
+        (ResultStore, "publish"),
         (Agent, "set_input"),
     ],
     "Seals, streams and the rest of the engine": [(Agent, "receive"), (Agent, "poll")],
@@ -57,7 +57,7 @@ def tell(*_):
     def cpu(thread):
         return time.clock_gettime(time.pthread_getcpuclockid(thread.ident))
 
-    readers = [one for one in threading.enumerate() if one.name == Inbox.__name__.lower()]
+    readers = [one for one in threading.enumerate() if one.name == WaitSetReader.__name__.lower()]
     totals = {
         **seconds,
         "Waiting for messages and taking them": sum(

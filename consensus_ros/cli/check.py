@@ -16,11 +16,11 @@ from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.settings import settings_of
-from consensus_ros.protocol.direct.stream import SEGMENT_BYTES
-from consensus_ros.protocol.direct.tree import plan_of
 from consensus_ros.protocol.direct.words import Layout
-from consensus_ros.protocol.exchange.tuning import expected_rounds
-from consensus_ros.protocol.members.damping import tolerated_delay_s
+from consensus_ros.protocol.discovery.damping import tolerated_delay_s
+from consensus_ros.protocol.exchange.step_size import expected_rounds
+from consensus_ros.protocol.membership.spanning_tree import fixed_tree
+from consensus_ros.protocol.transport.stream import SEGMENT_BYTES
 from consensus_ros.quantities.scale import WORD_BYTES
 
 _MOST_COALITIONS_SHOWN = 6
@@ -49,7 +49,7 @@ def command(fleet_file: Path, as_json: bool) -> None:
     if as_json:
         effort = {
             "expected_rounds": rounds,
-            "hops": plan_of(fleet).hops if direct else None,
+            "hops": fixed_tree(fleet).hops if direct else None,
             "suggest_direct": _why_direct(fleet, rounds) or None,
         }
         print_json(
@@ -120,7 +120,7 @@ def _sections(
     if fleet.auto:
         size = "any certified robot" if fleet.admits_any else _count(len(fleet.robots), "robot")
         sections["Fleet"] = [f"{fleet.name}: {size}, linked among those that hear each other"]
-        sections["Colluders"] = _attendance(fleet)
+        sections["Colluders"] = _churn(fleet)
         sections["Failures"] = [
             "Whoever is on agrees, and `status` shows who that is",
             "A robot is left out until it is steady if it keeps restarting or losing its links,",
@@ -131,7 +131,7 @@ def _sections(
     return sections
 
 
-def _attendance(fleet: Fleet) -> list[str]:
+def _churn(fleet: Fleet) -> list[str]:
     lines = ["If those that are on all hear each other:"]
     for least, most, agrees, colluders, failures in by_attendance(fleet):
         span = f"{least}" if least == most else f"{least} to {most:,}"
@@ -144,7 +144,7 @@ def _sums(fleet: Fleet) -> list[str]:
     pieces = math.ceil((Layout(fleet).size * WORD_BYTES + 1) / SEGMENT_BYTES)
     who = "every robot has" if fleet.wait_for == "all" else "any robot has"
     return [
-        f"{_count(plan_of(fleet).hops, 'hop')} over a tree, with about "
+        f"{_count(fixed_tree(fleet).hops, 'hop')} over a tree, with about "
         f"{_count(pieces, 'piece')} each way on each of its links",
         f"One starts when {who} a new input. Two reveal the sum of what changed between them",
     ]
@@ -162,7 +162,7 @@ def _why_direct(fleet: Fleet, rounds: int | None) -> str:
         cause = "the exchange takes longer than this period"
     else:
         return ""
-    return f"Try `protocol: direct`, which takes {_count(plan_of(fleet).hops, 'hop')}: {cause}"
+    return f"Try `protocol: direct`, which takes {_count(fixed_tree(fleet).hops, 'hop')}: {cause}"
 
 
 def _rows(items: list[str]) -> list[str]:

@@ -9,12 +9,12 @@ import click
 
 from consensus_ros.errors import BadInput
 from consensus_ros.protocol.base.broadcasts import Broadcast
-from consensus_ros.protocol.members.board import Board
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
 from consensus_ros.ros.common.process import require_ros
+from consensus_ros.runtime.fleet_monitor import FleetMonitor
 
 if TYPE_CHECKING:
-    from consensus_ros.ros.post import Post
+    from consensus_ros.ros.operator_node import OperatorNode
 
 _USUAL_S = 6.0  # Fast DDS announces a process every three seconds.
 _MOST_EXTENSIONS = 5
@@ -36,7 +36,7 @@ timeout_option = click.option(
 )
 
 
-def open_post(fleet: str, domain: int | None) -> "Post":
+def open_post(fleet: str, domain: int | None) -> "OperatorNode":
     """Raises BadInput without ROS."""
     if domain is None:
         text = os.environ.get("ROS_DOMAIN_ID") or "0"
@@ -44,13 +44,16 @@ def open_post(fleet: str, domain: int | None) -> "Post":
             raise BadInput(f"ROS_DOMAIN_ID must be a whole number from 0 to {MAX_DOMAIN_ID}.")
         domain = int(text)
     require_ros()
-    from consensus_ros.ros.post import Post
+    from consensus_ros.ros.operator_node import OperatorNode
 
-    return Post(fleet, domain)
+    return OperatorNode(fleet, domain)
 
 
 def rounds(
-    post: "Post", board: Board, timeout_s: float | None, say: Sequence[Broadcast] = ()
+    post: "OperatorNode",
+    monitor: FleetMonitor,
+    timeout_s: float | None,
+    say: Sequence[Broadcast] = (),
 ) -> Iterator[bool]:
     """Fill the board until the timeout, and say now and then if all should have been heard.
 
@@ -62,14 +65,14 @@ def rounds(
         for message in say:
             post.send(message)
         for message in post.listen(_ROUND_S):
-            board.hear(message, time.monotonic())
+            monitor.hear(message, time.monotonic())
         now = time.monotonic()
-        if not known >= board.beacons(now).keys():
-            known, newest_at = known | board.beacons(now).keys(), now
-        interval_s = board.interval_s(now)
+        if not known >= monitor.beacons(now).keys():
+            known, newest_at = known | monitor.beacons(now).keys(), now
+        interval_s = monitor.interval_s(now)
         usual_s = max(_USUAL_S, 3 * interval_s)
         usual_end = min(newest_at + usual_s, start + _MOST_EXTENSIONS * usual_s)
-        is_complete = board.hears_the_roster(now) and now >= newest_at + 2 * interval_s
+        is_complete = monitor.hears_the_roster(now) and now >= newest_at + 2 * interval_s
         yield is_complete or now >= usual_end
         if now >= (start + timeout_s if timeout_s else usual_end):
             return

@@ -15,7 +15,7 @@ from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.protocol.base.broadcasts import Revocations
-from consensus_ros.protocol.members.board import Board
+from consensus_ros.runtime.fleet_monitor import FleetMonitor
 
 _AGAIN = "Send the list again within the fleet's reach, by running this without the robot's name."
 
@@ -57,7 +57,7 @@ def command(
             f"new key. {remedy}.",
             err=True,
         )
-    board = Board(fleet, load_trust(out, fleet.name)[0], newest)
+    monitor = FleetMonitor(fleet, load_trust(out, fleet.name)[0], newest)
     try:
         post = open_post(fleet.name, domain)
     except BadInput as error:
@@ -65,13 +65,13 @@ def command(
         return
     say = [Revocations(b""), Revocations(newest.der)]
     with closing(post):
-        for has_waited in rounds(post, board, timeout_s, say):
+        for has_waited in rounds(post, monitor, timeout_s, say):
             # The fleet knows more than this folder, if that was restored from a backup.
-            for heard in board.lists:
+            for heard in monitor.lists:
                 if not newest.covers(heard):
                     newest = revoke(out, fleet.name, serials, heard)
                     say[-1] = Revocations(newest.der)
-            beacons = board.beacons(time.monotonic())
+            beacons = monitor.beacons(time.monotonic())
             lacking = [name for name, one in beacons.items() if one.revocations != newest.digest]
             if has_waited and not lacking:
                 break

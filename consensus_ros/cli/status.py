@@ -20,8 +20,8 @@ from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.protocol.base.broadcasts import Revocations
-from consensus_ros.protocol.base.refusal import REASONS
-from consensus_ros.protocol.members.board import Board
+from consensus_ros.protocol.base.screening import REASONS
+from consensus_ros.runtime.fleet_monitor import FleetMonitor
 
 
 @click.command("status")
@@ -52,42 +52,42 @@ def command(
     if keystore:
         trust, folder = load_trust(expand(keystore), fleet.name)
         revocations = load_list(folder, trust)
-    board, shown = Board(fleet, trust, revocations), None
+    monitor, shown = FleetMonitor(fleet, trust, revocations), None
     show = _print_json if as_json else _print_table
     ask = [Revocations(b"")] if trust else []
     with closing(open_post(fleet.name, domain)) as post:
-        for has_waited in rounds(post, board, timeout_s or (math.inf if watch else None), ask):
+        for has_waited in rounds(post, monitor, timeout_s or (math.inf if watch else None), ask):
             now = time.monotonic()
-            if board.lists:
+            if monitor.lists:
                 ask.clear()
-            if not watch and has_waited and board.has_agreed(now):
+            if not watch and has_waited and monitor.has_agreed(now):
                 break
             # On a screen the ages keep running. Elsewhere, each line is a change.
             second = int(now) if sys.stdout.isatty() and not as_json else 0
-            if watch and shown != (shown := (board.rows(now), board.objection(now), second)):
+            if watch and shown != (shown := (monitor.rows(now), monitor.objection(now), second)):
                 if not as_json:
                     click.clear()
-                show(board, bool(trust), now)
+                show(monitor, bool(trust), now)
     if not watch:
-        show(board, bool(trust), now)
-    if not board.has_agreed(now):
+        show(monitor, bool(trust), now)
+    if not monitor.has_agreed(now):
         sys.exit(1)
 
 
-def _print_json(board: Board, verified: bool, now: float) -> None:
+def _print_json(monitor: FleetMonitor, verified: bool, now: float) -> None:
     print_json(
         {
-            "agreed": board.has_agreed(now),
-            "objection": board.objection(now),
+            "agreed": monitor.has_agreed(now),
+            "objection": monitor.objection(now),
             "verified": verified,
-            "robots": {name: asdict(row) for name, row in board.rows(now).items()},
-            "refused": dict(board.refused),
+            "robots": {name: asdict(row) for name, row in monitor.rows(now).items()},
+            "refused": dict(monitor.refused),
         }
     )
 
 
-def _print_table(board: Board, verified: bool, now: float) -> None:
-    table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), board.rows(now)
+def _print_table(monitor: FleetMonitor, verified: bool, now: float) -> None:
+    table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), monitor.rows(now)
     for heading in ("Robot", "Version", "Status", "Last result", "Detail", "Other settings"):
         table.add_column(heading, overflow="fold")
     for name, row in rows.items():
@@ -96,23 +96,23 @@ def _print_table(board: Board, verified: bool, now: float) -> None:
         table.add_row(name, row.version, status, age, row.detail, listed(row.differs, 20))
     console = plain_console()
     console.print(table)
-    console.print(f"\n{_verdict(board, now)}")
+    console.print(f"\n{_verdict(monitor, now)}")
     if verified:
         console.print("Verified: certified robots signed these rows, though that cannot show when.")
     else:
         console.print("Not verified: anyone could have sent these rows. Pass --keystore.")
-    for reason, count in board.refused.items():
+    for reason, count in monitor.refused.items():
         console.print(f"Left out, for {REASONS[reason]}: {count:,}")
 
 
-def _verdict(board: Board, now: float) -> str:
-    heard = len(board.beacons(now))
-    if not heard and board.refused["authority"]:
+def _verdict(monitor: FleetMonitor, now: float) -> str:
+    heard = len(monitor.beacons(now))
+    if not heard and monitor.refused["authority"]:
         return "Every robot that is heard has another authority. --keystore may be the wrong one."
     if not heard:
         return "No robot is heard. Check --domain, which must be the fleet's."
-    if objection := board.objection(now):
+    if objection := monitor.objection(now):
         return f"Robots heard: {heard}. The fleet does not agree as one; {objection}."
-    stale = [name for name, row in board.rows(now).items() if row.refuses_inputs]
+    stale = [name for name, row in monitor.rows(now).items() if row.refuses_inputs]
     caveat = f", but without the refused inputs of {listed(stale, 20)}" if stale else ""
     return f"Robots heard: {heard}. The fleet agrees{caveat}."

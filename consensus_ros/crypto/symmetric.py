@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDFExpand
 
-TAG_BYTES = 16
+MAC_BYTES = 16
 
 _SEAL_LABEL = b"consensus_ros seal 1\0"
 _MASK_LABEL = b"consensus_ros mask stream 1\0"

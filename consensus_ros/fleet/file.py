@@ -12,7 +12,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.quantities import read_quantities
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots, read_topology
-from consensus_ros.fleet.reading.settings import Settings, fleet_settings, words
+from consensus_ros.fleet.reading.settings import SettingsReader, fleet_settings, words
 from consensus_ros.fleet.reading.text import expand, read_text, shown
 from consensus_ros.fleet.reading.yaml_tree import Fault, Item, from_python, from_yaml
 from consensus_ros.quantities.vector import LARGEST, MAX_COMPONENTS, SMALLEST, tolerance_fault
@@ -54,7 +54,7 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     return fleet
 
 
-def _read_fleet(settings: Settings) -> Fleet:
+def _read_fleet(settings: SettingsReader) -> Fleet:
     name, robots = settings.name("fleet"), read_robots(settings)
     key_bits = settings.integer("key_bits", Fleet.key_bits, 2048, 3072)
     if key_bits not in (2048, 3072):
@@ -93,7 +93,7 @@ def _read_fleet(settings: Settings) -> Fleet:
     )
 
 
-def _read_revoked(settings: Settings) -> frozenset[str]:
+def _read_revoked(settings: SettingsReader) -> frozenset[str]:
     if "revoked" not in settings:
         return frozenset()
     found = set()
@@ -110,7 +110,7 @@ def _read_revoked(settings: Settings) -> frozenset[str]:
     return frozenset(found)
 
 
-def _check_attendance(fleet: Fleet, settings: Settings) -> None:
+def _check_attendance(fleet: Fleet, settings: SettingsReader) -> None:
     key, what = (
         ("robots", "`robots: any`") if fleet.admits_any else ("topology", "`topology: auto`")
     )
@@ -132,7 +132,7 @@ def _check_attendance(fleet: Fleet, settings: Settings) -> None:
         )
 
 
-def _check_protocol(fleet: Fleet, settings: Settings) -> None:
+def _check_protocol(fleet: Fleet, settings: SettingsReader) -> None:
     if fleet.protocol != "direct":
         if fleet.dimension > MAX_DIMENSION:
             raise settings.fault(
@@ -160,7 +160,7 @@ def _check_protocol(fleet: Fleet, settings: Settings) -> None:
         )
 
 
-def _add_quantities(fleet: Fleet, settings: Settings) -> Fleet:
+def _add_quantities(fleet: Fleet, settings: SettingsReader) -> Fleet:
     if fleet.protocol != "direct":
         raise settings.fault("quantities", "quantities need `protocol: direct`. Add that.")
     defaults = {"bound": fleet.bound, "tolerance": fleet.tolerance}
@@ -168,7 +168,7 @@ def _add_quantities(fleet: Fleet, settings: Settings) -> Fleet:
     return replace(fleet, quantities=quantities, dimension=sum(one.size for one in quantities))
 
 
-def _cautions(fleet: Fleet, settings: Settings) -> list[str]:
+def _cautions(fleet: Fleet, settings: SettingsReader) -> list[str]:
     cautions = []
     if fleet.min_neighbors == 1:
         leaves = [robot for robot, peers in fleet.neighbors.items() if len(peers) == 1]

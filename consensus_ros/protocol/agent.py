@@ -9,20 +9,18 @@ from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.values import check_vector
+from consensus_ros.protocol.aggregator import Aggregator, Job
+from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.broadcasts import Broadcast
-from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.base.messages import Hello, Message, Packet, Piece
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, REASONS, Refusal, screen
 from consensus_ros.protocol.base.report import Dropped, Estimate, LinkReport, Report, Result, Status
-from consensus_ros.protocol.choice import choose_method
-from consensus_ros.protocol.links.capabilities import draw_boot
-from consensus_ros.protocol.links.endpoint import Endpoint
-from consensus_ros.protocol.links.link import Link, Standing
-from consensus_ros.protocol.links.probation import is_trial
-from consensus_ros.protocol.links.signer import Signer
-from consensus_ros.protocol.members.membership import Membership
-from consensus_ros.protocol.members.presence import Presence
-from consensus_ros.protocol.members.status import (
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT, REASONS, BadPacket, screen
+from consensus_ros.protocol.discovery.discovery import Discovery
+from consensus_ros.protocol.link.capabilities import draw_boot
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.link import Link, Participation
+from consensus_ros.protocol.link.link_report import (
     RECOUNTING,
     REVOKED,
     advice,
@@ -30,7 +28,9 @@ from consensus_ros.protocol.members.status import (
     link_state,
     report_link,
 )
-from consensus_ros.protocol.method import Job, Method
+from consensus_ros.protocol.link.path_probe import is_trial
+from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.protocol.membership.epochs import Membership
 
 # Refusals that an operator can put right. The others are only counted.
 _FAULTS = {
@@ -66,19 +66,19 @@ class Agent:
         revocations: RevocationList | None = None,
         mute: bool = False,
         signer: type[Signer] = Signer,
-        method: Callable[[Fleet, str, Random, Bulletin], Method] = choose_method,
+        method: Callable[[Fleet, str, Random, EventQueue], Aggregator] = make_aggregator,
         lacking: Callable[[float], Sequence[str]] = lambda now: (),
     ) -> None:
         self.fleet = fleet
         self.robot = identity.robot
-        self._bulletin = Bulletin()
-        self.method = method(fleet, self.robot, rng, self._bulletin)
+        self._events = EventQueue()
+        self.method = method(fleet, self.robot, rng, self._events)
         self.boot, self._samples = draw_boot(rng), self.method.samples
         self._endpoint = Endpoint(fleet, self.robot, self.boot, signer(fleet, identity), rng)
         self._endpoint.signer.revocations = revocations or RevocationList()
         peers = () if fleet.auto else fleet.neighbors[self.robot]
         self.links = {peer: self._new_link(peer) for peer in peers}
-        self.presence = Presence(self._endpoint, self.links, self._bulletin, self.report)
+        self.presence = Discovery(self._endpoint, self.links, self._events, self.report)
         self._mute = mute
         self.method.held = fleet.auto
         self.method.connect(self._endpoint, self.links.values())
@@ -145,7 +145,7 @@ class Agent:
                 link.take_trial(packet, now)
             else:
                 self._take_for_method(link, packet, now)
-        except Refusal as refusal:
+        except BadPacket as refusal:
             link.refused[refusal.reason] += 1
             self._stir()
             if isinstance(packet, Hello):
@@ -216,25 +216,25 @@ class Agent:
 
     def take_results(self) -> list[Result]:
         """The results since the last call: one for each epoch that agreed."""
-        return self._bulletin.take_results()
+        return self._events.take_results()
 
     def take_dropped(self) -> list[Dropped]:
         """Under `wait_for: all`, the inputs since the last call that no result will hold."""
-        return self._bulletin.take_dropped()
+        return self._events.take_dropped()
 
     def take_notices(self) -> list[str]:
         """Lines for the operator. None repeats within a minute."""
-        return self._bulletin.take_notices()
+        return self._events.take_notices()
 
     def report(self, now: float) -> Report:
         status, detail = self._describe(now)
         return Report(
             status,
             detail,
-            self._bulletin.latest,
-            self._membership.standing.epoch,
+            self._events.latest,
+            self._membership.participation.epoch,
             self.method.rounds,
-            self._bulletin.published_at,
+            self._events.published_at,
             self.method.overdue(now),
             self.refuses_inputs,
         )
@@ -257,7 +257,7 @@ class Agent:
     def _choose_links(self, now: float) -> None:
         self._expire(now)
         peers = self.presence.choose(self.method.graph, self._has_input, now)
-        if self.method.held and self.presence.linker.settled:
+        if self.method.held and self.presence.selector.settled:
             self.method.held = False
             self._stir()
         for peer in sorted(peers ^ self.links.keys()):
@@ -265,14 +265,14 @@ class Agent:
             if peer in peers:
                 self.links[peer] = self._new_link(peer)
                 self.links[peer].damped = not self.presence.admit(peer)
-                self.links[peer].announce(self._membership.standing)
+                self.links[peer].announce(self._membership.participation)
             else:
                 self.links.pop(peer).start_over(now)
         damped = self.presence.damping.damped
         changed = [link for peer, link in self.links.items() if link.damped != (peer in damped)]
         for link in changed:
             link.damped = not link.damped
-            link.announce(self._membership.standing)
+            link.announce(self._membership.participation)
         if changed or any(link.session is None for link in self._membership.sessions):
             self._reconsider(now, new_era=any(not link.damped for link in changed))
 
@@ -304,7 +304,7 @@ class Agent:
             status, detail = self.method.describe(now)
         else:
             status, detail = describe_outside(
-                self.fleet, self._membership, self.links.values(), bool(self._bulletin.latest), now
+                self.fleet, self._membership, self.links.values(), bool(self._events.latest), now
             )
         if status is not Status.AGREED:
             detail = "; ".join([detail, *self._advice(now)])
@@ -320,10 +320,10 @@ class Agent:
 
     def _take_hello(self, link: Link, hello: Hello, now: float) -> None:
         if self.presence.is_revoked:
-            raise Refusal("session")
+            raise BadPacket("session")
         if link.session and not link.session.confirmed:
             self.presence.stir()
-        before = link.peer_standing
+        before = link.peer_participation
         renewed = link.take_hello(hello, now)
         if renewed:
             self._reconsider(now, new_era=not link.damped)
@@ -331,37 +331,37 @@ class Agent:
             self._follow(link, before, now)
         if now < link.own_twin_until:
             line = f"{link.peer} says that it hears two processes under the name {self.robot}"
-            self._bulletin.notice(line, now)
+            self._events.notice(line, now)
 
     def _note_refused_hello(self, link: Link, hello: Hello, reason: str, now: float) -> None:
         # While the neighbour is live, a bad hello is somebody else's or an old one.
         if reason in _FAULTS and (now >= link.live_until or reason == "twin"):
             link.last_fault = reason
-            self._bulletin.notice(f"refusing {link.peer}: {REASONS[reason]}", now)
+            self._events.notice(f"refusing {link.peer}: {REASONS[reason]}", now)
         if max(hello.envelope.epoch, hello.envelope.era) >= COUNTER_LIMIT:
             link.note_past_limit(now)
 
     def _take_for_method(self, link: Link, packet: Packet, now: float) -> None:
         self.method.screen(packet)
         self.method.check(packet, link.authenticate(packet))
-        before = link.peer_standing
+        before = link.peer_participation
         link.accept(packet, now)
         self._follow(link, before, now)
         membership = self._membership
-        if packet.envelope.epoch == membership.standing.epoch and link in membership.sessions:
+        if packet.envelope.epoch == membership.participation.epoch and link in membership.sessions:
             self.method.take(packet, now)
 
     def _take_piece(self, link: Link, piece: Piece, now: float) -> None:
-        before = link.peer_standing
+        before = link.peer_participation
         self._calm_until = self._links_due_at
         try:
             self.method.take_piece(link, piece, now)
         finally:
-            if link.peer_standing is not before:
+            if link.peer_participation is not before:
                 self._follow(link, before, now)
 
-    def _follow(self, link: Link, before: Standing, now: float) -> None:
-        after = link.peer_standing
+    def _follow(self, link: Link, before: Participation, now: float) -> None:
+        after = link.peer_participation
         if after != before and not link.damped:
             # Others may have withdrawn on its word, and only a new era brings them back.
             recants = after.active and not before.active and after.era <= before.era
@@ -377,7 +377,7 @@ class Agent:
                 changed = True
                 if link.half_works(now):
                     line = f"dropping the link to {link.peer}: {link_state(link, now)}"
-                    self._bulletin.notice(line, now)
+                    self._events.notice(line, now)
         if changed or now >= (self._membership.paused_until or math.inf):
             self._reconsider(now)
 
@@ -404,5 +404,5 @@ class Agent:
         membership = self._membership
         if membership.paused_until:
             self._stir()
-            self._bulletin.notice(RECOUNTING, now)
-        self.method.enter(membership.standing.epoch, membership.sessions, now)
+            self._events.notice(RECOUNTING, now)
+        self.method.enter(membership.participation.epoch, membership.sessions, now)

@@ -14,14 +14,14 @@ import numpy as np
 from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Spec, too_many_digits
 from consensus_ros.quantities.matrices import as_integers, invert, nearest
 from consensus_ros.quantities.scale import WORD_BYTES, Scale, pack, unpack
-from consensus_ros.quantities.vector import Vector
+from consensus_ros.quantities.vector import VectorQuantity
 
 _MOST_RATIO = 1e12  # Beyond it, float64 entries no longer fix the smallest eigenvalue.
 _SLACK = 1e-6  # For a covariance that was computed in float32.
 
 
 @dataclass(frozen=True)
-class Gaussian(Vector):
+class Gaussian(VectorQuantity):
     kind = "gaussian"
     reveals = "its further digits. It holds only if the robots' errors are independent"
     max_dimension = 16

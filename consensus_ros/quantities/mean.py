@@ -5,10 +5,10 @@ from functools import cached_property
 
 from consensus_ros.quantities.kind import Answer
 from consensus_ros.quantities.scale import Rounding, Scale
-from consensus_ros.quantities.vector import Vector
+from consensus_ros.quantities.vector import VectorQuantity
 
 
-class Mean(Vector):
+class Mean(VectorQuantity):
     kind = "mean"
     reveals = "nothing"
 

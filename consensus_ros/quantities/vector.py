@@ -20,14 +20,14 @@ _SHORT = 64  # Up to here, a Python loop is quicker than NumPy.
 
 
 @dataclass(frozen=True)
-class Vector(Quantity):
+class VectorQuantity(Quantity):
     max_dimension: ClassVar[int] = MAX_COMPONENTS
     dimension: int
     bound: float
     tolerance: float
 
     @classmethod
-    def read(cls, name: str, robots: int, spec: Spec) -> "Vector":
+    def read(cls, name: str, robots: int, spec: Spec) -> "VectorQuantity":
         quantity = cls(
             name,
             robots,

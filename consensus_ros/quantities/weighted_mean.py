@@ -18,13 +18,13 @@ from consensus_ros.quantities.kind import (
     too_many_digits,
 )
 from consensus_ros.quantities.scale import WORD_BYTES, Scale
-from consensus_ros.quantities.vector import Vector
+from consensus_ros.quantities.vector import VectorQuantity
 
 _LIGHTEST = 1e-3  # Down to a total weight of this times `max_weight`, the tolerance holds.
 
 
 @dataclass(frozen=True)
-class WeightedMean(Vector):
+class WeightedMean(VectorQuantity):
     kind = "weighted_mean"
     reveals = "the total weight"
     max_weight: float

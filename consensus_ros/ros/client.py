@@ -23,8 +23,8 @@ from rclpy.time import Time
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.msg import Agreement, Members, Refusal, Vector
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, Origin, write_input
-from consensus_ros.ros.common.inbox import Inbox
+from consensus_ros.ros.common.wait_set_reader import WaitSetReader
+from consensus_ros.runtime.input_marks import STEPS, STEPS_WITH_MEMBERS, Origin, write_input
 
 _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
 
@@ -100,11 +100,11 @@ class ConsensusClient:
         self._inputs = self._listener.create_publisher(Vector, input_topic, qos.INPUT)
         members_topic = node.resolve_topic_name(f"{consensus}/members")
         refusal_topic = node.resolve_topic_name(f"{consensus}/refusal")
-        self._inbox = Inbox(self._listener, self._check_for_shutdown, patience_s=0.5)
-        self._inbox.subscribe(Members, members_topic, self._hear_members, qos.MEMBERS)
-        self._inbox.subscribe(Refusal, refusal_topic, self._hear_refusal, qos.REFUSAL)
-        self._inbox.subscribe(Agreement, agreement_topic, self._hear, _AGREEMENTS)
-        self._inbox.start()
+        self._reader = WaitSetReader(self._listener, self._check_for_shutdown, patience_s=0.5)
+        self._reader.subscribe(Members, members_topic, self._hear_members, qos.MEMBERS)
+        self._reader.subscribe(Refusal, refusal_topic, self._hear_refusal, qos.REFUSAL)
+        self._reader.subscribe(Agreement, agreement_topic, self._hear, _AGREEMENTS)
+        self._reader.start()
         self._closing = threading.Lock()
         # A thread that is still inside rclpy when Python exits can abort the process.
         atexit.register(self.close)
@@ -211,7 +211,7 @@ class ConsensusClient:
         self._end_waits()
         with self._closing:
             if self._listener:
-                self._inbox.close()
+                self._reader.close()
                 self._listener.destroy_node()
                 self._listener = None
             if self._subscription:

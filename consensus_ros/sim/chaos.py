@@ -9,10 +9,14 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed
+from consensus_ros.protocol.aggregator_factory import packet_kinds
 from consensus_ros.protocol.base.messages import Message, Piece, kind_name, signed_bytes
 from consensus_ros.protocol.base.outcome import Outcome
-from consensus_ros.protocol.choice import packet_kinds
 from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.direct.checker import SumChecker
+from consensus_ros.sim.direct.churn import Churn, ChurnChecker
+from consensus_ros.sim.direct.feeder import Feeder
+from consensus_ros.sim.direct.run import await_sum
 from consensus_ros.sim.run import (
     Inputs,
     Progress,
@@ -21,10 +25,6 @@ from consensus_ros.sim.run import (
     random_input,
     random_inputs,
 )
-from consensus_ros.sim.sums.attendance import Attendance, AttendanceChecker
-from consensus_ros.sim.sums.checker import SumChecker
-from consensus_ros.sim.sums.feeder import Feeder
-from consensus_ros.sim.sums.run import await_sum
 from consensus_ros.sim.world import Network, World
 
 
@@ -46,9 +46,9 @@ def run_chaos(
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
     fleet = attended(fleet, inputs or ())
     curious = Random(f"curious {seed}").sample(fleet.robots, 1 + seed % 2)
-    checker = (AttendanceChecker if fleet.auto else make_checker)(fleet, trace, curious)
-    world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
-    if isinstance(checker, AttendanceChecker):
+    checker = (ChurnChecker if fleet.auto else make_checker)(fleet, trace, curious)
+    world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
+    if isinstance(checker, ChurnChecker):
         checker.world = world
     schedule = _Schedule(world, Random(f"chaos {seed}"))
     schedule.draw(random_inputs(fleet, seed) if inputs is None else inputs, loss)
@@ -79,7 +79,7 @@ class _Schedule:
         # Sums end and recover quickly, so their faults come closer together.
         self.span_s = self._timeout_s * rng.uniform(3, 12) / (2 if self._direct else 1)
         self._feeder: Feeder | None = None
-        self._attendance: Attendance | None = None
+        self._churn: Churn | None = None
         self._conditions: list[str] = []
         self._events: list[tuple[float, str]] = []
 
@@ -105,8 +105,8 @@ class _Schedule:
         world.job_s = rng.choice([0, 0, 0, delay_s * rng.random()])
         self._note_conditions()
         if world.fleet.auto:
-            self._attendance = Attendance(world, rng, lambda *event: self._events.append(event))
-            self._conditions += self._attendance.conditions
+            self._churn = Churn(world, rng, lambda *event: self._events.append(event))
+            self._conditions += self._churn.conditions
         for robot in world.fleet.robots:
             world.set_input(robot, inputs[robot])
             late = rng.random() < 0.1
@@ -116,7 +116,7 @@ class _Schedule:
                 self._events.append((start, f"{robot} starts late"))
         faults: list[Callable[[float, float], None]]
         faults = [self._cut_one_way, self._cut, self._partition, self._restart, self._change]
-        faults.extend(self._attendance.faults if self._attendance else ())
+        faults.extend(self._churn.faults if self._churn else ())
         steps = world.fleet.wait_for == "all"
         if steps:
             faults[-1] = self._restart
@@ -129,29 +129,29 @@ class _Schedule:
             start = rng.uniform(0, self.span_s)
             length_s = timeout_s * rng.choice([rng.random(), rng.uniform(1, 4)])
             rng.choice(faults)(start, min(start + length_s, self.span_s))
-        if self._attendance:
-            self.span_s = max(self.span_s, self._attendance.least_span_s)
+        if self._churn:
+            self.span_s = max(self.span_s, self._churn.least_span_s)
         half_broken = rng.choice([0, 0, 0, 0, 1, 2]) if self._direct else rng.randrange(3)
         for edge in rng.sample(world.fleet.edges, min(half_broken, len(world.fleet.edges))):
             self._half_break(edge)
 
     def heal(self) -> None:
-        if self._attendance:
-            self._attendance.cure()
+        if self._churn:
+            self._churn.cure()
         network = self._world.network
         self._world.network = Network(
             delay_s=network.delay_s, jitter_s=network.jitter_s, out_of_range=network.out_of_range
         )
         for robot in self._world.fleet.robots:
             self._start(robot)
-        if self._attendance:
-            self._attendance.heal()
+        if self._churn:
+            self._churn.heal()
         # Groups that stay apart count their own epochs.
         if self._feeder:
-            (self._feeder.stop_at_once if self._attendance else self._feeder.stop)()
+            (self._feeder.stop_at_once if self._churn else self._feeder.stop)()
 
     def has_agreed(self) -> bool:
-        return self._attendance.has_agreed() if self._attendance else self._world.agreed_as_one()
+        return self._churn.has_agreed() if self._churn else self._world.agreed_as_one()
 
     def is_feeding(self) -> bool:
         return bool(self._feeder and self._feeder.pending)
@@ -169,9 +169,7 @@ class _Schedule:
         self._conditions = [words for words, present in drawn.items() if present]
 
     def _start(self, robot: str) -> None:
-        if not (
-            self._world.processes[robot] or (self._attendance and robot in self._attendance.off)
-        ):
+        if not (self._world.processes[robot] or (self._churn and robot in self._churn.off)):
             self._world.start(robot)
 
     def _block(self, pairs: set[tuple[str, str]], start: float, end: float, what: str) -> None:

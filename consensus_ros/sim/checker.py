@@ -17,9 +17,9 @@ from consensus_ros.protocol.base.report import Result
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.epoch import Epoch
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.modes import Mode
-from consensus_ros.protocol.exchange.scale import Scale, State
-from consensus_ros.sim.world import Watcher
+from consensus_ros.sim.world import WorldTracer
 
 _KEPT_EPOCHS = 256
 _KEPT_INPUTS = 4  # Per robot: twins hold one each.
@@ -50,12 +50,12 @@ class _LinkBooks:
     in_flight: dict[int, Sequence[int]] = field(default_factory=dict)
 
 
-class Checker(Watcher):
+class Checker(WorldTracer):
     """Raises `Violation` at the moment that a promise of `mode: average` breaks."""
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._scale = Scale(fleet)
+        self._scale = FixedPoint(fleet)
         self._given: dict[str, dict[int, Sequence[float]]] = {robot: {} for robot in fleet.robots}
         self._held: WeakKeyDictionary[object, Sequence[float]] = WeakKeyDictionary()
         self._books: WeakKeyDictionary[Epoch, _Books] = WeakKeyDictionary()

@@ -10,7 +10,7 @@ from consensus_ros.crypto.identity import Trust, Verifier
 from consensus_ros.crypto.paillier import Malformed
 from consensus_ros.protocol.base.messages import Signed
 from consensus_ros.protocol.exchange.cipher import Cipher
-from consensus_ros.protocol.links.signer import Signer
+from consensus_ros.protocol.link.signer import Signer
 
 _MODULUS = 1 << 2048
 _SIGNATURE = bytes(64)

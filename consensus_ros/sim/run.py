@@ -13,18 +13,18 @@ from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Estimate
 from consensus_ros.protocol.exchange.averaging import heartbeat_s
 from consensus_ros.protocol.exchange.epoch import Epoch
-from consensus_ros.protocol.exchange.tuning import expected_rounds
+from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.checker import Checker, epoch_of
+from consensus_ros.sim.direct.checker import SumChecker
+from consensus_ros.sim.direct.run import await_sum
 from consensus_ros.sim.motion import integrate
-from consensus_ros.sim.sums.checker import SumChecker
-from consensus_ros.sim.sums.run import await_sum
 from consensus_ros.sim.world import World
 
 Inputs = Mapping[str, Any]
 Progress = Callable[[str], None]
 
 
-class Tracer(Checker):
+class TracingChecker(Checker):
     """A checker that also keeps each robot's states in its latest epoch."""
 
     def __init__(self, fleet: Fleet) -> None:
@@ -44,7 +44,7 @@ def make_checker(
 ) -> Checker | SumChecker:
     if fleet.protocol == "direct":
         return SumChecker(fleet, trace, curious)
-    return Tracer(fleet) if trace else Checker(fleet)
+    return TracingChecker(fleet) if trace else Checker(fleet)
 
 
 def random_input(fleet: Fleet, rng: Random) -> tuple[float, ...]:
@@ -87,7 +87,7 @@ def simulate(
         world.network.loss = loss
         return integrate(world, checked, trace, progress)
     checker = make_checker(fleet, trace)
-    world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
+    world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
     world.network.loss = loss
     world.start_all(checked)
     return await_agreement(world, checker, progress)
@@ -126,6 +126,6 @@ def await_agreement(
         ended_at = max(epoch.entered_at + result.seconds for epoch, result in pairs)
     else:
         rounds, ended_at = max((epoch.rounds_run for epoch in epochs), default=0), world.now
-    traces = checker.traces if isinstance(checker, Tracer) else {}
+    traces = checker.traces if isinstance(checker, TracingChecker) else {}
     inputs = {robot: world.inputs[robot][0] for robot in traces}
     return Outcome(agreed, rounds, ended_at - started_at, reports, traces, inputs)

@@ -13,13 +13,13 @@ from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.aggregator import Job
+from consensus_ros.protocol.aggregator_factory import Tracer, make_aggregator
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
 from consensus_ros.protocol.base.messages import Message, Piece, ends
 from consensus_ros.protocol.base.report import Dropped, Report, Result
-from consensus_ros.protocol.choice import Insider, choose_method
 from consensus_ros.protocol.exchange.cipher import Cipher
-from consensus_ros.protocol.links.signer import Signer
-from consensus_ros.protocol.method import Job
+from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.sim.plaintext import PlainCipher, PlainSigner
 
 
@@ -63,7 +63,7 @@ class Network:
         return delays
 
 
-class Watcher(Insider):
+class WorldTracer(Tracer):
     """An observer of every agent, which also sees what they send and publish."""
 
     def given(self, robot: str, values: Sequence[float], tag: int) -> None:
@@ -102,14 +102,14 @@ class World:
         *,
         seed: int = 0,
         plaintext: bool = False,
-        watcher: Watcher | None = None,
+        tracer: WorldTracer | None = None,
     ) -> None:
         self.fleet = fleet
         self.now = 0.0
         self.job_s = 0.0
         self.mute = not fleet.auto
         self.network = Network()
-        self.watcher = watcher or Watcher()
+        self.tracer = tracer or WorldTracer()
         self.rng = Random(seed)
         self.authority = Authority.generate(fleet.name, self.rng)
         self.identities = {robot: self.authority.issue(robot, self.rng) for robot in fleet.robots}
@@ -141,7 +141,7 @@ class World:
         """Start a process, with the robot's last input by default, beside any that runs."""
         fleet, identity = fleet or self.fleet, self.identities[robot]
         rng = Random(self.rng.getrandbits(64))
-        method = partial(choose_method, cipher=self._cipher, observer=self.watcher)
+        method = partial(make_aggregator, cipher=self._cipher, tracer=self.tracer)
         process = Process(
             Agent(
                 fleet,
@@ -177,7 +177,7 @@ class World:
         tag = next(self._tags)
         self.inputs[robot] = values, tag
         self.spent.discard(robot)
-        self.watcher.given(robot, values, tag)
+        self.tracer.given(robot, values, tag)
         for process in self.processes[robot][-1:]:
             process.agent.set_input(values, self.now, tag)
             self._drive(process)
@@ -285,16 +285,16 @@ class World:
         for result in agent.take_results():
             if self.fleet.wait_for == "all" and result.input_tag == self.inputs[agent.robot][1]:
                 self.spent.add(agent.robot)
-            self.watcher.published(agent, result)
+            self.tracer.published(agent, result)
             self.on_result(agent.robot, result)
         for dropped in agent.take_dropped():
             if dropped.tag == self.inputs[agent.robot][1]:
                 self.spent.add(agent.robot)
-            self.watcher.dropped(agent, dropped)
+            self.tracer.dropped(agent, dropped)
             self.on_dropped(agent.robot, dropped)
         for message in agent.take_broadcasts():
             self._announce(message, agent.robot)
-        self.watcher.polled(agent, now)
+        self.tracer.polled(agent, now)
         self._set_alarm(process)
 
     def _set_alarm(self, process: Process) -> None:
@@ -339,6 +339,6 @@ class World:
             told = self.lies[sender](packet)
             if not isinstance(told, Piece):
                 told = told._replace(signature=self._signer_of(sender).sign(told))
-        self.watcher.sent(told)
+        self.tracer.sent(told)
         for delay_s in self.network.delays(packet, self.rng):
             self.at(self.now + delay_s, self.deliver, told, sender, receiver)

@@ -19,10 +19,10 @@ with atheris.instrument_imports(include=["consensus_ros.ros", "consensus_ros.pro
 
     from consensus_ros.protocol.base.broadcasts import Broadcast
     from consensus_ros.protocol.base.messages import Piece, signed_bytes
-    from consensus_ros.protocol.base.refusal import Refusal, screen
-    from consensus_ros.protocol.direct.trial import Trial
-    from consensus_ros.ros.edges import codec
+    from consensus_ros.protocol.base.screening import BadPacket, screen
+    from consensus_ros.protocol.direct.trial_packet import Trial
     from consensus_ros.ros.node.wire import read_vector
+    from consensus_ros.ros.transport import codec
 
 SCENE = Scene(plaintext=True)
 PACKETS = [SCENE.last(kind) for kind in KINDS]
@@ -48,7 +48,7 @@ def run_one(raw):
         WORLD.broadcast(packet, "", ["r0"])
         WORLD.run_for(0.001)
     elif kind is not Piece:
-        with suppress(Refusal):
+        with suppress(BadPacket):
             screen(packet, "f", "b", "a")
     again = codec.decode(codec.encode(packet), kind)
     assert (again, signed_bytes(again)) == (packet, signed_bytes(packet))

@@ -12,8 +12,8 @@ from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange import modes
 from consensus_ros.protocol.exchange.messages import Request
-from consensus_ros.protocol.exchange.tuning import Step, fast_step
-from consensus_ros.protocol.links import link
+from consensus_ros.protocol.exchange.step_size import StepSize, fast_step
+from consensus_ros.protocol.link import link
 from consensus_ros.sim.checker import Checker
 from consensus_ros.sim.world import Network
 
@@ -33,7 +33,7 @@ class Recorder(Checker):
 
 
 def recorded(fleet, **options):
-    return world_of(fleet, watcher=Recorder(fleet), **options)
+    return world_of(fleet, tracer=Recorder(fleet), **options)
 
 
 def nobody_agrees(world):
@@ -50,7 +50,7 @@ def test_loss_duplicates_and_reordering_only_cost_time():
 def test_the_first_robots_to_boot_exchange_nothing_and_say_whom_they_wait_for():
     world = recorded(fleet_of(), off=("r2", "r3", "r4", "r5"))
     world.run_for(300)
-    assert all(isinstance(packet, Hello) for packet in world.watcher.packets)
+    assert all(isinstance(packet, Hello) for packet in world.tracer.packets)
     report = world.reports()["r1"]
     assert report.status is Status.WAITING_FOR_ROBOTS
     assert report.detail == "waiting for r2 (not heard yet)"
@@ -122,9 +122,9 @@ def test_an_agreed_fleet_idles_without_ciphertexts_and_wakes_at_once():
     world = recorded(fleet_of())
     expect_agreement(world)
     world.run_for(2)
-    world.watcher.packets.clear()
+    world.tracer.packets.clear()
     world.run_for(10)
-    packets = world.watcher.packets
+    packets = world.tracer.packets
     assert has_agreed(world)
     assert len(packets) <= 6 * 2 * 2 * 21  # A request and a response per link end and heartbeat.
     assert not any(getattr(packet, "ciphertexts", b"") for packet in packets)
@@ -140,7 +140,7 @@ def test_inputs_that_move_at_50_hz_give_a_series_that_every_robot_publishes():
             world.set_input(robot, (rng.uniform(-1000, 1000),))
         world.run_for(0.02)
     expect_agreement(world)
-    series = world.watcher.epochs
+    series = world.tracer.epochs
     assert 15 <= len(series["r0"]) <= 10 / 0.3
     assert all(epochs == series["r0"] for epochs in series.values())
 
@@ -171,14 +171,14 @@ def test_a_slow_link_is_neither_flooded_nor_given_up():
     for each in world.agents["r0"].link_reports(world.now):
         assert each.round_trip_s == pytest.approx(0.4, rel=0.1)
         assert each.resends < each.exchanges
-    assert len({packet.envelope.session for packet in world.watcher.packets} - {b""}) == 3
+    assert len({packet.envelope.session for packet in world.tracer.packets} - {b""}) == 3
 
 
 def test_replayed_traffic_keeps_no_link_alive_and_resets_nothing():
     world = recorded(fleet_of(3))
     expect_agreement(world)
     epoch = world.reports()["r1"].epoch
-    old = [packet for packet in world.watcher.packets if packet.envelope[2:4] == ("r0", "r1")]
+    old = [packet for packet in world.tracer.packets if packet.envelope[2:4] == ("r0", "r1")]
     world.kill("r0")
     for _ in range(30):
         for packet in old:
@@ -210,7 +210,7 @@ def test_ends_whose_linear_algebra_differs_still_move_opposite_flows(monkeypatch
 
     def nudged(fleet):
         nudge, step = next(nudges), fast_step(fleet)
-        return Step(step.keep + nudge, step.gain - nudge)
+        return StepSize(step.keep + nudge, step.gain - nudge)
 
     monkeypatch.setattr(modes, "fast_step", nudged)
     expect_agreement(world_of(fleet_of()))
@@ -238,7 +238,7 @@ def test_a_fleet_that_is_started_twice_gives_no_wrong_value_and_no_storm(seed):
     world.network.jitter_s = 0.001 * seed
     for robot in world.fleet.robots:
         world.start(robot, (-seed,))
-    assert not world.run_until(lambda: len(world.watcher.packets) > 10_000, 2, step_s=0.002)
+    assert not world.run_until(lambda: len(world.tracer.packets) > 10_000, 2, step_s=0.002)
     for robot in world.fleet.robots:
         world.kill(robot)
     expect_agreement(world)
@@ -263,7 +263,7 @@ def test_a_signed_claim_of_missing_links_is_refused_under_wait():
     world.run_for(0.05)
     request = next(
         packet
-        for packet in reversed(world.watcher.packets)
+        for packet in reversed(world.tracer.packets)
         if isinstance(packet, Request) and packet.envelope[2:4] == ("r0", "r1")
     )
     world.deliver(request._replace(pin=request.pin._replace(partial=True)), "r0", "r1")

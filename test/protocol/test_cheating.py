@@ -7,13 +7,13 @@ from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.messages import Request
-from consensus_ros.protocol.members import membership
+from consensus_ros.protocol.membership import epochs
 from consensus_ros.sim.cheat.forgery import altered, fields
 from consensus_ros.sim.cheat.moves import Cheat
-from consensus_ros.sim.world import Watcher
+from consensus_ros.sim.world import WorldTracer
 
 
-class Log(Watcher):
+class Log(WorldTracer):
     def __init__(self):
         self.results = []
         self.epochs = []
@@ -28,7 +28,7 @@ class Log(Watcher):
 
 
 def cheated(size=6, plaintext=True, **settings):
-    world = world_of(fleet_of(size, **settings), watcher=Log(), plaintext=plaintext)
+    world = world_of(fleet_of(size, **settings), tracer=Log(), plaintext=plaintext)
     return world, Cheat(world, "r0", "r1", Random(0))
 
 
@@ -74,7 +74,7 @@ def test_an_average_outside_the_bound_is_reported_and_not_published(protocol):
     world, cheat = cheated(3, protocol=protocol, tolerance=1e-2)
     cheat.leave_the_bound()
     world.run_for(3)
-    assert world.watcher.results == []
+    assert world.tracer.results == []
     assert "outside the fleet's bound" in notices(world)
     assert any("outside the fleet's bound" in report.detail for report in honest(world))
     cheat.stop()
@@ -101,7 +101,7 @@ def test_a_reply_outside_the_bound_is_left_out_of_the_rate():
 
 
 def test_honest_robots_at_opposite_bounds_still_track():
-    world = world_of(fleet_of(3, mode="continuous"), watcher=Watcher())
+    world = world_of(fleet_of(3, mode="continuous"), tracer=WorldTracer())
     for robot, value in zip(world.fleet.robots, (1000, -1000, 1000), strict=True):
         world.set_input(robot, (value,))
     assert min(list(feed(world, 3))[5:]) >= 2 * 0.75**2 * 2000
@@ -124,7 +124,7 @@ def test_once_a_cheat_with_a_huge_counter_is_gone_the_others_go_on(counter, shor
     assert "numbering epochs from zero" in notices(world)
     masks = [
         (epoch.party.robot, channel.session.id, epoch.number)
-        for epoch in world.watcher.epochs
+        for epoch in world.tracer.epochs
         for channel in epoch.channels.values()
     ]
     assert len(masks) == len(set(masks))
@@ -147,13 +147,13 @@ def test_no_huge_counter_outlasts_the_lie(counter, policy):
 def test_driving_a_robot_to_the_limit_does_not_push_it_out_of_the_average():
     world, cheat = cheated(5, topology="complete", on_link_loss="drop", tolerance=1e-2)
     expect_agreement(world)
-    world.watcher.epochs.clear()
+    world.tracer.epochs.clear()
     cheat.raise_a_counter("epoch", 1)
     for _ in range(40):
         world.rejoin("r0")
         world.run_for(0.5)
     assert "numbering epochs from zero" in notices(world)
-    for epoch in world.watcher.epochs:
+    for epoch in world.tracer.epochs:
         if epoch.party.robot != "r0":
             assert {epoch.party.robot, *epoch.channels} >= {"r1", "r2", "r3", "r4"}
 
@@ -165,22 +165,22 @@ def test_nobody_goes_on_without_a_first_release_robot_that_was_driven_past_the_l
             world.kill("r4")
             world.start("r4")._membership.__class__ = Unbounded
 
-    class Unbounded(membership.Membership):
+    class Unbounded(epochs.Membership):
         def update(self, *arguments, **keywords):
             with monkeypatch.context() as patch:
-                patch.setattr(membership, "COUNTER_LIMIT", 1 << 64)
+                patch.setattr(epochs, "COUNTER_LIMIT", 1 << 64)
                 return super().update(*arguments, **keywords)
 
     world, cheat = cheated(5, topology="complete", on_link_loss="drop", tolerance=1e-2)
     start_as_first_release()
     expect_agreement(world)
-    world.watcher.results.clear()
+    world.tracer.results.clear()
     cheat.raise_a_counter("epoch", 1)
     world.run_for(1)
     cheat.stop()
     world.rejoin("r1")
     world.run_for(20)
-    assert all(result.participants == 5 for result in world.watcher.results)
+    assert all(result.participants == 5 for result in world.tracer.results)
     assert "restart r4" in world.reports()["r2"].detail
     start_as_first_release()
     expect_agreement(world)
@@ -222,7 +222,7 @@ def test_a_cheat_cannot_make_a_robot_count_itself_alone():
     world, _ = cheated(2, topology="complete", on_link_loss="drop", min_neighbors=1)
     world.lies["r0"] = lambda packet: altered(packet, members=bytes(8), partial=True)
     world.run_for(3)
-    assert all(result.participants == 2 for result in world.watcher.results)
+    assert all(result.participants == 2 for result in world.tracer.results)
 
 
 @pytest.mark.parametrize("lets_them_agree", [False, True])
@@ -235,7 +235,7 @@ def test_masked_states_come_about_once_a_second_after_a_burst(lets_them_agree):
     else:
         cheat.force_epochs()
         world.run_for(30)
-    shown = [epoch for epoch in world.watcher.epochs if epoch.party.robot == "r1"]
+    shown = [epoch for epoch in world.tracer.epochs if epoch.party.robot == "r1"]
     assert 70 <= len(shown) <= 52 + world.now
     assert "wears masks down" in notices(world)
     cheat.stop()
@@ -268,7 +268,7 @@ def test_a_claim_that_all_have_agreed_spoils_one_epoch_only():
     world, cheat = cheated(3)
     cheat.claim_agreement()
     world.run_for(0.5)
-    assert world.watcher.results == [] and "too early on the link to r0" in notices(world)
+    assert world.tracer.results == [] and "too early on the link to r0" in notices(world)
     cheat.stop()
     expect_agreement(world)
 

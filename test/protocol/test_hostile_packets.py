@@ -11,7 +11,7 @@ from hostile_support import KINDS, Scene, assert_ignored, snapshot
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.paillier import generate_key
 from consensus_ros.protocol.base.messages import Hello
-from consensus_ros.protocol.base.refusal import REASONS
+from consensus_ros.protocol.base.screening import REASONS
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.sim.cheat.forgery import altered, fields
 
@@ -152,7 +152,9 @@ def test_a_second_request_under_one_number_gets_no_reply(scene):
     assert first.pin.exchange == scene.exchange.pin.exchange
     scene.world.deliver(first, "b", "a")
     replies = scene.all_sent(Response, "a", "b")
-    other = scene.world.agents["b"].links["a"].session.terms.key.encrypt(0).to_bytes(512, "big")
+    other = (
+        scene.world.agents["b"].links["a"].session.parameters.key.encrypt(0).to_bytes(512, "big")
+    )
     assert gained(scene, scene.forged(Request, ciphertexts=other)) == {"conflict": 1}
     assert gained(scene, scene.forged(Request, round=first.pin.round + 1)) == {"conflict": 1}
     assert scene.all_sent(Response, "a", "b") == replies
@@ -172,7 +174,7 @@ def test_an_exchange_out_of_turn_costs_no_work(scene, kind):
 
 def test_a_reply_out_of_range_moves_nothing(scene):
     key, limit = (
-        scene.victim.links["b"].session.terms.key,
+        scene.victim.links["b"].session.parameters.key,
         scene.victim.method.party.scale.reply_limit,
     )
     exchange = scene.exchange

@@ -21,7 +21,7 @@ from consensus_ros.fleet.values import check_part
 from consensus_ros.quantities.catalog import KINDS
 from consensus_ros.quantities.kind import BadTotal
 from consensus_ros.quantities.scale import pack, unpack
-from consensus_ros.sim.sums.plain import plain_answer
+from consensus_ros.sim.direct.plain import plain_answer
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None)
 shares = st.lists(st.floats(-1, 1), min_size=3, max_size=7)

@@ -101,7 +101,7 @@ def test_workers_that_are_forked_from_one_program_are_different_programs(lab):
     script = """
 import os, rclpy
 from consensus_ros.ros.client import ConsensusClient
-from consensus_ros.ros.node.input_order import program_of
+from consensus_ros.runtime.input_order import program_of
 for _ in range(2):
     if not os.fork():
         rclpy.init()

@@ -12,7 +12,7 @@ from consensus_ros.cli.simulate import command
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.protocol.exchange import arithmetic, averaging, channel, stopping
 from consensus_ros.protocol.exchange.epoch import Epoch
-from consensus_ros.protocol.members import membership
+from consensus_ros.protocol.membership import epochs
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.checker import Violation
 
@@ -84,13 +84,13 @@ def leave_out_masks(patch):
 
 
 def start_with_one_neighbour(patch):
-    build = membership.Membership.__init__
+    build = epochs.Membership.__init__
 
     def init(self, *arguments):
         build(self, *arguments)
         self.needed = 1
 
-    patch.setattr(membership.Membership, "__init__", init)
+    patch.setattr(epochs.Membership, "__init__", init)
 
 
 def trust_every_result(patch):
@@ -137,10 +137,10 @@ def test_the_checker_catches_a_lost_unit():
     world = world_of(fleet_of())
     expect_agreement(world)
     epochs = [agent.method.epoch for agent in world.agents.values()]
-    world.watcher.check_sum(epochs)
+    world.tracer.check_sum(epochs)
     epochs[0].state = (epochs[0].state[0] + 1,)
     with pytest.raises(Violation, match="do not sum"):
-        world.watcher.check_sum(epochs)
+        world.tracer.check_sum(epochs)
 
 
 def test_a_failure_prints_the_seed_that_replays_it(monkeypatch):

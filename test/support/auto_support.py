@@ -5,7 +5,7 @@ from itertools import permutations
 from consensus_ros.crypto.revocation import sign_list
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.broadcasts import Beacon, Revocations
-from consensus_ros.sim.sums.attendance import AttendanceChecker
+from consensus_ros.sim.direct.churn import ChurnChecker
 from consensus_ros.sim.world import World
 
 
@@ -14,8 +14,8 @@ def auto_world(size, *, on=None, seed=0, plaintext=True, hears=None, **settings)
     robots = [f"r{place}" for place in range(size)]
     settings = {"protocol": "direct", "topology": "auto", "period": 0, **settings}
     fleet = make_fleet(fleet="lab", robots=robots, **settings)
-    world = World(fleet, seed=seed, plaintext=plaintext, watcher=AttendanceChecker(fleet))
-    world.watcher.world, world.beacons = world, []
+    world = World(fleet, seed=seed, plaintext=plaintext, tracer=ChurnChecker(fleet))
+    world.tracer.world, world.beacons = world, []
     world.on_broadcast = lambda _, one: isinstance(one, Beacon) and world.beacons.append(one)
     if hears:
         pairs = permutations(range(size), 2)

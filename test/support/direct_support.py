@@ -6,7 +6,7 @@ from unittest import mock
 from sim_support import fleet_of, world_of
 
 from consensus_ros.protocol.base.messages import Piece
-from consensus_ros.sim.sums.checker import SumChecker
+from consensus_ros.sim.direct.checker import SumChecker
 
 COMPLETE_DROP = {"topology": "complete", "on_link_loss": "drop"}
 
@@ -49,10 +49,10 @@ def direct_fleet(size=6, **settings):
 def agreed_world(size=6, *, off=(), plaintext=True, **settings):
     """A fleet that has agreed and come to rest, with an empty `Diary` as its watcher."""
     fleet = direct_fleet(size, **settings)
-    world = world_of(fleet, watcher=Diary(fleet), off=off, plaintext=plaintext)
+    world = world_of(fleet, tracer=Diary(fleet), off=off, plaintext=plaintext)
     settle(world)
     world.run_for(0.2)
-    for record in (world.watcher.pieces, world.watcher.heard, world.watcher.lapses):
+    for record in (world.tracer.pieces, world.tracer.heard, world.tracer.lapses):
         record.clear()
     return world
 
@@ -67,7 +67,7 @@ def give(world, value, robots=None):
 
 
 def leaf_and_parent(world):
-    branches = next(iter(world.agents.values())).method.atlas.plan.branches
+    branches = next(iter(world.agents.values())).method.topology.plan.branches
     return next((robot, *peers) for robot, peers in sorted(branches.items()) if len(peers) == 1)
 
 
@@ -80,7 +80,7 @@ def strand_a_leaf(world, value):
         world.network.filters[peer, leaf] = lambda packet: isinstance(packet, Piece)
     give(world, value, [leaf, *(robot for robot in world.fleet.robots if robot != leaf)])
     world.run_for(0.1)
-    assert world.watcher.means(parent)[-1:] == [value] and not world.watcher.heard[leaf]
+    assert world.tracer.means(parent)[-1:] == [value] and not world.tracer.heard[leaf]
     for peer in (parent, *others):
         world.agents[leaf].links[peer].void = True
     world.run_for(0.8)

@@ -1,7 +1,7 @@
 """Drivers' messages as inputs."""
 
-from consensus_ros.ros.node.field_paths import parse_paths
-from consensus_ros.ros.node.sampler import Sampler
+from consensus_ros.ros.node.inputs.field_paths import parse_paths
+from consensus_ros.ros.node.inputs.sampler import Sampler
 
 
 def sampler(field, kind, **settings):

@@ -20,11 +20,11 @@ from sim_support import fleet_of
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.messages import Piece, ends
-from consensus_ros.protocol.choice import choose_method
 from consensus_ros.sim.checker import require
+from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.plaintext import PlainSigner
-from consensus_ros.sim.sums.checker import SumChecker
 
 FLEETS = {
     "wait": {},
@@ -154,7 +154,7 @@ class Explorer:
                 self._identities[place],
                 Random(f"{place} {boot}"),
                 signer=PlainSigner,
-                method=lambda *common: choose_method(*common, observer=notes),
+                method=lambda *common: make_aggregator(*common, tracer=notes),
             )
             return agent, notes
 

@@ -20,7 +20,7 @@ class HostileFleet(CheatChecker):
         fleet = FLEETS[seed % len(FLEETS)]
         super().__init__(fleet, "b")
         self.seed, self.history, self._last = seed, [], {}
-        self.world = World(fleet, seed=seed, plaintext=True, watcher=self)
+        self.world = World(fleet, seed=seed, plaintext=True, tracer=self)
         self.world.start_all(INPUTS)
         self.victim = self.world.agents["a"]
         self.world.run_for(seed // len(FLEETS) % 20 * 0.004)

@@ -3,8 +3,8 @@
 from direct_support import COMPLETE_DROP, direct_fleet
 from sim_support import world_of
 
-from consensus_ros.protocol.direct import frames
-from consensus_ros.protocol.direct.stream import HEAD
+from consensus_ros.protocol.transport import frames
+from consensus_ros.protocol.transport.stream import HEAD
 from consensus_ros.sim.cheat.forgery import Edit, mutated
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 
@@ -15,7 +15,7 @@ class HostilePieces:
     def __init__(self, seed=0, **settings):
         self.fleet = direct_fleet(3, **{**SETTINGS[seed % len(SETTINGS)], **settings})
         self.checker = SumCheatChecker(self.fleet, "r1")
-        self.world = world_of(self.fleet, seed=seed, watcher=self.checker)
+        self.world = world_of(self.fleet, seed=seed, tracer=self.checker)
         assert self.world.run_until(self.world.agreed_as_one, 5)
         self.victim = self.world.agents["r0"]
         self._count = 0
@@ -74,15 +74,15 @@ class HostilePieces:
     def _likely_frames(self):
         method = self.victim.method
         view = method.attempt.view if method.attempt else bytes(16)
-        words, held = bytes(8 * method.layout.size), method.ledger.holds.epoch
-        lists = [entry.listed for entry in getattr(method.atlas, "_lists", {}).values()]
+        words, held = bytes(8 * method.layout.size), method.results.holds.epoch
+        lists = [entry.listed for entry in getattr(method.topology, "_lists", {}).values()]
         return [
-            frames.Greeting(True),
-            frames.Part(method.epoch, view, 0, words),
-            frames.Part(method.epoch + 1, view, 0, b""),
-            frames.Holds(held + 1, bytes(16), True),
-            frames.Want(held),
-            frames.Handover(held + 1, view, 0, words),
-            frames.Trouble(True, b"r1", b"r2"),
+            frames.SessionStart(True),
+            frames.PartialSum(method.epoch, view, 0, words),
+            frames.PartialSum(method.epoch + 1, view, 0, b""),
+            frames.TotalDigest(held + 1, bytes(16), True),
+            frames.TotalRequest(held),
+            frames.TotalResponse(held + 1, view, 0, words),
+            frames.LinkFault(True, b"r1", b"r2"),
             *lists,
         ]

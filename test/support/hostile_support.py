@@ -7,7 +7,7 @@ from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.messages import Hello, signed_bytes
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.sim.cheat.forgery import altered, fields, mutated, width
-from consensus_ros.sim.world import Watcher, World
+from consensus_ros.sim.world import World, WorldTracer
 
 INPUTS = {"a": (290.0,), "b": (746.0,), "c": (-541.0,)}
 AVERAGE = 165.0
@@ -18,12 +18,12 @@ SETTINGS = ({}, {"on_link_loss": "drop"}, {"mode": "continuous"})
 _BOOKKEEPING = ("refused", "last_fault", "_notices", "_noticed_at", "_links_due_at", "_calm_until")
 
 
-class Scene(Watcher):
+class Scene(WorldTracer):
     """Robot a is waiting for b's reply, which the network has kept back."""
 
     def __init__(self, *, plaintext=False, **settings):
         self.fleet = make_fleet(fleet="f", robots=list(INPUTS), bound=1000, **settings)
-        self.world = World(self.fleet, seed=1, plaintext=plaintext, watcher=self)
+        self.world = World(self.fleet, seed=1, plaintext=plaintext, tracer=self)
         self.traffic = []
         self.world.start_all(INPUTS)
         self.victim = self.world.agents["a"]

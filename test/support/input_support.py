@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from consensus_ros.protocol.base.report import Result
-from consensus_ros.ros.node.inputs import Arrival
+from consensus_ros.runtime.latest_inputs import Arrival
 
 GOOD = {"battery": [30], "dock": [1], "load": [10, 1]}
 

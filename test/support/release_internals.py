@@ -9,17 +9,17 @@ from consensus_ros.crypto.keystore import load_identity
 from consensus_ros.crypto.revocation_store import load_list, revoke, serials_of
 from consensus_ros.crypto.symmetric import MaskStream, SealingKey
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.broadcasts import Beacon, tag
+from consensus_ros.protocol.base.broadcasts import Beacon, name_hash
 from consensus_ros.protocol.base.messages import Envelope, signed_bytes
-from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.direct import frames
+from consensus_ros.protocol.base.screening import BadPacket
 from consensus_ros.protocol.direct.attempt import make_view
-from consensus_ros.protocol.direct.stream import HEAD
-from consensus_ros.protocol.direct.tree import plan_of
-from consensus_ros.protocol.direct.trial import Trial
+from consensus_ros.protocol.direct.trial_packet import Trial
 from consensus_ros.protocol.direct.words import Layout
-from consensus_ros.protocol.links.seal import NEWS
-from consensus_ros.protocol.links.signer import Signer
+from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.protocol.membership.spanning_tree import fixed_tree
+from consensus_ros.protocol.transport import frames
+from consensus_ros.protocol.transport.record_layer import NEWS
+from consensus_ros.protocol.transport.stream import HEAD
 
 # No two fields are alike, so that two cannot change places unnoticed.
 _VIEW, _EPOCH = bytes(range(16)), 0x0102030405
@@ -32,12 +32,14 @@ _LINK_LIST = frames.LinkList(
     signature=b"signature",
 )
 FRAMES = {
-    "Greeting": frames.Greeting(knew_another=True),
-    "Part": frames.Part(epoch=_EPOCH, view=_VIEW, offset=1190, words=bytes(range(64, 80))),
-    "Holds": frames.Holds(epoch=_EPOCH, digest=_VIEW, member=True),
-    "Want": frames.Want(epoch=_EPOCH),
-    "Handover": frames.Handover(epoch=_EPOCH, view=_VIEW, offset=3, words=bytes(range(80, 88))),
-    "Trouble": frames.Trouble(disputed=True, one=b"a", other=b"bee"),
+    "Greeting": frames.SessionStart(knew_another=True),
+    "Part": frames.PartialSum(epoch=_EPOCH, view=_VIEW, offset=1190, words=bytes(range(64, 80))),
+    "Holds": frames.TotalDigest(epoch=_EPOCH, digest=_VIEW, member=True),
+    "Want": frames.TotalRequest(epoch=_EPOCH),
+    "Handover": frames.TotalResponse(
+        epoch=_EPOCH, view=_VIEW, offset=3, words=bytes(range(80, 88))
+    ),
+    "Trouble": frames.LinkFault(disputed=True, one=b"a", other=b"bee"),
     "LinkList": _LINK_LIST,
 }
 SIGNED = {
@@ -94,7 +96,7 @@ class KeyFolder:
         message = SIGNED["Trial"]._replace(signature=other.sign(SIGNED["Trial"]))
         try:
             self._signer.verify(message, self._signer.admit(other.certificate, other.robot))
-        except Refusal as refusal:
+        except BadPacket as refusal:
             return refusal.reason
         return "admitted"
 
@@ -117,7 +119,7 @@ def bytes_to_sign(message):
 
 
 def short_name(*robots):
-    return tag(*robots)
+    return name_hash(*robots)
 
 
 def encode_frame(frame):
@@ -145,11 +147,11 @@ def mask(secret, epoch, length):
 
 
 def view(fleet, last_epoch):
-    return make_view(plan_of(fleet), last_epoch)
+    return make_view(fixed_tree(fleet), last_epoch)
 
 
 def tree(fleet):
-    return plan_of(fleet).branches
+    return fixed_tree(fleet).branches
 
 
 def bare_share(fleet, values, restarted_at):

@@ -86,9 +86,9 @@ class Lab:
         self.agreements = {}
         self.local = None
         self._observers = []
-        self.node = self.observer(self.domain.id)
+        self.node = self.tracer(self.domain.id)
 
-    def observer(self, domain_id):
+    def tracer(self, domain_id):
         """A node of this process, on any domain of this machine."""
         context = rclpy.Context()
         with mock.patch.dict(os.environ, self.env, clear=True):

@@ -5,12 +5,12 @@ import os
 from functools import partial
 
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.choice import choose_method
-from consensus_ros.protocol.exchange.epoch import Observer
+from consensus_ros.protocol.aggregator_factory import make_aggregator
+from consensus_ros.protocol.exchange.epoch import ExchangeTracer
 from consensus_ros.ros.node import main, robot
 
 
-class Tap(Observer):
+class Tap(ExchangeTracer):
     def write(self, kind, epoch, units):
         floats = epoch.party.scale.to_float(units)
         with open(os.environ["SECRETS_FILE"], "a") as secrets:
@@ -27,5 +27,5 @@ class Tap(Observer):
         self.write("weight", epoch, exchange.weights)
 
 
-robot.Agent = partial(Agent, method=partial(choose_method, observer=Tap()))
+robot.Agent = partial(Agent, method=partial(make_aggregator, tracer=Tap()))
 main.main()

@@ -29,9 +29,9 @@ def inputs_of(fleet):
     }
 
 
-def world_of(fleet, *, seed=0, watcher=None, plaintext=True, off=()):
+def world_of(fleet, *, seed=0, tracer=None, plaintext=True, off=()):
     """A checked world with every robot on, except those named."""
-    world = World(fleet, seed=seed, plaintext=plaintext, watcher=watcher or make_checker(fleet))
+    world = World(fleet, seed=seed, plaintext=plaintext, tracer=tracer or make_checker(fleet))
     for robot, values in inputs_of(fleet).items():
         world.set_input(robot, values)
         if robot not in off:

@@ -9,13 +9,13 @@ from matplotlib.ticker import MaxNLocator
 from consensus_ros.cli.plot.graph import GUIDE, MOST_NAMED_ROBOTS, Styles
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.protocol.base.outcome import Outcome
-from consensus_ros.protocol.direct.tree import plan_of
 from consensus_ros.protocol.direct.words import Layout
+from consensus_ros.protocol.membership.spanning_tree import fixed_tree
 from consensus_ros.quantities.kind import Answer
 
 
 def tree_of(fleet: Fleet) -> list[Edge]:
-    branches = plan_of(fleet).branches
+    branches = fixed_tree(fleet).branches
     return [(one, other) for one, other in fleet.edges if other in branches[one]]
 
 

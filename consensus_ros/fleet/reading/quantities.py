@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from consensus_ros.fleet.limits import MAX_QUANTITIES
 from consensus_ros.fleet.names import name_fault
-from consensus_ros.fleet.reading.settings import Settings, words
+from consensus_ros.fleet.reading.settings import SettingsReader, words
 from consensus_ros.fleet.reading.text import shown
 from consensus_ros.fleet.reading.yaml_tree import Fault, Item
 from consensus_ros.quantities.catalog import KINDS
@@ -12,7 +12,7 @@ from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.vector import MAX_COMPONENTS
 
 
-class _Entry(Settings):
+class _Entry(SettingsReader):
     """One quantity's settings, which fall back on the fleet's `defaults`."""
 
     def __init__(self, item: Item, defaults: Mapping[str, float]) -> None:
@@ -29,7 +29,7 @@ class _Entry(Settings):
 
 
 def read_quantities(
-    settings: Settings, robots: int, defaults: Mapping[str, float]
+    settings: SettingsReader, robots: int, defaults: Mapping[str, float]
 ) -> tuple[Quantity, ...]:
     item = settings.item("quantities")
     if item.kind != "mapping" or not 0 < len(item.children) <= 2 * MAX_QUANTITIES:

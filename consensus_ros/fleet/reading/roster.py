@@ -5,14 +5,14 @@ from consensus_ros.fleet.graphs.rings import ring_edges
 from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault, suggestion
-from consensus_ros.fleet.reading.settings import Settings, words
+from consensus_ros.fleet.reading.settings import SettingsReader, words
 from consensus_ros.fleet.reading.text import shown
 from consensus_ros.fleet.reading.yaml_tree import Fault, Item
 
 _TOPOLOGIES = ("regular", "ring", "complete", "line", "star", "grid", "auto")
 
 
-def read_robots(settings: Settings) -> tuple[str, ...]:
+def read_robots(settings: SettingsReader) -> tuple[str, ...]:
     """There are none under `robots: any`."""
     entries = words(settings.item("robots"), "robots must be a list of names")
     if [entry.text.lower() for entry in entries] == ["any"]:
@@ -39,7 +39,7 @@ def read_robots(settings: Settings) -> tuple[str, ...]:
     return tuple(robots.values())
 
 
-def read_topology(settings: Settings, robots: tuple[str, ...]) -> str | None:
+def read_topology(settings: SettingsReader, robots: tuple[str, ...]) -> str | None:
     """None if the file lists the edges."""
     if "edges" in settings and "topology" in settings:
         raise settings.fault("edges", "edges and topology both describe the graph. Keep one.")
@@ -51,7 +51,9 @@ def read_topology(settings: Settings, robots: tuple[str, ...]) -> str | None:
     return topology
 
 
-def read_edges(settings: Settings, robots: tuple[str, ...], min_neighbors: int) -> tuple[Edge, ...]:
+def read_edges(
+    settings: SettingsReader, robots: tuple[str, ...], min_neighbors: int
+) -> tuple[Edge, ...]:
     topology = read_topology(settings, robots)
     for key, owner in (("columns", "grid"), ("degree", "regular")):
         if key in settings and topology != owner:
@@ -68,7 +70,7 @@ def read_edges(settings: Settings, robots: tuple[str, ...], min_neighbors: int) 
     return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))
 
 
-def _named_links(settings: Settings, topology: str, count: int) -> list[topologies.Link]:
+def _named_links(settings: SettingsReader, topology: str, count: int) -> list[topologies.Link]:
     if topology == "grid":
         if "columns" not in settings:
             raise settings.fault("topology", "a grid needs the key columns.")

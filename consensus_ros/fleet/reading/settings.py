@@ -37,7 +37,7 @@ KEYS = (
 )
 
 
-class Settings:
+class SettingsReader:
     """A mapping whose keys are unique. Every method raises `Fault` for a bad value."""
 
     def __init__(self, root: Item) -> None:
@@ -119,14 +119,14 @@ class Settings:
         return int(number)
 
 
-def fleet_settings(root: Item) -> Settings:
+def fleet_settings(root: Item) -> SettingsReader:
     if root.kind != "mapping":
         raise Fault(
             "no settings found. A fleet file has lines such as `fleet: warehouse` and "
             "`robots: [pi1, pi2, pi3]`.",
             root.line,
         )
-    settings = Settings(root)
+    settings = SettingsReader(root)
     # A later format may have keys that this one lacks, so its version is the better message.
     if settings.integer("version", FORMAT_VERSION, 0, 10**9) != FORMAT_VERSION:
         raise settings.fault("version", f"this release reads only version {FORMAT_VERSION}.")

@@ -20,7 +20,7 @@ _HEADING = re.compile(r"\w[\w.\[\]]*(?: *\([^()]*\))?")
 _INNER_LIST = re.compile(r"\[([^\[\]]*)\]")
 
 
-class Vector(NamedTuple):
+class InputCells(NamedTuple):
     """An input file's cells. The last of the `titles` may be their header."""
 
     titles: list[Row]
@@ -28,7 +28,7 @@ class Vector(NamedTuple):
     delimiter: str
 
 
-def read_vector(text: str, fleet: Fleet) -> Vector:
+def read_vector(text: str, fleet: Fleet) -> InputCells:
     """Read cells that stand on one line, one to a line, in brackets, or in a grid."""
     lines = content(text, fleet.dimension, 1, max(MAX_ROWS, 2 * fleet.dimension))
     first = _first_data(lines, fleet)
@@ -43,11 +43,11 @@ def read_vector(text: str, fleet: Fleet) -> Vector:
     elif len(lines) > 1:
         cells = [line.rstrip(PADDING + ",;").lstrip(PADDING) for _, line in lines]
         if not any(re.search(r"[\s,;]", cell) for cell in cells):
-            return Vector(titles, Row(start, cells), "\n")
+            return InputCells(titles, Row(start, cells), "\n")
         headings, row, delimiter = flatten(fleet, header, lines)
-        return Vector(titles if headings is None else [headings], row, delimiter)
+        return InputCells(titles if headings is None else [headings], row, delimiter)
     delimiter = delimiter_of(whole)
-    return Vector(titles, Row(start, split(whole, delimiter, start)), delimiter)
+    return InputCells(titles, Row(start, split(whole, delimiter, start)), delimiter)
 
 
 def _first_data(lines: list[Line], fleet: Fleet) -> int:

@@ -47,7 +47,7 @@ class Beacon(NamedTuple):
     def named(self, key: str) -> frozenset[bytes]:
         """A note that is the tags of some robots."""
         try:
-            return frozenset(tags(bytes.fromhex(self.note(key))))
+            return frozenset(split_hashes(bytes.fromhex(self.note(key))))
         except ValueError:
             return frozenset()
 
@@ -58,13 +58,13 @@ class Revocations(NamedTuple):
 
 Broadcast = Beacon | Revocations
 
-TAG_BYTES = 8
+HASH_BYTES = 8
 
 
-def tag(*robots: str) -> bytes:
+def name_hash(*robots: str) -> bytes:
     """A short name for a robot, or for a sorted group."""
-    return hashlib.sha256(" ".join(robots).encode()).digest()[:TAG_BYTES]
+    return hashlib.sha256(" ".join(robots).encode()).digest()[:HASH_BYTES]
 
 
-def tags(joined: bytes) -> Sequence[bytes]:
-    return [joined[at : at + TAG_BYTES] for at in range(0, len(joined), TAG_BYTES)]
+def split_hashes(joined: bytes) -> Sequence[bytes]:
+    return [joined[at : at + HASH_BYTES] for at in range(0, len(joined), HASH_BYTES)]

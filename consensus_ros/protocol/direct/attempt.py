@@ -5,14 +5,14 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Collection
 
-from consensus_ros.protocol.direct.frames import DIGEST_BYTES, Part
-from consensus_ros.protocol.direct.intake import Input
+from consensus_ros.protocol.direct.input_selection import Input
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.tree import Plan
 from consensus_ros.protocol.direct.words import Adder, Words
+from consensus_ros.protocol.membership.spanning_tree import SpanningTree
+from consensus_ros.protocol.transport.frames import DIGEST_BYTES, PartialSum
 
 
-class Witness:
+class SumTracer:
     """Sees a robot's secrets as they arise. Only the simulator attaches one."""
 
     def met(self, robot: str, neighbor: Neighbor) -> None:
@@ -22,7 +22,7 @@ class Witness:
         """The robot has made its share, and has sent nothing of it yet."""
 
 
-def make_view(plan: Plan, after: int, is_rounded: bool = False) -> bytes:
+def make_view(plan: SpanningTree, after: int, is_rounded: bool = False) -> bytes:
     """What all must have in common for their parts to add up.
 
     `after` is the epoch of the last total, which names the step.
@@ -43,7 +43,7 @@ class Attempt:
         robot: str,
         epoch: int,
         after: int,
-        plan: Plan,
+        plan: SpanningTree,
         is_rounded: bool,
         given: Input,
         words: Words,
@@ -67,7 +67,7 @@ class Attempt:
         """Tell the branches of this epoch, unless they know of it or a part has told them."""
         for branch, sent in zip(self.branches, self._sent, strict=True):
             if not sent and branch.part.epoch < self.epoch:
-                branch.say(Part(self.epoch, self.view, 0, b""), (self.epoch, 0))
+                branch.say(PartialSum(self.epoch, self.view, 0, b""), (self.epoch, 0))
 
     def advance(self) -> Words | None:
         """Pass on what can be, and return the total once all parts are there."""
@@ -82,7 +82,7 @@ class Attempt:
                 for other in branches:
                     if other is not branch:
                         words = adder.add(words, other.part.words[start:end], start)
-                branch.send_words(Part, self.epoch, self.view, start, words)
+                branch.send_words(PartialSum, self.epoch, self.view, start, words)
                 self._sent[place] = end
         if self.received < size * len(branches):
             return None
@@ -108,7 +108,7 @@ class Attempt:
         return self._adder.whole(part.filled)
 
 
-class Probe(Attempt):
+class DryRun(Attempt):
     """A new process's way to learn that the fleet is at the step that it takes for the present.
 
     Some distant robot may hold a later total, with a share of the process before. An input that

@@ -7,39 +7,45 @@ import numpy as np
 
 from consensus_ros.crypto.symmetric import MaskStream
 from consensus_ros.protocol.base.messages import Piece
-from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.direct import frames
-from consensus_ros.protocol.direct.frames import Frame, Handover, Holds, Part, Trouble
-from consensus_ros.protocol.direct.stream import Stream
+from consensus_ros.protocol.base.screening import BadPacket
 from consensus_ros.protocol.direct.words import Words
-from consensus_ros.protocol.links.capabilities import Capability
-from consensus_ros.protocol.links.endpoint import Endpoint
-from consensus_ros.protocol.links.handshake import Session
-from consensus_ros.protocol.links.link import Link
-from consensus_ros.protocol.links.seal import Seal
+from consensus_ros.protocol.link.capabilities import Capability
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
+from consensus_ros.protocol.transport import frames
+from consensus_ros.protocol.transport.frames import (
+    Frame,
+    LinkFault,
+    PartialSum,
+    TotalDigest,
+    TotalResponse,
+)
+from consensus_ros.protocol.transport.record_layer import RecordLayer
+from consensus_ros.protocol.transport.stream import Stream
 from consensus_ros.quantities.scale import WORD, WORD_BYTES
 
-NO_TROUBLE = Trouble()
+NO_FAULT = LinkFault()
 
 _PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen probes or more.
 _QUEUED_DIGESTS = 64
 
 
-class Inflow:
+class VectorBuffer:
     """The latest vector that a neighbour has begun to send. Its first `filled` words are there."""
 
     def __init__(self, size: int) -> None:
         self.words: Words = np.empty(size, WORD)  # Takes no memory until it is written to.
         self.epoch, self.view, self.filled = 0, b"", 0
 
-    def take(self, frame: Part | Handover) -> None:
+    def take(self, frame: PartialSum | TotalResponse) -> None:
         epoch, view, offset, words = frame
         if epoch > self.epoch:
             self.epoch, self.view, self.filled = epoch, view, 0
         count, rest = divmod(len(words), WORD_BYTES)
         fits = not rest and offset + count <= len(self.words)
         if not fits or (epoch, view, offset) != (self.epoch, self.view, self.filled):
-            raise Refusal("frame")
+            raise BadPacket("frame")
         if count:
             self.filled += count
             self.words[offset : self.filled] = np.frombuffer(words, WORD)
@@ -50,7 +56,7 @@ class Neighbor:
 
     def __init__(self, endpoint: Endpoint, link: Link, session: Session, size: int) -> None:
         self.link, self.session = link, session
-        self.seal = Seal(endpoint, link, session)
+        self.seal = RecordLayer(endpoint, link, session)
         self.stream = Stream(link, self.seal, leads=endpoint.robot < link.peer)
         self.masks = MaskStream(session.secret)
         self.capabilities = session.capabilities
@@ -62,15 +68,15 @@ class Neighbor:
         self._mentions = 0
 
         self.greeted = False
-        self.part = Inflow(size)
-        self.handover = Inflow(size)
-        self.holds = Holds()
-        self.trouble = NO_TROUBLE
+        self.part = VectorBuffer(size)
+        self.handover = VectorBuffer(size)
+        self.holds = TotalDigest()
+        self.trouble = NO_FAULT
         self.needs_fine = False
         self.disputed_epoch = 0  # Of the last total on which it differed from this robot.
 
         self.told_fine = False
-        self.told_trouble = NO_TROUBLE
+        self.told_trouble = NO_FAULT
         self.asked_for = 0  # The epochs of the totals that we last asked for and handed over.
         self.handed = 0
         self.has_lists: dict[str, tuple[int, bytes]] = {}  # The rank of each.
@@ -88,18 +94,23 @@ class Neighbor:
         """It replaces a frame of its kind and subject that has not left yet."""
         self.stream.put((type(frame), about), frames.encode(frame), idle_since)
 
-    def mention(self, holds: Holds, now: float) -> None:
+    def mention(self, holds: TotalDigest, now: float) -> None:
         """The next step does not wait for this digest, so it goes with the next piece."""
         self._mentions += 1
         self.say(holds, self._mentions % _QUEUED_DIGESTS, now)
 
     def send_words(
-        self, kind: type[Part | Handover], epoch: int, view: bytes, offset: int, words: Words
+        self,
+        kind: type[PartialSum | TotalResponse],
+        epoch: int,
+        view: bytes,
+        offset: int,
+        words: Words,
     ) -> None:
         for frame in frames.split_words(kind, epoch, view, words, offset):
             self.say(frame, (epoch, frame.offset))
 
-    def cancel_words(self, kind: type[Part | Handover], but_epoch: int) -> None:
+    def cancel_words(self, kind: type[PartialSum | TotalResponse], but_epoch: int) -> None:
         self.stream.cancel(lambda key: key[0] is kind and key[1][0] != but_epoch)
 
     def watch(self, now: float) -> None:

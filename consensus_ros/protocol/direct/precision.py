@@ -7,14 +7,14 @@ each branch of the tree whether such a robot is on its own side.
 
 from collections.abc import Collection, Sequence
 
-from consensus_ros.protocol.base.bulletin import Bulletin
-from consensus_ros.protocol.direct.frames import FineWords
+from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.links.capabilities import Capability
+from consensus_ros.protocol.link.capabilities import Capability
+from consensus_ros.protocol.transport.frames import PrecisionRequest
 
 
 def may_round(
-    neighbors: Collection[Neighbor], branches: Sequence[str], bulletin: Bulletin, now: float
+    neighbors: Collection[Neighbor], branches: Sequence[str], events: EventQueue, now: float
 ) -> bool:
     """Also tells the neighbours what has changed."""
     able = [one for one in neighbors if Capability.COARSE_WORDS in one.capabilities]
@@ -25,9 +25,9 @@ def may_round(
         is_needed = peer in branches and bool(sides - {peer})
         if is_needed != neighbor.told_fine:
             neighbor.told_fine = is_needed
-            neighbor.say(FineWords(is_needed))
+            neighbor.say(PrecisionRequest(is_needed))
     if sides:
-        bulletin.notice(
+        events.notice(
             f"adding quantities with all their digits, which can reveal inputs, since {min(sides)}"
             " or a robot beyond it says that it runs release 0.1.0",
             now,

@@ -22,7 +22,7 @@ Words = np.ndarray  # Arrays of `WORD` wrap around silently.
 _UNSIGNED = np.dtype("<u8")
 
 
-class Reading(NamedTuple):
+class DecodedTotal(NamedTuple):
     """`whole` has all the values in order, or none if some quantity is undefined."""
 
     whole: Answer
@@ -105,7 +105,7 @@ class Layout:
         tail = self._tail.pack(flags.to_bytes(self._flag_bytes, "little"), 1)
         return np.frombuffer(fixed + tail, WORD)
 
-    def read(self, total: Words, members: Sequence[str]) -> Reading:
+    def read(self, total: Words, members: Sequence[str]) -> DecodedTotal:
         """Raises `BadTotal` unless this is the sum of those robots' words."""
         if len(total) != self.size:
             raise BadTotal("its words were withheld")
@@ -119,7 +119,7 @@ class Layout:
             [name for place, name in enumerate(members) if flags >> place & 1] if flags else []
         )
         whole = _joined(answers) if self._fleet.quantities else answers.pop("")
-        return Reading(whole, answers, tuple(restarted))
+        return DecodedTotal(whole, answers, tuple(restarted))
 
     def to_numbers(self, words: Words) -> tuple[float, ...]:
         """The input's words as they read, masks and all."""

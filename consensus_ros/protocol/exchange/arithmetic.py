@@ -8,34 +8,34 @@ from collections.abc import Sequence
 from random import Random
 
 from consensus_ros.crypto.paillier import Malformed, PrivateKey, PublicKey
-from consensus_ros.protocol.base.refusal import Refusal
-from consensus_ros.protocol.exchange.scale import Scale, State, divide
-from consensus_ros.protocol.exchange.tuning import STEP_BITS, Step
+from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State, divide
+from consensus_ros.protocol.exchange.step_size import STEP_BITS, StepSize
 
-Key = PrivateKey | PublicKey
+AnyKey = PrivateKey | PublicKey
 
 
-def draw_weights(scale: Scale, dimension: int, rng: Random) -> list[int]:
+def draw_weights(scale: FixedPoint, dimension: int, rng: Random) -> list[int]:
     return [rng.randrange(scale.least_weight, scale.most_weight) for _ in range(dimension)]
 
 
-def draw_noise(scale: Scale, dimension: int, rng: Random) -> list[int]:
+def draw_noise(scale: FixedPoint, dimension: int, rng: Random) -> list[int]:
     return [rng.randrange(-scale.noise_limit, scale.noise_limit) for _ in range(dimension)]
 
 
-def reply_ciphertexts(scale: Scale, key: Key, dimension: int) -> int:
+def reply_ciphertexts(scale: FixedPoint, key: AnyKey, dimension: int) -> int:
     """How many ciphertexts a reply takes."""
     return -(-dimension // _slots(scale, key))
 
 
-def check_ciphertexts(key: Key, data: bytes, count: int) -> None:
+def check_ciphertexts(key: AnyKey, data: bytes, count: int) -> None:
     if len(data) != count * key.ciphertext_bytes:
-        raise Refusal("size")
+        raise BadPacket("size")
     if not all(map(key.is_ciphertext, _split(key, data))):
-        raise Refusal("ciphertext")
+        raise BadPacket("ciphertext")
 
 
-def make_request(scale: Scale, key: PrivateKey, state: State) -> bytes:
+def make_request(scale: FixedPoint, key: PrivateKey, state: State) -> bytes:
     """`E_i(-x_i)` for each component."""
     slots = _slots(scale, key)
     shifted = [-x << (place % slots * scale.slot_bits) for place, x in enumerate(state)]
@@ -43,7 +43,7 @@ def make_request(scale: Scale, key: PrivateKey, state: State) -> bytes:
 
 
 def make_reply(
-    scale: Scale,
+    scale: FixedPoint,
     key: PublicKey,
     request: bytes,
     state: State,
@@ -63,7 +63,7 @@ def make_reply(
     return _join(key, replies)
 
 
-def read_reply(scale: Scale, key: PrivateKey, reply: bytes, dimension: int) -> list[int]:
+def read_reply(scale: FixedPoint, key: PrivateKey, reply: bytes, dimension: int) -> list[int]:
     """Decrypt `a_j (x_j - x_i) + r` for each component, or refuse the reply."""
     slots, half = _slots(scale, key), 1 << (scale.slot_bits - 1)
     values: list[int] = []
@@ -72,24 +72,24 @@ def read_reply(scale: Scale, key: PrivateKey, reply: bytes, dimension: int) -> l
         try:
             packed = key.decrypt(ciphertext, used * scale.slot_bits)
         except Malformed:
-            raise Refusal("reply") from None
+            raise BadPacket("reply") from None
         for _ in range(used):
             packed, slot = divmod(packed + half, 2 * half)
             values.append(slot - half)
         if packed:
-            raise Refusal("reply")
+            raise BadPacket("reply")
     if max(map(abs, values)) > scale.reply_limit:
-        raise Refusal("reply")
+        raise BadPacket("reply")
     return values
 
 
-def weigh(scale: Scale, replies: Sequence[int], weights: Sequence[int]) -> list[int]:
+def weigh(scale: FixedPoint, replies: Sequence[int], weights: Sequence[int]) -> list[int]:
     """`a_i a_j (x_j - x_i)` in whole units. The other end gets the opposite."""
     bits = 2 * scale.weight_bits
     return [divide(a * reply, bits) for a, reply in zip(weights, replies, strict=True)]
 
 
-def next_flow(step: Step, last: Sequence[int], weighted: Sequence[int]) -> list[int]:
+def next_flow(step: StepSize, last: Sequence[int], weighted: Sequence[int]) -> list[int]:
     """Equation 4, with momentum."""
     return [
         divide(step.keep * before + step.gain * term, STEP_BITS)
@@ -97,19 +97,19 @@ def next_flow(step: Step, last: Sequence[int], weighted: Sequence[int]) -> list[
     ]
 
 
-def largest_gap(scale: Scale, replies: Sequence[int]) -> int:
+def largest_gap(scale: FixedPoint, replies: Sequence[int]) -> int:
     """An upper limit on `|x_j - x_i|`, from the least weight that the peer can have drawn."""
     return (max(map(abs, replies)) + scale.noise_limit) // scale.least_weight + 1
 
 
-def _slots(scale: Scale, key: Key) -> int:
+def _slots(scale: FixedPoint, key: AnyKey) -> int:
     return key.plaintext_bits // scale.slot_bits
 
 
-def _split(key: Key, data: bytes) -> list[int]:
+def _split(key: AnyKey, data: bytes) -> list[int]:
     size = key.ciphertext_bytes
     return [int.from_bytes(data[at : at + size], "big") for at in range(0, len(data), size)]
 
 
-def _join(key: Key, ciphertexts: list[int]) -> bytes:
+def _join(key: AnyKey, ciphertexts: list[int]) -> bytes:
     return b"".join([value.to_bytes(key.ciphertext_bytes, "big") for value in ciphertexts])

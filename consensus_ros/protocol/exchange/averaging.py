@@ -11,14 +11,14 @@ from consensus_ros.protocol.base.report import Result, Status
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.epoch import Epoch, Party
+from consensus_ros.protocol.exchange.fixed_point import State
 from consensus_ros.protocol.exchange.messages import Pin
-from consensus_ros.protocol.exchange.roll import make_roll
-from consensus_ros.protocol.exchange.scale import State
+from consensus_ros.protocol.exchange.participants import make_participants
+from consensus_ros.protocol.exchange.step_size import safe_step
 from consensus_ros.protocol.exchange.stopping import Stopping
-from consensus_ros.protocol.exchange.tuning import safe_step
-from consensus_ros.protocol.links.handshake import Session
-from consensus_ros.protocol.links.link import Link
-from consensus_ros.protocol.members.status import list_links
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
+from consensus_ros.protocol.link.link_report import list_links
 
 _CONFLICT_TIMEOUTS = 4  # Then a new epoch shows whether tags still conflict.
 
@@ -52,7 +52,7 @@ class Averaging(Epoch):
         for channel in self.channels.values():
             self._add(self.mask(channel))
         self.stopping = Stopping(
-            party.fleet, party.scale, make_roll(party.fleet, party.robot, sessions.values())
+            party.fleet, party.scale, make_participants(party.fleet, party.robot, sessions.values())
         )
         self.result: Result | None = None
         self.settled_at = math.inf
@@ -85,7 +85,7 @@ class Averaging(Epoch):
     @property
     def conflict(self) -> str:
         """A line on member tags that do not fit, if any."""
-        if peer := self.stopping.roll.conflict:
+        if peer := self.stopping.participants.conflict:
             return f"member tags conflict on the link to {peer}: some robot runs twice, or lies"
         return ""
 
@@ -98,7 +98,7 @@ class Averaging(Epoch):
         absent = [
             link
             for link in links
-            if now >= link.live_until or link.stalled or not link.peer_standing.active
+            if now >= link.live_until or link.stalled or not link.peer_participation.active
         ]
         if absent:
             return Status.WAITING_FOR_ROBOTS, f"waiting for {list_links(absent, now)}"
@@ -118,13 +118,21 @@ class Averaging(Epoch):
         if number > self.round + 1:
             stopping.reset()
         self._peer_counts, self._calm = [], True
-        settled, roll = self.settled_at < math.inf, stopping.roll
-        pin = Pin(0, number, stopping.count, self._steady, settled, roll.partial, roll.members)
+        settled, participants = self.settled_at < math.inf, stopping.participants
+        pin = Pin(
+            0,
+            number,
+            stopping.count,
+            self._steady,
+            settled,
+            participants.partial,
+            participants.members,
+        )
         return pin, self.state
 
     def _absorb(self, channel: Channel, exchange: Exchange, peer: Pin, now: float) -> None:
         scale = self.party.scale
-        counts = self.stopping.roll.merge(channel.link.peer, peer)
+        counts = self.stopping.participants.merge(channel.link.peer, peer)
         if peer.settled and self.result:
             self.settled_at = min(self.settled_at, now)
         elif peer.settled:
@@ -135,7 +143,7 @@ class Averaging(Epoch):
         last = self._last_flows.pop(channel, None) or [0] * len(self.state)
         if not exchange.readings:
             return
-        step = channel.terms.step if exchange.pin.steady and peer.steady else self._safe_step
+        step = channel.parameters.step if exchange.pin.steady and peer.steady else self._safe_step
         weighted = arithmetic.weigh(scale, exchange.readings, exchange.weights)
         exchange.flow = self._last_flows[channel] = arithmetic.next_flow(step, last, weighted)
         self._add(exchange.flow)
@@ -162,7 +170,10 @@ class Averaging(Epoch):
             self.spoiled = self.conflict
         if stopping.all_know:
             self.settled_at = min(self.settled_at, now)
-        self.idle = calm and (stopping.count, stopping.roll.members) == (before, self._pin.members)
+        self.idle = calm and (stopping.count, stopping.participants.members) == (
+            before,
+            self._pin.members,
+        )
         return now + heartbeat_s(self.party.fleet) if self.idle else now
 
     def _add(self, amounts: Sequence[int]) -> None:
@@ -195,7 +206,7 @@ class Averaging(Epoch):
             value=tuple(_within(x, float(self.party.fleet.bound)) for x in scale.to_decimal(value)),
             epoch=self.number,
             error_bound=self.party.fleet.tolerance,
-            participants=self.stopping.roll.size,
+            participants=self.stopping.participants.size,
             input_tag=self.tag,
             rounds=self.rounds_run,
             seconds=now - self.entered_at,

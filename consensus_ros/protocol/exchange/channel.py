@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from functools import partial
 from random import Random
 
-from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.aggregator import Job
+from consensus_ros.protocol.base.screening import BadPacket
 from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
-from consensus_ros.protocol.exchange.progress import Progress
-from consensus_ros.protocol.exchange.scale import Scale, State
-from consensus_ros.protocol.exchange.terms import Terms
-from consensus_ros.protocol.links.handshake import Session
-from consensus_ros.protocol.links.link import Link
-from consensus_ros.protocol.method import Job
+from consensus_ros.protocol.exchange.negotiation import LinkParameters
+from consensus_ros.protocol.exchange.stall_detector import StallDetector
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
 
 
 @dataclass(slots=True, eq=False)
@@ -57,10 +57,10 @@ class Channel:
         self,
         link: Link,
         session: Session,
-        scale: Scale,
+        scale: FixedPoint,
         rng: Random,
         queue: Callable[[Job], None],
-        progress: Progress,
+        progress: StallDetector,
     ) -> None:
         self._scale = scale
         self._rng = rng
@@ -68,7 +68,7 @@ class Channel:
         self.progress = progress
         self.link = link
         self.session = session
-        self.terms: Terms = session.terms
+        self.parameters: LinkParameters = session.parameters
         self.number = 0
         self.peer_round = 0  # The highest heard.
         self.done_round = -1  # The last round of ours that needs no more of this link.
@@ -108,7 +108,7 @@ class Channel:
                 self._take_request(packet, now)
             else:
                 self._take_response(packet, now)
-        except Refusal as refusal:
+        except BadPacket as refusal:
             # A straggler is out of turn too.
             self.disputed |= refusal.reason != "exchange"
             raise
@@ -134,8 +134,8 @@ class Channel:
 
     def watch(self, busy: bool, now: float) -> None:
         """Judge whether the link is at fault for a wait. `busy` says that our own work is due."""
-        link, peer = self.link, self.link.peer_standing
-        present = now < link.live_until and peer.active and peer.epoch == link.standing.epoch
+        link, peer = self.link, self.link.peer_participation
+        present = now < link.live_until and peer.active and peer.epoch == link.participation.epoch
         if busy or not present:
             self.progress.excuse(now)
         link.stalled = self.progress.stalled(now)
@@ -152,7 +152,7 @@ class Channel:
         exchange = self.current
         if exchange is None or exchange.request is None or exchange.peer_response:
             return math.inf
-        if self._wait_s and not (now < link.live_until and link.peer_standing.active):
+        if self._wait_s and not (now < link.live_until and link.peer_participation.active):
             return math.inf
         if now >= self._send_at:
             if not self._wait_s:
@@ -161,7 +161,7 @@ class Channel:
                 self._ask(self._previous, now)
             self._ask(exchange, now)
             link.resends += bool(self._wait_s)
-            self._wait_s = link.pacing.longer(self._wait_s) or link.pacing.wait_s
+            self._wait_s = link.rtt.longer(self._wait_s) or link.rtt.wait_s
             self._send_at = now + self._wait_s
         return self._send_at
 
@@ -188,18 +188,18 @@ class Channel:
                 self.progress.response_since = now
             return
         if exchange.request is None:
-            raise Refusal("exchange")
+            raise BadPacket("exchange")
         if exchange.peer_request and exchange.peer_request.pin != response.pin:
-            raise Refusal("conflict")
+            raise BadPacket("conflict")
         if exchange.moves(response.pin) != bool(response.ciphertexts):
-            raise Refusal("size")
+            raise BadPacket("size")
         exchange.peer_response = response
         if exchange.peer_request is None:
             self.progress.request_since = min(self.progress.request_since, now)
         self.peer_round = max(self.peer_round, response.pin.round)
         round_trip_s = now - (response.envelope.echo + response.waited_us) / 1e6
         if 0 <= round_trip_s <= now - exchange.opened_at + 1e-3:
-            self.link.pacing.measure(round_trip_s)
+            self.link.rtt.measure(round_trip_s)
         if response.ciphertexts:
             self._queue(partial(self._decrypt, exchange, response.ciphertexts))
         else:
@@ -216,7 +216,7 @@ class Channel:
         for exchange in (self.current, self._previous):
             if exchange and exchange.pin.exchange == pin.exchange:
                 return exchange
-        raise Refusal("exchange")
+        raise BadPacket("exchange")
 
     def _take_request_for(self, exchange: Exchange, request: Request, now: float) -> None:
         if exchange.peer_request:
@@ -228,13 +228,13 @@ class Channel:
                     self.progress.asked_again(exchange.answered_at, now)
             return
         if exchange.peer_response and exchange.peer_response.pin != request.pin:
-            raise Refusal("conflict")
+            raise BadPacket("conflict")
         if exchange is self.current and self._peer_waits():
             self.progress.response_since = now
         self._answer(exchange, request, 0.0)
         if exchange is self.current and self._wait_s:
             # Until now our request was waiting for the peer's round, which says nothing of loss.
-            self._wait_s = self.link.pacing.wait_s
+            self._wait_s = self.link.rtt.wait_s
             self._send_at = min(self._send_at, now + self._wait_s)
 
     def _answer(self, exchange: Exchange, request: Request, waited_s: float) -> None:
@@ -248,12 +248,12 @@ class Channel:
             exchange.reply = b""
 
     def _encrypt(self, exchange: Exchange) -> None:
-        exchange.request = arithmetic.make_request(self._scale, self.terms.key, exchange.state)
+        exchange.request = arithmetic.make_request(self._scale, self.parameters.key, exchange.state)
 
     def _compute_reply(self, exchange: Exchange, request: bytes) -> None:
         exchange.reply = arithmetic.make_reply(
             self._scale,
-            self.terms.peer_key,
+            self.parameters.peer_key,
             request,
             exchange.state,
             exchange.weights,
@@ -263,13 +263,13 @@ class Channel:
     def _decrypt(self, exchange: Exchange, reply: bytes) -> None:
         try:
             exchange.readings = arithmetic.read_reply(
-                self._scale, self.terms.key, reply, len(exchange.state)
+                self._scale, self.parameters.key, reply, len(exchange.state)
             )
-        except Refusal:
+        except BadPacket:
             exchange.unreadable = True
 
 
 def _require_same(first: Request, second: Request) -> None:
     """Two replies under one weight would reveal the state, so a changed request gets none."""
     if first.pin != second.pin or first.ciphertexts != second.ciphertexts:
-        raise Refusal("conflict")
+        raise BadPacket("conflict")

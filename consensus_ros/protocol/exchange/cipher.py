@@ -10,7 +10,7 @@ from consensus_ros.crypto.paillier import (
     load_public_key,
 )
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.screening import BadPacket
 
 
 class Cipher:
@@ -22,8 +22,8 @@ class Cipher:
         return generate_key(self._fleet.cipher, self._fleet.key_bits, self._rng)
 
     def load_key(self, data: bytes) -> PublicKey:
-        """A peer's key, or a `Refusal`."""
+        """A peer's key, or a `BadPacket`."""
         try:
             return load_public_key(self._fleet.cipher, self._fleet.key_bits, data, self._rng)
         except Malformed:
-            raise Refusal("key") from None
+            raise BadPacket("key") from None

@@ -11,20 +11,20 @@ from random import Random
 from weakref import WeakKeyDictionary
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
+from consensus_ros.protocol.aggregator import Job
 from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.messages import Pin
-from consensus_ros.protocol.exchange.progress import Progress, grace_s
-from consensus_ros.protocol.exchange.scale import Scale, State
-from consensus_ros.protocol.links.handshake import Session
-from consensus_ros.protocol.links.link import Link
-from consensus_ros.protocol.method import Job
+from consensus_ros.protocol.exchange.stall_detector import StallDetector, grace_s
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
 
 _DISPUTE = 5  # In timeouts. A round that lasts so long after a false message may never end.
 
 
-class Observer:
+class ExchangeTracer:
     """Sees a robot's secrets as they arise. Only the simulator attaches one."""
 
     def entered(self, epoch: Epoch) -> None:
@@ -46,9 +46,9 @@ class Party:
 
     fleet: Fleet
     robot: str
-    scale: Scale
+    scale: FixedPoint
     rng: Random
-    observer: Observer
+    tracer: ExchangeTracer
     jobs: deque[Job] = field(default_factory=deque)
     overdue_s: WeakKeyDictionary[Session, float] = field(default_factory=WeakKeyDictionary)
 
@@ -73,7 +73,7 @@ class Epoch(ABC):
                 party.scale,
                 party.rng,
                 party.jobs.append,
-                Progress(
+                StallDetector(
                     link, grace_s(party.fleet, link.peer), party.overdue_s.get(session, 0), now
                 ),
             )
@@ -96,7 +96,7 @@ class Epoch(ABC):
         for channel in channels:
             if finished := channel.collect():
                 self._absorb(channel, *finished, now)
-                self.party.observer.completed(self, channel, finished[0])
+                self.party.tracer.completed(self, channel, finished[0])
                 if self._rest_until is not None:
                     self._rest_until = now
         self._advance(now)
@@ -156,7 +156,7 @@ class Epoch(ABC):
                 return
             self._pin, self.snapshot = self._begin(number)
             self.round, self.began_at, self._rest_until = number, now, None
-            self.party.observer.began(self)
+            self.party.tracer.began(self)
 
     def _open_exchanges(self, now: float) -> bool:
         """Open what the round still needs, and say whether a live link holds it up."""
@@ -165,7 +165,7 @@ class Epoch(ABC):
             if channel.done_round < self.round:
                 if channel.current is None or channel.current.complete:
                     exchange = channel.open(self._pin, self.snapshot, now)
-                    self.party.observer.opened(self, channel, exchange)
+                    self.party.tracer.opened(self, channel, exchange)
                 held = held or now < channel.link.live_until
         return held
 

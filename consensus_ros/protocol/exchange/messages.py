@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from consensus_ros.protocol.base.messages import Envelope
-from consensus_ros.protocol.base.refusal import Refusal, screen_counters
+from consensus_ros.protocol.base.screening import BadPacket, screen_counters
 
 _MOST_CIPHERTEXT_BYTES = 49152
 
@@ -39,4 +39,4 @@ def screen_exchange(packet: Request | Response, members_bytes: int, drops: bool)
     screen_counters(pin.exchange | pin.round | pin.quiet_rounds | getattr(packet, "waited_us", 0))
     fits = len(pin.members) == members_bytes and len(packet.ciphertexts) <= _MOST_CIPHERTEXT_BYTES
     if not fits or (pin.partial and not drops):
-        raise Refusal("size")
+        raise BadPacket("size")

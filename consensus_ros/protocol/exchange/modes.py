@@ -1,4 +1,4 @@
-"""The exchange as the agent sees it: a `Method` for each of the two modes."""
+"""The exchange as the agent sees it: a `Aggregator` for each of the two modes."""
 
 import hashlib
 import math
@@ -10,24 +10,24 @@ from random import Random
 from typing import Generic, TypeVar
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.aggregator import Aggregator, Job
+from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.base.messages import BLANK, Packet
-from consensus_ros.protocol.base.refusal import Refusal
 from consensus_ros.protocol.base.report import Estimate, Status
+from consensus_ros.protocol.base.screening import BadPacket
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.cipher import Cipher
-from consensus_ros.protocol.exchange.epoch import Epoch, Observer, Party
+from consensus_ros.protocol.exchange.epoch import Epoch, ExchangeTracer, Party
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response, screen_exchange
-from consensus_ros.protocol.exchange.roll import members_bytes
-from consensus_ros.protocol.exchange.scale import Scale, State
-from consensus_ros.protocol.exchange.terms import Terms, TermsNegotiator
+from consensus_ros.protocol.exchange.negotiation import LinkParameters, ParameterNegotiator
+from consensus_ros.protocol.exchange.participants import members_bytes
+from consensus_ros.protocol.exchange.step_size import fast_step
 from consensus_ros.protocol.exchange.throttle import Throttle
 from consensus_ros.protocol.exchange.tracking import Differences, Tracking
-from consensus_ros.protocol.exchange.tuning import fast_step
-from consensus_ros.protocol.links.handshake import Session
-from consensus_ros.protocol.links.link import Link
-from consensus_ros.protocol.method import Job, Method
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
 
 _ROUNDS_AHEAD = 2  # Randomness is drawn ahead for this many.
 _THROTTLED = "epochs start too often, which wears masks down, so they are held to one a second"
@@ -35,7 +35,7 @@ _THROTTLED = "epochs start too often, which wears masks down, so they are held t
 EpochT = TypeVar("EpochT", bound=Epoch)
 
 
-class Mode(Method, Generic[EpochT]):
+class Mode(Aggregator, Generic[EpochT]):
     """Checks requests and responses, and hands them to the present `epoch`."""
 
     def __init__(
@@ -43,19 +43,19 @@ class Mode(Method, Generic[EpochT]):
         fleet: Fleet,
         robot: str,
         rng: Random,
-        bulletin: Bulletin,
+        events: EventQueue,
         cipher: Cipher,
-        observer: Observer,
+        tracer: ExchangeTracer,
     ) -> None:
-        self.party = Party(fleet, robot, Scale(fleet), rng, observer)
+        self.party = Party(fleet, robot, FixedPoint(fleet), rng, tracer)
         self.epoch: EpochT | None = None
-        self._bulletin = bulletin
+        self._events = events
         # Under one key, a cheat can pass off another neighbour's reply as its own, and learn of
         # that robot's state from ours. That does no harm to a masked state.
         shared = cipher.make_key() if self.party.scale.mask_limit else None
         step = fast_step(fleet)
         self._negotiators = {
-            peer: TermsNegotiator(cipher, shared or cipher.make_key(), step)
+            peer: ParameterNegotiator(cipher, shared or cipher.make_key(), step)
             for peer in fleet.neighbors[robot]
         }
         self._links_by_key = Counter(each.key for each in self._negotiators.values())
@@ -63,7 +63,7 @@ class Mode(Method, Generic[EpochT]):
         self._input: State = ()
         self._earlier_rounds = 0
 
-    def negotiator(self, peer: str) -> TermsNegotiator:
+    def negotiator(self, peer: str) -> ParameterNegotiator:
         return self._negotiators[peer]
 
     @property
@@ -87,19 +87,21 @@ class Mode(Method, Generic[EpochT]):
         self._earlier_rounds = self.rounds
         self.epoch = self._make_epoch(number, sessions, now) if sessions else None
         if self.epoch:
-            self.party.observer.entered(self.epoch)
+            self.party.tracer.entered(self.epoch)
 
     def screen(self, packet: Packet) -> None:
         screen_exchange(_ours(packet), self._members_bytes, self.party.fleet.drops)
 
     def check(self, packet: Packet, session: Session) -> None:
         packet, dimension = _ours(packet), self.party.fleet.dimension
-        terms: Terms = session.terms
+        parameters: LinkParameters = session.parameters
         if isinstance(packet, Request):
             count = 0 if packet.pin.settled else dimension
-            arithmetic.check_ciphertexts(terms.peer_key, packet.ciphertexts, count)
+            arithmetic.check_ciphertexts(parameters.peer_key, packet.ciphertexts, count)
         elif packet.ciphertexts:
-            arithmetic.check_ciphertexts(terms.key, packet.ciphertexts, self._reply_ciphertexts)
+            arithmetic.check_ciphertexts(
+                parameters.key, packet.ciphertexts, self._reply_ciphertexts
+            )
 
     def take(self, packet: Packet, now: float) -> None:
         if self.epoch:
@@ -111,9 +113,9 @@ class Mode(Method, Generic[EpochT]):
             return math.inf
         wake_at = epoch.poll(now)
         for line in epoch.warnings:
-            self._bulletin.notice(line, now)
+            self._events.notice(line, now)
         if epoch.spoiled:
-            self._bulletin.notice(_gave_up(epoch), now)
+            self._events.notice(_gave_up(epoch), now)
             self.renew_at = now
         return wake_at
 
@@ -137,7 +139,7 @@ class Mode(Method, Generic[EpochT]):
 
     def take_chore(self) -> Job | None:
         dimension, replies = self.party.fleet.dimension, self._reply_ciphertexts
-        stocks: list[tuple[arithmetic.Key, int]] = [
+        stocks: list[tuple[arithmetic.AnyKey, int]] = [
             (key, dimension * links) for key, links in self._links_by_key.items()
         ]
         stocks += [(each.peer_key, replies) for each in self._negotiators.values() if each.peer_key]
@@ -171,7 +173,7 @@ class AverageMode(Mode[Averaging]):
         if self.epoch:
             self.epoch.starts_at = self._throttle.next_start(now)
             if self.epoch.starts_at > now:
-                self._bulletin.notice(_THROTTLED, now)
+                self._events.notice(_THROTTLED, now)
 
     def describe(self, now: float) -> tuple[Status, str]:
         assert self.epoch
@@ -185,14 +187,14 @@ class AverageMode(Mode[Averaging]):
         self._input, self._tag = self.party.scale.to_fixed(values), tag
         if self.epoch and self.epoch.input == self._input:
             self.epoch.retag(tag)
-            self._bulletin.latest = self.epoch.result or self._bulletin.latest
+            self._events.latest = self.epoch.result or self._events.latest
 
     def poll(self, now: float) -> float:
-        wake_at, epoch, bulletin = super().poll(now), self.epoch, self._bulletin
+        wake_at, epoch, events = super().poll(now), self.epoch, self._events
         if epoch is None:
             return wake_at
-        if epoch.result and epoch.result is not bulletin.latest:
-            bulletin.publish(epoch.result, now)
+        if epoch.result and epoch.result is not events.latest:
+            events.publish(epoch.result, now)
             self._setback = ""
         if epoch.input != self._input:
             self.renew_at = min(self.renew_at, epoch.settled_at + self.party.fleet.period_s)
@@ -231,5 +233,5 @@ def _gave_up(epoch: Epoch) -> str:
 
 def _ours(packet: Packet) -> Request | Response:
     if not isinstance(packet, Request | Response):
-        raise Refusal("undecodable")
+        raise BadPacket("undecodable")
     return packet

@@ -9,23 +9,25 @@ D quiet gaps, so each is within a quarter of the tolerance of the average.
 from collections import deque
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.exchange.roll import FullRoll, OpenRoll
-from consensus_ros.protocol.exchange.scale import Scale, State
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
+from consensus_ros.protocol.exchange.participants import ParticipantList, RootToken
 
 
 class Stopping:
     """One robot's count of quiet rounds, and what it proves."""
 
-    def __init__(self, fleet: Fleet, scale: Scale, roll: OpenRoll | FullRoll) -> None:
+    def __init__(
+        self, fleet: Fleet, scale: FixedPoint, participants: ParticipantList | RootToken
+    ) -> None:
         self._diameter = fleet.diameter
-        self.roll = roll
+        self.participants = participants
         self.count = 0
         self._snapshots: deque[State] = deque(maxlen=scale.longest_path + 1)
 
     @property
     def reach(self) -> int:
         """An upper limit on the diameter of the epoch's graph, once the count has passed it."""
-        return self.roll.size - 1 if self.roll.partial else self._diameter
+        return self.participants.size - 1 if self.participants.partial else self._diameter
 
     @property
     def all_quiet(self) -> bool:

@@ -7,16 +7,16 @@ from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.epoch import Epoch, Party
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.messages import Pin
-from consensus_ros.protocol.exchange.scale import Scale, State
-from consensus_ros.protocol.links.handshake import Session
-from consensus_ros.protocol.links.link import Link
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
 
 
 class Differences:
     """Each neighbour's latest weighted difference, until it is too old to drive on."""
 
-    def __init__(self, fleet: Fleet, scale: Scale) -> None:
+    def __init__(self, fleet: Fleet, scale: FixedPoint) -> None:
         self._fleet = fleet
         self._scale = scale
         # Holding a rate for longer than this would break Theorem 2's limit on the step.

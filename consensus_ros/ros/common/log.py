@@ -13,17 +13,17 @@ class ThrottledLog:
 
     def __init__(self, node: Node) -> None:
         self._logger = node.get_logger()
-        self._allowance = float(_BURST)
+        self._limiter = float(_BURST)
         self._counted_at = time.monotonic()
         self._skipped = 0
 
     def warn(self, text: str) -> None:
         now = time.monotonic()
-        self._allowance = min(_BURST, self._allowance + (now - self._counted_at) / _LINE_EVERY_S)
+        self._limiter = min(_BURST, self._limiter + (now - self._counted_at) / _LINE_EVERY_S)
         self._counted_at = now
-        if self._allowance < 1:
+        if self._limiter < 1:
             self._skipped += 1
             return
-        self._allowance -= 1
+        self._limiter -= 1
         self._logger.warning(f"{text} ({self._skipped} lines skipped)" if self._skipped else text)
         self._skipped = 0

@@ -15,7 +15,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NoReturn
 
 from consensus_ros.errors import BadInput
-from consensus_ros.ros.common import handover, middleware
+from consensus_ros.ros.common import middleware, reexec
 from consensus_ros.ros.common.launcher import Launcher
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 # Unlike an Event, this queue may be written from a signal handler.
 _exit_statuses: queue.SimpleQueue[int] = queue.SimpleQueue()
-_note_writers: list[Callable[[], handover.Note]] = []
+_note_writers: list[Callable[[], reexec.Note]] = []
 _LONGEST_SPIN_S = 5.0
 _REPLACE = -1  # In place of a status.
 
@@ -34,7 +34,7 @@ def catch_signals() -> None:
     """Make SIGINT and SIGTERM ask `run` to stop, even if they come before it."""
     for number in _SIGNALS:
         signal.signal(number, lambda *_: stop())
-    if handover.POSSIBLE:
+    if reexec.POSSIBLE:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
 
 
@@ -43,7 +43,7 @@ def stop(status: int = 0) -> None:
     _exit_statuses.put(status)
 
 
-def replace(write_note: Callable[[], handover.Note]) -> None:
+def replace(write_note: Callable[[], reexec.Note]) -> None:
     """Make `run` replace the process image. `write_note` runs after the node's last callback."""
     _note_writers.append(write_note)
     stop(_REPLACE)
@@ -116,7 +116,7 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoR
         if note is not None:
             signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
             if _exit_statuses.empty():
-                handover.replace_process(note)
+                reexec.replace_process(note)
             status = _exit_statuses.get()
     except BadInput as error:
         # Whoever is stopping this process may already have removed its files.
@@ -132,7 +132,7 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoR
 
 def _serve(
     make_node: Callable[[], Node], args: Sequence[str] | None, launcher: Launcher
-) -> tuple[int, handover.Note | None]:
+) -> tuple[int, reexec.Note | None]:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 

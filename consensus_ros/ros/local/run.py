@@ -68,7 +68,7 @@ def run_fleet(
         _check_runnable(fleet, fleet_file)
     with _deferred_signals() as signals, ExitStack() as stack:
         _check_middleware()
-        from consensus_ros.ros.local.watcher import Watcher
+        from consensus_ros.ros.local.agreement_monitor import AgreementMonitor
 
         local = stack.enter_context(LocalFleet(fleet_file, inputs))
         domain = stack.enter_context(closing(LocalDomain()))
@@ -77,7 +77,7 @@ def run_fleet(
         stack.callback(_stop, nodes)
         for robot in fleet.robots:
             nodes[robot] = _start(local, robot, trace)
-        watcher = stack.enter_context(closing(Watcher(fleet, trace)))
+        watcher = stack.enter_context(closing(AgreementMonitor(fleet, trace)))
         deadline = time.monotonic() + timeout_s
         while not signals and not watcher.finished and time.monotonic() < deadline:
             progress(watcher.summary())

@@ -24,9 +24,9 @@ from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
-from consensus_ros.ros.edges.fleet_domain import FleetDomain
+from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings, read_sources
 from consensus_ros.ros.node.parameters import PARAMETERS, plain_name, sets_source, source_parameter
-from consensus_ros.ros.node.source_settings import SourceSettings, read_sources
+from consensus_ros.ros.transport.fleet_domain import FleetDomain
 
 _EXPECTED = {
     str: "a string; quote it if it looks like a number or a boolean",
@@ -47,12 +47,12 @@ class Files:
 
 
 @dataclass(frozen=True)
-class Settings:
+class NodeSettings:
     """Without a `fleet_domain`, the edge topics are on the node's own."""
 
     files: Files
     keystore: Path
-    sources: list[SourceSettings]
+    sources: list[SensorSettings]
     input_timeout_s: float
     trusted_domain: bool
     publish_estimate: bool
@@ -128,7 +128,7 @@ def read_files(parameters: dict[str, Any]) -> Files:
 
 def make_settings(
     parameters: dict[str, Any], files: Files, own_domain_id: int, enclave: str
-) -> Settings:
+) -> NodeSettings:
     """Raises BadInput, and warns of settings that protect less than they seem to."""
     domain_id, server = parameters["fleet_domain_id"], parameters["fleet_discovery_server"]
     if server and domain_id < 0:
@@ -146,7 +146,7 @@ def make_settings(
             "input_timeout does nothing under `wait_for: all`, where an input waits for its step."
         )
         warnings.warn(text, FleetWarning, stacklevel=1)
-    return Settings(
+    return NodeSettings(
         files=files,
         keystore=expand(parameters["keystore"]),
         sources=read_sources(parameters, files.fleet),

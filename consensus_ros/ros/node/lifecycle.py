@@ -14,10 +14,9 @@ from rclpy.parameter import Parameter
 from consensus_ros.crypto.revocation import merge_lists
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.ros.common import handover, process
+from consensus_ros.ros.common import process, reexec
 from consensus_ros.ros.common.arguments import option_values
 from consensus_ros.ros.common.log import ThrottledLog
-from consensus_ros.ros.node.agreement import MOVING, NOT_ACTIVE, SHUT_DOWN, Reporter
 from consensus_ros.ros.node.configuration import (
     Files,
     declare_parameters,
@@ -25,13 +24,19 @@ from consensus_ros.ros.node.configuration import (
     read_files,
     sim_time_checked,
 )
-from consensus_ros.ros.node.diagnostics import Diagnostics
-from consensus_ros.ros.node.driver import Ticker
-from consensus_ros.ros.node.keepsake import Keepsake
-from consensus_ros.ros.node.naming import first_reading
-from consensus_ros.ros.node.network_watch import NetworkWatch
+from consensus_ros.ros.node.namespace import first_reading
+from consensus_ros.ros.node.outputs.agreement_reporter import (
+    MOVING,
+    NOT_ACTIVE,
+    SHUT_DOWN,
+    AgreementReporter,
+)
+from consensus_ros.ros.node.outputs.diagnostics import Diagnostics
 from consensus_ros.ros.node.parameters import NODE_NAME
+from consensus_ros.ros.node.roaming.address_watcher import AddressWatcher
+from consensus_ros.ros.node.roaming.restart_state import RestartState
 from consensus_ros.ros.node.robot import Robot
+from consensus_ros.runtime.threads import Ticker
 
 
 class ConsensusNode(LifecycleNode):
@@ -41,11 +46,11 @@ class ConsensusNode(LifecycleNode):
     of an earlier process image, it goes on where that left off.
     """
 
-    def __init__(self, args: Sequence[str], note: handover.Note | None = None) -> None:
+    def __init__(self, args: Sequence[str], note: reexec.Note | None = None) -> None:
         # From Kilted on, rclpy destroys a node even if its constructor failed.
         self._ticker: Ticker | None = None
-        kept = self._kept = Keepsake.from_note(note) if note else None
-        self._network = NetworkWatch(kept.moves if kept else ())
+        kept = self._kept = RestartState.from_note(note) if note else None
+        self._network = AddressWatcher(kept.moves if kept else ())
         defaults: dict[str, Any] = {}
         if kept:
             namespace, overrides = kept.namespace, kept.parameters
@@ -65,7 +70,7 @@ class ConsensusNode(LifecycleNode):
         self._robot: Robot | None = None
         self._last_files: Files | None = None
         self._finalized = False
-        self._reporter = Reporter(self, kept.agreements if kept else {})
+        self._reporter = AgreementReporter(self, kept.agreements if kept else {})
         self._diagnostics = Diagnostics(self, self._values["robot"] or self.get_namespace())
         self._refusals = ThrottledLog(self)
         self._guard_change_state()
@@ -183,11 +188,11 @@ class ConsensusNode(LifecycleNode):
             self.get_logger().info(MOVING)
             process.replace(self._keepsake)
 
-    def _keepsake(self) -> handover.Note:
+    def _keepsake(self) -> reexec.Note:
         robot = self._robot
         values = {name: one.value for name, one in self.get_parameters_by_prefix("").items()}
         with self._agent_lock:
-            return Keepsake(
+            return RestartState(
                 namespace=self.get_namespace(),
                 parameters=values,
                 files=robot.files if robot else None,

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NoReturn
 
-from consensus_ros.ros.common import handover, process
+from consensus_ros.ros.common import process, reexec
 from consensus_ros.ros.common.arguments import without_option
 
 if TYPE_CHECKING:
@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 def main(args: Sequence[str] | None = None) -> NoReturn:
     process.catch_signals()
     words = list(sys.argv if args is None else args)
-    if note := handover.take_note():
+    if note := reexec.take_note():
         # The note has the parameters, and the files may have changed or gone since.
         words = without_option(words, "--params-file")
     process.run(lambda: _make_node(words, note), words)
 
 
-def _make_node(args: Sequence[str], note: handover.Note | None) -> Node:
+def _make_node(args: Sequence[str], note: reexec.Note | None) -> Node:
     # Imported late, so that a signal during these imports is already caught.
     from consensus_ros.ros.node.lifecycle import ConsensusNode
 

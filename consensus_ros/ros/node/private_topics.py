@@ -10,16 +10,16 @@ from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.msg import Refusal, Vector
 from consensus_ros.protocol.base.report import Estimate
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.common.inbox import Inbox
-from consensus_ros.ros.node.configuration import Settings
-from consensus_ros.ros.node.inputs import Refused
+from consensus_ros.ros.common.wait_set_reader import WaitSetReader
+from consensus_ros.ros.node.configuration import NodeSettings
+from consensus_ros.runtime.latest_inputs import Refused
 
 
 class PrivateTopics:
     def __init__(
         self,
         node: Node,
-        settings: Settings,
+        settings: NodeSettings,
         on_input: Callable[[str, bytes], None],
         after_inputs: Callable[[], None],
     ) -> None:
@@ -39,7 +39,7 @@ class PrivateTopics:
         self._depth = 4 * MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
         self._best_effort: frozenset[str] = frozenset()  # The topics that have such a publisher.
         self._matched = self._best_effort
-        self._inbox = self._subscribe()
+        self._reader = self._subscribe()
         self._mismatch = node.create_guard_condition(self._accept_best_effort)
         self._estimates = self._rates = None
         self._last_estimate: Estimate | None = None
@@ -79,25 +79,25 @@ class PrivateTopics:
 
     def close(self) -> None:
         self._node.destroy_guard_condition(self._mismatch)
-        self._inbox.close()
+        self._reader.close()
         for publisher in filter(None, (self._estimates, self._rates, *self._refusals.values())):
             self._node.destroy_publisher(publisher)
 
-    def _subscribe(self) -> Inbox:
-        inbox = Inbox(self._node, self._after_inputs)
+    def _subscribe(self) -> WaitSetReader:
+        reader = WaitSetReader(self._node, self._after_inputs)
         for name, topic in self._topics.items():
             profile = qos.input_reader(self._depth, reliable=topic not in self._matched)
-            inbox.subscribe(Vector, topic, partial(self._on_input, name), profile, raw=True)
-        inbox.start()
-        return inbox
+            reader.subscribe(Vector, topic, partial(self._on_input, name), profile, raw=True)
+        reader.start()
+        return reader
 
     def _accept_best_effort(self) -> None:
         # Best effort from the start would match every publisher, but it often loses the message
         # of one that publishes once and exits.
         if new := self._best_effort - self._matched:
             self._matched |= new
-            self._inbox.close()
-            self._inbox = self._subscribe()
+            self._reader.close()
+            self._reader = self._subscribe()
             for topic in new:
                 self._node.get_logger().info(
                     f"{topic} has a best-effort publisher, and now matches it."

@@ -14,24 +14,24 @@ from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report, Status
-from consensus_ros.ros.common.frame_ids import STEPS, STEPS_WITH_MEMBERS, read_input
-from consensus_ros.ros.common.handover import Note
 from consensus_ros.ros.common.log import ThrottledLog
-from consensus_ros.ros.edges import codec
-from consensus_ros.ros.edges.fleet_domain import FleetDomain
-from consensus_ros.ros.edges.scout import Search
-from consensus_ros.ros.edges.transport import Transport
-from consensus_ros.ros.node.agreement import Reporter
-from consensus_ros.ros.node.configuration import Files, Settings
-from consensus_ros.ros.node.diagnostics import Diagnostics
-from consensus_ros.ros.node.driver import Driver, Ticker
-from consensus_ros.ros.node.inputs import Arrival, Inputs
-from consensus_ros.ros.node.list_keeper import ListKeeper
-from consensus_ros.ros.node.members import MembersTopic
+from consensus_ros.ros.common.reexec import Note
+from consensus_ros.ros.node.configuration import Files, NodeSettings
+from consensus_ros.ros.node.inputs.sensor_subscription import SensorSubscription
+from consensus_ros.ros.node.outputs.agreement_reporter import AgreementReporter
+from consensus_ros.ros.node.outputs.diagnostics import Diagnostics
+from consensus_ros.ros.node.outputs.members_publisher import MembersPublisher
 from consensus_ros.ros.node.private_topics import PrivateTopics
-from consensus_ros.ros.node.source import Source
-from consensus_ros.ros.node.step_inputs import StepInputs
 from consensus_ros.ros.node.wire import read_vector
+from consensus_ros.ros.transport import codec
+from consensus_ros.ros.transport.discovery_probe import ProbeTarget
+from consensus_ros.ros.transport.fleet_domain import FleetDomain
+from consensus_ros.ros.transport.link_topics import LinkTopics
+from consensus_ros.runtime.crl_store import CrlStore
+from consensus_ros.runtime.input_marks import STEPS, STEPS_WITH_MEMBERS, read_input
+from consensus_ros.runtime.latest_inputs import Arrival, LatestInputs
+from consensus_ros.runtime.step_inputs import StepInputs
+from consensus_ros.runtime.threads import Driver, Ticker
 
 _REFUSAL_LOG_EVERY_S = 10.0
 
@@ -42,9 +42,9 @@ class Robot:
     def __init__(
         self,
         node: Node,
-        settings: Settings,
+        settings: NodeSettings,
         lock: threading.Lock,
-        reporter: Reporter,
+        reporter: AgreementReporter,
         kept_inputs: Note | None = None,
     ) -> None:
         self.settings = settings
@@ -57,7 +57,7 @@ class Robot:
         self.inputs = (
             StepInputs(self._fleet, settings.files.input)
             if self._fleet.wait_for == "all"
-            else Inputs(self._fleet, settings.input_timeout_s, settings.files.input)
+            else LatestInputs(self._fleet, settings.input_timeout_s, settings.files.input)
         )
         if kept_inputs:
             self.inputs.restore(kept_inputs)
@@ -67,17 +67,17 @@ class Robot:
         self._next_refusal_log_at = time.monotonic()
         self._arrived: list[tuple[Message | None, str]] = []
         self._heard: list[Broadcast | None] = []
-        self._lists = ListKeeper(
+        self._lists = CrlStore(
             settings.keystore, settings.files.identity, node.get_logger().warning
         )
         self._lists.keep(settings.files.revocations)
         names = [quantity.name for quantity in self._fleet.quantities]
-        self._members = MembersTopic(node, names) if self._fleet.protocol == "direct" else None
+        self._members = MembersPublisher(node, names) if self._fleet.protocol == "direct" else None
         with lock:
             reporter.open(names)
             reporter.mark(STEPS if self._fleet.wait_for == "all" else "")
-        self._sources: list[Source] = []
-        self._transport = Transport(
+        self._sources: list[SensorSubscription] = []
+        self._transport = LinkTopics(
             node,
             self._fleet,
             settings.files.identity.robot,
@@ -90,7 +90,7 @@ class Robot:
         if settings.trusted_domain:
             self._private = PrivateTopics(node, settings, self._on_input, self._after_inputs)
         self._sources = [
-            Source(
+            SensorSubscription(
                 node,
                 one,
                 partial(self._on_reading, one.sampler.quantity.name),
@@ -160,10 +160,10 @@ class Robot:
         diagnostics.publish(self._describe(agent, now), links, refusals, is_faulty, now)
         return links
 
-    def search(self, links: Sequence[LinkReport]) -> Search:
+    def search(self, links: Sequence[LinkReport]) -> ProbeTarget:
         """What a scout needs to look for the neighbours that are not heard."""
         topics = [self._transport.hello_topics(link.peer) for link in links if not link.heard]
-        search = Search(self._domain, self._fleet.name, topics)
+        search = ProbeTarget(self._domain, self._fleet.name, topics)
         if self._fleet.auto and self._driver and not any(link.live for link in links):
             robot, presence = self._driver.agent.robot, self._transport.presence_topic
             return search._replace(topics=[], robot=robot, presence=presence)
@@ -248,9 +248,9 @@ class Robot:
             self._transport.keep(agent.links.keys())
         # On fixed links, beacons only show who lacks the list.
         if self._fleet.auto or agent.revocations.der:
-            self._transport.airwaves.listen_to_beacons()
+            self._transport.broadcast_topics.listen_to_beacons()
         for message in agent.take_broadcasts():
-            self._transport.airwaves.send(message)
+            self._transport.broadcast_topics.send(message)
         if self._private and self.settings.publish_estimate:
             self._private.publish_estimate(agent.estimate)
         for dropped in agent.take_dropped():

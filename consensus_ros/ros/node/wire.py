@@ -20,7 +20,7 @@ _STAMP_AND_LENGTH = struct.Struct("<iII")
 _LENGTH = struct.Struct("<I")
 
 
-class Offered(NamedTuple):
+class InputFields(NamedTuple):
     """A `Vector`, with its stamp in nanoseconds."""
 
     values: Sequence[float]
@@ -28,26 +28,28 @@ class Offered(NamedTuple):
     frame_id: str
 
 
-def read_vector(data: bytes) -> Offered:
+def read_vector(data: bytes) -> InputFields:
     """One that is cut short has no values."""
     if data[:2] != _HEADER[:2]:
         message = deserialize_message(data, Vector)
-        return Offered(message.values, nanoseconds(message.header.stamp), message.header.frame_id)
+        return InputFields(
+            message.values, nanoseconds(message.header.stamp), message.header.frame_id
+        )
     try:
         seconds, fraction, length = _STAMP_AND_LENGTH.unpack_from(data, 4)
         frame_id = data[16 : 15 + length].decode(errors="replace")
         at = 16 + length + -length % 4
         (count,) = _LENGTH.unpack_from(data, at)
     except struct.error:
-        return Offered((), 0, "")
+        return InputFields((), 0, "")
     start = at + 4 + -at % 8  # Alignment counts from the end of the header.
     end = start + 8 * count
     values = array("d", data[start:end]) if end <= len(data) else ()
-    return Offered(values, seconds * _NANO + fraction % _NANO, frame_id)
+    return InputFields(values, seconds * _NANO + fraction % _NANO, frame_id)
 
 
 @dataclass
-class Told:
+class AgreementFields:
     """The fields of an `Agreement`, with stamps in nanoseconds."""
 
     frame_id: str = ""
@@ -64,7 +66,7 @@ class Told:
     seconds: float = 0.0
 
     @classmethod
-    def of(cls, message: Agreement) -> "Told":
+    def of(cls, message: Agreement) -> "AgreementFields":
         names = [name for name in cls.__dataclass_fields__ if hasattr(message, name)]
         return cls(
             frame_id=message.header.frame_id,

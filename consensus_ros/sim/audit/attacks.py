@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from consensus_ros.sim.audit.record import Floats, Record, Reply, Sighting, Sum
+from consensus_ros.sim.audit.record import Floats, Record, Reply, SeenSum, Sighting
 
 _TRIAL_DIVISION_LIMIT = 1 << 17
 _LARGEST_COMMON_FACTOR = 1000  # Of the gaps themselves, which a gcd cannot tell from the weight.
@@ -117,7 +117,7 @@ def share_regression(records: Sequence[Record], floors: Floats, truth: Floats) -
     return np.asarray(np.clip(guesses, 0, 1))
 
 
-def _solve(record: Record, sums: Sequence[Sum]) -> Floats:
+def _solve(record: Record, sums: Sequence[SeenSum]) -> Floats:
     """The least change to inputs in the middle of their range that gives these sums."""
     if not sums:
         return np.full(record.components, 0.5)

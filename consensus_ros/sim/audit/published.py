@@ -11,12 +11,12 @@ import numpy as np
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.sim.audit.record import (
     Encoding,
+    Experiment,
     Record,
     Reply,
     Roles,
+    SeenSum,
     Sighting,
-    Sum,
-    Trial,
     groups,
 )
 
@@ -30,7 +30,7 @@ _MOST_ROUNDS = 5_000
 _AGREED_SPREAD = _BOUND // 10**5
 
 
-def run_published(fleet: Fleet, roles: Roles, copies: int, seed: int) -> Trial:
+def run_published(fleet: Fleet, roles: Roles, copies: int, seed: int) -> Experiment:
     """Run equation 4 once, on `copies` independent inputs side by side."""
     rng = np.random.default_rng(seed)
     index, components = fleet.index, fleet.dimension * copies
@@ -61,19 +61,19 @@ def run_published(fleet: Fleet, roles: Roles, copies: int, seed: int) -> Trial:
             break
 
     others = [robot for robot in fleet.robots if robot not in roles.coalition]
-    average = Sum(frozenset(others), inputs[[index[r] for r in others]].sum(axis=0) / _BOUND)
+    average = SeenSum(frozenset(others), inputs[[index[r] for r in others]].sum(axis=0) / _BOUND)
     parts = groups(others, fleet.edges)
     sums = []
     for group in parts if agreed else []:
         outward = np.array([(two in group) - (one in group) for one, two in fleet.edges])
         total = len(group) * inputs.mean(axis=0) + outward @ carried
-        sums.append(Sum(frozenset(group), total / _BOUND))
+        sums.append(SeenSum(frozenset(group), total / _BOUND))
     target = inputs[index[roles.victim]]
     sighting = Sighting(True, replies, [0] * components, target.tolist())
     record = Record(
         roles, _ENCODING, fleet.dimension, components, roles.victim, [sighting], [average], sums
     )
-    return Trial(record, target / _BOUND, len(parts) > 1)
+    return Experiment(record, target / _BOUND, len(parts) > 1)
 
 
 def _reply(own: int, theirs: int, weight: int) -> int:

@@ -65,7 +65,7 @@ class Sighting:
         return [reply for reply in firsts if reply.round == earliest]
 
 
-class Sum(NamedTuple):
+class SeenSum(NamedTuple):
     """The total of some unknown inputs, as a share of `bound`."""
 
     inputs: frozenset[Hashable]
@@ -87,11 +87,11 @@ class Record:
     components: int
     target: Hashable
     sightings: list[Sighting]
-    averages: list[Sum]
-    flows: list[Sum]
+    averages: list[SeenSum]
+    flows: list[SeenSum]
 
 
-class Trial(NamedTuple):
+class Experiment(NamedTuple):
     """A record, and what is kept from the attacks in order to judge them."""
 
     record: Record

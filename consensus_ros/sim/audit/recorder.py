@@ -11,31 +11,31 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.epoch import Epoch
-from consensus_ros.protocol.exchange.scale import Scale, State
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.tracking import Tracking
 from consensus_ros.sim.audit.record import (
     Encoding,
+    Experiment,
     Floats,
     Record,
     Reply,
     Roles,
+    SeenSum,
     Sighting,
-    Sum,
-    Trial,
     groups,
 )
-from consensus_ros.sim.world import Watcher
+from consensus_ros.sim.world import WorldTracer
 
 _MOST_REPLIES = 200  # On one link in one epoch. Later ones add only to the flow.
 
 
-class Recorder(Watcher):
+class Recorder(WorldTracer):
     """The coalition is also told who took part in each epoch, and whose input had changed."""
 
     def __init__(self, fleet: Fleet, roles: Roles) -> None:
         self._fleet = fleet
         self._roles = roles
-        self._scale = Scale(fleet)
+        self._scale = FixedPoint(fleet)
         (self._bound,) = self._scale.to_fixed([fleet.bound])
         self._epochs: list[Averaging | Tracking] = []
         self._entry_states: dict[Epoch, State] = {}
@@ -57,7 +57,7 @@ class Recorder(Watcher):
             if len(replies) < _MOST_REPLIES:
                 replies.append(Reply(exchange.pin.round, exchange.state, exchange.readings))
 
-    def trial(self, inputs: Mapping[str, Sequence[float]], dimension: int, met: bool) -> Trial:
+    def trial(self, inputs: Mapping[str, Sequence[float]], dimension: int, met: bool) -> Experiment:
         """Close the run. The target is the victim's entry in `inputs`.
 
         In continuous mode, `met` says that the robots moved until they stood together.
@@ -84,7 +84,7 @@ class Recorder(Watcher):
         if self._fleet.on_link_loss == "drop":
             surrounded = any(epoch.channels.keys() <= coalition for epoch in own_epochs)
             split = split or surrounded or len(flows) > len(averages)
-        return Trial(record, self._share(fixed[victim]), split)
+        return Experiment(record, self._share(fixed[victim]), split)
 
     def _sighting(self, epoch: Averaging | Tracking, target: State) -> Sighting:
         coalition = self._roles.coalition
@@ -100,7 +100,7 @@ class Recorder(Watcher):
         holds_target = isinstance(epoch, Tracking) or epoch.input == target
         return Sighting(holds_target, replies, self._total(masks), self._entry_states[epoch])
 
-    def _agreed_sums(self) -> tuple[list[Sum], list[Sum]]:
+    def _agreed_sums(self) -> tuple[list[SeenSum], list[SeenSum]]:
         coalition = self._roles.coalition
         epochs = [epoch for epoch in self._epochs if isinstance(epoch, Averaging)]
         links = [
@@ -119,7 +119,7 @@ class Recorder(Watcher):
             # Under `wait`, an average of only some robots is a leak and no part of the floor.
             if self._fleet.on_link_loss == "drop" or len(party) == len(self._fleet.robots):
                 held = self._total(epoch.input for epoch in others)
-                averages.append(Sum(_names(others), self._share(held)))
+                averages.append(SeenSum(_names(others), self._share(held)))
             for group in groups(others, links):
                 # All that the group lost, as masks or as flows, the members gained.
                 gained = []
@@ -128,20 +128,22 @@ class Recorder(Watcher):
                         channel = member.channels[other.party.robot]
                         gained += [member.mask(channel), self._flows[channel]]
                 total = len(group) * average + self._share(self._total(gained))
-                flows.append(Sum(_names(group), total))
+                flows.append(SeenSum(_names(group), total))
         return averages, flows
 
-    def _meeting_sums(self, starts: Mapping[str, State], met: bool) -> tuple[list[Sum], list[Sum]]:
+    def _meeting_sums(
+        self, starts: Mapping[str, State], met: bool
+    ) -> tuple[list[SeenSum], list[SeenSum]]:
         fleet = self._fleet
         others = [robot for robot in fleet.robots if robot not in self._roles.coalition]
         total = self._share(self._total(starts[robot] for robot in others))
-        averages = [Sum(frozenset((robot, starts[robot]) for robot in others), total)]
+        averages = [SeenSum(frozenset((robot, starts[robot]) for robot in others), total)]
         centroid = self._share(self._total(starts.values())) / len(starts)
         flows = []
         for group in groups(others, fleet.edges) if met else []:
             rates = self._total(f for each, f in self._flows.items() if each.link.peer in group)
             total = len(group) * centroid + self._share(rates) * fleet.gain / fleet.rate_hz
-            flows.append(Sum(frozenset((robot, starts[robot]) for robot in group), total))
+            flows.append(SeenSum(frozenset((robot, starts[robot]) for robot in group), total))
         return averages, flows
 
     def _neighbors(self, epoch: Epoch) -> dict[str, Averaging | Tracking]:

@@ -11,10 +11,10 @@ import numpy as np
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.exchange.tuning import expected_rounds
+from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.audit import attacks
 from consensus_ros.sim.audit.published import run_published
-from consensus_ros.sim.audit.record import Floats, Record, Roles, Trial, groups
+from consensus_ros.sim.audit.record import Experiment, Floats, Record, Roles, groups
 from consensus_ros.sim.audit.regression import statistical_estimate
 from consensus_ros.sim.audit.scenarios import SCENARIOS, run_scenario
 
@@ -151,7 +151,7 @@ def _cast(fleet: Fleet, coalition: frozenset[str], victim: str | None) -> Roles:
     return Roles(frozenset(names), chosen)
 
 
-def _attack(trials: Sequence[Trial], fleet: Fleet) -> Findings:
+def _attack(trials: Sequence[Experiment], fleet: Fleet) -> Findings:
     records, bound = [trial.record for trial in trials], fleet.bound
     truth = np.concatenate([trial.truth for trial in trials])
     floor = np.concatenate([attacks.floor(record) for record in records])

@@ -11,8 +11,8 @@ from random import Random
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.exchange.tuning import expected_rounds
-from consensus_ros.sim.audit.record import Roles, Trial
+from consensus_ros.protocol.exchange.step_size import expected_rounds
+from consensus_ros.sim.audit.record import Experiment, Roles
 from consensus_ros.sim.audit.recorder import Recorder
 from consensus_ros.sim.audit.sum_recorder import SumRecorder
 from consensus_ros.sim.checker import Violation
@@ -28,7 +28,7 @@ _MOST_DRIVING_STEPS = 2_000
 _MEETING_SPREAD = 1e-3  # Of `bound`.
 
 
-def run_scenario(fleet: Fleet, roles: Roles, scenario: str, copies: int, seed: int) -> Trial:
+def run_scenario(fleet: Fleet, roles: Roles, scenario: str, copies: int, seed: int) -> Experiment:
     """Run the fleet once, on `copies` independent inputs side by side.
 
     Weights, noise and masks are drawn for each component, so the copies share only the timing.
@@ -56,7 +56,7 @@ class _Run:
         self._roles = roles
         self._rng = Random(f"audit {seed}")
         self.recorder = (SumRecorder if fleet.protocol == "direct" else Recorder)(fleet, roles)
-        self.world = World(fleet, seed=seed, plaintext=True, watcher=self.recorder)
+        self.world = World(fleet, seed=seed, plaintext=True, tracer=self.recorder)
         self.inputs = {robot: random_input(fleet, self._rng) for robot in fleet.robots}
 
     def settle(self) -> None:

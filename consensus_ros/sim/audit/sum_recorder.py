@@ -6,26 +6,26 @@ import numpy as np
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.direct.attempt import Attempt
-from consensus_ros.protocol.direct.frames import Frame, Part
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.words import Layout, Words
+from consensus_ros.protocol.transport.frames import Frame, PartialSum
 from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.audit.record import (
     Encoding,
+    Experiment,
     Floats,
     Record,
     Roles,
+    SeenSum,
     Sighting,
-    Sum,
-    Trial,
     groups,
 )
-from consensus_ros.sim.world import Watcher
+from consensus_ros.sim.world import WorldTracer
 
 End = tuple[bytes, int, str]  # A session, an epoch, and the robot at one end.
 
 
-class SumRecorder(Watcher):
+class SumRecorder(WorldTracer):
     """The coalition gets each part that is sent to it, even a lost one.
 
     It is also told who took part in each epoch, and whose input had changed.
@@ -43,7 +43,7 @@ class SumRecorder(Watcher):
         say = neighbor.say
 
         def overhear(frame: Frame, about: Hashable = None, idle_since: float | None = None) -> None:
-            if isinstance(frame, Part):
+            if isinstance(frame, PartialSum):
                 end = neighbor.session.id, frame.epoch, robot
                 self._parts[end] = self._parts.get(end, b"") + frame.words
             say(frame, about, idle_since)
@@ -56,7 +56,7 @@ class SumRecorder(Watcher):
         for neighbor in attempt.neighbors:
             self._ends[neighbor.session.id, attempt.epoch, attempt.robot] = attempt
 
-    def trial(self, inputs: Mapping[str, Sequence[float]], dimension: int, met: bool) -> Trial:
+    def trial(self, inputs: Mapping[str, Sequence[float]], dimension: int, met: bool) -> Experiment:
         """Close the run. The target is the victim's entry in `inputs`."""
         fleet, (coalition, victim) = self._fleet, self._roles
         target = self._layout.to_fixed(inputs[victim])
@@ -79,9 +79,9 @@ class SumRecorder(Watcher):
         )
         others = [robot for robot in fleet.robots if robot not in coalition]
         split = len(groups(others, fleet.edges)) > 1 or (fleet.drops and bool(partial))
-        return Trial(record, self._share(np.frombuffer(target, WORD)), split)
+        return Experiment(record, self._share(np.frombuffer(target, WORD)), split)
 
-    def _sums(self) -> tuple[list[Sum], list[Sum]]:
+    def _sums(self) -> tuple[list[SeenSum], list[SeenSum]]:
         """What the parts give: the sums of all the others in an epoch, and sums of fewer."""
         coalition = self._roles.coalition
         others = [one for one in self._attempts if one.robot not in coalition]
@@ -100,12 +100,12 @@ class SumRecorder(Watcher):
             names = frozenset[Hashable]().union(*(one.inputs for one in sums))
             is_whole = len(names) == len(whole) and len(sums) == len(found)
             if is_whole and sums:
-                averages.append(Sum(names, np.sum([one.total for one in sums], axis=0)))
+                averages.append(SeenSum(names, np.sum([one.total for one in sums], axis=0)))
             if not is_whole or len(sums) > 1:
                 partial += sums
         return averages, partial
 
-    def _sum_of(self, group: set[Attempt]) -> Sum | None:
+    def _sum_of(self, group: set[Attempt]) -> SeenSum | None:
         """A group's shares are what it sent to the members, less their own parts within that."""
         tree = [
             (attempt, other)
@@ -133,7 +133,9 @@ class SumRecorder(Watcher):
         # Otherwise some mask is left in it.
         if total[-1] != len(group):
             return None
-        return Sum(frozenset((one.robot, self._attempts[one]) for one in group), self._share(total))
+        return SeenSum(
+            frozenset((one.robot, self._attempts[one]) for one in group), self._share(total)
+        )
 
     def _part(self, gate: tuple[Attempt, Neighbor], sender: str) -> Words | None:
         attempt, branch = gate

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.throttle import BURST, EPOCH_PAUSE_S
 from consensus_ros.sim.checker import epoch_of, require
-from consensus_ros.sim.world import Watcher
+from consensus_ros.sim.world import WorldTracer
 
 
-class CheatChecker(Watcher):
+class CheatChecker(WorldTracer):
     """Raises `Violation` at the moment that an honest robot breaks a promise."""
 
     def __init__(self, fleet: Fleet, cheat: str) -> None:
@@ -57,8 +57,8 @@ class CheatChecker(Watcher):
         fleet, robot, epoch = self._fleet, agent.robot, epoch_of(agent)
         if robot == self._cheat:
             return
-        standing = next(iter(agent.links.values())).standing
-        highest = max(standing.epoch, standing.era, epoch.round if epoch else 0)
+        participation = next(iter(agent.links.values())).participation
+        highest = max(participation.epoch, participation.era, epoch.round if epoch else 0)
         require(highest < COUNTER_LIMIT, f"{robot} has reached a number that all refuse")
         if fleet.mode == "continuous":
             most = fleet.gain * 2 * fleet.bound * len(fleet.neighbors[robot])

@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from consensus_ros.protocol.base.messages import Packet, ends
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.protocol.exchange.tracking import Tracking

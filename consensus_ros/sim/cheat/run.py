@@ -10,7 +10,7 @@ from consensus_ros.fleet.graphs.withdrawal import groups_that_stay
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.exchange.tuning import expected_rounds
+from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.cheat.checker import CheatChecker
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.cheat.step_checker import StepCheatChecker
@@ -18,9 +18,9 @@ from consensus_ros.sim.cheat.step_moves import StepCheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.direct.feeder import Feeder
+from consensus_ros.sim.direct.plain import plain_answers
 from consensus_ros.sim.run import Inputs, Progress, random_inputs
-from consensus_ros.sim.sums.feeder import Feeder
-from consensus_ros.sim.sums.plain import plain_answers
 from consensus_ros.sim.world import Network, World
 
 
@@ -38,7 +38,7 @@ def run_cheat(
     rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
     robot, victim = rng.sample(rng.choice(fleet.edges), 2)
     checker = _make_checker(fleet, robot)
-    world = World(fleet, seed=seed, plaintext=plaintext, watcher=checker)
+    world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
     delay_s = timeout_s * 10 ** rng.uniform(-2.3, -1.7)
     drawn_loss = rng.choice([0, 0, 0.1])
     world.network = Network(drawn_loss if loss is None else loss, 0, delay_s, delay_s / 2)

@@ -7,12 +7,12 @@ import numpy as np
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.sim.cheat.checker import held_by
 from consensus_ros.sim.checker import require
-from consensus_ros.sim.sums.secrecy import SecrecyChecker
+from consensus_ros.sim.direct.secrecy import SecrecyChecker
 
 _PATIENCE = 2  # In timeouts, for a digest to cross a lossy link.
 

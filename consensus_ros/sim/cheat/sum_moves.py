@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from consensus_ros.protocol.base.broadcasts import Beacon, tag
+from consensus_ros.protocol.base.broadcasts import Beacon, name_hash
 from consensus_ros.protocol.base.messages import Hello, Message, Piece
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
-from consensus_ros.protocol.direct.frames import (
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.tree_sum import TreeSum
+from consensus_ros.protocol.direct.words import Layout, Words
+from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.protocol.transport.frames import (
     Frame,
-    Handover,
-    Holds,
+    LinkFault,
     LinkList,
-    Part,
-    Trouble,
-    Want,
+    PartialSum,
+    TotalDigest,
+    TotalRequest,
+    TotalResponse,
     split_words,
 )
-from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.stream import HEAD
-from consensus_ros.protocol.direct.summing import Summing
-from consensus_ros.protocol.direct.words import Layout, Words
-from consensus_ros.protocol.links.seal import NEWS
-from consensus_ros.protocol.links.signer import Signer
+from consensus_ros.protocol.transport.record_layer import NEWS
+from consensus_ros.protocol.transport.stream import HEAD
 from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.cheat.forgery import altered, mutated, random_edit
 from consensus_ros.sim.cheat.moves import Cheat
@@ -91,7 +91,7 @@ class SumCheat(Cheat):
         return f"gives {self.victim} a share far outside the bound"
 
     def withhold(self) -> str:
-        kind = self._rng.choice([Part, Part, Holds, Handover, LinkList])
+        kind = self._rng.choice([PartialSum, PartialSum, TotalDigest, TotalResponse, LinkList])
         self._frame_lies.append(lambda frame: None if isinstance(frame, kind) else frame)
         return f"sends {self.victim} no {kind.__name__}"
 
@@ -100,11 +100,11 @@ class SumCheat(Cheat):
         views: dict[int, bytes] = {}
 
         def claim(frame: Frame) -> Frame | None:
-            if not isinstance(frame, Part):
+            if not isinstance(frame, PartialSum):
                 return frame
             if frame.epoch + ahead not in views and len(views) < 5:
                 views[frame.epoch + ahead] = frame.view
-                self._say(Holds(frame.epoch + ahead, member=True), wake=False)
+                self._say(TotalDigest(frame.epoch + ahead, member=True), wake=False)
             return None
 
         self._answer_requests(lambda peer, epoch: (views.get(epoch, bytes(16)), words))
@@ -116,7 +116,7 @@ class SumCheat(Cheat):
             return super().raise_a_counter(
                 name or self._rng.choice(["epoch", "era", "stamp"]), short_by
             )
-        kind = self._rng.choice([Part, Holds, Handover])
+        kind = self._rng.choice([PartialSum, TotalDigest, TotalResponse])
         short_by = short_by or self._rng.choice([1, 2, 3, 20])
         self._frame_lies.append(
             lambda one: (
@@ -129,13 +129,17 @@ class SumCheat(Cheat):
 
     def slander(self) -> str:
         def accuse(beacon: Beacon) -> Beacon:
-            return beacon._replace(settings=f" damped={tag(self.victim).hex()} {beacon.settings}")
+            return beacon._replace(
+                settings=f" damped={name_hash(self.victim).hex()} {beacon.settings}"
+            )
 
         self._world.beacon_lies[self.robot] = accuse
         return f"tells the fleet that it has had to damp {self.victim}"
 
     def force_epochs(self) -> str:
-        self._habits.append(lambda: self._say(Part(self._summing.epoch + 1, bytes(16), 0, b"")))
+        self._habits.append(
+            lambda: self._say(PartialSum(self._summing.epoch + 1, bytes(16), 0, b""))
+        )
         return f"keeps waking {self.victim} for another epoch"
 
     def greet_at_the_limit(self) -> str:
@@ -145,7 +149,7 @@ class SumCheat(Cheat):
         def start_over() -> None:
             nonlocal lies_until
             link = world.agents[self.robot].links.get(self.victim)
-            is_back = link and link.session and link.peer_standing.active
+            is_back = link and link.session and link.peer_participation.active
             if link and is_back and world.now > lies_until + timeout_s / 2:
                 lies_until = world.now + 10 * world.network.delay_s
                 # Beacons are as rare in a large fleet.
@@ -167,8 +171,8 @@ class SumCheat(Cheat):
 
         def ask() -> None:
             summing = self._summing
-            if summing.ledger.holds.epoch == summing.epoch:
-                self._tell_all(Part(summing.epoch + 1, bytes(16), 0, b""))
+            if summing.results.holds.epoch == summing.epoch:
+                self._tell_all(PartialSum(summing.epoch + 1, bytes(16), 0, b""))
 
         def change_all_inputs() -> None:
             if not self._stopped:
@@ -182,14 +186,14 @@ class SumCheat(Cheat):
         return "asks for one sum after another, while all inputs keep changing"
 
     def ask_again_and_again(self) -> str:
-        self._habits.append(lambda: self._say(Want(self._summing.ledger.holds.epoch)))
+        self._habits.append(lambda: self._say(TotalRequest(self._summing.results.holds.epoch)))
         return f"keeps asking {self.victim} for its total"
 
     def report_false_trouble(self) -> str:
         one, other = self._rng.choice(self._world.fleet.edges)
-        trouble = Trouble(self._rng.random() < 0.5, one.encode(), other.encode())
+        trouble = LinkFault(self._rng.random() < 0.5, one.encode(), other.encode())
         self._say(trouble)
-        self._frame_lies.append(lambda frame: trouble if isinstance(frame, Trouble) else frame)
+        self._frame_lies.append(lambda frame: trouble if isinstance(frame, LinkFault) else frame)
         return f"tells {self.victim} of trouble between {one} and {other}"
 
     def forge_lists(self) -> str:
@@ -243,9 +247,9 @@ class SumCheat(Cheat):
         return f"changes a byte in {share:.0%} of its pieces, or cuts them short"
 
     @property
-    def _summing(self) -> Summing:
+    def _summing(self) -> TreeSum:
         method = self._world.agents[self.robot].method
-        assert isinstance(method, Summing)
+        assert isinstance(method, TreeSum)
         return method
 
     def _shift(self, bounds: float) -> None:
@@ -253,7 +257,11 @@ class SumCheat(Cheat):
         (unit,) = np.frombuffer(fleet.mean.encode([fleet.bound / 1024])[:8], WORD)
 
         def shift(frame: Frame) -> Frame:
-            if not isinstance(frame, Part) or frame.offset or len(frame.words) < WORD.itemsize:
+            if (
+                not isinstance(frame, PartialSum)
+                or frame.offset
+                or len(frame.words) < WORD.itemsize
+            ):
                 return frame
             first = int.from_bytes(frame.words[:8], "little") + round(1024 * bounds) * int(unit)
             return frame._replace(words=(first % 2**64).to_bytes(8, "little") + frame.words[8:])
@@ -314,8 +322,10 @@ class SumCheat(Cheat):
         def overhear(piece: Piece, now: float) -> Iterable[Frame]:
             is_lied_to = peer == self.victim or self._lies_to_others
             for frame in hear(piece, now):
-                if isinstance(frame, Want) and self._answer and is_lied_to:
-                    handover = split_words(Handover, frame.epoch, *self._answer(peer, frame.epoch))
+                if isinstance(frame, TotalRequest) and self._answer and is_lied_to:
+                    handover = split_words(
+                        TotalResponse, frame.epoch, *self._answer(peer, frame.epoch)
+                    )
                     self._tell_robots([peer], handover, wake=False)
                 else:
                     yield frame

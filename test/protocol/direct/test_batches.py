@@ -2,12 +2,12 @@
 
 from direct_support import COMPLETE_DROP, agreed_world, give, restart, settle
 
-from consensus_ros.protocol.direct.frames import Part
+from consensus_ros.protocol.transport.frames import PartialSum
 
 
 def ask_for_a_new_batch(world):
     epoch = world.reports()["r0"].epoch
-    world.watcher.neighbors["r0", "r1"].say(Part(epoch + 100, bytes(16), 0, b""))
+    world.tracer.neighbors["r0", "r1"].say(PartialSum(epoch + 100, bytes(16), 0, b""))
     world.wake("r0")
 
 
@@ -17,7 +17,7 @@ def test_a_sum_for_another_cause_comes_at_once_with_the_same_inputs():
     give(world, 1)
     world.cut("r0", "r1")
     world.run_for(5)
-    assert {one.value for one in world.watcher.heard["r0"]} == {before}
+    assert {one.value for one in world.tracer.heard["r0"]} == {before}
 
 
 def test_a_batch_that_comes_early_waits_for_the_period_and_holds_the_latest_inputs():
@@ -25,10 +25,10 @@ def test_a_batch_that_comes_early_waits_for_the_period_and_holds_the_latest_inpu
     give(world, 1, ["r1"])
     ask_for_a_new_batch(world)
     world.run_for(1)
-    assert not world.watcher.heard
+    assert not world.tracer.heard
     give(world, 2)
     settle(world)
-    assert world.watcher.means("r1") == [2]
+    assert world.tracer.means("r1") == [2]
 
 
 def test_with_a_long_period_it_keeps_the_old_inputs_and_warns():
@@ -37,7 +37,7 @@ def test_with_a_long_period_it_keeps_the_old_inputs_and_warns():
     give(world, 1)
     ask_for_a_new_batch(world)
     world.run_for(1)
-    assert world.watcher.means("r1") == [before]
+    assert world.tracer.means("r1") == [before]
     assert "before this robot's period has passed" in world.agents["r1"].take_notices()[0]
     settle(world, within_s=61)
 

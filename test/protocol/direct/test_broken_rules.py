@@ -13,10 +13,11 @@ from direct_support import (
 
 from consensus_ros.crypto import symmetric
 from consensus_ros.protocol.base.messages import Piece
-from consensus_ros.protocol.direct import atlas, attempt, intake, summing, words
-from consensus_ros.protocol.direct.tree import make_plan
-from consensus_ros.protocol.links import seal
-from consensus_ros.protocol.members.membership import Membership
+from consensus_ros.protocol.direct import attempt, input_selection, tree_sum, words
+from consensus_ros.protocol.membership.epochs import Membership
+from consensus_ros.protocol.membership.link_state_db import LinkStateDatabase
+from consensus_ros.protocol.membership.spanning_tree import make_tree
+from consensus_ros.protocol.transport import record_layer
 from consensus_ros.sim.checker import Violation, require
 
 
@@ -45,9 +46,9 @@ def inputs_change_during_a_sum():
 
 
 def share_each_new_input_at_once(patch):
-    after(patch, summing.Summing, "set_input", lambda self: setattr(self, "attempt", None))
-    after(patch, intake.Latest, "offer", lambda self: setattr(self, "_batch", -1))
-    patch.setattr(intake.Latest, "least_epoch", intake.Intake.least_epoch)
+    after(patch, tree_sum.TreeSum, "set_input", lambda self: setattr(self, "attempt", None))
+    after(patch, input_selection.Latest, "offer", lambda self: setattr(self, "_batch", -1))
+    patch.setattr(input_selection.Latest, "least_epoch", input_selection.Intake.least_epoch)
 
 
 def draw_one_mask_for_all_epochs(patch):
@@ -56,7 +57,7 @@ def draw_one_mask_for_all_epochs(patch):
 
 
 def seal_both_ways_under_one_key(patch):
-    patch.setattr(seal, "SealingKey", lambda secret, _: symmetric.SealingKey(secret, ""))
+    patch.setattr(record_layer, "SealingKey", lambda secret, _: symmetric.SealingKey(secret, ""))
 
 
 def leave_the_number_out_of_the_nonce(patch):
@@ -84,7 +85,7 @@ def a_robot_with_a_long_past_restarts():
 
 
 def order_lists_by_a_count_of_their_own(patch):
-    enter, take = atlas.FloodedAtlas.enter, atlas.FloodedAtlas.take
+    enter, take = LinkStateDatabase.enter, LinkStateDatabase.take
 
     def count(self, _epoch, neighbors):
         self.count = getattr(self, "count", 0) + 1
@@ -94,39 +95,39 @@ def order_lists_by_a_count_of_their_own(patch):
         take(self, neighbor, listed)
         self.outranked, self.least_epoch = False, 0
 
-    patch.setattr(atlas.FloodedAtlas, "enter", count)
-    patch.setattr(atlas.FloodedAtlas, "take", keep_the_highest)
+    patch.setattr(LinkStateDatabase, "enter", count)
+    patch.setattr(LinkStateDatabase, "take", keep_the_highest)
 
 
 def the_list_of_a_restarted_robot_is_late():
     world = agreed_world(5, **COMPLETE_DROP)
-    observer = world.agents["r0"].method.atlas
-    old = observer._lists["r1"]
+    database = world.agents["r0"].method.topology
+    old = database._lists["r1"]
     restart(world, "r1")
     settle(world)
-    observer._set("r1", old)
-    observer._survey()
-    require(observer.plan is None, "a plan rests on a session that has ended")
+    database._set("r1", old)
+    database._survey()
+    require(database.plan is None, "a plan rests on a session that has ended")
 
 
 def count_a_link_by_its_names_alone(patch):
     def names(self, robot, peer, session):
         return robot in self._lists and peer in self._lists[robot].sessions
 
-    patch.setattr(atlas.FloodedAtlas, "_names", names)
+    patch.setattr(LinkStateDatabase, "_names", names)
 
 
 def a_robot_has_another_tree():
     world = agreed_world(4, topology="complete", dimension=3000)
     method = world.agents["r0"].method
-    plan = method.atlas.plan
+    plan = method.topology.plan
     chain = {"r0": ["r1", "r3"], "r1": ["r0", "r2"], "r2": ["r1"], "r3": ["r0"]}
-    method.atlas.plan = make_plan(chain, b"another")
+    method.topology.plan = make_tree(chain, b"another")
     world.network.filters["r3", "r0"] = lambda packet: isinstance(packet, Piece)
     give(world, 1)
     world.run_for(0.1)
-    assert not world.watcher.heard["r0"]
-    method.atlas.plan = plan
+    assert not world.tracer.heard["r0"]
+    method.topology.plan = plan
     world.network.filters.clear()
     world.run_for(1)
     settle(world)
@@ -134,7 +135,7 @@ def a_robot_has_another_tree():
 
 def change_the_tree_within_a_vector(patch):
     """Its first words then lack a branch, and its last, with the count, do not."""
-    take = summing.Neighbor.send_words
+    take = tree_sum.Neighbor.send_words
 
     def send_words(self, kind, epoch, view, offset, sent):
         attached_late = epoch > 3 and offset == 0 and self.link.peer == "r0"
@@ -142,19 +143,19 @@ def change_the_tree_within_a_vector(patch):
             self, kind, epoch, view, offset, np.where(np.arange(len(sent)) < attached_late, 0, sent)
         )
 
-    patch.setattr(summing.Neighbor, "send_words", send_words)
+    patch.setattr(tree_sum.Neighbor, "send_words", send_words)
     patch.setattr(attempt, "make_view", lambda plan, *_: bytes(16))
     believe_any_total(patch, but_count=True)
 
 
 def two_ends_disagree_about_a_link():
     world = agreed_world(4)
-    world.watcher.cheat = "r0"  # Its share is wrong on purpose.
+    world.tracer.cheat = "r0"  # Its share is wrong on purpose.
     neighbor = next(iter(world.agents["r0"].method.neighbors.values()))
     masks, neighbor.masks = neighbor.masks, symmetric.MaskStream(bytes(32))
     give(world, 1)
     world.run_for(10)
-    assert not world.watcher.heard
+    assert not world.tracer.heard
     assert 5 < world.reports()["r2"].epoch < 40
     assert "its masks did not cancel" in world.reports()["r2"].detail
     assert "runs twice, or lies" in world.agents["r2"].take_notices()[0]
@@ -167,7 +168,7 @@ def believe_any_total(patch, but_count=False):
         if but_count and total[-1] != len(members):
             raise words.BadTotal("its masks did not cancel")
         mean = tuple(np.divide(self.to_numbers(total), len(members)))
-        return words.Reading(words.Answer(mean, 1e-6), {}, ())
+        return words.DecodedTotal(words.Answer(mean, 1e-6), {}, ())
 
     patch.setattr(words.Layout, "read", read)
 
@@ -185,7 +186,7 @@ def a_leaf_misses_a_step():
 
 
 def hand_no_total_over(patch):
-    patch.setattr(summing.Summing, "_catch_up", lambda self, now: False)
+    patch.setattr(tree_sum.TreeSum, "_catch_up", lambda self, now: False)
     patch.setattr(attempt, "make_view", lambda plan, *_: plan.digest[:16])
 
 
@@ -199,7 +200,7 @@ def epochs_are_forced_while_an_input_moves():
 
 
 def take_the_latest_input_in_every_epoch(patch):
-    after(patch, intake.Intake, "_take_next", lambda self: setattr(self, "free_at", 0))
+    after(patch, input_selection.Intake, "_take_next", lambda self: setattr(self, "free_at", 0))
 
 
 def a_robot_restarts_between_steps():
@@ -223,7 +224,7 @@ def two_steps_follow_each_other():
 
 
 def keep_an_input_for_the_next_step(patch):
-    patch.setattr(intake.Steps, "counted", lambda self: None)
+    patch.setattr(input_selection.Steps, "counted", lambda self: None)
 
 
 def robots_restart_in_a_row():
@@ -242,7 +243,7 @@ def a_robot_restarts_while_only_a_distant_one_has_the_total():
         world.network.filters[leaf, peer] = lambda packet: isinstance(packet, Piece)
     give(world, 6)
     world.run_for(0.1)
-    assert world.watcher.heard[leaf] and not world.watcher.heard[parent]
+    assert world.tracer.heard[leaf] and not world.tracer.heard[parent]
     restart(world, distant)
     world.run_for(0.5)
     world.network.filters.clear()
@@ -252,7 +253,7 @@ def a_robot_restarts_while_only_a_distant_one_has_the_total():
 
 
 def share_without_a_probe(patch):
-    after(patch, summing.Summing, "connect", lambda self: setattr(self, "_must_probe", False))
+    after(patch, tree_sum.TreeSum, "connect", lambda self: setattr(self, "_must_probe", False))
 
 
 RULES = [

@@ -15,23 +15,28 @@ from sim_support import world_of
 
 from consensus_ros.crypto.symmetric import MaskStream, SealingKey
 from consensus_ros.protocol.base.messages import Piece
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT, Refusal
-from consensus_ros.protocol.direct import frames, stream
-from consensus_ros.protocol.direct.frames import Handover, Holds, Part, Trouble
-from consensus_ros.protocol.direct.stream import HEAD, SEGMENT_BYTES, SPAN
-from consensus_ros.protocol.links.signer import Signer
-from consensus_ros.sim.world import Watcher
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
+from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.protocol.transport import frames, stream
+from consensus_ros.protocol.transport.frames import (
+    LinkFault,
+    PartialSum,
+    TotalDigest,
+    TotalResponse,
+)
+from consensus_ros.protocol.transport.stream import HEAD, SEGMENT_BYTES, SPAN
+from consensus_ros.sim.world import WorldTracer
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
 epochs, sixteen = st.integers(0, COUNTER_LIMIT - 1), st.binary(min_size=16, max_size=16)
 short = st.binary(max_size=40)
 any_frame = st.one_of(
-    st.builds(frames.Greeting, st.booleans()),
-    st.builds(Part, epochs, sixteen, st.integers(0, 2**32 - 1), short),
-    st.builds(Handover, epochs, sixteen, st.integers(0, 2**32 - 1), short),
-    st.builds(Holds, epochs, sixteen, st.booleans()),
-    st.builds(frames.Want, epochs),
-    st.builds(Trouble, st.booleans(), short, short),
+    st.builds(frames.SessionStart, st.booleans()),
+    st.builds(PartialSum, epochs, sixteen, st.integers(0, 2**32 - 1), short),
+    st.builds(TotalResponse, epochs, sixteen, st.integers(0, 2**32 - 1), short),
+    st.builds(TotalDigest, epochs, sixteen, st.booleans()),
+    st.builds(frames.TotalRequest, epochs),
+    st.builds(LinkFault, st.booleans(), short, short),
     st.builds(frames.LinkList, epochs, st.binary(min_size=32, max_size=32), *[short] * 4),
 )
 
@@ -53,7 +58,7 @@ def test_a_damaged_frame_gives_frames_or_a_refusal(frame, place, splice, rest):
     data[place % len(data) : place % len(data) + 1] = splice
     try:
         assert all(isinstance(one, frames.Frame) for one in frames.Parser().feed(bytes(data)))
-    except Refusal as refusal:
+    except BadPacket as refusal:
         assert refusal.reason == "frame"
 
 
@@ -97,7 +102,7 @@ def test_a_silent_peer_gets_one_window_and_then_single_probes():
     world.network.loss = 1
     give(world, 3)
     world.run_for(1)
-    sent = Counter(one[:2] for one in world.watcher.pieces if len(one.sealed) > 1000)
+    sent = Counter(one[:2] for one in world.tracer.pieces if len(one.sealed) > 1000)
     assert 8 < max(sent.values()) <= 32 + 15
 
 
@@ -114,7 +119,7 @@ def test_a_link_so_slow_that_pieces_queue_for_long_stays_live():
     for count in range(3):
         give(world, count)
         settle(world, 60)
-    assert not world.watcher.lapses
+    assert not world.tracer.lapses
 
 
 FORGERIES = {
@@ -131,7 +136,7 @@ def test_a_strangers_piece_is_counted_and_changes_nothing(reason):
     give(world, 1)
     world.run_for(0.2)
     victim = world.agents["r0"]
-    piece = [one for one in world.watcher.pieces if one[:2] == ("r1", "r0")][-1]
+    piece = [one for one in world.tracer.pieces if one[:2] == ("r1", "r0")][-1]
     skipped = (*_BOOKKEEPING, "words", "share", "_total", "_witness")
     before = snapshot(victim, skipped)
     victim.receive(FORGERIES[reason](piece), world.now, "r1")
@@ -146,7 +151,7 @@ def test_a_reflected_piece_or_one_of_another_link_does_not_open():
         world.run_for(0.2)
     victim = world.agents["r0"]
     for way in [("r0", "r1"), ("r2", "r0"), ("r1", "r2")]:
-        key = world.watcher.neighbors[way].seal.key
+        key = world.tracer.neighbors[way].seal.key
         victim.receive(Piece(*way, 1, 1000, key.seal(1000, bytes(100))), world.now, "r1")
     assert victim.links["r1"].refused["seal"] == 3
 
@@ -154,14 +159,16 @@ def test_a_reflected_piece_or_one_of_another_link_does_not_open():
 LIES = {
     "an unknown kind": lambda scene: scene.stream(b"\x63\0\0"),
     "an endless frame": lambda scene: scene.stream(b"\1\xff\xff"),
-    "words past the end": lambda scene: scene.say(Part(99, bytes(16), 0, bytes(800))),
-    "words with a gap": lambda scene: scene.say(Part(99, bytes(16), 1, bytes(8))),
-    "half a word": lambda scene: scene.say(Part(99, bytes(16), 0, bytes(4))),
-    "an epoch past the limit": lambda scene: scene.say(Part(COUNTER_LIMIT, bytes(16), 0, b"")),
-    "a total unasked": lambda scene: scene.say(
-        Handover(COUNTER_LIMIT - 1, bytes(16), 0, bytes(24))
+    "words past the end": lambda scene: scene.say(PartialSum(99, bytes(16), 0, bytes(800))),
+    "words with a gap": lambda scene: scene.say(PartialSum(99, bytes(16), 1, bytes(8))),
+    "half a word": lambda scene: scene.say(PartialSum(99, bytes(16), 0, bytes(4))),
+    "an epoch past the limit": lambda scene: scene.say(
+        PartialSum(COUNTER_LIMIT, bytes(16), 0, b"")
     ),
-    "a link that is none": lambda scene: scene.say(Trouble(False, b"r1", b"\x1b[2J")),
+    "a total unasked": lambda scene: scene.say(
+        TotalResponse(COUNTER_LIMIT - 1, bytes(16), 0, bytes(24))
+    ),
+    "a link that is none": lambda scene: scene.say(LinkFault(False, b"r1", b"\x1b[2J")),
     "a segment far ahead": lambda scene: scene.seal(HEAD.pack(10**6, 0, 0, 0, 0, False) + b"x"),
     "an answer to nothing": lambda scene: scene.seal(HEAD.pack(0, 10**6, 0, 0, 0, False)),
 }
@@ -183,11 +190,11 @@ def test_a_list_in_another_robots_name_is_refused():
     fleet = direct_fleet(3, **COMPLETE_DROP)
     world = world_of(fleet, plaintext=False)
     settle(world)
-    genuine = world.agents["r1"].method.atlas._lists["r2"].listed
+    genuine = world.agents["r1"].method.topology._lists["r2"].listed
     liar = Signer(fleet, world.identities["r1"])
     for certificate in (genuine.certificate, liar.certificate):
         forged = genuine._replace(epoch=genuine.epoch + 99, links=b"", certificate=certificate)
-        world.watcher.neighbors["r1", "r0"].say(forged._replace(signature=liar.sign(forged)))
+        world.tracer.neighbors["r1", "r0"].say(forged._replace(signature=liar.sign(forged)))
         world.wake("r1")
         world.run_for(10)
         settle(world)
@@ -202,7 +209,11 @@ def test_hostile_pieces_cost_bounded_memory():
     scene.liar.say = scene.checker.sent = scene.checker.shared = lambda *_: None
     tracemalloc.start()
     for count in range(100, 400):
-        scene.say(Part(count, bytes(16), 0, words), Holds(count - 1), frames.Want(count - 1))
+        scene.say(
+            PartialSum(count, bytes(16), 0, words),
+            TotalDigest(count - 1),
+            frames.TotalRequest(count - 1),
+        )
         world.run_for(0.01)
     world.run_for(0.5)
     for count in range(2000):
@@ -227,8 +238,8 @@ def test_nothing_that_a_certified_robot_seals_raises(seed):
 
 
 def test_pieces_fit_a_tunnel_and_those_of_the_released_size_are_accepted(monkeypatch):
-    world, sizes = world_of(direct_fleet(3, dimension=3000), watcher=Watcher()), []
-    world.watcher.sent = lambda one: sizes.append(len(getattr(one, "sealed", b"")))
+    world, sizes = world_of(direct_fleet(3, dimension=3000), tracer=WorldTracer()), []
+    world.tracer.sent = lambda one: sizes.append(len(getattr(one, "sealed", b"")))
     for value, size in enumerate((1080, 1280)):
         give(world, value)
         settle(world)

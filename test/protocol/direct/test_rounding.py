@@ -8,7 +8,7 @@ import pytest
 from direct_support import Diary, restart, restart_as_released, settle
 from quantity_support import fleet_with, quantity
 
-from consensus_ros.sim.sums.plain import plain_answer
+from consensus_ros.sim.direct.plain import plain_answer
 from consensus_ros.sim.world import World
 
 HEADING = {"heading": {"kind": "angle", "tolerance": 0.01}}
@@ -22,7 +22,7 @@ KINDS = {
 
 def headings(robots, **settings):
     fleet, rng = fleet_with(HEADING, robots, period=0, **settings), Random(3)
-    world = World(fleet, plaintext=True, watcher=Diary(fleet))
+    world = World(fleet, plaintext=True, tracer=Diary(fleet))
     world.start_all({one: [float(np.float32(rng.uniform(-3, 3)))] for one in fleet.robots})
     settle(world)
     return world

@@ -15,7 +15,7 @@ from sim_support import world_of
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.base.report import Fate
-from consensus_ros.sim.world import Watcher
+from consensus_ros.sim.world import WorldTracer
 
 
 def steps(size=4, **settings):
@@ -26,12 +26,12 @@ def test_a_robot_that_awaits_its_input_stays_a_member_and_sends_no_share():
     world = steps()
     give(world, 8, ["r0", "r1", "r2"])
     world.run_for(20)
-    assert not world.watcher.heard and not world.watcher.lapses
+    assert not world.tracer.heard and not world.tracer.lapses
     assert world.agents["r3"].method.attempt is None
     assert "the next step waits for" in world.reports()["r0"].detail
     give(world, 4, ["r3"])
     settle(world)
-    assert world.watcher.means("r3") == [7]
+    assert world.tracer.means("r3") == [7]
 
 
 def test_inputs_that_come_ahead_wait_for_their_steps():
@@ -43,7 +43,7 @@ def test_inputs_that_come_ahead_wait_for_their_steps():
         world.run_for(0.3)
     settle(world)
     for robot in world.fleet.robots:
-        assert world.watcher.means(robot) == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
+        assert world.tracer.means(robot) == [0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
 
 
 def test_beyond_the_inputs_that_may_wait_the_oldest_are_skipped_and_all_robots_are_told():
@@ -56,7 +56,7 @@ def test_beyond_the_inputs_that_may_wait_the_oldest_are_skipped_and_all_robots_a
     for _ in range(3):
         give(world, 0, ["r1", "r2", "r3"])
     world.run_for(1)
-    for results in world.watcher.heard.values():
+    for results in world.tracer.heard.values():
         assert [4 * one.value[0] for one in results] == [0, 24, 25]
         assert [one.restarted for one in results] == [(), ("r0",), ()]
 
@@ -68,7 +68,7 @@ def test_a_gap_is_flagged_on_every_robot_with_the_input_that_follows_it():
     give(world, 2)
     give(world, 3)
     settle(world)
-    for results in world.watcher.heard.values():
+    for results in world.tracer.heard.values():
         assert [one.restarted for one in results] == [(), ("r2",), ()]
 
 
@@ -77,7 +77,7 @@ def test_epochs_go_on_from_a_result_that_an_earlier_process_gave():
     world.agents["r2"].follow_result(5000)
     give(world, 1)
     settle(world)
-    facts = {(one.epoch, one.restarted) for (one,) in world.watcher.heard.values()}
+    facts = {(one.epoch, one.restarted) for (one,) in world.tracer.heard.values()}
     assert facts == {(5001, ("r2",))}
 
 
@@ -92,9 +92,9 @@ def test_the_robot_that_holds_a_step_up_says_so():
 def test_an_input_is_new_with_another_tag_or_with_none(tags, count):
     world = steps(3)
     before = world.reports()["r0"].rounds
-    world.watcher = Watcher()
+    world.tracer = WorldTracer()
     for robot, agent in world.agents.items():
-        agent.method._witness = world.watcher
+        agent.method._tracer = world.tracer
         for tag in tags:
             agent.set_input([5], world.now, tag)
         world.wake(robot)
@@ -107,7 +107,7 @@ def test_steps_keep_to_the_period():
     for count in range(10):
         give(world, count)
     world.run_for(2.2)
-    assert world.watcher.means("r0") == [0, 1, 2, 3]
+    assert world.tracer.means("r0") == [0, 1, 2, 3]
 
 
 def test_an_aborted_step_runs_again_with_the_same_inputs():
@@ -119,7 +119,7 @@ def test_an_aborted_step_runs_again_with_the_same_inputs():
     world.run_for(1)
     give(world, 4, ["r3"])
     world.run_for(1)
-    (result,) = world.watcher.heard["r0"]
+    (result,) = world.tracer.heard["r0"]
     assert (result.value, result.restarted) == ((7,), ("r3",))
 
 
@@ -128,7 +128,7 @@ def test_a_robot_that_missed_a_step_gets_it_before_the_next():
     leaf = strand_a_leaf(world, 40)
     give(world, 50)
     settle(world)
-    assert world.watcher.means(leaf) == [40, 50]
+    assert world.tracer.means(leaf) == [40, 50]
 
 
 def test_a_restarted_robot_passes_a_total_on_without_publishing_it():
@@ -141,35 +141,35 @@ def test_a_restarted_robot_passes_a_total_on_without_publishing_it():
     restart(world, "r1")
     world.network.filters.clear()
     world.run_for(1)
-    assert [world.watcher.means(robot) for robot in ("r0", "r1")] == [[40], [40]]
+    assert [world.tracer.means(robot) for robot in ("r0", "r1")] == [[40], [40]]
     give(world, 50)
     settle(world)
-    assert [one.restarted for one in world.watcher.heard["r0"]] == [(), ("r1",)]
+    assert [one.restarted for one in world.tracer.heard["r0"]] == [(), ("r1",)]
 
 
 def test_a_late_request_for_an_old_total_gets_no_newer_one():
     world = steps(3)
     method = world.agents["r0"].method
-    neighbor, old = next(iter(method.neighbors.values())), method.ledger.holds.epoch
+    neighbor, old = next(iter(method.neighbors.values())), method.results.holds.epoch
     give(world, 1)
     settle(world)
-    method.ledger.hand_over(neighbor, old)
+    method.results.hand_over(neighbor, old)
     assert not neighbor.handed
-    method.ledger.hand_over(neighbor, method.ledger.holds.epoch)
+    method.results.hand_over(neighbor, method.results.holds.epoch)
     assert neighbor.handed
 
 
 def test_a_robot_whose_part_never_comes_takes_the_total_from_another_neighbour():
     world = steps(3)
     leaf, parent = leaf_and_parent(world)
-    world.watcher.neighbors[parent, leaf].send_words = lambda *frame: None
+    world.tracer.neighbors[parent, leaf].send_words = lambda *frame: None
     give(world, 5)
     settle(world)
-    assert world.watcher.means(leaf) == [5]
+    assert world.tracer.means(leaf) == [5]
 
 
 def test_a_liar_that_takes_a_restart_flag_out_of_the_total_is_reported():
-    world = world_of(direct_fleet(4, wait_for="all", topology="complete"), watcher=Watcher())
+    world = world_of(direct_fleet(4, wait_for="all", topology="complete"), tracer=WorldTracer())
     settle(world)
     layout = world.agents["r3"].method.layout
     to_words = layout.to_words

@@ -22,11 +22,11 @@ from hypothesis import strategies as st
 from sim_support import expect_agreement, fleet_of, world_of
 
 from consensus_ros.protocol.base.messages import Hello, Piece
-from consensus_ros.protocol.base.refusal import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.direct.tree import plan_of
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.direct.words import Layout
-from consensus_ros.sim.world import Watcher, World
+from consensus_ros.protocol.membership.spanning_tree import fixed_tree
+from consensus_ros.sim.world import World, WorldTracer
 
 
 def details(world):
@@ -34,11 +34,11 @@ def details(world):
 
 
 def test_all_get_the_same_bits_and_make_no_paillier_key():
-    class Keys(Watcher):
+    class Keys(WorldTracer):
         def sent(self, packet):
             assert not isinstance(packet, Hello) or packet.paillier_key == b""
 
-    world = world_of(direct_fleet(), watcher=Keys(), plaintext=False)
+    world = world_of(direct_fleet(), tracer=Keys(), plaintext=False)
     settle(world)
     (value,) = {report.result.value for report in world.reports().values()}
     assert value == pytest.approx([2936 / 6], rel=0, abs=1e-10)
@@ -48,15 +48,15 @@ def test_a_step_on_a_ring_of_six_takes_five_hops_and_ten_pieces():
     world = agreed_world(wait_for="all")
     give(world, 7)
     world.run_for(5 * world.network.delay_s + 1e-6)
-    assert [world.watcher.means(robot) for robot in world.fleet.robots] == [[7]] * 6
-    assert len(world.watcher.pieces) == 10
+    assert [world.tracer.means(robot) for robot in world.fleet.robots] == [[7]] * 6
+    assert len(world.tracer.pieces) == 10
 
 
 @pytest.mark.parametrize(
     ("graph", "most"), [({"topology": "grid", "columns": 5}, 10), ({"topology": "complete"}, 2)]
 )
 def test_the_tree_is_shallow(graph, most):
-    assert plan_of(direct_fleet(25, **graph)).hops <= most
+    assert fixed_tree(direct_fleet(25, **graph)).hops <= most
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)
@@ -91,7 +91,7 @@ def test_a_mean_has_no_digits_of_noise():
     world = agreed_world(3, bound=1e6)
     give(world, 0.1)
     settle(world)
-    assert world.watcher.means("r0")[-1] == 0.1
+    assert world.tracer.means("r0")[-1] == 0.1
 
 
 @pytest.mark.parametrize("settings", [{}, COMPLETE_DROP])
@@ -102,9 +102,9 @@ def test_at_30_percent_loss_all_publish_every_sum_and_agreed_never_falls(setting
         give(world, count, [f"r{count % 5}"])
         world.run_for(0.01)
     settle(world)
-    (epochs,) = {tuple(one.epoch for one in heard) for heard in world.watcher.heard.values()}
+    (epochs,) = {tuple(one.epoch for one in heard) for heard in world.tracer.heard.values()}
     assert len(epochs) > 10
-    assert not world.watcher.lapses
+    assert not world.tracer.lapses
 
 
 def test_agreed_stays_true_through_a_slow_sum_on_a_deep_tree():
@@ -113,7 +113,7 @@ def test_agreed_stays_true_through_a_slow_sum_on_a_deep_tree():
     world.run_for(1)
     give(world, 5, ["r0"])
     settle(world)
-    assert not world.watcher.lapses
+    assert not world.tracer.lapses
 
 
 def test_the_same_value_under_a_new_tag_costs_no_sum():
@@ -121,7 +121,7 @@ def test_the_same_value_under_a_new_tag_costs_no_sum():
     world.set_input("r0", world.inputs["r0"][0])
     assert world.agreed_as_one()
     world.run_for(1)
-    assert not world.watcher.heard
+    assert not world.tracer.heard
 
 
 def test_inputs_that_keep_changing_give_a_sum_per_period_with_all_of_them_in_it():
@@ -129,8 +129,8 @@ def test_inputs_that_keep_changing_give_a_sum_per_period_with_all_of_them_in_it(
     for count in range(100):
         give(world, count)
         world.run_for(0.05)
-    assert 9 <= len(world.watcher.heard["r0"]) <= 10
-    assert all(mean == int(mean) for mean in world.watcher.means("r0"))
+    assert 9 <= len(world.tracer.heard["r0"]) <= 10
+    assert all(mean == int(mean) for mean in world.tracer.means("r0"))
 
 
 def test_a_fleet_at_rest_stays_live_without_a_signature():
@@ -157,29 +157,27 @@ def test_under_wait_a_death_ends_agreed_everywhere_and_only_a_new_sum_brings_it_
     world.start("r4")
     while not world.agreed_as_one():
         world.run_for(0.001)
-        fresh = [bool(world.watcher.heard[r]) for r, one in world.reports().items() if one.agreed]
+        fresh = [bool(world.tracer.heard[r]) for r, one in world.reports().items() if one.agreed]
         assert all(fresh) and world.now < 20
-    assert world.watcher.heard["r0"][-1].restarted == ("r4",)
+    assert world.tracer.heard["r0"][-1].restarted == ("r4",)
 
 
 def test_under_drop_the_others_go_on_and_name_their_members():
     world = agreed_world(5, **COMPLETE_DROP)
     world.kill("r2")
     expect_agreement(world, ["r0", "r1", "r3", "r4"])
-    last = world.watcher.heard["r0"][-1]
+    last = world.tracer.heard["r0"][-1]
     assert (last.members, last.restarted) == (("r0", "r1", "r3", "r4"), ())
     world.start("r2")
     settle(world)
-    assert next(one.restarted for one in world.watcher.heard["r0"] if "r2" in one.members) == (
-        "r2",
-    )
+    assert next(one.restarted for one in world.tracer.heard["r0"] if "r2" in one.members) == ("r2",)
 
 
 def test_under_drop_a_lost_link_among_the_same_members_does_not_end_agreed():
     world = agreed_world(5, **COMPLETE_DROP)
     world.cut("r0", "r1")
     world.run_for(5)
-    assert world.watcher.heard["r0"] and not world.watcher.lapses
+    assert world.tracer.heard["r0"] and not world.tracer.lapses
 
 
 def test_under_drop_two_halves_agree_apart_and_then_together():
@@ -202,7 +200,7 @@ def test_a_newcomer_is_not_handed_a_total_from_before_it_came():
     inflows = [one.handover for agent in late for one in agent.method.neighbors.values()]
     assert any(inflow.epoch for inflow in inflows)
     assert not any(inflow.filled for inflow in inflows)
-    assert world.watcher.heard["r0"][-1].restarted == ()
+    assert world.tracer.heard["r0"][-1].restarted == ()
 
 
 @pytest.mark.parametrize("dimension", [1, 2400])
@@ -211,7 +209,7 @@ def test_a_total_is_handed_over_a_new_session(dimension):
     leaf = strand_a_leaf(world, 40)
     give(world, 50)
     settle(world)
-    assert world.watcher.means(leaf)[0] == 40
+    assert world.tracer.means(leaf)[0] == 40
 
 
 def test_a_link_that_loses_long_pieces_is_named_under_wait():
@@ -235,9 +233,9 @@ def test_under_drop_such_links_stay_out_until_they_pass_a_trial():
         )
     give(world, 1)
     expect_agreement(world, ["r1", "r2", "r3"])
-    so_far = len(world.watcher.heard["r1"])
+    so_far = len(world.tracer.heard["r1"])
     world.run_for(100)
-    assert len(world.watcher.heard["r1"]) == so_far
+    assert len(world.tracer.heard["r1"]) == so_far
     world.network.filters.clear()
     settle(world, within_s=5)
 
@@ -248,7 +246,7 @@ def test_epochs_start_from_zero_at_their_limit(settings):
     world.agents["r0"].method.neighbors[world.agents["r0"].links["r1"]].part.epoch = (
         COUNTER_LIMIT - 1
     )
-    world.watcher.published = lambda agent, result: None  # It expects epochs to rise.
+    world.tracer.published = lambda agent, result: None  # It expects epochs to rise.
     for count in range(3):
         give(world, count)
         settle(world)
@@ -256,7 +254,7 @@ def test_epochs_start_from_zero_at_their_limit(settings):
 
 
 def test_twins_under_drop_cause_no_storm_of_epochs():
-    world = world_of(direct_fleet(5, **COMPLETE_DROP), seed=1, watcher=Watcher())
+    world = world_of(direct_fleet(5, **COMPLETE_DROP), seed=1, tracer=WorldTracer())
     world.start("r0")
     world.run_for(12)
     assert max(report.epoch for report in world.reports().values()) < 100
@@ -276,12 +274,12 @@ def test_robots_of_different_protocols_refuse_each_other_and_say_so(odd_one):
 
 def test_many_robots_restart_at_once_and_all_are_named():
     fleet = direct_fleet(70, topology="regular")
-    world = world_of(fleet, watcher=Diary(fleet))
+    world = world_of(fleet, tracer=Diary(fleet))
     settle(world)
     for robot in ("r1", "r9", "r68"):
         restart(world, robot)
     settle(world)
-    assert {name for one in world.watcher.heard["r0"] for name in one.restarted} == {
+    assert {name for one in world.tracer.heard["r0"] for name in one.restarted} == {
         "r1",
         "r9",
         "r68",

@@ -9,16 +9,16 @@ from sim_support import fleet_of
 
 from consensus_ros.errors import BadInput
 from consensus_ros.protocol.base.messages import Envelope, signed_bytes
-from consensus_ros.protocol.base.refusal import Refusal
+from consensus_ros.protocol.base.screening import BadPacket
 from consensus_ros.protocol.exchange import arithmetic
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint, divide
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
-from consensus_ros.protocol.exchange.scale import Scale, divide
-from consensus_ros.protocol.exchange.tuning import expected_rounds, fast_step
+from consensus_ros.protocol.exchange.step_size import expected_rounds, fast_step
 from consensus_ros.sim.plaintext import PlainKey
 from consensus_ros.sim.run import simulate
 
 quick = settings(derandomize=True, max_examples=100, deadline=None, database=None)
-SCALE = Scale(fleet_of())
+SCALE = FixedPoint(fleet_of())
 LIMIT = SCALE.state_limit
 states = st.integers(-LIMIT, LIMIT) | st.sampled_from([-LIMIT, 0, LIMIT])
 
@@ -45,7 +45,7 @@ def test_slots_hold_the_extremes_and_bound_the_gap(pairs, heavy):
 
 @pytest.mark.parametrize("value", [SCALE.reply_limit + 1, -SCALE.reply_limit - 1, 1 << 1000])
 def test_a_reply_past_the_range_is_refused(value):
-    with pytest.raises(Refusal, match="reply"):
+    with pytest.raises(BadPacket, match="reply"):
         arithmetic.read_reply(SCALE, PlainKey(), PlainKey().encrypt(value).to_bytes(256, "big"), 1)
 
 
@@ -102,4 +102,4 @@ def test_a_missing_input_is_named_and_never_zero():
 
 def test_the_papers_protocol_has_no_masks_and_no_momentum():
     fleet = fleet_of(protocol="paper")
-    assert Scale(fleet).mask_limit == fast_step(fleet).keep == 0
+    assert FixedPoint(fleet).mask_limit == fast_step(fleet).keep == 0

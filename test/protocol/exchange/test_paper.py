@@ -10,9 +10,9 @@ from sim_support import PAPER_VALUES, expect_agreement, fleet_of, inputs_of, wor
 
 from consensus_ros.crypto.paillier import generate_key, load_public_key
 from consensus_ros.protocol.exchange import arithmetic, modes
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint
 from consensus_ros.protocol.exchange.messages import Request
-from consensus_ros.protocol.exchange.scale import Scale
-from consensus_ros.protocol.exchange.tuning import STEP_BITS, Step, safe_step
+from consensus_ros.protocol.exchange.step_size import STEP_BITS, StepSize, safe_step
 from consensus_ros.sim.checker import Checker, Violation
 from consensus_ros.sim.run import simulate
 
@@ -37,7 +37,7 @@ def test_equation_7_a_power_of_a_ciphertext_is_a_multiple(keys):
 
 
 def test_equations_11_to_14_the_two_directions_give_equal_and_opposite_flows(keys):
-    scale, rng = Scale(fleet_of(dimension=11)), Random(2)
+    scale, rng = FixedPoint(fleet_of(dimension=11)), Random(2)
     states = [scale.to_fixed(rng.uniform(-1000, 1000) for _ in range(11)) for _ in range(2)]
     weights = [arithmetic.draw_weights(scale, 11, rng) for _ in range(2)]
     flows = []
@@ -69,7 +69,7 @@ def test_theorem_2_a_step_below_one_over_the_degree_converges(topology):
 
 
 def test_theorem_2_needs_its_limit_on_the_step(monkeypatch):
-    monkeypatch.setattr(modes, "fast_step", lambda fleet: Step(0, 4 << STEP_BITS))
+    monkeypatch.setattr(modes, "fast_step", lambda fleet: StepSize(0, 4 << STEP_BITS))
     with pytest.raises(Violation, match="without bound"):
         world_of(fleet_of(topology="complete", protocol="paper")).run_for(5)
 
@@ -93,7 +93,7 @@ def test_remark_1_a_graph_that_is_connected_only_over_time_converges():
 
 @pytest.mark.parametrize(("bound", "tolerance"), [(1e3, 1e-6), (1e-8, 1e-15), (1e12, 1e-2)])
 def test_section_6_1_quantisation_moves_the_average_by_at_most_one_unit(bound, tolerance):
-    scale, rng = Scale(fleet_of(bound=bound, tolerance=tolerance)), Random(3)
+    scale, rng = FixedPoint(fleet_of(bound=bound, tolerance=tolerance)), Random(3)
     values = [rng.uniform(-bound, bound) for _ in range(6)]
     unit = Fraction(scale.to_float([1])[0])
     error = abs(sum(scale.to_fixed(values)) * unit - sum(map(Fraction, values))) / 6
@@ -110,10 +110,10 @@ def test_theorem_4_a_leaf_gives_its_input_to_its_only_neighbour():
                 flows[epoch.number] += exchange.flow[0]
 
     fleet = fleet_of(4, topology="star", protocol="paper", min_neighbors=1)
-    world = world_of(fleet, watcher=Hub(fleet))
+    world = world_of(fleet, tracer=Hub(fleet))
     expect_agreement(world)
     result = world.reports()["r0"].result
-    (received,) = Scale(fleet).to_float([flows[result.epoch]])
+    (received,) = FixedPoint(fleet).to_float([flows[result.epoch]])
     assert result.value[0] + received == pytest.approx(746, abs=1e-5)
 
 
@@ -127,7 +127,7 @@ def test_section_5_2_a_changed_ciphertext_is_refused():
 
     fleet = fleet_of(3, tolerance=1)
     tap = Tap(fleet)
-    world = world_of(fleet, watcher=tap, plaintext=False)
+    world = world_of(fleet, tracer=tap, plaintext=False)
     world.run_until(lambda: tap.request and tap.request.pin.round == 2, 5, step_s=0.0005)
     changed = tap.request.ciphertexts[:-1] + bytes([tap.request.ciphertexts[-1] ^ 1])
     world.deliver(tap.request._replace(ciphertexts=changed), "r0", "r1")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from consensus_ros.ros.node.freshness import Freshness
+from consensus_ros.ros.node.inputs.freshness import Freshness
 
 HOUR = 3600
 

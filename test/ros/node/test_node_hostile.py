@@ -17,8 +17,8 @@ from consensus_ros.msg import Vector
 from consensus_ros.protocol.base.messages import Hello, signed_bytes
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.edges import codec
-from consensus_ros.ros.edges.transport import edge_topic
+from consensus_ros.ros.transport import codec
+from consensus_ros.ros.transport.link_topics import edge_topic
 
 CIPHERTEXT_BYTES = 512
 

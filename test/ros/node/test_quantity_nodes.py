@@ -17,7 +17,7 @@ from std_msgs.msg import Float64
 from consensus_ros.msg import Agreement
 from consensus_ros.ros.client import ConsensusClient
 from consensus_ros.ros.node.configuration import read_files
-from consensus_ros.ros.node.keepsake import Keepsake
+from consensus_ros.ros.node.roaming.restart_state import RestartState
 
 STORED = {"a": [30, "north", 10, 0], "b": [60, "south", 40, 0], "c": [90, "south", 0, 0]}
 BATTERY = {"input_topic": "battery_state", "input_field": "percentage", "trusted_domain": True}
@@ -85,8 +85,8 @@ def test_quantities_survive_a_new_process_image(lab):
     lab.fleet(STORED, protocol="direct", quantities=YARD)
     files = read_files({**lab.local.parameters("a"), "trusted_domain": True})
     agreements = {"": Agreement(), "dock": Agreement(value=[1.0])}
-    note = Keepsake("/a", {}, files, True, None, agreements, []).to_note()
-    kept = Keepsake.from_note(json.loads(json.dumps(note)))
+    note = RestartState("/a", {}, files, True, None, agreements, []).to_note()
+    kept = RestartState.from_note(json.loads(json.dumps(note)))
     assert (kept.files.fleet, kept.agreements) == (files.fleet, agreements)
     assert kept.files.fleet.digest == files.fleet.digest
 

@@ -3,7 +3,7 @@
 import pytest
 
 from consensus_ros.protocol.base.report import LinkReport
-from consensus_ros.ros.node.roaming import Action, Roaming
+from consensus_ros.ros.node.roaming.policy import Action, RoamingPolicy
 
 NONE = frozenset()
 WIFI = frozenset({(2, "10.0.0.5")})
@@ -31,7 +31,7 @@ def with_container(number):
     ],
 )
 def test_the_action_once_the_addresses_have_settled(known, found, links, action):
-    roaming = Roaming(known, [], lambda: found)
+    roaming = RoamingPolicy(known, [], lambda: found)
     assert [roaming.decide(links, now) for now in (100, 101, 103)] == [Action.STAY] * 2 + [action]
 
 
@@ -39,7 +39,7 @@ def test_a_lonely_robot_beside_restless_containers_moves_twice_and_then_only_sco
     known, moves = WIFI, []
     for number in range(10, 60):
         found = with_container(number)
-        roaming = Roaming(known, moves, lambda found=found: found)
+        roaming = RoamingPolicy(known, moves, lambda found=found: found)
         action = [roaming.decide([SILENT], 10 * number + second) for second in range(5)][-1]
         assert action is not Action.STAY
         if action is Action.MOVE:

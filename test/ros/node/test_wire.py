@@ -12,7 +12,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
 from consensus_ros.msg import Agreement, Vector
-from consensus_ros.ros.node.wire import Told, read_vector
+from consensus_ros.ros.node.wire import AgreementFields, read_vector
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200)
 text = st.text("ab é", max_size=12)
@@ -44,7 +44,7 @@ def nanoseconds(stamp):
 @seeded
 @given(agreements)
 def test_rclpy_reads_every_agreement_as_it_was_meant(message):
-    data = Told.of(message).write(nanoseconds(message.header.stamp))
+    data = AgreementFields.of(message).write(nanoseconds(message.header.stamp))
     assert deserialize_message(data, Agreement) == message
 
 

@@ -13,8 +13,8 @@ from consensus_ros.crypto.paillier import generate_key, load_public_key
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.exchange import arithmetic, averaging, stopping
-from consensus_ros.protocol.exchange.scale import Scale
-from consensus_ros.protocol.members import membership
+from consensus_ros.protocol.exchange.fixed_point import FixedPoint
+from consensus_ros.protocol.membership import epochs
 from consensus_ros.sim.audit.report import audit
 
 pytestmark = pytest.mark.filterwarnings("ignore::consensus_ros.errors.FleetWarning")
@@ -121,7 +121,7 @@ def test_continuous_mode_shows_a_neighbour_where_a_robot_is(scenario, error):
 
 
 def test_a_cheating_neighbour_can_have_the_exact_state_that_the_audit_grants():
-    scale, rng = Scale(make_fleet(fleet="f", robots=list("abc"), bound=1000)), Random(0)
+    scale, rng = FixedPoint(make_fleet(fleet="f", robots=list("abc"), bound=1000)), Random(0)
     key = generate_key("fast", 2048, rng)
     state, enormous = rng.randrange(scale.mask_limit), 1 << 500
     reply = arithmetic.make_reply(
@@ -142,14 +142,14 @@ def no_noise(monkeypatch):
 
 
 def test_it_catches_an_engine_with_exact_products_of_short_weights(monkeypatch, no_noise):
-    original = Scale.__init__
+    original = FixedPoint.__init__
 
     def short_weights(scale, fleet):
         original(scale, fleet)
         scale.weight_bits, scale.least_weight, scale.most_weight = 16, 3 << 14, 1 << 16
         scale.noise_limit = 0
 
-    monkeypatch.setattr(Scale, "__init__", short_weights)
+    monkeypatch.setattr(FixedPoint, "__init__", short_weights)
     assert run(protocol="paper", robots="abc").configured.attacks["divisors"].recovered > 0.3
 
 
@@ -172,13 +172,13 @@ def test_it_catches_an_engine_that_reuses_masks(monkeypatch):
 
 @pytest.mark.long
 def test_it_catches_an_engine_that_starts_before_all_its_links(monkeypatch):
-    original = membership.Membership.__init__
+    original = epochs.Membership.__init__
 
     def hasty(self, fleet, links):
         original(self, fleet, links)
         self.needed = 1
 
-    monkeypatch.setattr(membership.Membership, "__init__", hasty)
+    monkeypatch.setattr(epochs.Membership, "__init__", hasty)
     monkeypatch.setattr(stopping.Stopping, "reach", 2)
     found = run(scenario="churn", robots="abcd", **RING)
     assert found.configured.attacks["exact_states"].recovered == 1

@@ -8,10 +8,10 @@ from click.testing import CliRunner
 from sim_support import fleet_of
 
 from consensus_ros.cli.simulate import command
-from consensus_ros.protocol.base.bulletin import Bulletin
+from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.exchange import averaging, throttle, tracking
-from consensus_ros.protocol.links.link import Standing
-from consensus_ros.protocol.members import membership
+from consensus_ros.protocol.link.link import Participation
+from consensus_ros.protocol.membership import epochs
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.checker import Violation
@@ -63,14 +63,14 @@ def trust_every_reply(patch):
 
 
 def count_past_the_limit(patch):
-    patch.setattr(membership, "COUNTER_LIMIT", 1 << 64)
+    patch.setattr(epochs, "COUNTER_LIMIT", 1 << 64)
 
 
 def keep_sessions_at_the_limit(patch):
     def wrap(self, now):
-        self._stand(Standing(1, 1, True), self.available(1))
+        self._stand(Participation(1, 1, True), self.available(1))
 
-    patch.setattr(membership.Membership, "_start_from_zero", wrap)
+    patch.setattr(epochs.Membership, "_start_from_zero", wrap)
 
 
 def never_throttle(patch):
@@ -81,7 +81,7 @@ def hoard(patch):
     def notice(self, line, now):
         self._noticed_at[now] = [[now] for _ in range(50)]
 
-    patch.setattr(Bulletin, "notice", notice)
+    patch.setattr(EventQueue, "notice", notice)
 
 
 def raise_the_epoch(cheat):

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.protocol.direct import intake, ledger, neighbor
-from consensus_ros.protocol.members.presence import Presence
+from consensus_ros.protocol.direct import input_selection, neighbor, result_store
+from consensus_ros.protocol.discovery.discovery import Discovery
 from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.cheat.step_moves import StepCheat
 from consensus_ros.sim.cheat.sum_moves import SumCheat
@@ -21,18 +21,18 @@ def draw_masks_without_the_view(patch):
 
 
 def share_an_input_again_in_the_next_step(patch):
-    patch.setattr(intake.Steps, "lose", lambda self: None)
+    patch.setattr(input_selection.Steps, "lose", lambda self: None)
 
 
 def compare_only_totals_of_one_epoch(patch):
-    patch.setattr(ledger.Ledger, "_published_across", lambda self, epoch: None)
-    patch.setattr(ledger.Ledger, "has_ended", lambda self, view: False)
+    patch.setattr(result_store.ResultStore, "_published_across", lambda self, epoch: None)
+    patch.setattr(result_store.ResultStore, "has_ended", lambda self, view: False)
     flag_nothing(patch)
 
 
 def flag_nothing(patch):
     never = property(lambda self: False, lambda self, value: None)
-    patch.setattr(ledger.Ledger, "lost_track", never, raising=False)
+    patch.setattr(result_store.ResultStore, "lost_track", never, raising=False)
 
 
 def take_an_input_whenever_the_period_has_passed(patch):
@@ -41,13 +41,13 @@ def take_an_input_whenever_the_period_has_passed(patch):
             self._take_next(now)
         return self.held
 
-    patch.setattr(intake.Latest, "take", take)
-    patch.setattr(intake.Latest, "least_epoch", intake.Intake.least_epoch)
+    patch.setattr(input_selection.Latest, "take", take)
+    patch.setattr(input_selection.Latest, "least_epoch", input_selection.Intake.least_epoch)
 
 
 def release_links_that_renew_their_sessions(patch):
     none = property(lambda self: set(), lambda self, value: None)
-    patch.setattr(Presence, "_live", none, raising=False)
+    patch.setattr(Discovery, "_live", none, raising=False)
 
 
 LEAKS = [

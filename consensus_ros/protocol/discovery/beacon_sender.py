@@ -1,0 +1,105 @@
+"""When a robot sends a beacon, and what that says."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.settings import setting_digests
+from consensus_ros.protocol.base.broadcasts import MOST_DETAIL_BYTES, Beacon, name_hash
+from consensus_ros.protocol.base.messages import VERSION
+from consensus_ros.protocol.base.report import Report, Status
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.version import __version__
+
+FORGOTTEN_AFTER = 3.5  # Intervals of silence.
+_CROWD = 25  # Robots that may all send at the shortest interval.
+# In shortest intervals: the pauses before news, and before each repeat of it.
+_NEWS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
+_MOST_NAMED = 3  # So that all notes fit the message.
+
+
+def interval_s(fleet: Fleet, robots: int = 1) -> float:
+    """It grows with the fleet, so that a robot hears no more in a second however large that is."""
+    shortest_s = min(fleet.link_timeout_s / 2, 1.0) if fleet.auto else 1.0
+    return shortest_s * max(1, robots / _CROWD)
+
+
+class BeaconSender:
+    """A first beacon, and one that asks for other links, is repeated soon in case it is lost."""
+
+    def __init__(self, endpoint: Endpoint, report: Callable[[float], Report]) -> None:
+        self._own, self._report = endpoint, report
+        self._shortest_s = interval_s(endpoint.fleet)
+        self._settings = setting_digests(endpoint.fleet)
+        self._health: dict[str, str] = {}
+        self._asks = b""
+        self._number = 0
+        self._sent_at = self._promised_at = self.due_at = -math.inf
+        self._said: object = None
+        self._news = list(_NEWS)
+
+    def ask(self, robots: Collection[str]) -> None:
+        asks = b"".join(sorted(map(name_hash, robots)))
+        if asks != self._asks:
+            self._asks = asks
+            self.hurry()
+
+    def report_health(self, damped: Sequence[str], slow: Sequence[str], delay_s: float) -> None:
+        """Tell of sick neighbours, and of the median delay of this robot's own links."""
+        named = {"damped": _tags(damped), "slow": _tags(slow)}
+        if named["damped"] != self._health.get("damped", ""):
+            self.hurry()
+        self._health = {**named, "delay": f"{delay_s:.4f}" if delay_s else ""}
+
+    def hurry(self) -> None:
+        self._news = list(_NEWS)
+        self.due_at = min(self.due_at, self._sent_at + _NEWS[0] * self._shortest_s)
+
+    def poll(self, robots: int, now: float) -> Beacon | None:
+        """Call this at `due_at`, with the size of the fleet as far as it is known."""
+        own, report = self._own, self._report(now)
+        longest_s, result = interval_s(own.fleet, robots), report.result
+        # Every epoch of the exchange passes through CONVERGING, so that is no news.
+        said = self._said if report.status is Status.CONVERGING else report.status
+        beacon = None
+        if self._news or said != self._said or now >= self._promised_at:
+            self._news, self._said, self._number = self._news[1:], said, self._number + 1
+            # Or robots that started together would all send at one moment, for good.
+            self._sent_at, self._promised_at = now, now + longest_s * own.rng.uniform(0.8, 1)
+            beacon = Beacon(
+                VERSION,
+                own.fleet.name,
+                own.robot,
+                own.boot,
+                self._number,
+                math.ceil(longest_s * 1e3),
+                int(report.status),
+                report.detail.encode()[:MOST_DETAIL_BYTES].decode(errors="ignore"),
+                result.participants if result else 0,
+                name_hash(*result.members) if result and result.members else b"",
+                self._asks,
+                own.signer.revocations.digest,
+                own.fleet.digest,
+                self._settings + self._notes(report, now),
+                own.signer.certificate,
+            )
+            beacon = beacon._replace(signature=own.signer.sign(beacon))
+        pause_s = self._news[0] * self._shortest_s if self._news else longest_s / 4
+        pause_s = pause_s if self._news else max(pause_s, self._shortest_s)
+        self.due_at = min(self._promised_at, now + pause_s)
+        return beacon
+
+    def _notes(self, report: Report, now: float) -> str:
+        """As `Beacon.note` reads them."""
+        notes = {
+            **self._health,
+            "age": "" if report.result_at is None else f"{now - report.result_at:.1f}",
+            "overdue": report.overdue.value,
+            "inputs": "refused" if report.refuses_inputs else "",
+            "release": __version__,
+        }
+        return "".join(f" {key}={text}" for key, text in notes.items() if text)
+
+
+def _tags(robots: Sequence[str]) -> str:
+    return b"".join(map(name_hash, robots[:_MOST_NAMED])).hex()

@@ -1,0 +1,73 @@
+"""Taking the newest revocation list, and passing it on to robots that lack it."""
+
+import math
+from collections import deque
+
+from consensus_ros.crypto.identity import BadCertificate
+from consensus_ros.crypto.revocation import RevocationList, read_list
+from consensus_ros.protocol.base.broadcasts import Revocations
+from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.discovery.beacon_sender import interval_s
+from consensus_ros.protocol.discovery.beacon_verifier import RateLimiter
+from consensus_ros.protocol.link.endpoint import Endpoint
+
+
+class CrlGossip:
+    """Each robot waits a random while, and stays silent if another has sent the list by then.
+
+    A newer list stays `unstored`, and has no effect, until the driver has stored it.
+    """
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._own, self._signer = endpoint, endpoint.signer
+        self._pause_s = interval_s(endpoint.fleet) / 2
+        self._limiter = RateLimiter(endpoint.rng)
+        self._expected: deque[bytes] = deque(maxlen=8)
+        self.unstored: RevocationList | None = None
+        self.robots = 1  # How many may be answering.
+        self.due_at = math.inf
+        self._quiet_until = -math.inf
+
+    def compare(self, digest: bytes, now: float) -> None:
+        """Someone has a list with this digest. Nobody has checked that, so the answer is paced."""
+        ours = self._signer.revocations
+        if ours.der and digest != ours.digest and self.due_at == math.inf:
+            self.due_at = max(now, self._quiet_until) + self._pause_s * self._own.rng.random()
+
+    def expect(self, digest: bytes) -> None:
+        """A certified robot has a list with this digest, so no flood may keep that out."""
+        if digest not in self._expected:
+            self._expected.append(digest)
+
+    def take(self, message: Revocations, now: float) -> None:
+        """Raises `BadPacket`."""
+        ours = self._signer.revocations
+        if not message.der:
+            self.compare(b"", now)
+            return
+        if message.der == ours.der:
+            # Not always, or a replay could keep the list from a robot that only this one reaches.
+            if self._own.rng.random() > 1 / (self.robots + 1):
+                self.due_at = math.inf
+            return
+        if self.unstored and message.der == self.unstored.der:
+            return
+        digest = RevocationList(der=message.der).digest
+        if digest in self._expected:
+            self._expected.remove(digest)
+        else:
+            self._limiter.require(now)
+        try:
+            theirs = read_list(self._signer.identity, message.der)
+        except BadCertificate as error:
+            self._limiter.spend(error.reason)
+            raise BadPacket(error.reason) from None
+        if not theirs.follows(self.unstored or ours):
+            self._limiter.spend("replayed")
+            raise BadPacket("replayed")
+        self.unstored = theirs
+
+    def poll(self, now: float) -> list[Revocations]:
+        """Call this at `due_at`."""
+        self.due_at, self._quiet_until = math.inf, now + self._pause_s
+        return [Revocations(one.der) for one in self._signer.revocations.signed_lists]

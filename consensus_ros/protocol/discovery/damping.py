@@ -1,0 +1,200 @@
+"""Leaving out a neighbour that flaps or holds sums up, as routers damp a flapping route.
+
+A robot judges each neighbour by their own link, against its other links. So a radio that is bad
+for all puts nobody out, and neither does a liar, which cannot spoil a link between two others.
+
+A damped link keeps its session but stays out of the sums, so a robot can show that it is steady
+again at no cost to the fleet.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from statistics import median_high, median_low
+
+from consensus_ros.fleet.limits import MAX_ROBOTS
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.link.link import Link
+
+# In timeouts.
+_FORGIVEN_AFTER = 10  # Each flap can cost the fleet a timeout.
+FIRST_HOLD = 4
+_LONGEST_HOLD = 64
+_LEAST_DELAY = 1 / 200
+
+_FAULT_LIMIT = 3  # In penalties for flaps, and in timeouts in a row of being slow.
+_SLOWER = 2  # Than the other links.
+_SHARE_OF_PERIOD = 1 / 8
+_SHARE_OF_TIME = 1 / 16
+
+
+def tolerated_delay_s(fleet: Fleet) -> float:
+    """What a link's delay may have beyond twice that of the others."""
+    return max(_LEAST_DELAY * fleet.link_timeout_s, _SHARE_OF_PERIOD * fleet.period_s)
+
+
+class DampingCause(Enum):
+    FLAPS = "keeps restarting, or losing its link or its input"
+    SLOW = "holds sums up"
+    TWIN = "runs twice"
+    REPORTED = "other robots have left out"
+
+
+class DampingState(Enum):
+    """CLEAN goes to DAMPED on enough faults, and that to WATCHED after a hold without any.
+
+    WATCHED goes back to DAMPED on the first, with twice the hold, and to CLEAN without one.
+    """
+
+    CLEAN = "clean"
+    DAMPED = "damped"
+    WATCHED = "watched"
+
+
+@dataclass
+class _Record:
+    state: DampingState = DampingState.CLEAN
+    fault: DampingCause = DampingCause.FLAPS
+    hold: float = FIRST_HOLD
+    steady_since: float = math.inf
+    penalty: int = 0  # For its flaps since it was last steady for long.
+    delay_s: float | None = None  # A running mean.
+    slow_reviews: int = 0
+    linked_at: float = -math.inf
+
+    def flaps(self, has_just_flapped: bool, excess: int, is_reported: bool) -> bool:
+        """`excess` is by how much its penalty exceeds that of the other links."""
+        if self.state is not DampingState.CLEAN:
+            return has_just_flapped and excess > 0
+        return excess > 0 if is_reported else has_just_flapped and excess >= _FAULT_LIMIT
+
+    def is_too_slow(self, excess: int, is_reported: bool) -> bool:
+        """For a link that has just been found slow."""
+        is_suspect = is_reported or self.state is not DampingState.CLEAN
+        return is_suspect or self.slow_reviews + max(excess, 0) >= _FAULT_LIMIT
+
+
+class Damping:
+    def __init__(self, fleet: Fleet) -> None:
+        self._timeout_s = fleet.link_timeout_s
+        self._tolerated_s = tolerated_delay_s(fleet)
+        self._smallest_group = fleet.min_participants
+        self._records: dict[str, _Record] = {}
+        self._found_slow: list[str] = []  # Since the last review.
+        self.compare_at = -math.inf
+        self.usual_s = 0.0  # The median delay of this robot's links.
+
+    @property
+    def damped(self) -> dict[str, DampingCause]:
+        records = sorted(self._records.items())
+        return {name: one.fault for name, one in records if one.state is DampingState.DAMPED}
+
+    @property
+    def slow(self) -> list[str]:
+        """The neighbours whose links were slow when last measured."""
+        return sorted(name for name, record in self._records.items() if record.slow_reviews)
+
+    def lately_linked(self, now: float) -> list[str]:
+        since = now - _FORGIVEN_AFTER * self._timeout_s
+        return [name for name, record in self._records.items() if record.linked_at > since]
+
+    def admit(self, name: str, is_reported: bool) -> bool:
+        """Say whether a new link may go into the sums at once.
+
+        Otherwise each robot that reaches for one that is left out would stall the fleet anew.
+        """
+        record = self._records.setdefault(name, _Record())
+        if is_reported and record.state is not DampingState.DAMPED:
+            self._damp(record, DampingCause.REPORTED)
+        return record.state is not DampingState.DAMPED
+
+    def compare_delays(
+        self, links: Mapping[str, Link], reported_s: Mapping[str, float], now: float
+    ) -> None:
+        """Call this at `compare_at`, with what each robot reports as its own `usual_s`.
+
+        Each end times only what it sends, so a robot that is hardly heard knows that best itself.
+        """
+        self.compare_at = now + self._timeout_s
+        records = {name: self._records.setdefault(name, _Record()) for name in links}
+        taken = {name: link.health.take_delays() for name, link in links.items()}
+        fresh = {name: delays for name, delays in taken.items() if delays}
+        self.usual_s = median_low([one.mean_s for one in fresh.values()] or [self.usual_s])
+        for name, (delay_s, _) in fresh.items():
+            records[name].delay_s = (delay_s + (records[name].delay_s or delay_s)) / 2
+        for name, (delay_s, messages) in fresh.items():
+            record = records[name]
+            others = (one.delay_s for one in records.values() if one is not record)
+            known = [one for one in others if one is not None]
+            # A liar among the others moves their median by one place at most.
+            limit_s = _SLOWER * median_high(known) if len(known) > 1 else math.inf
+            excess_s = max(delay_s, reported_s.get(name, 0.0)) - limit_s
+            # Where sums are rare, a few late ones hold nothing up.
+            is_costly = excess_s * messages > _SHARE_OF_TIME * self._timeout_s
+            if delay_s > limit_s and excess_s > self._tolerated_s and is_costly:
+                record.slow_reviews += 1
+                self._found_slow.append(name)
+            else:
+                record.slow_reviews = 0
+
+    def review(
+        self,
+        links: Mapping[str, Link],
+        reported: Collection[str],
+        reported_slow: Collection[str],
+        needed: Collection[str],
+        now: float,
+    ) -> None:
+        """One fault is enough for a robot that is `reported`. None is for one that is `needed`.
+
+        Slowness counts only where others find it too. A slow link between two sites is the fleet's
+        own pace, and so are as many slow robots as could agree among themselves.
+        """
+        records = {name: self._records.setdefault(name, _Record()) for name in links}
+        penalties = {name: link.health.take_penalty() for name, link in links.items()}
+        for name, record in records.items():
+            record.penalty, record.linked_at = record.penalty + penalties[name], now
+        slow, self._found_slow = set(self._found_slow).intersection(reported_slow), []
+        if len(reported_slow) >= self._smallest_group:
+            slow.clear()
+        for name, record in records.items():
+            link, others = links[name], [one for one in records.values() if one is not record]
+            excess = record.penalty - median_high([one.penalty for one in others] or [0])
+            fault = None
+            if now < link.twin_until:
+                fault = DampingCause.TWIN
+            elif record.flaps(penalties[name] > 0, excess, name in reported):
+                fault = DampingCause.FLAPS
+            elif name in slow and record.is_too_slow(excess, name in reported):
+                fault = DampingCause.SLOW
+            if fault or penalties[name] or now >= link.live_until:
+                record.steady_since = math.inf
+            else:
+                record.steady_since = min(record.steady_since, now)
+            self._advance(record, fault, name in needed, now)
+        for name in list(self._records)[: max(0, len(self._records) - 2 * MAX_ROBOTS)]:
+            del self._records[name]
+
+    def _advance(
+        self, record: _Record, fault: DampingCause | None, is_needed: bool, now: float
+    ) -> None:
+        steady_for = (now - record.steady_since) / self._timeout_s
+        if steady_for >= _FORGIVEN_AFTER:
+            record.penalty = 0
+        if fault and not is_needed:
+            self._damp(record, fault)
+        elif record.state is DampingState.DAMPED and (is_needed or steady_for >= record.hold):
+            record.state, record.steady_since = DampingState.WATCHED, math.inf
+        elif record.state is DampingState.WATCHED and steady_for >= max(
+            record.hold, _FORGIVEN_AFTER
+        ):
+            record.state = DampingState.CLEAN
+
+    def _damp(self, record: _Record, fault: DampingCause) -> None:
+        if record.state is not DampingState.DAMPED:
+            is_relapse = record.state is DampingState.WATCHED
+            record.hold = min(2 * record.hold, _LONGEST_HOLD) if is_relapse else FIRST_HOLD
+        if record.state is not DampingState.DAMPED or record.fault is DampingCause.REPORTED:
+            record.fault = fault
+        record.state, record.steady_since = DampingState.DAMPED, math.inf

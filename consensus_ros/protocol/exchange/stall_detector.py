@@ -1,0 +1,70 @@
+"""Telling a link that loses exchanges from a neighbour that is only waiting for others."""
+
+import math
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.exchange.throttle import EPOCH_PAUSE_S
+from consensus_ros.protocol.link.link import Link
+
+_PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen tries or more.
+_ROUND_TRIPS = 4
+# For one component on one link: about twenty times what a laptop takes.
+_WORK_S = {"fast": 0.03, "standard": 0.5}
+
+
+def grace_s(fleet: Fleet, peer: str) -> float:
+    """How long an honest neighbour with a slow processor may take over a request."""
+    components = len(fleet.neighbors[peer]) * fleet.dimension
+    return components * _WORK_S[fleet.cipher] * (fleet.key_bits / 2048) ** 3 + EPOCH_PAUSE_S
+
+
+class StallDetector:
+    """What a live link owes one channel, and since when.
+
+    A neighbour that waits for others holds our request without answering it. It still repeats its
+    last reply when asked, though, which a link that loses requests or responses cannot carry.
+
+    Epochs may be shorter than the patience, so `overdue_s` passes to the session's next channel.
+    It leaves out each wait's grace, or a cheat could stall a good link by forcing epochs.
+    """
+
+    def __init__(self, link: Link, grace_s: float, overdue_s: float, now: float) -> None:
+        self._link = link
+        self._grace_s = grace_s
+        self.overdue_s = self._inherited_s = overdue_s
+        self._longest_s = 0.0  # Of the waits since an exchange last ended.
+        self._excused_at = now
+        self.response_since = math.inf  # We have asked, with no sign that the link works.
+        self.request_since = math.inf  # The peer has answered, so it has a request of its own.
+        self._repeats: tuple[float, float] = math.inf, -math.inf
+
+    def excuse(self, now: float) -> None:
+        """Something else explains the wait so far, such as silence or our own work."""
+        self._excused_at = now
+
+    def asked_again(self, answered_at: float, now: float) -> None:
+        """The peer still lacks the reply that first went out at `answered_at`."""
+        self._repeats = answered_at, now
+
+    def moved_on(self) -> None:
+        """The peer has opened a later exchange, so it has all our earlier replies."""
+        self._repeats = math.inf, -math.inf
+
+    def completed(self, with_ciphertexts: bool) -> None:
+        if with_ciphertexts:
+            self._link.path_probe.carried(self._longest_s < self._grace_s + self._link.timeout_s)
+        self.response_since = math.inf
+        self._inherited_s = self._longest_s = 0.0
+
+    def stalled(self, now: float) -> bool:
+        link = self._link
+        answered_at, asked_at = self._repeats
+        wait_s = max(
+            now - max(min(self.response_since, self.request_since), self._excused_at),
+            asked_at - max(answered_at, self._excused_at),
+        )
+        self._longest_s = max(self._longest_s, wait_s)
+        leniency = link.path_probe.leniency
+        grace_s = leniency * self._grace_s + _ROUND_TRIPS * (link.rtt.round_trip_s or 0.0)
+        self.overdue_s = self._inherited_s + max(0.0, wait_s - grace_s)
+        return wait_s > grace_s and self.overdue_s > leniency * _PATIENCE * link.timeout_s

@@ -1,0 +1,1 @@
+"""The link to one neighbour: its handshake, its session, and whether it is live."""

@@ -1,0 +1,169 @@
+"""How the two ends of a link come to share a session.
+
+Every hello carries an offer: a nonce and an X25519 key. A robot takes a new session only from a
+hello that answers its own unused offer, so a replayed greeting resets nothing. Any other hello
+from outside the session is answered, and changes nothing.
+"""
+
+import hashlib
+from collections import deque
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from consensus_ros.crypto.identity import Verifier
+from consensus_ros.crypto.masks import MaskKey
+from consensus_ros.crypto.paillier import Malformed
+from consensus_ros.protocol.base.messages import Hello, Packet, Proposal
+from consensus_ros.protocol.base.screening import NONCE_BYTES, BadPacket
+from consensus_ros.protocol.link.capabilities import Capability, capabilities_of
+from consensus_ros.protocol.link.endpoint import Endpoint
+
+
+class Offer(NamedTuple):
+    nonce: bytes
+    mask_key: MaskKey
+
+
+@dataclass(eq=False)
+class Session:
+    """What a handshake settled.
+
+    `parameters` is the negotiator's part. `confirmed` says that the peer has used the session too.
+    """
+
+    id: bytes
+    offer: Offer
+    peer_nonce: bytes
+    boot: bytes
+    peer_boot: bytes
+    verifier: Verifier
+    secret: bytes
+    peer_mask_key: bytes
+    peer_proposal: Proposal
+    parameters: Any
+    confirmed: bool = False
+
+    @property
+    def capabilities(self) -> Capability:
+        """Those of both ends."""
+        return capabilities_of(self.boot) & capabilities_of(self.peer_boot)
+
+    def contradicts(self, hello: Hello) -> bool:
+        """Whether an authentic hello differs from the one that made this session."""
+        if hello.envelope.session == self.id and hello.proposal != self.peer_proposal:
+            return True
+        offered = self.peer_boot, self.peer_mask_key, self.peer_proposal
+        return hello.nonce == self.peer_nonce and offered != (
+            hello.boot,
+            hello.mask_key,
+            hello.proposal,
+        )
+
+
+class Negotiator:
+    """The part of a link's handshakes that belongs to the way of summing. This one has none."""
+
+    proposal = Proposal()
+
+    def check(self, theirs: Proposal) -> None:
+        """Refuse a signed proposal that cannot be used. It may be a replay, so be quick."""
+        if theirs != self.proposal:
+            raise BadPacket("settings")
+
+    def settle(self, theirs: Proposal) -> object:
+        """The terms of a new session, from a checked and fresh proposal, or a `BadPacket`."""
+        return None
+
+
+class Handshake:
+    """One end's side of the handshakes on one link."""
+
+    def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
+        self._endpoint = endpoint
+        self.negotiator = negotiator
+        self._peer = peer
+        self.session: Session | None = None
+        self._offer = self._new_offer()
+        self._replaced_boots: deque[bytes] = deque(maxlen=8)
+        # The peer repeats its certificate in every hello.
+        self._admitted: tuple[bytes, Verifier] | None = None
+
+    def greeting(self, answering: bytes = b"") -> tuple[Offer, bytes]:
+        """The offer to send, and the peer's nonce to send with it."""
+        session = self.session
+        if session and (answering == session.peer_nonce or not (answering or session.confirmed)):
+            return session.offer, session.peer_nonce
+        return self._offer, answering
+
+    def take(self, hello: Hello, live: bool) -> bool:
+        """Check a hello from outside the session, and say whether it made a new one."""
+        verifier = self.authenticate(hello)
+        if hello.settings != self._endpoint.fleet.digest:
+            # Only the exchange proposes anything.
+            alike = any(hello.proposal) == any(self.negotiator.proposal)
+            raise BadPacket("settings" if alike else "protocol")
+        self.negotiator.check(hello.proposal)
+        if hello.answer != self._offer.nonce:
+            return False
+        old = self.session
+        replaces = old is not None and old.peer_boot != hello.boot
+        # A process that was replaced and still signs fresh nonces has not restarted.
+        if replaces and live and hello.boot in self._replaced_boots:
+            raise BadPacket("twin")
+        self.session = self._settle(hello, verifier)
+        self._offer = self._new_offer()
+        if old and replaces:
+            self._replaced_boots.append(old.peer_boot)
+        return True
+
+    def confirm(self, session: Session) -> None:
+        """Note that the peer uses the session. Answers still on their way are void from now."""
+        session.confirmed = True
+        self._offer = self._new_offer()
+
+    def start_over(self) -> None:
+        """Forget the session, if any, and all answers that are still on their way."""
+        self.session = None
+        self._offer = self._new_offer()
+
+    def verify(self, packet: Packet) -> None:
+        """Refuse a packet from outside any session, unless the peer that last greeted signed it."""
+        if self._admitted is None:
+            raise BadPacket("session")
+        self._endpoint.signer.verify(packet, self._admitted[1])
+
+    def authenticate(self, hello: Hello) -> Verifier:
+        if self._admitted and self._admitted[0] == hello.certificate:
+            verifier = self._endpoint.signer.require_valid(self._admitted[1])
+        else:
+            verifier = self._endpoint.signer.admit(hello.certificate, self._peer)
+        self._endpoint.signer.verify(hello, verifier)
+        self._admitted = hello.certificate, verifier
+        return verifier
+
+    def _settle(self, hello: Hello, verifier: Verifier) -> Session:
+        parameters = self.negotiator.settle(hello.proposal)
+        own, offer = self._endpoint, self._offer
+        ours = offer.nonce + offer.mask_key.public + own.boot
+        theirs = hello.nonce + hello.mask_key + hello.boot
+        both = ours + theirs if own.robot < self._peer else theirs + ours
+        transcript = hashlib.sha256(own.fleet.digest + both).digest()
+        try:
+            secret = offer.mask_key.agree(hello.mask_key, transcript)
+        except Malformed:
+            raise BadPacket("key") from None
+        return Session(
+            id=transcript[:NONCE_BYTES],
+            offer=offer,
+            peer_nonce=hello.nonce,
+            boot=own.boot,
+            peer_boot=hello.boot,
+            verifier=verifier,
+            secret=secret,
+            peer_mask_key=hello.mask_key,
+            peer_proposal=hello.proposal,
+            parameters=parameters,
+        )
+
+    def _new_offer(self) -> Offer:
+        return Offer(self._endpoint.rng.randbytes(NONCE_BYTES), MaskKey(self._endpoint.rng))

@@ -1,1 +1,0 @@
-"""One neighbour: the handshake, the session, liveness and pacing."""

@@ -1,0 +1,1 @@
+"""Reliable, encrypted delivery of frames to a neighbour, over a link that loses packets."""

@@ -1,0 +1,169 @@
+"""What neighbours say to each other in a stream.
+
+A frame is a byte for its kind, two for its length, and its fields. Numbers are little-endian. The
+fields of fixed length come first, and each other one has two bytes for its length.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
+from consensus_ros.protocol.direct.words import Words
+from consensus_ros.protocol.transport.stream import SEGMENT_BYTES
+
+DIGEST_BYTES = 16
+
+
+class SessionStart(NamedTuple):
+    """Ends a robot's first words in a session. It may have known an earlier process of the peer."""
+
+    knew_another: bool
+
+
+class PartialSum(NamedTuple):
+    """Words of the sum of all shares on the sender's side. Without any, it only wakes the peer."""
+
+    epoch: int
+    view: bytes
+    offset: int
+    words: bytes
+
+
+class TotalDigest(NamedTuple):
+    """The sender has this total, and has published it if it was a `member`."""
+
+    epoch: int = 0
+    digest: bytes = bytes(DIGEST_BYTES)
+    member: bool = False
+
+
+class TotalRequest(NamedTuple):
+    """Asks for a total, if the peer still holds it."""
+
+    epoch: int
+
+
+class TotalResponse(NamedTuple):
+    """Words of that total. Without any, it tells the peer to go on without it."""
+
+    epoch: int
+    view: bytes
+    offset: int
+    words: bytes
+
+
+class LinkFault(NamedTuple):
+    """A link on the sender's side of the tree is down, or else `disputed`. No names mean none."""
+
+    disputed: bool = False
+    one: bytes = b""
+    other: bytes = b""
+
+
+class LinkList(NamedTuple):
+    """The sessions with which `robot` entered `epoch`. `settings` is its fleet's digest."""
+
+    epoch: int
+    settings: bytes
+    robot: bytes
+    links: bytes
+    certificate: bytes
+    signature: bytes = b""
+
+
+class PrecisionRequest(NamedTuple):
+    """Some robot on the sender's side of the tree lacks `Capability.COARSE_WORDS`, or none does.
+
+    It goes only to a neighbour that has that capability.
+    """
+
+    are_needed: bool
+
+
+Frame = (
+    SessionStart
+    | PartialSum
+    | TotalDigest
+    | TotalRequest
+    | TotalResponse
+    | LinkFault
+    | LinkList
+    | PrecisionRequest
+)
+
+_HEAD = struct.Struct("<BH")
+_LENGTH = struct.Struct("<H")
+# By kind, in the order of their codes: the fields of fixed length, and how many others follow.
+_LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
+    SessionStart: (struct.Struct("<?"), 0),
+    PartialSum: (struct.Struct("<Q16sI"), 1),
+    TotalDigest: (struct.Struct("<Q16s?"), 0),
+    TotalRequest: (struct.Struct("<Q"), 0),
+    TotalResponse: (struct.Struct("<Q16sI"), 1),
+    LinkFault: (struct.Struct("<?"), 2),
+    LinkList: (struct.Struct("<Q32s"), 4),
+    PrecisionRequest: (struct.Struct("<?"), 0),
+}
+_KINDS = list(_LAYOUTS)
+_CODES = {kind: code for code, kind in enumerate(_KINDS)}
+
+MOST_FRAME_BYTES = 9552  # What robots of 0.1.0 send.
+# A robot passes words on frame by frame. One fills whole segments, and is worth a call to NumPy.
+MOST_WORDS = (8 * SEGMENT_BYTES - _HEAD.size - _LAYOUTS[PartialSum][0].size - _LENGTH.size) // 8
+
+
+def split_words(
+    kind: type[PartialSum | TotalResponse], epoch: int, view: bytes, words: Words, offset: int = 0
+) -> list[PartialSum | TotalResponse]:
+    """The frames that carry these words. Without any, that is one empty frame."""
+    starts = range(0, len(words) or 1, MOST_WORDS)
+    return [kind(epoch, view, offset + at, words[at : at + MOST_WORDS].tobytes()) for at in starts]
+
+
+def encode(frame: Frame) -> bytes:
+    fixed, others = _LAYOUTS[type(frame)]
+    fields: tuple[Any, ...] = frame
+    split = len(fields) - others
+    body = fixed.pack(*fields[:split])
+    for field in fields[split:]:
+        body += _LENGTH.pack(len(field)) + field
+    return _HEAD.pack(_CODES[type(frame)], len(body)) + body
+
+
+class Parser:
+    """Cuts a stream into frames. It never holds more than one, and raises only `BadPacket`."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+        self._needed = _HEAD.size
+
+    def feed(self, data: bytes) -> Iterator[Frame]:
+        buffer = self._buffer
+        buffer += data
+        while len(buffer) >= self._needed:
+            code, length = _HEAD.unpack_from(buffer)
+            self._needed = end = _HEAD.size + length
+            if code >= len(_KINDS) or end > MOST_FRAME_BYTES:
+                raise BadPacket("frame")
+            if len(buffer) >= end:
+                body = bytes(buffer[_HEAD.size : end])
+                del buffer[:end]
+                self._needed = _HEAD.size
+                yield _decode(_KINDS[code], body)
+
+
+def _decode(kind: Any, body: bytes) -> Frame:
+    fixed, others = _LAYOUTS[kind]
+    try:
+        fields, at = fixed.unpack_from(body), fixed.size
+        for _ in range(others):
+            start = at + _LENGTH.size
+            at = start + _LENGTH.unpack_from(body, at)[0]
+            fields += (body[start:at],)
+    except struct.error:
+        raise BadPacket("frame") from None
+    frame: Frame = kind._make(fields)
+    if at != len(body) or getattr(frame, "epoch", 0) >= COUNTER_LIMIT:
+        raise BadPacket("frame")
+    return frame

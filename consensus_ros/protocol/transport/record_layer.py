@@ -1,0 +1,75 @@
+"""Sealed pieces on one session, which cost far less than signed packets.
+
+A piece's number is its nonce. The seal covers what an envelope would say of the sender, so pieces
+keep a link live as hellos do.
+"""
+
+import struct
+
+from consensus_ros.crypto.symmetric import MAC_BYTES, BadSeal, SealingKey
+from consensus_ros.protocol.base.messages import VERSION, Piece
+from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
+
+# With the headers of the message, RTPS, UDP and IPv6, this still fits a tunnel's MTU of 1280.
+SENT_SEALED_BYTES = 1080
+MOST_SEALED_BYTES = 1280  # What robots of 0.1.0 send.
+
+NEWS = struct.Struct("<QQ?QQ")
+OVERHEAD_BYTES = MAC_BYTES + NEWS.size
+
+# Any other refusal of a piece comes after it has been opened, and so is the peer's doing.
+OUTSIDERS_REFUSALS = frozenset({"version", "size", "replayed", "seal"})
+
+_REORDERING = 256  # A piece that this many have overtaken counts as lost.
+_RECENT = (1 << _REORDERING) - 1
+
+
+class RecordLayer:
+    """Make at most one for a session, or its numbers would repeat."""
+
+    def __init__(self, endpoint: Endpoint, link: Link, session: Session) -> None:
+        self._robot, self._outbox = endpoint.robot, endpoint.outbox
+        self._link = link
+        self.key = SealingKey(session.secret, endpoint.robot)
+        self._peer_key = SealingKey(session.secret, link.peer)
+        self.sent = 0
+        self.highest = 0  # Of the numbers that have come.
+        self._recent = 1  # A bit for each of them, from the highest down.
+
+    def send(self, body: bytes, now: float) -> None:
+        link, stamps = self._link, self._link.stamps
+        self.sent = number = self.sent + 1
+        sealed = self.key.seal(
+            number, NEWS.pack(*link.participation, stamps.draw(now), stamps.heard) + body
+        )
+        self._outbox.append(Piece(self._robot, link.peer, VERSION, number, sealed))
+
+    def open(self, piece: Piece, now: float) -> bytes:
+        """The body of a piece that is new and authentic. The link learns from it."""
+        _, _, version, number, sealed = piece
+        if version != VERSION:
+            raise BadPacket("version")
+        if not OVERHEAD_BYTES <= len(sealed) <= MOST_SEALED_BYTES:
+            raise BadPacket("size")
+        age = self.highest - number
+        if age >= 0 and (age >= _REORDERING or self._recent >> age & 1):
+            raise BadPacket("replayed")
+        try:
+            plain = self._peer_key.open(number, sealed)
+        except BadSeal:
+            raise BadPacket("seal") from None
+        if age >= 0:
+            self._recent |= 1 << age
+        else:
+            self._recent = (self._recent << min(-age, _REORDERING) | 1) & _RECENT
+            self.highest = number
+        epoch, era, _, stamp, echo = news = NEWS.unpack_from(plain)
+        if epoch | era | stamp | echo >= COUNTER_LIMIT:
+            raise BadPacket("frame")
+        if self._link.stamps.ran_backwards(stamp, echo):
+            raise BadPacket("conflict")
+        self._link.learn(Piece, news, True, now)
+        return plain[NEWS.size :]

@@ -1,0 +1,1 @@
+"""Inputs that the node reads from the topics of sensor drivers."""

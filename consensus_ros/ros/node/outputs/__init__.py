@@ -1,0 +1,1 @@
+"""The topics on which the node publishes its results and its state."""

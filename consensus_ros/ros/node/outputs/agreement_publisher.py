@@ -1,0 +1,51 @@
+"""One topic of type `Agreement`: the robot's own, or a quantity's."""
+
+from array import array
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+
+from consensus_ros.msg import Agreement
+from consensus_ros.protocol.base.report import Result, Status
+from consensus_ros.quantities.kind import Answer
+from consensus_ros.ros.common import qos
+from consensus_ros.ros.node.wire import AgreementFields
+
+
+class AgreementPublisher:
+    """`told` is what it has said last."""
+
+    def __init__(self, node: Node, quantity: str, told: AgreementFields) -> None:
+        self._node, self._quantity, self.told = node, quantity, told
+        topic = f"~/{quantity}/agreement" if quantity else "~/agreement"
+        self._publisher = node.create_publisher(Agreement, topic, qos.AGREEMENT)
+        self._remark = ""  # On the last result.
+
+    def take(self, result: Result, input_ns: int, now_ns: int) -> None:
+        told = self.told
+        whole = Answer(result.value, result.error_bound, result.detail)
+        value, told.error_bound, self._remark = result.quantities.get(self._quantity, whole)
+        told.value, told.value_ns = array("d", value), now_ns
+        told.epoch, told.participants, told.input_ns = result.epoch, result.participants, input_ns
+        told.rounds, told.seconds = result.rounds, result.seconds
+
+    def publish(self, status: Status, detail: str, agreed: bool, now_ns: int) -> None:
+        told = self.told
+        told.status, told.agreed = int(status), agreed and bool(told.value)
+        told.detail = f"{self._remark}; {detail}" if agreed and self._remark else detail
+        self.repeat(now_ns)
+
+    def repeat(self, now_ns: int) -> None:
+        self._publisher.publish(self.told.write(now_ns))
+
+    @property
+    def message(self) -> Agreement:
+        return deserialize_message(self.told.write(0), Agreement)
+
+    def flush(self) -> None:
+        """Give the last message a moment to arrive before the publisher goes."""
+        self._publisher.wait_for_all_acked(Duration(nanoseconds=200_000_000))
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)

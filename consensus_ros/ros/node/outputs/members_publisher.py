@@ -1,0 +1,36 @@
+"""`~/members`, and the same beside each quantity, where its client looks."""
+
+from collections.abc import Iterable
+
+from rclpy.node import Node
+
+from consensus_ros.msg import Members
+from consensus_ros.protocol.base.report import Result
+from consensus_ros.ros.common import qos
+
+
+class MembersPublisher:
+    """Publishes only on a change or a restart, so that news of either stays latched."""
+
+    def __init__(self, node: Node, quantities: Iterable[str]) -> None:
+        self._node = node
+        topics = ["~/members", *(f"~/{name}/members" for name in quantities)]
+        self._publishers = [node.create_publisher(Members, one, qos.MEMBERS) for one in topics]
+        self._robots: tuple[str, ...] = ()
+
+    def update(self, result: Result) -> bool:
+        """Say whether that published anything."""
+        is_news = result.members != self._robots or bool(result.restarted)
+        if is_news:
+            self._robots = result.members
+            message = Members(
+                epoch=result.epoch, robots=list(result.members), restarted=list(result.restarted)
+            )
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            for publisher in self._publishers:
+                publisher.publish(message)
+        return is_news
+
+    def close(self) -> None:
+        for publisher in self._publishers:
+            self._node.destroy_publisher(publisher)

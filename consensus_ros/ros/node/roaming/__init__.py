@@ -1,0 +1,1 @@
+"""Restarting the node in place when the robot's network addresses change."""

@@ -1,0 +1,1 @@
+"""What the node and the simulator need to run an agent. Nothing here imports ROS."""

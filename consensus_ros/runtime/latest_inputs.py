@@ -1,0 +1,187 @@
+"""A robot's whole input, put together from a reading of each quantity."""
+
+import math
+from array import array
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.report import Dropped, Result
+from consensus_ros.runtime.input_marks import Origin
+from consensus_ros.runtime.live_input import LiveInput, Reading, is_earlier
+
+_STAMP_BITS = 64
+_HALF = 1 << _STAMP_BITS - 1
+
+
+class Arrival(NamedTuple):
+    """A message for a quantity, or without a `part` for all. A *sample* is from `input_topic`."""
+
+    part: str
+    values: Any
+    stamp: int
+    age_s: float = 0.0
+    origin: Origin | None = None
+    is_sample: bool = False
+
+
+class Refused(NamedTuple):
+    """An input that no result will hold. The reason has none of its numbers."""
+
+    part: str
+    stamp: int
+    reason: str
+
+
+class LatestInputs:
+    """Keeps the latest reading of each part, as `wait_for: any` needs.
+
+    `parts` has one for each quantity, and a nameless one for all. `stored` is the input file's.
+
+    A whole input's tag holds a rising number, and below it each part's stamp. So a result's tag
+    says which readings it includes, however old they are.
+    """
+
+    def __init__(self, fleet: Fleet, timeout_s: float, stored: Sequence[float] | None) -> None:
+        self._fleet, self._stored = fleet, stored
+        self._names = [one.name for one, _ in fleet.parts]
+        self.parts = {"": LiveInput(fleet, timeout_s)}
+        self.parts |= {one.name: LiveInput(fleet, timeout_s, one) for one in fleet.quantities}
+        self._warning = ""
+        self._refused: deque[Refused] = deque(maxlen=256)
+        self._count = 0
+
+    def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
+        """Check a message, and give any new whole input to the agent, if there is one."""
+        reading = self._check(arrival, now)
+        if reading is None:
+            return
+        if arrival.part not in self._names:
+            self._spread(reading, is_repeat=bool(arrival.age_s))
+        if agent and (whole := self._current(now)):
+            self._give(agent, whole, now)
+
+    def resume(self, agent: Agent, now: float) -> None:
+        """Give a new agent what it is to have. In continuous mode, no old reading is."""
+        if self._fleet.mode == "continuous" or not any(one.latest for one in self.parts.values()):
+            if self._stored:
+                agent.set_input(self._stored, now, lasting=True)
+        elif whole := self._current(now):
+            self._give(agent, whole, now)
+
+    def stamps(self, tag: int) -> list[int]:
+        """Each part's, in nanoseconds."""
+        shifts = range(0, _STAMP_BITS * len(self._names), _STAMP_BITS)
+        return [((tag >> shift) + _HALF) % (2 * _HALF) - _HALF for shift in shifts]
+
+    def note_result(self, result: Result, now: float) -> None:
+        """The agent has published this."""
+
+    def note_dropped(self, dropped: Dropped, now: float) -> None:
+        """The agent has dropped an input."""
+
+    def is_ahead(self, name: str) -> bool:
+        """Whether a reading of this part still waits for its step."""
+        return False
+
+    def take_warning(self) -> str:
+        warning, self._warning = self._warning, ""
+        return warning
+
+    def take_refused(self) -> list[Refused]:
+        return [self._refused.popleft() for _ in range(len(self._refused))]
+
+    @property
+    def refusals(self) -> int:
+        return sum(part.refusals for part in self.parts.values())
+
+    @property
+    def refusal(self) -> str:
+        return " ".join(filter(None, [part.refusal for part in self.parts.values()]))
+
+    def lacking(self, now: float) -> list[str]:
+        """The quantities that keep this robot from having a whole input."""
+        latest = ((one.name, self.parts[one.name].latest) for one in self._fleet.quantities)
+        return [
+            name for name, one in latest if (now >= one.expires_at if one else not self._stored)
+        ]
+
+    def remarks(self, now: float, is_waiting: bool) -> list[str]:
+        """What to add to the status of a robot that `is_waiting` for an input, or is not."""
+        remarks = []
+        for name, part in self.parts.items():
+            if name in self._names and part.latest and now >= part.latest.expires_at:
+                remarks.append(f"the last one{name and f' for {name}'} is older than input_timeout")
+            if part.refusal:
+                remarks.append(f"refused the last message: {part.refusal}")
+        return remarks
+
+    def to_note(self) -> dict[str, Any]:
+        latest = {name: filter(None, [part.latest]) for name, part in self.parts.items()}
+        return {
+            "count": self._count,
+            "latest": {name: [one.to_note() for one in found] for name, found in latest.items()},
+        }
+
+    def restore(self, note: dict[str, Any]) -> None:
+        self._count = note["count"]
+        for name, part in self.parts.items():
+            part.latest = next(map(Reading.from_note, note["latest"][name]), None)
+
+    def _check(self, arrival: Arrival, now: float) -> Reading | None:
+        part = self.parts[arrival.part]
+        refusals = part.refusals
+        reading = part.take(arrival.values, arrival.stamp, arrival.age_s, now)
+        if reading:
+            self.parts[""].refusal = ""
+        elif part.refusals > refusals:
+            self._warning = (
+                "Refused a message; the last good input stays until input_timeout, if that is"
+                f" set. {self.refusal}"
+            )
+            if not arrival.is_sample:
+                self._note_refusal(arrival.part, arrival.stamp, part.refusal)
+        return reading
+
+    def _note_refusal(self, part: str, stamp: int, reason: str) -> None:
+        self._refused.append(Refused(part, stamp, reason))
+
+    @staticmethod
+    def _give(agent: Agent, reading: Reading, now: float) -> None:
+        if reading.follows_a_gap:
+            agent.note_gap()
+        agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)
+
+    def _spread(self, whole: Reading, is_repeat: bool) -> None:
+        for name, reading in zip(self._names, self._split(whole), strict=True):
+            part = self.parts[name]
+            if not (is_repeat and part.latest and is_earlier(whole.set_at, whole.tag, part.latest)):
+                part.latest, part.refusal = reading, ""
+
+    def _split(self, whole: Reading) -> list[Reading]:
+        if not self._fleet.quantities:
+            return [whole]
+        return [replace(whole, values=whole.values[place]) for _, place in self._fleet.parts]
+
+    def _current(self, now: float) -> Reading | None:
+        readings = []
+        for one, place in self._fleet.parts:
+            reading = self.parts[one.name].latest
+            if reading is None and self._stored:
+                reading = Reading(self._stored[place], 0, now, math.inf)
+            if reading is None or now >= reading.expires_at:
+                return None
+            readings.append(reading)
+        return self._join(readings)
+
+    def _join(self, readings: Sequence[Reading]) -> Reading:
+        self._count += 1
+        tag, values = self._count, array("d")
+        for reading in reversed(readings):
+            tag = tag << _STAMP_BITS | reading.tag % (2 * _HALF)
+        for reading in readings:
+            values.extend(reading.values)
+        return Reading(values, tag, readings[0].set_at, min([one.expires_at for one in readings]))

@@ -1,0 +1,266 @@
+"""A robot's inputs under `wait_for: all`, where each goes into one step.
+
+Whatever may put this robot a step apart from the others is a *gap*. The result that holds the
+next input then names the robot in `restarted`.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
+from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.report import Dropped, Fate, Result
+from consensus_ros.runtime.input_order import InputOrder, Label, Order, program_of
+from consensus_ros.runtime.latest_inputs import Arrival, LatestInputs
+from consensus_ros.runtime.live_input import Reading
+
+_WHY = {
+    Fate.SKIPPED: "inputs come faster than the fleet's steps",
+    Fate.LOST: "its step ended without a result for this robot; give the next step's input, since"
+    " the same one again can show a liar how another robot's has changed",
+    Fate.RETURNED: "another node has taken steps under this robot's name",
+}
+_STRANDED = "the rest of its step has ended under an earlier node; give the next step's input"
+# One more than an agent holds, so that it is the agent that skips while there is one.
+_MOST_UNSPENT = MAX_INPUTS_AHEAD + 2
+
+
+class StepInputs(LatestInputs):
+    """The k-th message of each quantity makes step k, which is taken or refused whole."""
+
+    def __init__(self, fleet: Fleet, stored: Sequence[float] | None) -> None:
+        # An input never expires, since its robot gives no other until the step has ended.
+        super().__init__(fleet, 0, stored)
+        self._orders = {name: InputOrder(fleet.link_timeout_s) for name in self.parts}
+        # Readings that wait for those of other quantities. A refused one has no values.
+        self._queues = {name: deque[Reading]() for name in self._names}
+        self._unspent = deque([Reading(stored, 0, 0, math.inf)] if stored else [])
+        self._has_gap = False
+        self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
+        self._last_labels: Sequence[Label] = ()  # Of the last step that was taken or refused.
+        self._spent: dict[str, Label] = {}  # By part, the last that an earlier node has answered.
+        self._last_epoch = 0  # Of the robot's results, whichever node gave them.
+
+    def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
+        name, origin = arrival.part, arrival.origin
+        label = Label(name, arrival.stamp, *(origin or ()))
+        if origin and arrival.age_s and not len(arrival.values):
+            self._note_spent(label, now)
+            return
+        last_client = self._orders[name].last_client
+        order = self._orders[name].take(label, now)
+        if order is Order.REPEAT:
+            return
+        if last_client and last_client != label.client:
+            self._refuse_what_is_left(last_client, label.client, now)
+        if origin and origin.after > self._last_epoch:
+            self._follow_another_node(origin.after, agent, now)
+        if self._has_missed_its_step(label):
+            self._has_gap = True
+            self._refuse([label], "its step took the input of a program that has restarted", now)
+            return
+        if self._is_stranded(label):
+            self._refuse([label], _STRANDED, now)
+            return
+        if origin and order is Order.AFTER_A_GAP:
+            self._end_refused_steps(label, now)
+        reading = self._check(arrival._replace(age_s=0), now)
+        if arrival.is_sample:
+            # A driver's messages belong to no step in particular, so they leave no gap.
+            self._orders[name].close(label, -math.inf)
+            if reading is None:
+                return
+        follows_a_gap = order is Order.AFTER_A_GAP and not arrival.is_sample
+        reading = reading or Reading((), arrival.stamp, now, math.inf)
+        reading = replace(reading, labels=(label,), follows_a_gap=follows_a_gap)
+        if readings := self._complete(name, reading, now):
+            self._make_step(readings, agent, now)
+
+    def resume(self, agent: Agent, now: float) -> None:
+        if self._last_epoch:
+            agent.follow_result(self._last_epoch)
+        if self._stored and not any(part.latest for part in self.parts.values()):
+            self._unspent = deque([Reading(self._stored, 0, 0, math.inf)])
+        for reading in self._unspent:
+            self._give(agent, reading, now)
+
+    def note_result(self, result: Result, now: float) -> None:
+        self._last_epoch = result.epoch
+        while self._unspent and self._unspent[0].tag <= result.input_tag:
+            self._close(self._unspent.popleft().labels, now)
+
+    def note_dropped(self, dropped: Dropped, now: float) -> None:
+        for place, step in enumerate(self._unspent):
+            if step.tag == dropped.tag:
+                self._drop(place, dropped.fate, now)
+                return
+
+    def is_ahead(self, name: str) -> bool:
+        return bool(self._queues[name] or self._unspent)
+
+    def lacking(self, now: float) -> list[str]:
+        return [one.name for one in self._fleet.quantities if not self._queues[one.name]]
+
+    def remarks(self, now: float, is_waiting: bool) -> list[str]:
+        remarks = super().remarks(now, is_waiting)
+        late_s = self._fleet.link_timeout_s
+        if not is_waiting and any(
+            one and now > one[0].set_at + late_s for one in self._queues.values()
+        ):
+            remarks.append(f"the next step lacks an input for {listed(self.lacking(now))}")
+        if self._lost:
+            return [*remarks, f"the last input is in no step: {_WHY[Fate.LOST]}"]
+        for name, order in self._orders.items():
+            if fault := order.remark(now):
+                remarks.append(f"{name}: {fault}" if name else fault)
+        return remarks
+
+    def to_note(self) -> dict[str, Any]:
+        return {
+            **super().to_note(),
+            "queues": {name: [one.to_note() for one in self._queues[name]] for name in self._names},
+            "unspent": [one.to_note() for one in self._unspent],
+            "orders": {name: asdict(order) for name, order in self._orders.items()},
+            "has_gap": self._has_gap,
+            "lost": list(self._lost),
+            "last_labels": self._last_labels,
+            "last_epoch": self._last_epoch,
+        }
+
+    def restore(self, note: dict[str, Any]) -> None:
+        """The note may be that of release 0.1.0, if the package was upgraded under the node."""
+        super().restore(note)
+        self._unspent = deque(map(Reading.from_note, note["unspent"]))
+        for name, queue in self._queues.items():
+            queue.extend(map(Reading.from_note, note["queues"][name]))
+        self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
+        self._has_gap, self._lost = note.get("has_gap", False), note.get("lost", ())
+        self._last_labels = [Label(*one) for one in note.get("last_labels", ())]
+        self._last_epoch = note.get("last_epoch", 0)
+
+    def _follow_another_node(self, epoch: int, agent: Agent | None, now: float) -> None:
+        """An earlier or a second node has served this robot, and may have summed what waits."""
+        self._last_epoch, self._has_gap = epoch, True
+        # An agent reports the steps that it drops. One that it has shared may still be counted.
+        for waiting in (*self._queues.values(), *([] if agent else [self._unspent])):
+            while waiting:
+                self._give_back(waiting.popleft().labels, now)
+        if agent:
+            agent.follow_result(epoch)
+
+    def _refuse_what_is_left(self, old_client: str, new_client: str, now: float) -> None:
+        """A client that has been replaced may have left half a step, as may its whole program."""
+        program = program_of(old_client)
+
+        def is_left(label: Label) -> bool:
+            has_ended = program_of(label.client) == program != program_of(new_client)
+            return has_ended or label.client == old_client
+
+        self._refuse_queued(is_left, "its program has restarted", now)
+
+    def _note_spent(self, label: Label, now: float) -> None:
+        """A client repeats, without values, an input that has had its result or its refusal."""
+        if label.client not in self._orders[label.part].last_numbers:
+            self._spent[label.part] = label
+            self._refuse_queued(self._is_stranded, _STRANDED, now)
+
+    def _is_stranded(self, label: Label) -> bool:
+        """Whether it would wait for an input that will not come again."""
+        spent = self._spent.values()
+        return any(one.step == label.step and one.after >= label.after for one in spent)
+
+    def _end_refused_steps(self, label: Label, now: float) -> None:
+        """A client has left numbers out, and a refused step would take this input for one."""
+        program, number = label.step
+        queued = [one for name in self._names if name != label.part for one in self._queues[name]]
+        steps = [one.labels[0].step for one in queued if not one.values]
+        ended = [step for step in steps if step[0] == program and step[1] < number]
+        self._refuse_queued(lambda one: one.step in ended, "its step was refused", now)
+
+    def _refuse_queued(self, is_refused: Callable[[Label], bool], cause: str, now: float) -> None:
+        for queue in self._queues.values():
+            for reading in [one for one in queue if any(map(is_refused, one.labels))]:
+                queue.remove(reading)
+                self._refuse(reading.labels, cause, now)
+
+    def _has_missed_its_step(self, label: Label) -> bool:
+        """Whether a new program's other inputs have made a step with what the old one left here."""
+        program = program_of(label.client)
+        own = [one for one in self._last_labels if program_of(one.client) == program]
+        replaced = [one for one in self._last_labels if one.part == label.part and one not in own]
+        is_spent = any(label.number <= one.number < MAX_INPUTS_AHEAD for one in own)
+        return bool(label.client and replaced and replaced[0].client and is_spent)
+
+    def _complete(self, name: str, reading: Reading, now: float) -> list[Reading]:
+        """The readings of the step that this one completes, if it does."""
+        if not name:
+            return [reading]
+        queue = self._queues[name]
+        queue.append(reading)
+        if len(queue) > MAX_INPUTS_AHEAD:
+            self._has_gap = True
+            self._refuse(queue.popleft().labels, f"inputs for {name} run ahead of the others", now)
+        is_whole = all(self._queues.values())
+        return [queue.popleft() for queue in self._queues.values()] if is_whole else []
+
+    def _make_step(self, readings: list[Reading], agent: Agent | None, now: float) -> None:
+        labels = self._last_labels = tuple(label for one in readings for label in one.labels)
+        if refused := [one.labels[0] for one in readings if not one.values]:
+            self._has_gap = True
+            if refused[0].part:
+                self._close(refused, now)  # A repeat would take another step's place.
+            else:
+                self._reopen(refused)  # It may come again, corrected.
+            cause = f"its step's input for {refused[0].part} was refused; give all of them again"
+            self._refuse([label for label in labels if label not in refused], cause, now)
+            return
+        follows_a_gap = self._has_gap or any(one.follows_a_gap for one in readings)
+        whole = self._join(readings if labels[0].part else self._split(readings[0]))
+        step = replace(whole, labels=labels, follows_a_gap=follows_a_gap)
+        if self._lost and list(self._lost) == list(step.values):
+            self._warning = f"an input is the same as one that is in no step: {_WHY[Fate.LOST]}"
+        self._has_gap, self._lost = False, ()
+        self._unspent.append(step)
+        if agent:
+            self._give(agent, step, now)
+        elif len(self._unspent) >= _MOST_UNSPENT:
+            self._drop(0, Fate.SKIPPED, now)
+
+    def _drop(self, place: int, fate: Fate, now: float) -> None:
+        step = self._unspent[place]
+        del self._unspent[place]
+        # An agent knows of the gap, but another may take its place before the next result.
+        if place < len(self._unspent):
+            self._unspent[place] = replace(self._unspent[place], follows_a_gap=True)
+        if fate is Fate.RETURNED:
+            self._warning = f"dropping the inputs that wait, since {_WHY[fate]}"
+            self._give_back(step.labels, now)
+        else:
+            self._refuse(step.labels, _WHY[fate], now)
+            if fate is Fate.LOST and not self._unspent:
+                self._lost = step.values
+
+    def _give_back(self, labels: Sequence[Label], now: float) -> None:
+        if all(self._orders[label.part].can_reopen(label) for label in labels):
+            self._reopen(labels)
+        else:
+            self._refuse(labels, _WHY[Fate.RETURNED], now)
+
+    def _refuse(self, labels: Sequence[Label], cause: str, now: float) -> None:
+        self._close(labels, now)
+        for label in labels:
+            self._warning = f"an input is in no step: {cause}"
+            self._note_refusal(label.part, label.stamp, cause)
+
+    def _close(self, labels: Iterable[Label], now: float) -> None:
+        for label in labels:
+            self._orders[label.part].close(label, now)
+
+    def _reopen(self, labels: Iterable[Label]) -> None:
+        for label in labels:
+            self._orders[label.part].reopen(label)

@@ -1,0 +1,129 @@
+"""What every honest robot promises under `direct`, whatever the others do."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.messages import Message, Piece
+from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.words import Layout
+from consensus_ros.protocol.transport.record_layer import SENT_SEALED_BYTES
+from consensus_ros.quantities.extreme import Min
+from consensus_ros.quantities.scale import WORD
+from consensus_ros.sim.checker import require
+from consensus_ros.sim.direct.coalition import CoalitionChecker, Share
+from consensus_ros.sim.direct.equations import Unknown
+from consensus_ros.sim.world import WorldTracer
+
+_SAMPLE_BYTES = 16  # Of a key stream. Two that start alike are the same.
+_KEPT_SAMPLES = 1 << 19
+_KEPT_INPUTS = 64  # Per robot.
+
+
+def boot_of(attempt: Attempt) -> bytes:
+    """What names the process."""
+    return next(iter(attempt.neighbors)).session.boot
+
+
+class SecrecyChecker(WorldTracer):
+    """Raises `Violation` when an input could leak. It leaves the `cheat` alone.
+
+    The `curious` robots pool what they see. `inseparable` is as for `CoalitionChecker`.
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        cheat: str = "",
+        curious: Collection[str] = (),
+        inseparable: Iterable[Collection[str]] = (),
+    ) -> None:
+        self.fleet, self.cheat, self._curious = fleet, cheat, {cheat, *curious}
+        self._coalition = CoalitionChecker(fleet, inseparable)
+        self.layout = Layout(fleet)
+        self.inputs: dict[str, dict[int, Sequence[float]]] = {name: {} for name in fleet.robots}
+        self.neighbors: dict[tuple[str, str], Neighbor] = {}
+        self._covered: dict[tuple[str, bytes], int] = {}  # By robot and mask, a hash of the share.
+        self._drawn: set[int] = set()  # For `min` and `max`.
+        self._key_streams: set[int] = set()
+        self._taken: dict[bytes, tuple[bytes, float]] = {}  # By process, its input and since when.
+
+    def given(self, robot: str, values: Sequence[float], tag: int) -> None:
+        recent = self.inputs[robot]
+        recent[tag] = values
+        if len(recent) > _KEPT_INPUTS:
+            del recent[next(iter(recent))]
+
+    def met(self, robot: str, neighbor: Neighbor) -> None:
+        self.neighbors[robot, neighbor.link.peer] = neighbor
+
+    def sent(self, packet: Message) -> None:
+        if not isinstance(packet, Piece) or packet.sender == self.cheat:
+            return
+        require(len(packet.sealed) <= SENT_SEALED_BYTES, "a piece does not fit a frame")
+        # The key stream itself shows a nonce that is used twice, however that came about.
+        key = self.neighbors[packet.sender, packet.receiver].seal.key
+        plain = key.open(packet.number, packet.sealed)
+        stream = _sample(plain) ^ _sample(packet.sealed)
+        require(stream not in self._key_streams, f"{packet.sender} used a nonce twice")
+        if len(self._key_streams) >= _KEPT_SAMPLES:
+            self._key_streams.clear()
+        self._key_streams.add(stream)
+
+    def shared(self, attempt: Attempt, now: float) -> None:
+        fleet, robot = self.fleet, attempt.robot
+        if robot == self.cheat:
+            return
+        needed = fleet.min_neighbors if fleet.drops else len(fleet.neighbors[robot])
+        require(len(attempt.neighbors) >= needed, f"{robot} made a share with too few masks")
+        enough = len(attempt.plan.members) >= fleet.min_participants
+        require(enough, f"{robot} made a share among fewer than min_participants")
+        bare, share, adder = attempt.share, hash(attempt.share.tobytes()), self.layout.adder
+        if len(self._covered) >= _KEPT_SAMPLES:
+            self._covered.clear()
+        samples = {}
+        for neighbor in attempt.neighbors:
+            mask = neighbor.mask(attempt.epoch, attempt.view)
+            sample = samples[neighbor.link.peer] = mask[: _SAMPLE_BYTES // WORD.itemsize].tobytes()
+            first = self._covered.setdefault((robot, sample), share)
+            require(first == share, f"{robot} put one mask on two shares")
+            bare = (adder.subtract if robot < neighbor.link.peer else adder.add)(bare, mask)
+        fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
+        added = self.layout.round(fixed) if attempt.is_rounded else fixed
+        is_input = self._holds(robot, bare.tobytes(), added) and bare[-1] == 1
+        require(is_input, f"the share of {robot} is not its input plus the masks of its links")
+
+        last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))
+        if fixed != last:
+            require(now >= since + fleet.period_s, f"{robot} took two inputs within one period")
+            self._taken[boot_of(attempt)] = fixed, now
+        if robot not in self._curious:
+            masks = [sample for peer, sample in samples.items() if peer not in self._curious]
+            self._coalition.see(self._as_seen(attempt, fixed, now), masks)
+
+    def _as_seen(self, attempt: Attempt, fixed: bytes, now: float) -> Share:
+        robot, boot, tag = attempt.robot, boot_of(attempt), attempt.input.tag
+        # Each step has an input of its own, even if that has the last one's value.
+        name = boot, tag if self.fleet.wait_for == "all" else hash(fixed)
+        is_latest = tag == next(reversed(self.inputs[robot]))
+        return Share(Unknown(robot, name), boot, attempt.view, is_latest, now)
+
+    def _holds(self, robot: str, bare: bytes, fixed: bytes) -> bool:
+        for quantity, place in self.layout.places:
+            added, encoded = bare[place], fixed[place]
+            if isinstance(quantity, Min):
+                words, marks = np.frombuffer(added, WORD), np.frombuffer(encoded, WORD)
+                drawn = set(words[marks != 0].tolist())
+                require(drawn.isdisjoint(self._drawn), f"{robot} added a random word twice")
+                self._drawn = self._drawn if len(self._drawn) < _KEPT_SAMPLES else set()
+                self._drawn |= drawn
+                added = (words != 0).astype(WORD).tobytes()
+            if added != encoded:
+                return False
+        return True
+
+
+def _sample(data: bytes) -> int:
+    return int.from_bytes(data[:_SAMPLE_BYTES], "little")
