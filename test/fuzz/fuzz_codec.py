@@ -21,7 +21,6 @@ with atheris.instrument_imports(include=["consensus_ros.ros", "consensus_ros.pro
     from consensus_ros.protocol.base.messages import Piece, signed_bytes
     from consensus_ros.protocol.base.screening import BadPacket, screen
     from consensus_ros.protocol.direct.trial_packet import Trial
-    from consensus_ros.ros.node.wire import read_vector
     from consensus_ros.ros.transport import codec
 
 SCENE = Scene(plaintext=True)
@@ -38,7 +37,7 @@ def run_one(raw):
     kind, wire = GENUINE[choice % len(GENUINE)]
     at %= len(wire) + 1
     rest = (at + len(data), at, len(wire))[choice // len(GENUINE) % 3]
-    read_vector(b"\0\1\0\0" + data)
+    codec.decode_vector(b"\0\1\0\0" + data)
     try:
         packet = codec.decode(data if choice >= 192 else wire[:at] + data + wire[rest:], kind)
     except codec.Undecodable:

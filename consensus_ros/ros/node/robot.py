@@ -22,7 +22,6 @@ from consensus_ros.ros.node.outputs.agreement_reporter import AgreementReporter
 from consensus_ros.ros.node.outputs.diagnostics import Diagnostics
 from consensus_ros.ros.node.outputs.members_publisher import MembersPublisher
 from consensus_ros.ros.node.private_topics import PrivateTopics
-from consensus_ros.ros.node.wire import read_vector
 from consensus_ros.ros.transport import codec
 from consensus_ros.ros.transport.discovery_probe import ProbeTarget
 from consensus_ros.ros.transport.fleet_domain import FleetDomain
@@ -215,7 +214,7 @@ class Robot:
                 self._driver.step(now)
 
     def _on_input(self, name: str, data: bytes) -> None:
-        values, stamp, frame_id = read_vector(data)
+        values, stamp, frame_id = codec.decode_vector(data)
         origin, age_s = read_input(frame_id)
         self._take_input(Arrival(name, values, stamp, age_s, origin))
 

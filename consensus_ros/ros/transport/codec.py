@@ -1,14 +1,16 @@
-"""The engine's packets as serialised ROS messages, in little-endian CDR.
+"""Serialises the engine's packets, and the `Vector` and the `Agreement` that each sum needs.
 
 rclpy could do this, but it takes a tenth of a node's time, allocates whatever length a stranger
-claims, and does not enforce the bounds. The layout comes from the generated message types, and the
-tests compare the result with rclpy's.
+claims, and does not enforce the bounds. The tests compare the result with rclpy's.
 """
 
-import re
 import struct
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rclpy.serialization import deserialize_message
 
 from consensus_ros import msg
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
@@ -16,6 +18,8 @@ from consensus_ros.protocol.base.messages import Envelope, Hello, Message, Piece
 from consensus_ros.protocol.direct.trial_packet import Trial
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.protocol.transport.record_layer import MOST_SEALED_BYTES
+from consensus_ros.ros.transport import cdr
+from consensus_ros.ros.transport.cdr import ENCODING, HEADER, Undecodable
 
 MESSAGE_TYPES: dict[type, Any] = {
     Envelope: msg.Envelope,
@@ -32,50 +36,61 @@ MESSAGE_TYPES: dict[type, Any] = {
 # A little over the longest message that the bounded fields allow.
 MAX_BYTES = 56 * 1024
 
-_HEADER = b"\0\1\0\0"  # Two bytes name the encoding, and two are options that may be ignored.
-_NUMBERS = {"boolean": "<?", "uint16": "<H", "uint32": "<I", "uint64": "<Q"}
-_LENGTH = struct.Struct("<I")
-_PIECE = struct.Struct("<4sQH2xI")  # A long vector is thousands of them, so they have a short cut.
-_BOUNDED = re.compile(r"(?:string<|sequence<uint8, )(\d+)>")
+_NANO = 10**9
+_NESTED = {"envelope": Envelope, "pin": Pin}
+_LAYOUTS = {kind: cdr.layout(message_type) for kind, message_type in MESSAGE_TYPES.items()}
+# Each sum needs these three types, so they pack their blocks directly, without a loop.
+_PIECE = struct.Struct("<4s" + _LAYOUTS[Piece][0].structs[4].format[1:])
+_STAMP, _VALUES = (block.structs for block in cdr.layout(msg.Vector))
+_, _STATUS, _VALUE, _FACTS = (block.structs for block in cdr.layout(msg.Agreement))
 
 
-class Undecodable(Exception):
-    """The bytes are not a message of the topic's type."""
+@dataclass
+class AgreementFields:
+    """The fields of an `Agreement`, with stamps in nanoseconds."""
 
+    frame_id: str = ""
+    agreed: bool = False
+    status: int = 0
+    detail: str = ""
+    value: array = field(default_factory=lambda: array("d"))
+    value_ns: int = 0
+    epoch: int = 0
+    error_bound: float = 0.0
+    participants: int = 0
+    input_ns: int = 0
+    rounds: int = 0
+    seconds: float = 0.0
 
-class _Field(NamedTuple):
-    """`kind` is int, str, bytes or a nested type. `number` packs an int, or else a length."""
+    @classmethod
+    def decode(cls, data: bytes) -> "AgreementFields":
+        message = deserialize_message(data, msg.Agreement)
+        names = [name for name in cls.__dataclass_fields__ if hasattr(message, name)]
+        return cls(
+            frame_id=message.header.frame_id,
+            value_ns=nanoseconds(message.value_stamp),
+            input_ns=nanoseconds(message.input_stamp),
+            **{name: getattr(message, name) for name in names},
+        )
 
-    kind: Any
-    number: struct.Struct
-    max_length: int = 0
-
-
-def _layout(kind: Any) -> list[_Field]:
-    types = MESSAGE_TYPES[kind].get_fields_and_field_types()
-    fields = []
-    for name in kind._fields:
-        if types[name] in _NUMBERS:
-            fields.append(_Field(int, struct.Struct(_NUMBERS[types[name]])))
-        elif bounded := _BOUNDED.fullmatch(types[name]):
-            is_text = types[name].startswith("string")
-            # A string's length counts its closing zero.
-            fields.append(_Field(str if is_text else bytes, _LENGTH, int(bounded[1]) + is_text))
-        else:
-            fields.append(_Field({"envelope": Envelope, "pin": Pin}[name], _LENGTH))
-    return fields
-
-
-_LAYOUTS = {kind: _layout(kind) for kind in MESSAGE_TYPES if kind is not Piece}
+    def encode(self, stamp_ns: int) -> bytes:
+        frame_id, detail = self.frame_id.encode() + b"\0", self.detail.encode() + b"\0"
+        data = HEADER + _STAMP[4].pack(*divmod(stamp_ns, _NANO), len(frame_id)) + frame_id
+        data += _STATUS[len(data) % 8].pack(self.agreed, self.status, len(detail)) + detail
+        data += _VALUE[len(data) % 8].pack(len(self.value))
+        if self.value:
+            data += bytes(cdr.float_padding(len(data)))
+        result = *divmod(self.value_ns, _NANO), self.epoch, self.error_bound, self.participants
+        effort = *divmod(self.input_ns, _NANO), self.rounds, self.seconds
+        return b"".join((data, self.value, _FACTS[len(data) % 8].pack(*result, *effort)))
 
 
 def encode(packet: Message | Broadcast) -> bytes:
     if isinstance(packet, Piece):
         _, _, version, number, sealed = packet
-        return _PIECE.pack(_HEADER, number, version, len(sealed)) + sealed
-    body = bytearray()
-    _write(packet, body)
-    return _HEADER + body
+        return _PIECE.pack(HEADER, number, version, len(sealed)) + sealed
+    fields = [one for item in packet for one in (item if isinstance(item, tuple) else [item])]
+    return cdr.write(_LAYOUTS[type(packet)], fields)
 
 
 def decode(data: bytes, kind: type[Message | Broadcast]) -> Any:
@@ -83,7 +98,7 @@ def decode(data: bytes, kind: type[Message | Broadcast]) -> Any:
 
     A piece comes without the names of its ends.
     """
-    if len(data) > MAX_BYTES or data[:2] != _HEADER[:2]:
+    if len(data) > MAX_BYTES or data[:2] != ENCODING:
         raise Undecodable
     try:
         if kind is Piece:
@@ -91,41 +106,34 @@ def decode(data: bytes, kind: type[Message | Broadcast]) -> Any:
             if length > min(MOST_SEALED_BYTES, len(data) - _PIECE.size):
                 raise Undecodable
             return Piece("", "", version, number, data[_PIECE.size : _PIECE.size + length])
-        packet = _read(data[len(_HEADER) :], 0, kind)[0]
+        return _nest(kind, iter(cdr.read(_LAYOUTS[kind], data)))
     except (struct.error, UnicodeDecodeError):
         raise Undecodable from None
-    return packet
 
 
-def _write(record: Iterable[Any], body: bytearray) -> None:
-    for (kind, number, max_length), value in zip(_LAYOUTS[type(record)], record, strict=True):
-        if kind is not int and not max_length:
-            _write(value, body)
-            continue
-        body += bytes(-len(body) % number.size)
-        if kind is int:
-            body += number.pack(value)
-        else:
-            content = value.encode() + b"\0" if kind is str else value
-            body += number.pack(len(content)) + content
+def decode_vector(data: bytes) -> tuple[Sequence[float], int, str]:
+    """The values, the stamp in nanoseconds and the frame. A `Vector` cut short has no values."""
+    if data[:2] != ENCODING:
+        message = deserialize_message(data, msg.Vector)
+        return message.values, nanoseconds(message.header.stamp), message.header.frame_id
+    try:
+        seconds, fraction, length = _STAMP[4].unpack_from(data, 4)
+        at = 4 + _STAMP[4].size + length
+        frame_id = data[at - length : at - 1].decode(errors="replace")
+        (count,) = _VALUES[at % 8].unpack_from(data, at)
+    except struct.error:
+        return (), 0, ""
+    at += _VALUES[at % 8].size
+    at += cdr.float_padding(at)
+    values = array("d", data[at : at + 8 * count]) if at + 8 * count <= len(data) else ()
+    return values, seconds * _NANO + fraction % _NANO, frame_id
 
 
-def _read(body: bytes, at: int, record_type: Any) -> tuple[Any, int]:
-    values = []
-    value: Any
-    for kind, number, max_length in _LAYOUTS[record_type]:
-        if kind is not int and not max_length:
-            value, at = _read(body, at, kind)
-        else:
-            at += -at % number.size
-            (value,) = number.unpack_from(body, at)
-            at += number.size
-        if max_length:
-            if value > max_length or at + value > len(body):
-                raise Undecodable
-            start, at = at, at + value
-            value = body[start:at]
-            if kind is str:
-                value = value.removesuffix(b"\0").decode()
-        values.append(value)
-    return record_type._make(values), at
+def nanoseconds(stamp: Any) -> int:
+    return int(stamp.sec * _NANO + stamp.nanosec % _NANO)
+
+
+def _nest(kind: Any, fields: Iterator[Any]) -> Any:
+    return kind._make(
+        [_nest(_NESTED[name], fields) if name in _NESTED else next(fields) for name in kind._fields]
+    )

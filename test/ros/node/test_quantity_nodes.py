@@ -2,6 +2,7 @@
 
 import json
 import math
+from array import array
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,10 +15,10 @@ from ros_support import CLI, LATCHED, TRIO
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64
 
-from consensus_ros.msg import Agreement
 from consensus_ros.ros.client import ConsensusClient
 from consensus_ros.ros.node.configuration import read_files
 from consensus_ros.ros.node.roaming.restart_state import RestartState
+from consensus_ros.ros.transport.codec import AgreementFields
 
 STORED = {"a": [30, "north", 10, 0], "b": [60, "south", 40, 0], "c": [90, "south", 0, 0]}
 BATTERY = {"input_topic": "battery_state", "input_field": "percentage", "trusted_domain": True}
@@ -84,7 +85,7 @@ def test_run_gives_what_simulate_does(lab):
 def test_quantities_survive_a_new_process_image(lab):
     lab.fleet(STORED, protocol="direct", quantities=YARD)
     files = read_files({**lab.local.parameters("a"), "trusted_domain": True})
-    agreements = {"": Agreement(), "dock": Agreement(value=[1.0])}
+    agreements = {"": AgreementFields(), "dock": AgreementFields(value=array("d", [1.0]))}
     note = RestartState("/a", {}, files, True, None, agreements, []).to_note()
     kept = RestartState.from_note(json.loads(json.dumps(note)))
     assert (kept.files.fleet, kept.agreements) == (files.fleet, agreements)

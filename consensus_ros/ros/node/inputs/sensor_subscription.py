@@ -24,7 +24,7 @@ from consensus_ros.ros.node.inputs.fields import NoSuchName
 from consensus_ros.ros.node.inputs.freshness import Freshness
 from consensus_ros.ros.node.inputs.sampler import NoReading, Sample
 from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings
-from consensus_ros.ros.node.wire import nanoseconds
+from consensus_ros.ros.transport.codec import nanoseconds
 from consensus_ros.runtime.threads import Ticker
 
 _TYPE = re.compile(r"([a-z][a-z0-9_]*)/msg/([A-Z][A-Za-z0-9]*)")

@@ -4,13 +4,12 @@ from array import array
 
 from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 
 from consensus_ros.msg import Agreement
 from consensus_ros.protocol.base.report import Result, Status
 from consensus_ros.quantities.kind import Answer
 from consensus_ros.ros.common import qos
-from consensus_ros.ros.node.wire import AgreementFields
+from consensus_ros.ros.transport.codec import AgreementFields
 
 
 class AgreementPublisher:
@@ -37,11 +36,7 @@ class AgreementPublisher:
         self.repeat(now_ns)
 
     def repeat(self, now_ns: int) -> None:
-        self._publisher.publish(self.told.write(now_ns))
-
-    @property
-    def message(self) -> Agreement:
-        return deserialize_message(self.told.write(0), Agreement)
+        self._publisher.publish(self.told.encode(now_ns))
 
     def flush(self) -> None:
         """Give the last message a moment to arrive before the publisher goes."""

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from rclpy.node import Node
 
-from consensus_ros.msg import Agreement
 from consensus_ros.protocol.base.report import Report, Result, Status
 from consensus_ros.ros.node.outputs.agreement_publisher import AgreementPublisher
-from consensus_ros.ros.node.wire import AgreementFields
+from consensus_ros.ros.transport.codec import AgreementFields
 
 NOT_ACTIVE = "not active"
 SHUT_DOWN = "shut down"
@@ -21,13 +20,10 @@ _LOGGED_COMPONENTS = 3
 class AgreementReporter:
     """Publishes a robot's agreement. The last value outlives the agent that found it."""
 
-    def __init__(self, node: Node, last: Mapping[str, Agreement]) -> None:
+    def __init__(self, node: Node, last: Mapping[str, AgreementFields]) -> None:
         self._node = node
         self._clock = node.get_clock()
-        self._publishers = {
-            name: AgreementPublisher(node, name, AgreementFields.of(one))
-            for name, one in last.items()
-        }
+        self._publishers = {name: AgreementPublisher(node, name, one) for name, one in last.items()}
         self.open(list(last)[1:])
         self._said: object = None
         self._tag = 0
@@ -88,8 +84,8 @@ class AgreementReporter:
             publisher.repeat(self._clock.now().nanoseconds)
 
     @property
-    def messages(self) -> dict[str, Agreement]:
-        return {name: publisher.message for name, publisher in self._publishers.items()}
+    def messages(self) -> dict[str, AgreementFields]:
+        return {name: publisher.told for name, publisher in self._publishers.items()}
 
     def log_change(self, now: float) -> None:
         """Log the status if it has changed, but only every few seconds."""

@@ -1,19 +1,18 @@
 """What a node hands to the process image that replaces it. That image reads no file again."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
-from rclpy.serialization import deserialize_message, serialize_message
 
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.revocation import merge_lists, read_list
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.msg import Agreement
 from consensus_ros.quantities.catalog import KINDS
 from consensus_ros.ros.common.reexec import Note
 from consensus_ros.ros.node.configuration import Files
+from consensus_ros.ros.transport.codec import AgreementFields
 
 
 @dataclass(frozen=True)
@@ -25,26 +24,22 @@ class RestartState:
     files: Files | None
     active: bool
     inputs: Note | None
-    agreements: dict[str, Agreement]
+    agreements: dict[str, AgreementFields]
     moves: list[float]
 
     def to_note(self) -> Note:
         return {
             **vars(self),
             "files": self.files and _pack(self.files),
-            "agreements": [
-                [name, serialize_message(one).hex()] for name, one in self.agreements.items()
-            ],
+            "agreements": [[name, one.encode(0).hex()] for name, one in self.agreements.items()],
         }
 
     @classmethod
     def from_note(cls, note: Note) -> "RestartState":
         agreements = {
-            name: deserialize_message(bytes.fromhex(data), Agreement)
+            name: replace(AgreementFields.decode(bytes.fromhex(data)), agreed=False)
             for name, data in note["agreements"]
         }
-        for agreement in agreements.values():
-            agreement.agreed = False
         files = note["files"] and _unpack(**note["files"])
         return cls(**{**note, "files": files, "agreements": agreements})
 

@@ -1,4 +1,4 @@
-"""The node's own CDR for inputs and agreements, against rclpy's."""
+"""The codec's `Vector` and `Agreement`, against rclpy's."""
 
 import struct
 
@@ -12,7 +12,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
 from consensus_ros.msg import Agreement, Vector
-from consensus_ros.ros.node.wire import AgreementFields, read_vector
+from consensus_ros.ros.transport.codec import AgreementFields, decode_vector
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200)
 text = st.text("ab é", max_size=12)
@@ -44,20 +44,22 @@ def nanoseconds(stamp):
 @seeded
 @given(agreements)
 def test_rclpy_reads_every_agreement_as_it_was_meant(message):
-    data = AgreementFields.of(message).write(nanoseconds(message.header.stamp))
+    data = AgreementFields.decode(serialize_message(message)).encode(
+        nanoseconds(message.header.stamp)
+    )
     assert deserialize_message(data, Agreement) == message
 
 
 @seeded
 @given(headers, values)
 def test_an_input_is_read_as_rclpy_wrote_it(header, numbers):
-    read = read_vector(serialize_message(Vector(header=header, values=numbers)))
-    assert (list(read.values), *read[1:]) == (numbers, nanoseconds(header.stamp), header.frame_id)
+    read = decode_vector(serialize_message(Vector(header=header, values=numbers)))
+    assert (list(read[0]), *read[1:]) == (numbers, nanoseconds(header.stamp), header.frame_id)
 
 
 def test_an_input_that_is_cut_short_has_no_values_and_a_big_endian_one_is_read():
     data = struct.pack("<4siII2s2xI4xdd", b"\0\1\0\0", 3, 4, 2, b"x", 2, 1.5, 2.5)
-    assert list(read_vector(data).values) == [1.5, 2.5]
-    assert not any(read_vector(data[:end]).values for end in range(2, len(data)))
-    read = read_vector(struct.pack(">4xiII2s2xI4xd", 3, 4, 2, b"x", 1, 1.5))
-    assert (list(read.values), *read[1:]) == ([1.5], 3 * 10**9 + 4, "x")
+    assert list(decode_vector(data)[0]) == [1.5, 2.5]
+    assert not any(decode_vector(data[:end])[0] for end in range(2, len(data)))
+    read = decode_vector(struct.pack(">4xiII2s2xI4xd", 3, 4, 2, b"x", 1, 1.5))
+    assert (list(read[0]), *read[1:]) == ([1.5], 3 * 10**9 + 4, "x")
