@@ -57,7 +57,7 @@ def tell(*_):
     def cpu(thread):
         return time.clock_gettime(time.pthread_getcpuclockid(thread.ident))
 
-    readers = [one for one in threading.enumerate() if one.name == WaitSetReader.__name__.lower()]
+    readers = [one for one in threading.enumerate() if one.name == WaitSetReader.__name__]
     totals = {
         **seconds,
         "Waiting for messages and taking them": sum(

@@ -7,17 +7,17 @@ queues an event for each message without limit, so a flood would fill memory and
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.guard_condition import GuardCondition
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
 from consensus_ros.ros.common import qos
+from consensus_ros.ros.common.rclpy_internals import WaitSet, take_function
 
 _LONG_BYTES = 1024
 _BURST = 32
@@ -38,7 +38,7 @@ class _HiddenGroup(ReentrantCallbackGroup):
 
 
 class WaitSetReader:
-    """Hands over messages, a few from each topic in turn, so that none can starve another.
+    """Delivers a few messages from each topic in turn, so that none can starve another.
 
     `after_turn` runs after each turn that had any, and once more within `patience_s` of ROS
     shutting down.
@@ -47,15 +47,15 @@ class WaitSetReader:
     def __init__(
         self, node: Node, after_turn: Callable[[], None] = lambda: None, patience_s: float = 10.0
     ) -> None:
-        self._patience_ns = int(patience_s * 1e9)
-        self._alarm = GuardCondition(None, None, context=node.context)
+        self._timeout_s = patience_s
+        self._wait_set = WaitSet(node.context)
         self._node = node
         self._after_turn = after_turn
         self._group = _HiddenGroup()
         self._subscriptions: dict[str, tuple[Subscription, Callable[[], None]]] = {}
         self._callbacks: deque[Callable[[], None]] = deque()
         self._stopping = False
-        self._thread = threading.Thread(target=self._read, name="inbox", daemon=True)
+        self._thread = threading.Thread(target=self._read, name="WaitSetReader", daemon=True)
 
     def subscribe(
         self,
@@ -65,30 +65,32 @@ class WaitSetReader:
         profile: QoSProfile,
         *,
         raw: bool = False,
+        batch: bool = False,
     ) -> None:
-        """Call this before `start`, or in an errand. Topics take their turns in this order."""
-        one = self._create(message_type, topic, callback, profile, raw)
-        self._subscriptions[topic] = one, partial(_take, one.handle, message_type, raw, callback)
+        """Call this before `start`, or through `call_soon`. Topics take turns in this order.
 
-    def subscribe_to_batches(
-        self,
-        message_type: Any,
-        topic: str,
-        callback: Callable[[list[Serialized]], None],
-        profile: QoSProfile,
-    ) -> None:
-        """The same, but a turn hands over all the messages that wait, the oldest first."""
-        one = self._create(message_type, topic, callback, profile, raw=True)
-        take = partial(_take_batch, one.handle, message_type, profile.depth, callback)
-        self._subscriptions[topic] = one, take
+        With `batch`, the callback gets a list of all that wait, as `Serialized`, oldest first.
+        """
+        subscription = self._node.create_subscription(
+            message_type,
+            topic,
+            callback,
+            profile,
+            callback_group=self._group,
+            event_callbacks=qos.QUIET_SUBSCRIPTION,
+            raw=raw or batch,
+        )
+        take = partial(take_function(subscription), message_type, raw or batch)
+        turn = partial(_take_batch, profile.depth) if batch else partial(_take_burst, raw)
+        self._subscriptions[topic] = subscription, partial(turn, take, callback)
 
     def unsubscribe(self, topic: str) -> None:
         self._node.destroy_subscription(self._subscriptions.pop(topic)[0])
 
     def call_soon(self, callback: Callable[[], None]) -> None:
-        """Have the inbox's thread call this between two turns."""
+        """Have the reader's thread call this between two turns."""
         self._callbacks.append(callback)
-        self._alarm.trigger()
+        self._wait_set.interrupt()
 
     def start(self) -> None:
         self._thread.start()
@@ -96,29 +98,11 @@ class WaitSetReader:
     def close(self) -> None:
         self._stopping = True
         if self._thread.is_alive():
-            self._alarm.trigger()
+            self._wait_set.interrupt()
             self._thread.join()
-        self._alarm.destroy()
+        self._wait_set.close()
         for topic in reversed(list(self._subscriptions)):
             self.unsubscribe(topic)
-
-    def _create(
-        self,
-        message_type: Any,
-        topic: str,
-        callback: Callable[[Any], None],
-        profile: QoSProfile,
-        raw: bool,
-    ) -> Subscription:
-        return self._node.create_subscription(
-            message_type,
-            topic,
-            callback,
-            profile,
-            callback_group=self._group,
-            event_callbacks=qos.QUIET_SUBSCRIPTION,
-            raw=raw,
-        )
 
     def _read(self) -> None:
         try:
@@ -134,44 +118,30 @@ class WaitSetReader:
             self._after_turn()
 
     def _take_turns(self) -> None:
-        # These are the calls of rclpy.wait_for_message.
-        context, alarm = self._node.context, self._alarm.handle
-        wait_set = rclpy_implementation.WaitSet(
-            len(self._subscriptions), 1, 0, 0, 0, 0, context.handle
-        )
-        readers = {
-            one.handle.pointer: (one.handle, take) for one, take in self._subscriptions.values()
-        }
-        while not (self._stopping or self._callbacks):
-            wait_set.clear_entities()
-            for reader in readers.values():
-                wait_set.add_subscription(reader[0])
-            wait_set.add_guard_condition(alarm)
-            wait_set.wait(self._patience_ns)
-            if ready := list(filter(None, wait_set.get_ready_entities("subscription"))):
-                for pointer in ready:
-                    readers[pointer][1]()
-                self._after_turn()
-            elif not context.ok():
-                break
-        wait_set.destroy_when_not_in_use()
+        """Return once the subscriptions may have to change, or the reader to end."""
+        turns = dict(self._subscriptions.values())
+        with closing(self._wait_set.poll(turns, self._timeout_s)) as waits:
+            while not (self._stopping or self._callbacks):
+                if ready := next(waits):
+                    for turn in ready:
+                        turn()
+                    self._after_turn()
+                elif not self._node.context.ok():
+                    return
 
 
-def _take(handle: Any, message_type: Any, raw: bool, callback: Callable[[Any], None]) -> None:
+def _take_burst(raw: bool, take: Callable[[], Any], callback: Callable[[Any], None]) -> None:
     for _ in range(_BURST):
-        taken = handle.take_message(message_type, raw)
-        if taken:
+        if taken := take():
             callback(taken[0])
         # Asking in vain costs as much as a message, and only long ones come in bursts.
         if not (taken and raw and len(taken[0]) >= _LONG_BYTES):
             return
 
 
-def _take_batch(
-    handle: Any, message_type: Any, most: int, callback: Callable[[list[Serialized]], None]
-) -> None:
+def _take_batch(most: int, take: Callable[[], Any], callback: Callable[[Any], None]) -> None:
     batch: list[Serialized] = []
-    while len(batch) < most and (taken := handle.take_message(message_type, True)):
+    while len(batch) < most and (taken := take()):
         batch.append(Serialized(taken[0], taken[1].get("source_timestamp") or 0))
     if batch:
         callback(batch)

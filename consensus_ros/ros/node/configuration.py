@@ -24,6 +24,7 @@ from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
+from consensus_ros.ros.common.rclpy_internals import given_parameter_names
 from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings, read_sources
 from consensus_ros.ros.node.parameters import PARAMETERS, plain_name, sets_source, source_parameter
 from consensus_ros.ros.transport.fleet_domain import FleetDomain
@@ -75,8 +76,8 @@ def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> di
     All are read-only, or any host on the domain could turn on `publish_estimate`.
     """
     values = {}
-    # The quantities are known only once the node is configured, and rclpy has no other list.
-    given = sorted({*node._parameter_overrides, *(defaults or {})})
+    # The quantities are known only once the node is configured, so any name may be one.
+    given = sorted({*given_parameter_names(node), *(defaults or {})})
     named = {key: PARAMETERS[plain_name(key)] for key in given if source_parameter(key)}
     for name, (default, description) in {**PARAMETERS, **named}.items():
         descriptor = ParameterDescriptor(description=description, read_only=True)

@@ -108,7 +108,7 @@ class SensorSubscription:
         self._named_until = -math.inf
         hear = partial(self._hear, message_type, Freshness(self._settings.timeout_s))
         self._reader = WaitSetReader(self._node, self._pause)
-        self._reader.subscribe_to_batches(message_type, self.topic, hear, profile)
+        self._reader.subscribe(message_type, self.topic, hear, profile, batch=True)
         self._reader.start()
 
     def _unsubscribe(self) -> None:
