@@ -4,6 +4,8 @@ import ast
 import re
 from pathlib import Path
 
+import pytest
+
 REPOSITORY = Path(__file__).parents[1]
 NAMED_TUPLE_API = {"_asdict", "_fields", "_make", "_replace"}
 
@@ -41,3 +43,19 @@ def test_one_module_alone_uses_the_private_api_of_rclpy():
     own_names = {name for tree in trees.values() for name in defined_names(tree)}
     found = {path.name: private_rclpy_names(tree, own_names) for path, tree in trees.items()}
     assert [name for name, uses in found.items() if uses] == ["rclpy_internals.py"], found
+
+
+def public_names():
+    """The table under "Python API" in the reference has a module and its names in each row."""
+    section = (REPOSITORY / "docs" / "reference.md").read_text().partition("## Python API")[2]
+    for module, cell in re.findall(r"^\| `([\w.]+)` \| ([^|]+) \|.+\|$", section, re.MULTILINE):
+        yield from (f"consensus_ros.{module}.{name}" for name in re.findall(r"`(\w+)", cell))
+
+
+@pytest.mark.parametrize(
+    "path", sorted((REPOSITORY / "examples").rglob("*.py")), ids=lambda path: path.name
+)
+def test_an_example_imports_only_public_names(path):
+    names = imported_names(ast.parse(path.read_text()))
+    own = {name for name in names if re.match(r"consensus_ros\b(?!\.msg\b)", name)}
+    assert own <= set(public_names())

@@ -4,14 +4,16 @@ Reads `battery_state`, and publishes its decision on `charge`.
 """
 
 import time
+from contextlib import suppress
 
+import rclpy
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 
 from consensus_ros.ros.client import ConsensusClient
-from consensus_ros.ros.common import process
 
 RESERVE = 0.15
 MARGIN = 0.1
@@ -62,10 +64,8 @@ class ChargePlanner(Node):
         self.charging = charging
         self.decisions.publish(Bool(data=charging))
 
-    def destroy_node(self):
-        self.client.close()
-        super().destroy_node()
-
 
 if __name__ == "__main__":
-    process.run(ChargePlanner)
+    rclpy.init()
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(ChargePlanner())

@@ -1,12 +1,13 @@
 """A battery that drains, fills while `charge` is true, and has a noisy gauge."""
 
 import random
+from contextlib import suppress
 
+import rclpy
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
-
-from consensus_ros.ros.common import process
 
 PERIOD_S = 0.2
 DRAIN_PER_S = 0.004
@@ -40,4 +41,6 @@ class SimulatedBattery(Node):
 
 
 if __name__ == "__main__":
-    process.run(SimulatedBattery)
+    rclpy.init()
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(SimulatedBattery())

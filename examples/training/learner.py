@@ -1,41 +1,33 @@
 """Trains the fleet's model on this robot's data, and publishes it on `model` after each step."""
 
-import threading
+from contextlib import suppress
 
 import grip
-from rclpy.node import Node
+import rclpy
+from rclpy.executors import ExternalShutdownException
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from consensus_ros.msg import Vector
 from consensus_ros.ros.client import ConsensusClient
-from consensus_ros.ros.common import process
 
 MODELS = QoSProfile(depth=grip.STEPS, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-class Learner(Node):
-    def __init__(self):
-        super().__init__("learner")
-        self.client = ConsensusClient(self)
-        self.models = self.create_publisher(Vector, "model", MODELS)
-        self.training = threading.Thread(target=self.train)
-        self.training.start()
-
-    def train(self):
-        data = grip.record(self.get_namespace().strip("/"))
-        model = grip.START
+def train(node):
+    models = node.create_publisher(Vector, "model", MODELS)
+    data, model = grip.record(node.get_namespace().strip("/")), grip.START
+    with ConsensusClient(node) as client:
         for _ in range(grip.STEPS):
             # The mean of the robots' steps is one step on all their data.
-            model = self.client.step(grip.improve(model, *data))
+            model = client.step(grip.improve(model, *data))
             if model is None:
                 return
-            self.models.publish(Vector(values=model.tolist()))
-
-    def destroy_node(self):
-        self.client.close()
-        self.training.join()
-        super().destroy_node()
+            models.publish(Vector(values=model.tolist()))
+    # The models stay latched for as long as the node lives.
+    rclpy.spin(node)
 
 
 if __name__ == "__main__":
-    process.run(Learner)
+    rclpy.init()
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        train(rclpy.create_node("learner"))

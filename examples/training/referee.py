@@ -3,14 +3,18 @@
 It makes up every robot's data again, which only an example can do.
 """
 
+import sys
+from contextlib import suppress
+
 import grip
 import numpy as np
 from learner import MODELS
 from matplotlib.figure import Figure
+import rclpy
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 
 from consensus_ros.msg import Vector
-from consensus_ros.ros.common import process
 
 
 def train(data):
@@ -33,7 +37,7 @@ class Referee(Node):
         if len(self.models) == grip.STEPS:
             gap = self.draw(np.array(self.models))
             self.get_logger().info(f"The models differ by {gap:.1e} at most. See {self.plot}.")
-            process.stop()
+            sys.exit()
 
     def draw(self, fleet):
         records = [grip.record(robot) for robot in self.robots]
@@ -59,4 +63,6 @@ class Referee(Node):
 
 
 if __name__ == "__main__":
-    process.run(Referee)
+    rclpy.init()
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(Referee())
