@@ -9,6 +9,15 @@ find_package(std_msgs REQUIRED)
 
 include(cmake/wheel_includes.cmake)
 
+# ROS's tools read the version from package.xml, which cannot refer to another file.
+ament_package_xml()
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS consensus_ros/version.py)
+file(STRINGS consensus_ros/version.py version_line REGEX "^__version__")
+if(NOT version_line STREQUAL "__version__ = \"${consensus_ros_VERSION}\"")
+  message(FATAL_ERROR "package.xml has the version ${consensus_ros_VERSION}, but "
+    "consensus_ros/version.py has ${version_line}. Copy that version to package.xml.")
+endif()
+
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Agreement.msg
   msg/Beacon.msg

@@ -2,7 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>consensus_ros</name>
-  <version>0.1.1</version>
+  <!-- A copy of consensus_ros/version.py, which CMakeLists.txt checks. -->
+  <version>0.2.0</version>
   <description>Robots agree on the exact average of their values, and none learns another's.</description>
   <maintainer email="maintainers@consensus-ros.invalid">The consensus_ros project</maintainer>
   <license>Apache-2.0</license>

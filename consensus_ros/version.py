@@ -1,3 +1,3 @@
-"""The package's version. ROS reads it from `package.xml`, which a test holds to this."""
+"""The package's version. ROS needs a copy in `package.xml`, and the build fails if that differs."""
 
-__version__ = "0.1.1"
+__version__ = "0.2.0"

@@ -1,8 +1,8 @@
-# A robot says that it is there. It holds no input and no result. See docs/membership.md.
+# Announces a robot to the whole fleet. It holds no input and no result. See docs/membership.md.
 uint16 version
 string<=64 fleet
 string<=64 sender
-uint8[<=16] boot           # Names the sender's process
+uint8[<=16] boot           # Identifies the sender's process
 uint64 number              # Rises with each beacon of that process
 uint32 interval_ms         # Until the next, at the latest
 uint16 status              # A constant of Agreement
@@ -12,6 +12,6 @@ uint8[<=8] group           # A digest of their names, under `protocol: direct`
 uint8[<=256] asks          # Eight bytes of a digest of each robot that it wants a link to
 uint8[<=8] revocations     # A digest of its revocation list, or empty
 uint8[<=32] digest         # Of the parsed fleet file
-string<=512 settings       # `key=digest` for each setting, with spaces between
+string<=512 settings       # `key=digest` for each setting, then further `key=text`
 uint8[<=1024] certificate  # X.509, DER
 uint8[<=64] signature

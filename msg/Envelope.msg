@@ -1,4 +1,4 @@
-# The part that every message between two robots has. See docs/protocol.md.
+# The part that every signed message between two robots starts with. See docs/protocol.md.
 uint16 version
 string<=64 fleet
 string<=64 sender

@@ -1,8 +1,8 @@
-# A greeting, its answer, or a heartbeat. See docs/protocol.md.
+# A handshake's request, its answer, or a heartbeat. See docs/protocol.md.
 Envelope envelope
 uint8[<=1024] certificate  # X.509, DER
 uint8[<=32] settings       # Digest of the parsed fleet file
-uint8[<=16] boot           # Names the sender's process
+uint8[<=16] boot           # Identifies the sender's process, and announces its capabilities
 uint8[<=16] nonce
 uint8[<=16] answer         # A nonce of the receiver, or empty
 uint8[<=32] mask_key       # X25519

@@ -5,12 +5,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-from xml.etree import ElementTree
 
 import click
 
 from consensus_ros.errors import BadInput, FleetWarning
-from consensus_ros.fleet.demo import share_folder
+from consensus_ros.version import __version__
 
 # A verb's module is imported only to run it, so each verb needs only its own libraries.
 _VERBS = {
@@ -75,25 +74,12 @@ def _one_line_warnings() -> Iterator[None]:
         yield
 
 
-def _print_version(context: click.Context, _option: click.Parameter, asked: bool) -> None:
-    if asked:
-        # A colcon build has no Python metadata to ask.
-        click.echo(ElementTree.parse(share_folder() / "package.xml").findtext("version"))
-        context.exit()
-
-
 @click.group(
     cls=_Verbs,
     subcommand_metavar="VERB [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.option(
-    "--version",
-    is_flag=True,
-    expose_value=False,
-    callback=_print_version,
-    help="Show the version and exit.",
-)
+@click.version_option(__version__, message="%(version)s")
 def verbs() -> None:
     """Let robots agree on the average of their inputs without revealing them.
 

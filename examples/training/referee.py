@@ -8,9 +8,9 @@ from contextlib import suppress
 
 import grip
 import numpy as np
+import rclpy
 from learner import MODELS
 from matplotlib.figure import Figure
-import rclpy
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 

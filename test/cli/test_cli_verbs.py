@@ -3,11 +3,12 @@
 import json
 import os
 import pty
+from xml.etree import ElementTree
 
 import pytest
 from cli_support import cli, fleet_file, python
 
-from consensus_ros.fleet.demo import DEMO_FLEET, DEMO_INPUTS
+from consensus_ros.fleet.demo import DEMO_FLEET, DEMO_INPUTS, share_folder
 from consensus_ros.version import __version__
 
 SIMULATE = ("simulate", DEMO_FLEET, "--inputs", DEMO_INPUTS, "--plaintext")
@@ -19,8 +20,9 @@ def test_help_lists_every_verb():
     assert starts >= {"demo", "run", "simulate", "node", "keys", "check", "audit"}
 
 
-def test_version():
-    assert cli("--version").stdout.strip() == __version__
+def test_the_command_and_ros_give_one_version():
+    for_ros = ElementTree.parse(share_folder() / "package.xml").findtext("version")
+    assert cli("--version").stdout.strip() == __version__ == for_ros
 
 
 def test_an_unknown_verb_is_bad_input():
