@@ -13,6 +13,8 @@ from textwrap import dedent
 
 import pytest
 
+from consensus_ros.ros.common.middleware import FAST_DDS_FILES
+
 LISTENER = Path(__file__).with_name("ros_listener.py")
 DELAY_LINE = Path(__file__).with_name("delay_line.py")
 CLOSE_DOMAIN = Path(__file__).parents[2] / "config" / "close_domain.nft"
@@ -52,13 +54,10 @@ class Host:
         self.pid = self._holder.pid
         self.prefix = [
             *("nsenter", f"--target={self.pid}", "--net", "--mount", "--wd=."),
-            *(
-                "env",
-                "-u",
-                "CYCLONEDDS_URI",
-                f"PATH={_PATH}",
-                "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
-            ),
+            # Across hosts, each middleware runs with its own defaults.
+            *("env", *(f"--unset={name}" for name in ("CYCLONEDDS_URI", *FAST_DDS_FILES))),
+            f"PATH={_PATH}",
+            "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
             "ROS_LOCALHOST_ONLY=0" if os.environ.get("ROS_DISTRO") == "humble" else "LC_ALL=C",
             "ROS_DOMAIN_ID=0",
         ]

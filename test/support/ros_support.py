@@ -22,6 +22,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
 
 from consensus_ros.msg import Agreement  # noqa: E402
 from consensus_ros.ros.common.arguments import parameter_arguments  # noqa: E402
+from consensus_ros.ros.common.middleware import FAST_DDS_FILES  # noqa: E402
 from consensus_ros.ros.local.domain import LocalDomain  # noqa: E402
 from consensus_ros.ros.local_fleet import LocalFleet  # noqa: E402
 
@@ -30,6 +31,7 @@ PATIENCE_S = float(os.environ.get("CONSENSUS_TEST_PATIENCE_S", "120"))
 
 NODE = [sys.executable, "-m", "consensus_ros.ros.node.main"]
 CLI = [sys.executable, "-c", "from consensus_ros.cli.main import main; main()"]
+QUICK_DISCOVERY = str(Path(__file__).with_name("quick_discovery.xml"))
 TRIO = {"a": 290.125, "b": 746.5, "c": -541.75}
 TRIO_MEAN = sum(TRIO.values()) / 3
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -81,14 +83,16 @@ class Lab:
         self.folder = Path(folder)
         self.domain = LocalDomain()
         self.env = {**self.domain.environment(), "ROS_LOG_DIR": str(self.folder / "log")}
+        if "PYTEST_CURRENT_TEST" in os.environ:  # The benchmarks measure DDS's own defaults.
+            self.env |= dict.fromkeys(FAST_DDS_FILES, QUICK_DISCOVERY)
         self.processes = []
         self.robots = {}
         self.agreements = {}
         self.local = None
         self._observers = []
-        self.node = self.tracer(self.domain.id)
+        self.node = self.observer(self.domain.id)
 
-    def tracer(self, domain_id):
+    def observer(self, domain_id):
         """A node of this process, on any domain of this machine."""
         context = rclpy.Context()
         with mock.patch.dict(os.environ, self.env, clear=True):
@@ -176,7 +180,7 @@ class Lab:
             knocks.append(client.call_async(service_type.Request()))
 
         knock()
-        timer = self.node.create_timer(1.0, knock)
+        timer = self.node.create_timer(0.2, knock)
         self.until(lambda: any(one.done() for one in knocks), f"an answer from {name}")
         self.node.destroy_timer(timer)
         future = client.call_async(service_type.Request(**fields))

@@ -4,7 +4,6 @@ import os
 import shutil
 import signal
 import sysconfig
-import time
 from pathlib import Path
 
 import pytest
@@ -29,10 +28,13 @@ def test_the_fleet_stays_exact_through_loss_a_partition_and_a_kill(network, lab)
     for side, other in (("ab", "cd"), ("cd", "ab")):
         for robot in side:
             hosts[robot].drop("partition", [hosts[peer] for peer in other])
-    heal_at = time.monotonic() + 10
     lab.until(lambda: not any(one["agreed"] for one in listener.latest().values()), "the fall")
     so_far = len(listener.events("agreement"))
-    lab.until(lambda: time.monotonic() > heal_at)
+    # Each side has to notice the partition and go on greeting the other, without agreeing alone.
+    for robot in inputs:
+        lab.until(lambda robot=robot: "silent" in listener.detail(robot), "a silent neighbour")
+    lost = {host: host.dropped("partition") for host in hosts.values()}
+    lab.until(lambda: all(host.dropped("partition") > lost[host] + 10 for host in lost))
     assert not any(one["agreed"] for one in listener.events("agreement")[so_far:])
     for host in hosts.values():
         host.restore("partition")

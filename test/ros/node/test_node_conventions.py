@@ -170,9 +170,9 @@ def test_the_graph_shows_the_services_of_a_node_that_was_given_its_namespace(lab
 def test_the_fleets_domain_is_joined_in_the_nodes_enclave(lab):
     lab.fleet(TRIO)
     with closing(LocalDomain()) as domain:
-        tracer = lab.tracer(domain.id)
+        observer = lab.observer(domain.id)
         lab.start("a", "--enclave", "/robots/a", fleet_domain_id=domain.id)
-        nodes = tracer.get_node_names_and_namespaces_with_enclaves
+        nodes = observer.get_node_names_and_namespaces_with_enclaves
         found = lab.until(
             lambda: [one for one in nodes() if one[:2] == ("a", "/lab/edges") and one[2]]
         )
