@@ -25,7 +25,7 @@ from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.local import run as local_run
 from consensus_ros.ros.transport import codec
-from consensus_ros.ros.transport.link_topics import edge_topic
+from consensus_ros.ros.transport.link_topics import link_topic
 
 SIX = dict(zip([f"pi{n}" for n in range(1, 7)], [290, 746, 541, 383, 301, 675], strict=True))
 IDLE_S = 20
@@ -49,8 +49,8 @@ WaitSetReader.subscribe = lambda self, kind, topic, take, *rest, **options: subs
 )
 """
 VARIANTS = {
-    "Edge topics on SingleThreadedExecutor": ON_EXECUTOR,
-    "Edge topics on EventsExecutor": (
+    "Link topics on SingleThreadedExecutor": ON_EXECUTOR,
+    "Link topics on EventsExecutor": (
         ON_EXECUTOR + "rclpy.executors.SingleThreadedExecutor = rclpy.experimental.EventsExecutor"
     ),
     "One worker thread": "threads.WORKERS = 1",
@@ -108,9 +108,9 @@ def flood(_runs):
     inputs = dict(list(SIX.items())[:3])
     with tempfile.TemporaryDirectory() as folder, Lab(folder, echo_logs=False) as lab:
         lab.fleet(inputs)
-        topic = edge_topic("lab", "pi2", "pi1", Hello)
-        heard = lab.record(msg.Hello, topic, qos.EDGE, raw=True)
-        publisher = lab.node.create_publisher(msg.Hello, topic, qos.EDGE)
+        topic = link_topic("lab", "pi2", "pi1", Hello)
+        heard = lab.record(msg.Hello, topic, qos.LINK, raw=True)
+        publisher = lab.node.create_publisher(msg.Hello, topic, qos.LINK)
         lab.start("pi2")  # Alone, it goes on greeting.
         hello = codec.decode(lab.until(lambda: heard)[-1], Hello)
         lab.start("pi1")

@@ -8,7 +8,7 @@ from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 
 from consensus_ros.ros.bringup.action import SETTINGS, ConsensusRobot
 from consensus_ros.ros.bringup.inheritance import refuse_inherited
-from consensus_ros.ros.node.parameters import source_parameter
+from consensus_ros.ros.node.parameters import quantity_of_parameter
 
 DEFAULTS = {**dict.fromkeys(SETTINGS, ""), "log_level": "info"}
 
@@ -16,7 +16,7 @@ DEFAULTS = {**dict.fromkeys(SETTINGS, ""), "log_level": "info"}
 def start_robot(context):
     refuse_inherited(context)
     given = context.launch_configurations
-    named = {name: value for name, value in given.items() if source_parameter(name)}
+    named = {name: value for name, value in given.items() if quantity_of_parameter(name)}
     return [ConsensusRobot(**{name: given.get(name, DEFAULTS[name]) for name in SETTINGS}, **named)]
 
 

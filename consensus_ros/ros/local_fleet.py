@@ -36,7 +36,9 @@ class LocalFleet:
             raise BadInput(f"{fleet_file} has `robots: any`, so name the robots, or give inputs.")
         self.fleet = attended(self.fleet, self._inputs or robots)
         self.folder = Path(tempfile.mkdtemp(prefix="consensus_ros_"))
-        self._remove = weakref.finalize(self, _remove, self.folder, _hire_janitor(self.folder))
+        self._remove = weakref.finalize(
+            self, _remove, self.folder, _start_cleanup_process(self.folder)
+        )
         try:
             write_keys(self.fleet.name, self.fleet.robots, self.folder / "keys")
             for robot, values in self._inputs.items():
@@ -78,7 +80,7 @@ class LocalFleet:
         return check_inputs(self.fleet, inputs)
 
 
-def _hire_janitor(folder: Path) -> subprocess.Popen[bytes] | None:
+def _start_cleanup_process(folder: Path) -> subprocess.Popen[bytes] | None:
     """A process that removes the folder once this one is gone, even by SIGKILL."""
     if os.name != "posix":
         return None
@@ -93,8 +95,8 @@ def _hire_janitor(folder: Path) -> subprocess.Popen[bytes] | None:
     )
 
 
-def _remove(folder: Path, janitor: subprocess.Popen[bytes] | None) -> None:
+def _remove(folder: Path, cleanup: subprocess.Popen[bytes] | None) -> None:
     shutil.rmtree(folder, ignore_errors=True)
-    if janitor:
-        janitor.kill()
-        janitor.communicate()
+    if cleanup:
+        cleanup.kill()
+        cleanup.communicate()

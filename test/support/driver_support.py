@@ -1,17 +1,17 @@
 """Drivers' messages as inputs."""
 
 from consensus_ros.ros.node.inputs.field_paths import parse_paths
-from consensus_ros.ros.node.inputs.sampler import Sampler
+from consensus_ros.ros.node.inputs.input_extractor import InputExtractor
 
 
-def sampler(field, kind, **settings):
-    return Sampler(kind, parse_paths(field), **settings)
+def extractor(field, kind, **settings):
+    return InputExtractor(kind, parse_paths(field), **settings)
 
 
 def extract(message, field, kind, **settings):
-    reader = sampler(field, kind, **settings)
+    reader = extractor(field, kind, **settings)
     reader.check_type(type(message))
-    return reader.sample(message).values
+    return reader.extract(message).values
 
 
 def stamped(message, node, age_s=0):

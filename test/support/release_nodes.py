@@ -98,19 +98,19 @@ def _parameters(lab, name, namespace):
     return facts
 
 
-def _endpoints(tracer):
+def _endpoints(observer):
     facts = {}
-    for topic, _ in tracer.get_topic_names_and_types():
+    for topic, _ in observer.get_topic_names_and_types():
         for role, find in (
-            ("publishes", tracer.get_publishers_info_by_topic),
-            ("subscribes to", tracer.get_subscriptions_info_by_topic),
+            ("publishes", observer.get_publishers_info_by_topic),
+            ("subscribes to", observer.get_subscriptions_info_by_topic),
         ):
             for one in find(topic):
                 if one.node_namespace == "/a" and not topic.endswith(_NOT_OURS):
                     qos = one.qos_profile
                     offer = f"{one.topic_type}, {qos.reliability.name}, {qos.durability.name}"
                     facts[f"{one.node_name} {role} {topic}"] = offer
-    for service, (kind,) in tracer.get_service_names_and_types():
+    for service, (kind,) in observer.get_service_names_and_types():
         if service.startswith("/a/") and not service.endswith(_NOT_OURS):
             facts[f"service {service}"] = kind
     return facts

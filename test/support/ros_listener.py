@@ -20,14 +20,14 @@ class Listener(Node):
         super().__init__("listener", enable_rosout=False, start_parameter_services=False)
         for publisher in list(self.publishers):
             self.destroy_publisher(publisher)
-        self.told = set()
+        self.reported = set()
         self.published = []
         self.create_timer(0.1, self.explore)
 
     def tell(self, kind, name):
-        if (kind, name) in self.told:
+        if (kind, name) in self.reported:
             return False
-        self.told.add((kind, name))
+        self.reported.add((kind, name))
         print(json.dumps({kind: name}), flush=True)
         return True
 

@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 
 from consensus_ros.ros.common.arguments import parameter_arguments
 from consensus_ros.ros.common.launcher import LAUNCHER_VARIABLE
-from consensus_ros.ros.node.parameters import PARAMETERS, plain_name, source_parameter
+from consensus_ros.ros.node.parameters import PARAMETERS, plain_name, quantity_of_parameter
 
 _ENTITIES = List[Entity]  # noqa: UP006 (launch recognises no other spelling)
 
@@ -41,7 +41,7 @@ class ConsensusRobot(Action):
     ) -> None:
         super().__init__(condition=condition)
         for name in settings.keys() - SETTINGS.keys():
-            if not source_parameter(name):
+            if not quantity_of_parameter(name):
                 raise TypeError(f"ConsensusRobot has no {name}. Choose from {', '.join(SETTINGS)}.")
         self._remappings = list(remappings)
         self._settings = {
@@ -71,7 +71,7 @@ class ConsensusRobot(Action):
         arguments = ["--log-level", given["log_level"]] if "log_level" in given else []
         if "params_file" in given:
             arguments += ["--params-file", os.path.expanduser(given["params_file"])]
-        for name in filter(given.get, [*NODE_PARAMETERS, *filter(source_parameter, given)]):
+        for name in filter(given.get, [*NODE_PARAMETERS, *filter(quantity_of_parameter, given)]):
             if isinstance(NODE_PARAMETERS[plain_name(name)][0], str):
                 arguments += parameter_arguments({name: given[name]})
             else:

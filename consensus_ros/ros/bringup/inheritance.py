@@ -11,7 +11,7 @@ from launch import LaunchContext
 
 from consensus_ros.errors import BadInput
 from consensus_ros.ros.common.parameter_files import sections
-from consensus_ros.ros.node.parameters import NODE_NAME, source_parameter
+from consensus_ros.ros.node.parameters import NODE_NAME, quantity_of_parameter
 
 _FILES = ("input_file", "keystore")
 _TRUST = ("trusted_domain", "publish_estimate")
@@ -37,7 +37,10 @@ def refuse_inherited(context: LaunchContext) -> None:
     """Raise BadInput if this robot would get an input, keys or trust that may be another's."""
     given = context.launch_configurations
     in_file = _for_any_robot(given.get("params_file", ""))
-    own = [*_OWN, *(name for name in given if given[name] and source_parameter(name) is not None)]
+    own = [
+        *_OWN,
+        *(name for name in given if given[name] and quantity_of_parameter(name) is not None),
+    ]
     origins = {name: name if given.get(name) else "params_file" for name in own}
     values = {name: given.get(name) or str(in_file.get(name, "")) for name in own}
     robot, pushed = values["robot"] or given.get("namespace") or "", given.get("ros_namespace")

@@ -1,4 +1,4 @@
-"""Ending with the launch process, which on SIGTERM or SIGKILL dies without stopping its nodes."""
+"""Notices the death of the launch process, which on SIGTERM or SIGKILL stops no node."""
 
 import os
 
@@ -11,7 +11,7 @@ class Launcher:
     def __init__(self) -> None:
         text = os.environ.get(LAUNCHER_VARIABLE, "")
         self._pid = int(text) if text.isdecimal() and os.name == "posix" else None
-        # With a prefix such as gdb, it is not.
+        # Under a prefix such as gdb, the launcher is not the parent.
         self._is_parent = os.getppid() == self._pid
 
     @property

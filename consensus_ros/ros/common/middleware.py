@@ -27,15 +27,22 @@ def is_dds() -> bool:
     return any(word in name() for word in ("dds", "rtps"))
 
 
-def prepare_environment() -> None:
-    """Call this before ROS starts. Raises BadInput for a domain that DDS has no ports for."""
-    domain = os.environ.get("ROS_DOMAIN_ID", "").strip()
-    if domain and not (domain.isdecimal() and int(domain) <= MAX_DOMAIN_ID) and is_dds():
+def environment_domain_id() -> int:
+    """ROS_DOMAIN_ID. Raises BadInput for a domain that DDS has no ports for."""
+    text = os.environ.get("ROS_DOMAIN_ID", "").strip() or "0"
+    if not text.isdecimal() or int(text) > MAX_DOMAIN_ID:
         raise BadInput(f"ROS_DOMAIN_ID must be a whole number from 0 to {MAX_DOMAIN_ID}.")
-    theirs = os.environ.get("CYCLONEDDS_URI", "")
-    # Theirs may be for one domain alone, and wins where it applies.
-    if "cyclone" in name() and _ONE_RECEIVER not in theirs:
-        os.environ["CYCLONEDDS_URI"] = f"{_ONE_RECEIVER},{theirs}"
+    return int(text)
+
+
+def prepare_environment() -> None:
+    """Call this before ROS starts. Raises BadInput."""
+    if is_dds():
+        environment_domain_id()
+    given = os.environ.get("CYCLONEDDS_URI", "")
+    # The user's setting may be for one domain alone, and wins where it applies.
+    if "cyclone" in name() and _ONE_RECEIVER not in given:
+        os.environ["CYCLONEDDS_URI"] = f"{_ONE_RECEIVER},{given}"
 
 
 def stays_on_this_machine() -> bool:

@@ -1,4 +1,4 @@
-"""Which nodes a ROS parameter file speaks of. Needs no ROS, which alone applies such a file."""
+"""Finds a node's sections in a ROS parameter file. Applying the file is left to ROS."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -25,7 +25,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 # Unlike an Event, this queue may be written from a signal handler.
 _exit_statuses: queue.SimpleQueue[int] = queue.SimpleQueue()
-_note_writers: list[Callable[[], reexec.Note]] = []
+_state_savers: list[Callable[[], reexec.SavedState]] = []
 _LONGEST_SPIN_S = 5.0
 _REPLACE = -1  # In place of a status.
 
@@ -43,14 +43,14 @@ def stop(status: int = 0) -> None:
     _exit_statuses.put(status)
 
 
-def replace(write_note: Callable[[], reexec.Note]) -> None:
-    """Make `run` replace the process image. `write_note` runs after the node's last callback."""
-    _note_writers.append(write_note)
+def replace(save_state: Callable[[], reexec.SavedState]) -> None:
+    """Make `run` replace the process image. `save_state` runs after the node's last callback."""
+    _state_savers.append(save_state)
     stop(_REPLACE)
 
 
 def is_being_replaced() -> bool:
-    return bool(_note_writers)
+    return bool(_state_savers)
 
 
 def require_ros() -> None:
@@ -82,16 +82,16 @@ class _Spinner:
         self._executor.add_node(node)
         self._stopping = False
         # Waking the executor does not end a spin; only a callback does.
-        self._alarm = node.create_guard_condition(lambda: None)
+        self._wakeup = node.create_guard_condition(lambda: None)
         self._thread = threading.Thread(target=self._spin, name="executor", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
         """Return once no callback is running, or will."""
         self._stopping = True
-        self._alarm.trigger()
+        self._wakeup.trigger()
         self._thread.join()
-        self._node.destroy_guard_condition(self._alarm)
+        self._node.destroy_guard_condition(self._wakeup)
         self._executor.remove_node(self._node)
         self._executor.shutdown()
 
@@ -112,11 +112,11 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoR
     status, launcher = 0, Launcher()
     try:
         require_ros()
-        status, note = _serve(make_node, args, launcher)
-        if note is not None:
+        status, state = _serve(make_node, args, launcher)
+        if state is not None:
             signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
             if _exit_statuses.empty():
-                reexec.replace_process(note)
+                reexec.replace_process(state)
             status = _exit_statuses.get()
     except BadInput as error:
         # Whoever is stopping this process may already have removed its files.
@@ -132,7 +132,7 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoR
 
 def _serve(
     make_node: Callable[[], Node], args: Sequence[str] | None, launcher: Launcher
-) -> tuple[int, reexec.Note | None]:
+) -> tuple[int, reexec.SavedState | None]:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
@@ -152,11 +152,11 @@ def _serve(
         spinner = _Spinner(node)
         status = _wait_for_exit(launcher)
         spinner.stop()
-        note = _note_writers[0]() if status == _REPLACE else None
-        if note is None:
-            _note_writers.clear()
+        state = _state_savers[0]() if status == _REPLACE else None
+        if state is None:
+            _state_savers.clear()
         node.destroy_node()
-        return status, note
+        return status, state
     finally:
         rclpy.try_shutdown()
 

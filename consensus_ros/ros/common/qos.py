@@ -12,10 +12,10 @@ QUIET_PUBLISHER = PublisherEventCallbacks(use_default_callbacks=False)
 QUIET_SUBSCRIPTION = SubscriptionEventCallbacks(use_default_callbacks=False)
 
 # The engine resends for itself. DDS's own repair stalls a lossy link for seconds at a time.
-EDGE = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+LINK = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Twice a stream's window, for the pieces that only acknowledge.
 PIECES = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
-# Many robots can have news at one moment.
+# Many robots can send a beacon at the same moment.
 PRESENCE = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
 REVOCATIONS = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 

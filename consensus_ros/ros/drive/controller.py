@@ -16,7 +16,7 @@ from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.geometry import yaw_of
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.drive import declare
-from consensus_ros.ros.drive.meeting import Meeting
+from consensus_ros.ros.drive.centroid_goal import CentroidGoal
 from consensus_ros.ros.drive.steering import STRATEGIES, Command, Pose, Steering
 
 # This matches reliable publishers too, and never works through a backlog of old poses.
@@ -28,7 +28,7 @@ class Controller(Node):
     """`odom` becomes `consensus/input`, and `consensus/rate` becomes `cmd_vel`.
 
     It stops the base when either is older than `timeout` by the steady clock, and as it exits.
-    Under `strategy: centroid`, a `Meeting` gives the input and a goal instead.
+    Under `strategy: centroid`, a `CentroidGoal` gives the input and a goal instead.
     """
 
     def __init__(self) -> None:
@@ -56,15 +56,16 @@ class Controller(Node):
         self._log = ThrottledLog(self)
         self._odometry = Odometry()
         self._pose = Pose(0j, 0.0)
-        self._pose_at = self._rate_at = -math.inf
+        self._pose_at: float | None = None
+        self._rate_at: float | None = None
         self._inputs = self.create_publisher(Vector, "consensus/input", qos.INPUT)
         self._commands = self.create_publisher(
             TwistStamped if self._stamped else Twist, "cmd_vel", 1
         )
         self.create_subscription(Odometry, "odom", self._on_odometry, _ODOMETRY)
-        self._meeting = None
+        self._centroid_goal = None
         if strategy == "centroid":
-            self._meeting = Meeting(self, self._inputs.publish)
+            self._centroid_goal = CentroidGoal(self, self._inputs.publish)
         else:
             self.create_subscription(Vector, "consensus/rate", self._on_rate, qos.RATE)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -87,8 +88,8 @@ class Controller(Node):
             self._log.warn("Ignored odometry whose pose is not finite, or has no orientation.")
             return
         self._odometry, self._pose, self._pose_at = message, pose, time.monotonic()
-        if self._meeting:
-            self._approach(self._meeting.goal(pose.position - self._steering.offset))
+        if self._centroid_goal:
+            self._approach(self._centroid_goal.goal(pose.position - self._steering.offset))
             return
         state = self._steering.state(pose)
         self._inputs.publish(Vector(header=message.header, values=[state.real, state.imag]))
@@ -109,13 +110,13 @@ class Controller(Node):
             self._send(self._steering.command(self._pose, complex(*message.values)))
 
     def _stop_if_stale(self) -> None:
-        for topic, heard_at in (("odom", self._pose_at), ("consensus/rate", self._rate_at)):
-            if self._moving and not self._is_fresh(heard_at):
+        for topic, received_at in (("odom", self._pose_at), ("consensus/rate", self._rate_at)):
+            if self._moving and not self._is_fresh(received_at):
                 self._send(Command())
                 self._log.warn(f"Stopped the base: nothing on {topic} for {self._timeout_s:g} s.")
 
-    def _is_fresh(self, heard_at: float) -> bool:
-        return time.monotonic() - heard_at <= self._timeout_s
+    def _is_fresh(self, received_at: float | None) -> bool:
+        return received_at is not None and time.monotonic() - received_at <= self._timeout_s
 
     def _send(self, command: Command) -> None:
         self._moving = command != Command()

@@ -19,7 +19,7 @@ _COMMAND_LASTS_S = 0.5
 
 
 class SimulatedBase(Node):
-    """Has no mass and no slip, and passes through other robots."""
+    """A base that has no mass and no slip, and passes through other robots."""
 
     def __init__(self) -> None:
         super().__init__("base")
@@ -30,13 +30,13 @@ class SimulatedBase(Node):
         self._moved_at = self._command_ends_at = time.monotonic()
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         if declare.stamped(self):
-            self.create_subscription(TwistStamped, "cmd_vel", lambda one: self._obey(one.twist), 1)
+            self.create_subscription(TwistStamped, "cmd_vel", lambda m: self._on_twist(m.twist), 1)
         else:
-            self.create_subscription(Twist, "cmd_vel", self._obey, 1)
+            self.create_subscription(Twist, "cmd_vel", self._on_twist, 1)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1 / _ODOMETRY_HZ, self._publish, clock=steady)
 
-    def _obey(self, twist: Twist) -> None:
+    def _on_twist(self, twist: Twist) -> None:
         velocity = complex(twist.linear.x, twist.linear.y if self._holonomic else 0.0)
         if cmath.isfinite(velocity) and math.isfinite(twist.angular.z):
             self._move()

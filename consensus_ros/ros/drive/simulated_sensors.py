@@ -15,7 +15,7 @@ _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class SimulatedSensors(Node):
-    """Each topic has the rate and the QoS that is usual for its kind."""
+    """Publishes fixed readings, each at the rate and with the QoS that is usual for its type."""
 
     def __init__(self) -> None:
         super().__init__("sensors")

@@ -15,7 +15,7 @@ _ARRIVED_M = 1e-3
 
 @dataclass(frozen=True)
 class Pose:
-    """In the frame that the fleet shares. Points and velocities are complex: x + iy."""
+    """A position and a yaw in the frame that the fleet shares. Points are complex: x + iy."""
 
     position: complex
     yaw: float
@@ -27,7 +27,7 @@ class Pose:
 
 @dataclass(frozen=True)
 class Command:
-    """In the base's frame: the real part of `velocity` is forward, the imaginary part left."""
+    """A twist in the base's frame. The real part of `velocity` is forward, the imaginary left."""
 
     velocity: complex = 0j
     turn_rate: float = 0.0

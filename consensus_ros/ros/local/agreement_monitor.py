@@ -15,7 +15,7 @@ from consensus_ros.protocol.base.report import Estimate, Report, Result, Status
 from consensus_ros.quantities.kind import Answer
 from consensus_ros.ros.common import qos
 
-_TRACE_PATIENCE_S = 5.0
+_TRACE_TIMEOUT_S = 5.0
 
 
 class AgreementMonitor:
@@ -25,7 +25,7 @@ class AgreementMonitor:
         self._context = Context()
         self._context.init([], initialize_logging=False)
         self._node = Node(
-            "watcher", context=self._context, enable_rosout=False, start_parameter_services=False
+            "monitor", context=self._context, enable_rosout=False, start_parameter_services=False
         )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
@@ -36,14 +36,14 @@ class AgreementMonitor:
         }
         self._agreed_at: float | None = None
         for robot in fleet.robots:
-            self._follow(robot, trace)
+            self._subscribe(robot, trace)
 
     @property
     def finished(self) -> bool:
         """All have agreed, and the states that led there have arrived too."""
         if self._agreed_at is None:
             return False
-        return time.monotonic() > self._agreed_at + _TRACE_PATIENCE_S or all(
+        return time.monotonic() > self._agreed_at + _TRACE_TIMEOUT_S or all(
             trace
             and trace[-1].epoch >= self._latest[robot].epoch
             and trace[-1].round >= self._latest[robot].rounds - 1
@@ -83,7 +83,7 @@ class AgreementMonitor:
         self._node.destroy_node()
         self._context.try_shutdown()
 
-    def _follow(self, robot: str, trace: bool) -> None:
+    def _subscribe(self, robot: str, trace: bool) -> None:
         subscribe = self._node.create_subscription
         prefix = f"/{robot}/consensus"
         for name in ["", *self._answers[robot]]:

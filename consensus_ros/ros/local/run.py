@@ -19,12 +19,12 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.arguments import parameter_arguments
-from consensus_ros.ros.common.children import module_command
+from consensus_ros.ros.common.child_process import module_command
 from consensus_ros.ros.common.process import require_ros
 from consensus_ros.ros.local.domain import LocalDomain
 from consensus_ros.ros.local_fleet import Inputs, LocalFleet
 
-# Discovery on localhost looks for this many participants. The watcher, one more, finds them all.
+# Discovery on localhost looks for this many participants. The monitor, one more, finds them all.
 MAX_ROBOTS = 32
 
 NODE_COMMAND = module_command("consensus_ros.ros.node.main")
@@ -77,13 +77,13 @@ def run_fleet(
         stack.callback(_stop, nodes)
         for robot in fleet.robots:
             nodes[robot] = _start(local, robot, trace)
-        watcher = stack.enter_context(closing(AgreementMonitor(fleet, trace)))
+        monitor = stack.enter_context(closing(AgreementMonitor(fleet, trace)))
         deadline = time.monotonic() + timeout_s
-        while not signals and not watcher.finished and time.monotonic() < deadline:
-            progress(watcher.summary())
-            watcher.listen(0.1)
+        while not signals and not monitor.finished and time.monotonic() < deadline:
+            progress(monitor.summary())
+            monitor.listen(0.1)
             _check_alive(nodes, local.folder)
-        outcome = watcher.outcome()
+        outcome = monitor.outcome()
     if signals:
         raise Interrupted(signals[0])
     return fleet, replace(outcome, inputs=inputs if trace else {})

@@ -1,4 +1,4 @@
-"""The node's parameters, and the files that they name."""
+"""Declares and checks the node's parameters, and reads the files that they name."""
 
 import math
 import warnings
@@ -25,8 +25,13 @@ from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
 from consensus_ros.ros.common.rclpy_internals import given_parameter_names
-from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings, read_sources
-from consensus_ros.ros.node.parameters import PARAMETERS, plain_name, sets_source, source_parameter
+from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings, read_sensors
+from consensus_ros.ros.node.parameters import (
+    PARAMETERS,
+    plain_name,
+    quantity_of_parameter,
+    sets_sensor,
+)
 from consensus_ros.ros.transport.fleet_domain import FleetDomain
 
 _EXPECTED = {
@@ -49,11 +54,11 @@ class Files:
 
 @dataclass(frozen=True)
 class NodeSettings:
-    """Without a `fleet_domain`, the edge topics are on the node's own."""
+    """The checked parameters. Without a `fleet_domain`, the link topics are on the node's own."""
 
     files: Files
     keystore: Path
-    sources: list[SensorSettings]
+    sensors: list[SensorSettings]
     input_timeout_s: float
     trusted_domain: bool
     publish_estimate: bool
@@ -78,7 +83,7 @@ def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> di
     values = {}
     # The quantities are known only once the node is configured, so any name may be one.
     given = sorted({*given_parameter_names(node), *(defaults or {})})
-    named = {key: PARAMETERS[plain_name(key)] for key in given if source_parameter(key)}
+    named = {key: PARAMETERS[plain_name(key)] for key in given if quantity_of_parameter(key)}
     for name, (default, description) in {**PARAMETERS, **named}.items():
         descriptor = ParameterDescriptor(description=description, read_only=True)
         # With a fixed type, ROS would refuse `5` for not being `5.0`.
@@ -150,7 +155,7 @@ def make_settings(
     return NodeSettings(
         files=files,
         keystore=expand(parameters["keystore"]),
-        sources=read_sources(parameters, files.fleet),
+        sensors=read_sensors(parameters, files.fleet),
         input_timeout_s=parameters["input_timeout"],
         trusted_domain=parameters["trusted_domain"],
         publish_estimate=parameters["publish_estimate"],
@@ -164,7 +169,7 @@ def _check_trust(parameters: dict[str, Any], fleet: Fleet) -> None:
         return
     if fleet.mode == "continuous":
         need, otherwise = "Continuous mode publishes ~/rate", ""
-    elif any(sets_source(key, value) for key, value in parameters.items()):
+    elif any(sets_sensor(key, value) for key, value in parameters.items()):
         need, otherwise = "input_topic takes the input from a topic", ""
     elif not parameters["input_file"]:
         need, otherwise = "Without input_file the input comes from ~/input", "Set input_file. Or: "

@@ -16,17 +16,17 @@ if TYPE_CHECKING:
 def main(args: Sequence[str] | None = None) -> NoReturn:
     process.catch_signals()
     words = list(sys.argv if args is None else args)
-    if note := reexec.take_note():
-        # The note has the parameters, and the files may have changed or gone since.
+    if saved := reexec.load_saved_state():
+        # The saved state has the parameters, and the files may have changed or gone since.
         words = without_option(words, "--params-file")
-    process.run(lambda: _make_node(words, note), words)
+    process.run(lambda: _make_node(words, saved), words)
 
 
-def _make_node(args: Sequence[str], note: reexec.Note | None) -> Node:
+def _make_node(args: Sequence[str], saved: reexec.SavedState | None) -> Node:
     # Imported late, so that a signal during these imports is already caught.
-    from consensus_ros.ros.node.lifecycle import ConsensusNode
+    from consensus_ros.ros.node.lifecycle_node import ConsensusNode
 
-    return ConsensusNode(args, note)
+    return ConsensusNode(args, saved)
 
 
 if __name__ == "__main__":

@@ -19,20 +19,20 @@ PARAMETERS: dict[str, tuple[str | bool | int | float, str]] = {
         False,
         "No stranger can reach this node's DDS domain. ~/input, ~/estimate and ~/rate need it.",
     ),
-    "fleet_domain_id": (-1, "A DDS domain for the edge topics alone; -1 for the node's own."),
+    "fleet_domain_id": (-1, "A DDS domain for the link topics alone; -1 for the node's own."),
     "fleet_discovery_server": ("", "A Fast DDS discovery server for fleet_domain_id alone."),
     "publish_estimate": (False, "Publish the running state, which is private, on ~/estimate."),
     "autostart": (True, "Configure and activate at once."),
 }
 
 # Each quantity has these for itself, as in `NAME.input_topic`.
-SOURCE_PARAMETERS = ("input_topic", "input_field", "input_scale", "input_frame")
+SENSOR_PARAMETERS = ("input_topic", "input_field", "input_scale", "input_frame")
 
 
-def source_parameter(key: str) -> str | None:
+def quantity_of_parameter(key: str) -> str | None:
     """The NAME of a key such as `NAME.input_topic`, "" without one, or None for other keys."""
     name, _, last = key.rpartition(".")
-    return name if last in SOURCE_PARAMETERS else None
+    return name if last in SENSOR_PARAMETERS else None
 
 
 def plain_name(key: str) -> str:
@@ -40,6 +40,6 @@ def plain_name(key: str) -> str:
     return key.rpartition(".")[2]
 
 
-def sets_source(key: str, value: object) -> bool:
+def sets_sensor(key: str, value: object) -> bool:
     """Whether this is a parameter of some input topic, and not at its default."""
-    return source_parameter(key) is not None and value != PARAMETERS[plain_name(key)][0]
+    return quantity_of_parameter(key) is not None and value != PARAMETERS[plain_name(key)][0]

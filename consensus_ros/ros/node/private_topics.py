@@ -37,7 +37,8 @@ class PrivateTopics:
         # Each input of a step counts, and otherwise only the latest. DDS drops in silence, so it
         # gets room for far more than the node, which flags what it skips.
         self._depth = 4 * MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
-        self._best_effort: frozenset[str] = frozenset()  # The topics that have such a publisher.
+        # The topics that have a best-effort publisher, and those whose subscription accepts one.
+        self._best_effort: frozenset[str] = frozenset()
         self._matched = self._best_effort
         self._reader = self._subscribe()
         self._mismatch = node.create_guard_condition(self._accept_best_effort)

@@ -15,7 +15,7 @@ from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report, Status
 from consensus_ros.ros.common.log import ThrottledLog
-from consensus_ros.ros.common.reexec import Note
+from consensus_ros.ros.common.reexec import SavedState
 from consensus_ros.ros.node.configuration import Files, NodeSettings
 from consensus_ros.ros.node.inputs.sensor_subscription import SensorSubscription
 from consensus_ros.ros.node.outputs.agreement_reporter import AgreementReporter
@@ -44,7 +44,7 @@ class Robot:
         settings: NodeSettings,
         lock: threading.Lock,
         reporter: AgreementReporter,
-        kept_inputs: Note | None = None,
+        kept_inputs: SavedState | None = None,
     ) -> None:
         self.settings = settings
         self._fleet = settings.files.fleet
@@ -73,8 +73,8 @@ class Robot:
         names = [quantity.name for quantity in self._fleet.quantities]
         self._members = MembersPublisher(node, names) if self._fleet.protocol == "direct" else None
         with lock:
-            reporter.open(names)
-            reporter.mark(STEPS if self._fleet.wait_for == "all" else "")
+            reporter.set_quantities(names)
+            reporter.set_frame_id(STEPS if self._fleet.wait_for == "all" else "")
         self._sources: list[SensorSubscription] = []
         self._transport = LinkTopics(
             node,
@@ -92,10 +92,10 @@ class Robot:
             SensorSubscription(
                 node,
                 one,
-                partial(self._on_reading, one.sampler.quantity.name),
-                partial(self.inputs.is_ahead, one.sampler.quantity.name),
+                partial(self._on_reading, one.extractor.quantity.name),
+                partial(self.inputs.is_ahead, one.extractor.quantity.name),
             )
-            for one in settings.sources
+            for one in settings.sensors
         ]
 
     def activate(self) -> None:
@@ -120,7 +120,7 @@ class Robot:
             driver.stop()
             if self._fleet.auto:
                 with self._lock:
-                    self._transport.keep(set())
+                    self._transport.set_peers(set())
             if self._private:
                 self._private.publish_rate([0.0] * self._fleet.dimension)
 
@@ -244,7 +244,7 @@ class Robot:
 
     def _on_step(self, agent: Agent, now: float) -> None:
         if self._fleet.auto:
-            self._transport.keep(agent.links.keys())
+            self._transport.set_peers(agent.links.keys())
         # On fixed links, beacons only show who lacks the list.
         if self._fleet.auto or agent.revocations.der:
             self._transport.broadcast_topics.listen_to_beacons()
@@ -260,7 +260,7 @@ class Robot:
             self.inputs.note_result(result, now)
             is_news = self._members and self._members.update(result)
             if self._fleet.wait_for == "all":
-                self._reporter.mark(STEPS_WITH_MEMBERS if is_news else STEPS)
+                self._reporter.set_frame_id(STEPS_WITH_MEMBERS if is_news else STEPS)
         self._reporter.update(self._describe(agent, now), results, self.inputs.stamps, now)
         for notice in agent.take_notices():
             self._log.warn(notice)

@@ -1,4 +1,4 @@
-"""Finding out whether a new process would hear a neighbour that this one does not.
+"""Finds out whether a new process would hear a neighbour that this one does not.
 
 DDS lists a machine's addresses once, so only a new process can tell.
 """
@@ -16,18 +16,18 @@ from rclpy.node import Node
 from consensus_ros import msg
 from consensus_ros.protocol.base.broadcasts import Beacon
 from consensus_ros.ros.common import process, qos
-from consensus_ros.ros.common.children import module_command
+from consensus_ros.ros.common.child_process import module_command
 from consensus_ros.ros.common.launcher import LAUNCHER_VARIABLE
 from consensus_ros.ros.transport import codec
 from consensus_ros.ros.transport.fleet_domain import FleetDomain
 
-_NAME = "_scout"
+_NAME = "_scout"  # The probes of all releases find each other by this name.
 _FOUND = 3  # An exit status.
 _MOST_ERROR_LENGTH = 200
 
 
 class ProbeTarget(NamedTuple):
-    """`topics` has, for each missing neighbour, the hellos from it and the hellos to it.
+    """What a probe listens for. `topics` has the hellos from and to each missing neighbour.
 
     A robot without a live link that could link to anyone gives its name and the `presence` topic.
     """
@@ -45,12 +45,12 @@ class DiscoveryProbe:
     Raises OSError if it cannot start.
     """
 
-    def __init__(self, search: ProbeTarget) -> None:
-        self.search = search
-        # Not a pipe, which nobody empties while the scout lives.
-        self._errors = os.fdopen(os.memfd_create("scout"), "w+", errors="replace")
+    def __init__(self, target: ProbeTarget) -> None:
+        self.target = target
+        # Not a pipe, which nobody empties while the probe runs.
+        self._errors = os.fdopen(os.memfd_create("probe"), "w+", errors="replace")
         self._process = subprocess.Popen(
-            [*module_command(__name__), json.dumps(search)],
+            [*module_command(__name__), json.dumps(target)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=self._errors,
@@ -86,29 +86,30 @@ def _listen() -> Node:
     node = FleetDomain(*domain).join(fleet, _NAME)
     for inward, outward in topics:
         node.create_subscription(
-            msg.Hello, inward, lambda _: process.stop(_FOUND), qos.EDGE, raw=True
+            msg.Hello, inward, lambda _: process.stop(_FOUND), qos.LINK, raw=True
         )
-        # It sends nothing, but a neighbour that is cut off as well sees it with its own scout.
-        node.create_publisher(msg.Hello, outward, qos.EDGE)
+        # It sends nothing, but a neighbour that is cut off as well sees it with its own probe.
+        node.create_publisher(msg.Hello, outward, qos.LINK)
 
-    def hear(data: bytes) -> None:
+    def on_beacon(data: bytes) -> None:
         with suppress(codec.Undecodable):
             if codec.decode(data, Beacon).sender != robot:
                 process.stop(_FOUND)
 
     if presence:
-        node.create_subscription(msg.Beacon, presence, hear, qos.PRESENCE, raw=True)
+        node.create_subscription(msg.Beacon, presence, on_beacon, qos.PRESENCE, raw=True)
         node.create_publisher(msg.Beacon, presence, qos.PRESENCE)
 
-    def look_for_scouts() -> None:
-        publishers = node.get_publishers_info_by_topic(presence) if presence else ()
-        if sum(one.node_name == _NAME for one in publishers) > 1:
-            process.stop(_FOUND)
-        for inward, _ in topics:
-            if any(one.node_name == _NAME for one in node.get_publishers_info_by_topic(inward)):
-                process.stop(_FOUND)
+    def count_probes(topic: str) -> int:
+        return sum(one.node_name == _NAME for one in node.get_publishers_info_by_topic(topic))
 
-    node.create_timer(0.5, look_for_scouts)
+    def look_for_probes() -> None:
+        # This probe is itself one of the publishers on `presence`.
+        others = [count_probes(inward) for inward, _ in topics]
+        if any(others) or (presence and count_probes(presence) > 1):
+            process.stop(_FOUND)
+
+    node.create_timer(0.5, look_for_probes)
     return node
 
 

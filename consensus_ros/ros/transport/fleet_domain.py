@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 
 
 class FleetDomain(NamedTuple):
-    """`enclave` is the node's SROS2 enclave. Empty settings are the process's own."""
+    """A domain id, an SROS2 enclave and a server. An empty setting means the process's own."""
 
     id: int
     enclave: str = ""

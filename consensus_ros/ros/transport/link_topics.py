@@ -23,7 +23,7 @@ _M_MMAP_THRESHOLD = -3
 _LARGE_BUFFER_BYTES = 48 * 1024
 
 
-def edge_topic(fleet: str, sender: str, receiver: str, kind: type[Message]) -> str:
+def link_topic(fleet: str, sender: str, receiver: str, kind: type[Message]) -> str:
     return f"/{fleet}/edges/{sender}/{receiver}/{kind_name(kind)}"
 
 
@@ -31,8 +31,8 @@ class LinkTopics:
     """Carries packets on `node`'s domain, or through a node of its own on `domain`.
 
     `deliver(data, kind, peer)` gets each message still serialised, on a thread of the transport.
-    `hear` gets each broadcast there, and `after_turn` follows each few. The other methods must
-    not overlap.
+    `on_broadcast` gets each broadcast there, and `after_turn` follows each batch. Calls of the
+    methods must not overlap.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class LinkTopics:
         robot: str,
         domain: FleetDomain | None,
         deliver: Callable[[bytes, type[Message], str], None],
-        hear: Callable[[Broadcast | None], None],
+        on_broadcast: Callable[[Broadcast | None], None],
         after_turn: Callable[[], None],
     ) -> None:
         if Piece not in packet_kinds(fleet):
@@ -63,30 +63,30 @@ class LinkTopics:
             self._node,
             self._reader,
             lambda kind: self._name(broadcast_topic(fleet.name, kind)),
-            hear,
+            on_broadcast,
         )
         self._reader.start()
 
     def send(self, packet: Message) -> None:
         peer = ends(packet)[1]
         if peer not in self._publishers:
-            self.keep({peer, *self._publishers})
+            self.set_peers({peer, *self._publishers})
         self._publishers[peer][type(packet)].publish(codec.encode(packet))
 
-    def keep(self, peers: Set[str]) -> None:
+    def set_peers(self, peers: Set[str]) -> None:
         """Have topics for just these neighbours."""
         for peer in self._publishers.keys() ^ peers:
             if peer in peers:
                 self._advertise(peer)
                 self._reader.call_soon(partial(self._subscribe, peer))
             else:
-                self._withdraw(peer)
+                self._unadvertise(peer)
                 self._reader.call_soon(partial(self._unsubscribe, peer))
 
     def hello_topics(self, peer: str) -> tuple[str, str]:
         """From a neighbour and to it, after remapping."""
         inward, outward = (
-            self._remap(edge_topic(self._fleet.name, *way, Hello))
+            self._remap(link_topic(self._fleet.name, *way, Hello))
             for way in ((peer, self._robot), (self._robot, peer))
         )
         return inward, outward
@@ -99,7 +99,7 @@ class LinkTopics:
         self._reader.close()
         self.broadcast_topics.close()
         for peer in list(self._publishers):
-            self._withdraw(peer)
+            self._unadvertise(peer)
         if self._owns_node:
             self._node.destroy_node()
             self._node.context.try_shutdown()
@@ -108,8 +108,8 @@ class LinkTopics:
         self, sender: str, receiver: str
     ) -> Iterator[tuple[type[Message], str, QoSProfile]]:
         for kind in packet_kinds(self._fleet):
-            topic = self._name(edge_topic(self._fleet.name, sender, receiver, kind))
-            yield kind, topic, qos.PIECES if kind is Piece else qos.EDGE
+            topic = self._name(link_topic(self._fleet.name, sender, receiver, kind))
+            yield kind, topic, qos.PIECES if kind is Piece else qos.LINK
 
     def _advertise(self, peer: str) -> None:
         self._publishers[peer] = {
@@ -119,18 +119,17 @@ class LinkTopics:
             for kind, topic, profile in self._topics(self._robot, peer)
         }
 
-    def _withdraw(self, peer: str) -> None:
+    def _unadvertise(self, peer: str) -> None:
         for publisher in self._publishers.pop(peer).values():
             self._node.destroy_publisher(publisher)
 
     def _subscribe(self, peer: str) -> None:
-        def listener(kind: type[Message]) -> Callable[[bytes], None]:
-            return lambda data: self._deliver(data, kind, peer)
+        def deliver(kind: type[Message], data: bytes) -> None:
+            self._deliver(data, kind, peer)
 
         for kind, topic, profile in self._topics(peer, self._robot):
-            self._reader.subscribe(
-                codec.MESSAGE_TYPES[kind], topic, listener(kind), profile, raw=True
-            )
+            message_type, callback = codec.MESSAGE_TYPES[kind], partial(deliver, kind)
+            self._reader.subscribe(message_type, topic, callback, profile, raw=True)
 
     def _unsubscribe(self, peer: str) -> None:
         for _, topic, _ in self._topics(peer, self._robot):

@@ -170,7 +170,7 @@ def test_a_middleware_that_cannot_be_confined_is_refused_at_once(tmp_path):
 
 
 @pytest.mark.long
-def test_a_local_domain_has_room_for_the_largest_run_and_its_watcher(lab):
+def test_a_local_domain_has_room_for_the_largest_run_and_its_monitor(lab):
     code = "import rclpy, time; rclpy.init(); n = rclpy.create_node('n{}'); time.sleep(600)"
     processes = [lab.spawn([sys.executable, "-c", code.format(n)]) for n in range(MAX_ROBOTS + 1)]
 

@@ -15,7 +15,7 @@ from consensus_ros.ros.common import middleware
 
 pytestmark = pytest.mark.long
 
-MOVED = "joining the network again"
+RESTARTED = "joining the network again"
 FOUR = {**TRIO, "d": 105.125}
 SET_INPUT = """
     from consensus_ros.ros.client import ConsensusClient
@@ -50,7 +50,7 @@ def ask(lab, host, expression):
     return process.log.split("answer: ")[1].splitlines()[0]
 
 
-def scouts(node):
+def probes(node):
     children = [path.read_text() for path in Path(f"/proc/{node.pid}/task").glob("*/children")]
     return " ".join(children).split()
 
@@ -83,7 +83,7 @@ def test_a_robot_joins_when_its_address_comes_and_again_when_it_changes(network,
     lab.until(lambda: listener.latest()["a"]["epoch"] > epoch, "agreement at the new address")
     lab.until(lambda: listener.agree_on(TRIO_MEAN, TRIO))
 
-    assert node.poll() is None and node.log.count(MOVED) == 2
+    assert node.poll() is None and node.log.count(RESTARTED) == 2
     names = "names=['trusted_domain']"
     assert (
         ask(lab, operator, f"call(GetParameters, 'get_parameters', {names}).values[0].bool_value")
@@ -107,10 +107,10 @@ def test_an_inactive_node_stays_inactive_and_can_then_be_managed_from_afar(netwo
     ask(lab, host, f"call(GetState, 'get_state') and {configure}")
     host.connect()
     assert ask(lab, operator, "call(GetState, 'get_state').current_state.label") == "inactive"
-    assert node.log.count(MOVED) == 1
+    assert node.log.count(RESTARTED) == 1
 
 
-def test_an_address_that_comes_back_needs_no_move(network, lab):
+def test_an_address_that_comes_back_needs_no_restart(network, lab):
     lab.fleet(TRIO)
     hosts = {robot: network.add_host() for robot in TRIO}
     listener = Listener(lab, network.add_host(), only="agreement")
@@ -121,7 +121,7 @@ def test_an_address_that_comes_back_needs_no_move(network, lab):
     lab.until(lambda: not listener.latest()["b"]["agreed"])
     hosts["a"].connect()
     lab.until(lambda: listener.agree_on(TRIO_MEAN, TRIO))
-    assert MOVED not in lab.robots["a"].log
+    assert RESTARTED not in lab.robots["a"].log
 
 
 def test_a_container_leaves_a_working_fleet_alone_though_a_robot_is_off(network, lab):
@@ -134,13 +134,13 @@ def test_a_container_leaves_a_working_fleet_alone_though_a_robot_is_off(network,
     node, so_far = lab.robots["a"], len(listener.events("agreement"))
     for subnet in (1, 2):
         network.add_cable(hosts["a"], network.add_host(connected=False), subnet)
-        lab.until(lambda: scouts(node), "a scout")
+        lab.until(lambda: probes(node), "a probe")
         enough = len(listener.events("agreement")) + 15
         lab.until(lambda enough=enough: len(listener.events("agreement")) > enough)
         hosts["a"].run(f"ip link delete eth{subnet}")
-        lab.until(lambda: not scouts(node), "the scout to leave")
+        lab.until(lambda: not probes(node), "the probe to leave")
     assert all(one["agreed"] for one in listener.events("agreement")[so_far:])
-    assert MOVED not in node.log
+    assert RESTARTED not in node.log
 
 
 def test_a_working_robot_moves_once_a_new_interface_reaches_a_missing_neighbour(network, lab):
@@ -161,9 +161,9 @@ def test_a_working_robot_moves_once_a_new_interface_reaches_a_missing_neighbour(
     lab.until(lambda: listener.agree_on(TRIO_MEAN, TRIO))
     node = lab.robots["a"]
     network.add_cable(hosts["a"], network.add_host(connected=False), 2)
-    os.kill(int(lab.until(lambda: scouts(node), "a scout")[0]), signal.SIGKILL)
+    os.kill(int(lab.until(lambda: probes(node), "a probe")[0]), signal.SIGKILL)
     lab.until(lambda: "ended with status -9" in node.log)
-    lab.until(lambda: scouts(node), "another scout")
+    lab.until(lambda: probes(node), "another probe")
     network.add_cable(hosts["a"], hosts["d"], 1)
     lab.until(lambda: listener.agree_on(150, TRIO), "an average of four")
     assert "ImportError" not in node.log

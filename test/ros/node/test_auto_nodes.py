@@ -20,7 +20,7 @@ def verb(lab, name, *arguments, prefix=()):
     return process
 
 
-def edge_topics(lab, robot):
+def link_topics(lab, robot):
     return [name for name, _ in lab.node.get_topic_names_and_types() if f"/{robot}/" in name]
 
 
@@ -33,10 +33,10 @@ def test_a_robot_certified_today_joins_and_its_topics_go_with_it(lab):
     (lab.local.folder / "newcomer.input").write_text("5")
     lab.start("newcomer")
     lab.until_agreed((3 * TRIO_MEAN + 5) / 4)
-    lab.until(lambda: "/lab/edges/a/newcomer/piece" in edge_topics(lab, "newcomer"))
+    lab.until(lambda: "/lab/edges/a/newcomer/piece" in link_topics(lab, "newcomer"))
     lab.robots["newcomer"].stop()
     lab.until_agreed(TRIO_MEAN, "abc")
-    lab.until(lambda: len(edge_topics(lab, "newcomer")) == 1, "all but our own subscription to go")
+    lab.until(lambda: len(link_topics(lab, "newcomer")) == 1, "all but our own subscription to go")
 
 
 @pytest.mark.long

@@ -35,7 +35,7 @@ class Drivers:
                 self._publishers[topic].publish(message)
 
 
-def sources(**by_quantity):
+def sensors(**by_quantity):
     """Parameters that give each quantity the topic of its name."""
     parameters = {"trusted_domain": True}
     for name, settings in by_quantity.items():
@@ -60,7 +60,7 @@ def test_a_fleet_agrees_on_what_its_drivers_meant(lab):
     }
     lab.fleet(protocol="direct", period=0.1, quantities=quantities)
     picks = {"gap": {"field": "range"}, "lift": {"field": "position[lift]"}}
-    lab.start_all(**sources(go={}, dock={}, least={}, level={"scale": 0.01}, **picks))
+    lab.start_all(**sensors(go={}, dock={}, least={}, level={"scale": 0.01}, **picks))
     drivers = Drivers(lab)
     for robot, dock, least in zip(
         "abc", ["उत्तर", "su\u0308d", "S\u00fcd\r"], [1.2, 0.95, 0.95], strict=True
@@ -82,7 +82,7 @@ def test_a_robot_without_a_reading_names_each_cause_and_no_number(lab):
     quantities = {name: {} for name in ("battery", "sonar", "place")}
     quantities |= {"imu": {"kind": "angle"}, "arm": {"dimension": 2}}
     lab.fleet(protocol="direct", quantities=quantities)
-    parameters = sources(
+    parameters = sensors(
         battery={"field": "percentage"},
         sonar={"field": "range"},
         place={"field": "point.x", "frame": "map"},
@@ -125,7 +125,7 @@ def test_a_sensor_without_a_reading_leaves_its_robot_out_and_status_names_the_qu
         on_link_loss="drop",
         quantities=quantities,
     )
-    parameters = sources(battery={"field": "percentage"}, heading={"field": "orientation"})
+    parameters = sensors(battery={"field": "percentage"}, heading={"field": "orientation"})
     lab.start_all(input_timeout=2, **parameters)
     drivers = Drivers(lab)
     for robot in "abcd":

@@ -49,7 +49,7 @@ def test_the_fleet_stays_exact_through_loss_a_partition_and_a_kill(network, lab)
 
 
 @pytest.mark.long
-def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
+def test_a_closed_domain_shows_a_stranger_link_traffic_only(network, lab):
     lab.fleet(TRIO)
     hosts = {robot: network.add_host() for robot in TRIO}
     stranger = network.add_host()
@@ -71,7 +71,7 @@ def test_a_closed_domain_shows_a_stranger_edge_traffic_only(network, lab):
     lab.until(lambda: on_the_robot.agree_on(TRIO_MEAN, "a"), "agreement, seen on the robot")
     lab.until(lambda: "/a/consensus/estimate" in on_the_robot.events("topic"))
     lab.until(lambda: "/c/consensus/estimate" in on_own_domain.events("topic"), "the open robot")
-    lab.until(lambda: "/lab/edges/a/b/request" in on_fleet_domain.events("heard"), "edge traffic")
+    lab.until(lambda: "/lab/edges/a/b/request" in on_fleet_domain.events("heard"), "link traffic")
     # Discovery is announced every three seconds; this many reports span two announcements.
     so_far = len(on_own_domain.events("agreement"))
     lab.until(lambda: len(on_own_domain.events("agreement")) > so_far + 6)

@@ -18,7 +18,7 @@ from consensus_ros.protocol.base.messages import Hello, signed_bytes
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.transport import codec
-from consensus_ros.ros.transport.link_topics import edge_topic
+from consensus_ros.ros.transport.link_topics import link_topic
 
 CIPHERTEXT_BYTES = 512
 
@@ -40,10 +40,10 @@ class Meddler:
         for kind in (Hello, Request, Response):
             message_type = codec.MESSAGE_TYPES[kind]
             for sender, receiver in ("ab", "ba", "ca"):
-                topic = edge_topic("lab", sender, receiver, kind)
-                self._heard[sender, kind] = lab.record(message_type, topic, qos.EDGE, raw=True)
-            topic = edge_topic("lab", "b", "a", kind)
-            self._publishers[kind] = lab.node.create_publisher(message_type, topic, qos.EDGE)
+                topic = link_topic("lab", sender, receiver, kind)
+                self._heard[sender, kind] = lab.record(message_type, topic, qos.LINK, raw=True)
+            topic = link_topic("lab", "b", "a", kind)
+            self._publishers[kind] = lab.node.create_publisher(message_type, topic, qos.LINK)
         self._inputs = {
             robot: lab.node.create_publisher(Vector, f"/{robot}/consensus/input", 1)
             for robot in TRIO

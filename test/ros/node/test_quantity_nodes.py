@@ -86,10 +86,10 @@ def test_quantities_survive_a_new_process_image(lab):
     lab.fleet(STORED, protocol="direct", quantities=YARD)
     files = read_files({**lab.local.parameters("a"), "trusted_domain": True})
     agreements = {"": AgreementFields(), "dock": AgreementFields(value=array("d", [1.0]))}
-    note = RestartState("/a", {}, files, True, None, agreements, []).to_note()
-    kept = RestartState.from_note(json.loads(json.dumps(note)))
-    assert (kept.files.fleet, kept.agreements) == (files.fleet, agreements)
-    assert kept.files.fleet.digest == files.fleet.digest
+    saved = RestartState("/a", {}, files, True, None, agreements, []).to_json()
+    restored = RestartState.from_json(json.loads(json.dumps(saved)))
+    assert (restored.files.fleet, restored.agreements) == (files.fleet, agreements)
+    assert restored.files.fleet.digest == files.fleet.digest
 
 
 @pytest.mark.parametrize("protocol", ["direct", pytest.param("private", marks=pytest.mark.long)])
@@ -170,7 +170,7 @@ def test_a_fast_topic_costs_no_sum_per_message_and_leaves_no_backlog(lab, wait_f
         ),
     ],
 )
-def test_a_bad_source_ends_the_node_with_one_line(lab, parameters, cause):
+def test_a_bad_sensor_parameter_ends_the_node_with_one_line(lab, parameters, cause):
     lab.fleet(STORED, protocol="direct", quantities=YARD)
     node = lab.start("a", **{"trusted_domain": True, **parameters})
     assert node.wait(ros_support.PATIENCE_S) == 2

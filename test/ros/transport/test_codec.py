@@ -1,4 +1,4 @@
-"""Decoding what arrives on the edge topics."""
+"""Decoding what arrives on the link topics."""
 
 from contextlib import suppress
 

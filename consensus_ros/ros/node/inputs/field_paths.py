@@ -17,8 +17,8 @@ FieldPath = tuple[PathElement, ...]
 
 _FIELD = r"[A-Za-z_]\w*|[0-9]{1,9}"
 _SUBSCRIPT = r"\[ *(?:(-?[0-9]{1,9})|'([^'\[\]]+)'|\"([^\"\[\]]+)\"|([^\s'\"\[\]]+)) *\]"
-_STEP = rf"(?:{_FIELD})(?:{_SUBSCRIPT})*"
-_PATH = re.compile(rf"{_STEP}(?:\.{_STEP})*", re.ASCII)
+_ELEMENT = rf"(?:{_FIELD})(?:{_SUBSCRIPT})*"
+_PATH = re.compile(rf"{_ELEMENT}(?:\.{_ELEMENT})*", re.ASCII)
 _TOKEN = re.compile(rf"({_FIELD})|{_SUBSCRIPT}", re.ASCII)
 
 
@@ -30,14 +30,14 @@ def parse_paths(text: str) -> list[FieldPath]:
             "must be paths such as pose.position.x, ranges[0] or position[lift], with commas"
             " between."
         )
-    return [tuple(_step(*token) for token in _TOKEN.findall(path)) for path in paths] or [()]
+    return [tuple(_element(*token) for token in _TOKEN.findall(path)) for path in paths] or [()]
 
 
 def picks_by_name(paths: list[FieldPath]) -> bool:
     return any(isinstance(step, Named) for path in paths for step in path)
 
 
-def _step(field: str, index: str, *names: str) -> PathElement:
+def _element(field: str, index: str, *names: str) -> PathElement:
     if field.isidentifier():
         return field
     return int(field or index) if field or index else Named("".join(names))

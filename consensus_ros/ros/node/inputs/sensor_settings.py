@@ -1,6 +1,5 @@
 """`input_topic` and the parameters that go with it, for the whole input or for one quantity."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,13 +13,13 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, suggestion
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.ros.node.inputs.field_paths import parse_paths
-from consensus_ros.ros.node.inputs.sampler import Sampler
+from consensus_ros.ros.node.inputs.input_extractor import InputExtractor
 from consensus_ros.ros.node.parameters import (
     PARAMETERS,
-    SOURCE_PARAMETERS,
+    SENSOR_PARAMETERS,
     plain_name,
-    sets_source,
-    source_parameter,
+    quantity_of_parameter,
+    sets_sensor,
 )
 
 _SHORTEST_PAUSE_S = 0.02
@@ -29,48 +28,48 @@ _LONGEST_PAUSE_S = 0.25
 
 @dataclass(frozen=True)
 class SensorSettings:
-    sampler: Sampler
+    extractor: InputExtractor
     topic: str
     pause_s: float  # Between two readings.
-    timeout_s: float  # After which a reading no longer counts; may be infinite.
+    timeout_s: float | None  # After which a reading no longer counts.
 
 
-def read_sources(parameters: Mapping[str, Any], fleet: Fleet) -> list[SensorSettings]:
+def read_sensors(parameters: Mapping[str, Any], fleet: Fleet) -> list[SensorSettings]:
     """Raises BadInput."""
     parts = {quantity.name: quantity for quantity, _ in fleet.parts}
     for key, value in parameters.items():
-        if sets_source(key, value) and source_parameter(key) not in parts:
+        if sets_sensor(key, value) and quantity_of_parameter(key) not in parts:
             raise BadInput(f"The parameter {key} {_misplaced(key, fleet)}")
     # Often enough that each sum finds a fresh reading, and that none times out for the pause.
     interval_s = 2 / fleet.rate_hz if fleet.mode == "continuous" else fleet.period_s
     pause_s = min(interval_s, parameters["input_timeout"] or interval_s) / 4
     pause_s = min(max(pause_s, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
     timeout_s = 0 if fleet.wait_for == "all" else parameters["input_timeout"]
-    sources = []
+    sensors = []
     for name, quantity in parts.items():
         prefix = f"{name}." if name else ""
-        given = {one: parameters.get(prefix + one, PARAMETERS[one][0]) for one in SOURCE_PARAMETERS}
+        given = {one: parameters.get(prefix + one, PARAMETERS[one][0]) for one in SENSOR_PARAMETERS}
         if topic := given["input_topic"]:
             _check_topic(f"{prefix}input_topic", topic)
-            sampler = _sampler(quantity, given, prefix)
-            sources.append(SensorSettings(sampler, topic, pause_s, timeout_s or math.inf))
-        elif stray := next((key for key, value in given.items() if sets_source(key, value)), ""):
+            extractor = _extractor(quantity, given, prefix)
+            sensors.append(SensorSettings(extractor, topic, pause_s, timeout_s or None))
+        elif stray := next((key for key, value in given.items() if sets_sensor(key, value)), ""):
             raise BadInput(f"The parameter {prefix}{stray} needs {prefix}input_topic. Set it.")
-    return sources
+    return sensors
 
 
-def _sampler(quantity: Quantity, given: Mapping[str, Any], prefix: str) -> Sampler:
+def _extractor(quantity: Quantity, given: Mapping[str, Any], prefix: str) -> InputExtractor:
     try:
         paths = parse_paths(given["input_field"])
     except BadInput as error:
         raise BadInput(f"The parameter {prefix}input_field {error}") from None
     if quantity.labels and given["input_scale"] != 1:
         raise BadInput(f"The parameter {prefix}input_scale cannot scale a choice. Remove it.")
-    return Sampler(quantity, paths, float(given["input_scale"]), given["input_frame"])
+    return InputExtractor(quantity, paths, float(given["input_scale"]), given["input_frame"])
 
 
 def _misplaced(key: str, fleet: Fleet) -> str:
-    name, names = source_parameter(key), [one.name for one in fleet.quantities]
+    name, names = quantity_of_parameter(key), [one.name for one in fleet.quantities]
     if not names:
         return f"names a quantity, but the fleet file has none. Use {plain_name(key)}."
     if not name:

@@ -1,6 +1,5 @@
 """An input from some driver's topic, whose type and QoS are learnt from its publishers."""
 
-import math
 import re
 import threading
 import time
@@ -19,21 +18,19 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.names import listed
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.common.wait_set_reader import Serialized, WaitSetReader
+from consensus_ros.ros.node.inputs.field_lookup import NoSuchName
 from consensus_ros.ros.node.inputs.field_paths import picks_by_name
-from consensus_ros.ros.node.inputs.fields import NoSuchName
-from consensus_ros.ros.node.inputs.freshness import Freshness
-from consensus_ros.ros.node.inputs.sampler import NoReading, Sample
+from consensus_ros.ros.node.inputs.input_extractor import NoReading, Sample
+from consensus_ros.ros.node.inputs.message_age import MessageAge
 from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings
 from consensus_ros.ros.transport.codec import nanoseconds
 from consensus_ros.runtime.threads import Ticker
 
 _TYPE = re.compile(r"([a-z][a-z0-9_]*)/msg/([A-Z][A-Za-z0-9]*)")
-_LOOK_EVERY_S = 0.5
+_CHECK_EVERY_S = 0.5
 # Publishers that share /joint_states or /tf each send some of the names. This holds what they
 # send at 1 kHz during the longest pause, so that a slow one is not lost behind a fast one.
 _SHARED_DEPTH = 256
-
-OnReading = Callable[[list[Any], int, float], None]
 
 
 class SensorSubscription:
@@ -48,7 +45,7 @@ class SensorSubscription:
         self,
         node: Node,
         settings: SensorSettings,
-        on_reading: OnReading,
+        on_reading: Callable[[list[Any], int, float], None],
         is_ahead: Callable[[], bool],
     ) -> None:
         self._node, self._settings = node, settings
@@ -57,29 +54,29 @@ class SensorSubscription:
         self.remark = f"nothing publishes {self.topic}"
         self.warning = ""
         self.is_faulty = False
-        self._named_until = -math.inf
+        self._named_at: float | None = None  # When a message last had the names in `input_field`.
         self._log = ThrottledLog(node)
         self._logged = ""
-        self._offer: object = None
+        self._matched: object = None
         self._reader: WaitSetReader | None = None
-        self._ending = threading.Event()
-        self._ticker = Ticker(_LOOK_EVERY_S, self._look)
+        self._closing = threading.Event()
+        self._ticker = Ticker(_CHECK_EVERY_S, self._check_publishers)
 
     def close(self) -> None:
         self._ticker.stop()
         self._unsubscribe()
 
-    def _look(self) -> None:
+    def _check_publishers(self) -> None:
         try:
-            self._follow_publishers()
+            self._match_publishers()
         except BadInput as error:
-            self._complain(str(error))
+            self._report_fault(str(error))
         except Exception:
             # A shutdown interrupts rclpy with one of several errors.
             if self._node.context.ok():
                 raise
 
-    def _follow_publishers(self) -> None:
+    def _match_publishers(self) -> None:
         found = self._node.get_publishers_info_by_topic(self.topic)
         if not found:
             if not self.is_faulty:
@@ -91,79 +88,85 @@ class SensorSubscription:
         latched = all(
             one.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for one in found
         )
-        if (types, reliable, latched) == self._offer:
+        if (types, reliable, latched) == self._matched:
             return
         if len(types) > 1:
             raise BadInput(f"its publishers differ in type: {listed(types)}.")
-        self._offer = types, reliable, latched
+        self._matched = types, reliable, latched
         self._unsubscribe()
         message_type = _load(types[0])
-        self._settings.sampler.check_type(message_type)
+        self._settings.extractor.check_type(message_type)
         profile = QoSProfile(
-            depth=_SHARED_DEPTH if picks_by_name(self._settings.sampler.paths) else 1,
+            depth=_SHARED_DEPTH if picks_by_name(self._settings.extractor.paths) else 1,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        self._note(f"no message has come on {self.topic}")
-        self._named_until = -math.inf
-        hear = partial(self._hear, message_type, Freshness(self._settings.timeout_s))
+        self._set_remark(f"no message has come on {self.topic}")
+        self._named_at, timeout_s = None, self._settings.timeout_s
+        ages = MessageAge(timeout_s) if timeout_s else None
+        on_batch = partial(self._on_batch, message_type, ages)
         self._reader = WaitSetReader(self._node, self._pause)
-        self._reader.subscribe(message_type, self.topic, hear, profile, batch=True)
+        self._reader.subscribe(message_type, self.topic, on_batch, profile, batch=True)
         self._reader.start()
 
     def _unsubscribe(self) -> None:
         reader, self._reader = self._reader, None
         if reader:
-            self._ending.set()
+            self._closing.set()
             reader.close()
-            self._ending.clear()
+            self._closing.clear()
 
-    def _hear(self, message_type: Any, freshness: Freshness, batch: list[Serialized]) -> None:
+    def _on_batch(
+        self, message_type: Any, ages: MessageAge | None, batch: list[Serialized]
+    ) -> None:
         unnamed = ""
         for data, sent_ns in reversed(batch):
             try:
-                sample = self._settings.sampler.sample(_decode(data, message_type))
+                sample = self._settings.extractor.extract(_decode(data, message_type))
             except NoSuchName as error:
                 unnamed = unnamed or str(error)
                 continue
             except NoReading as cause:
-                self._note(f"the last message on {self.topic} had no reading: {cause}")
+                self._set_remark(f"the last message on {self.topic} had no reading: {cause}")
             except BadInput as error:
-                self._complain(str(error))
+                self._report_fault(str(error))
             else:
-                self._offer_sample(sample, sent_ns, freshness)
-            self._named_until = time.monotonic() + self._settings.timeout_s
+                self._on_sample(sample, sent_ns, ages)
+            self._named_at = time.monotonic()
             return
-        # Until then, these are taken for the messages of another publisher on the topic.
-        if time.monotonic() >= self._named_until:
-            self._complain(unnamed)
+        # While the last reading counts, these are taken for another publisher's messages.
+        if self._named_at is None or self._is_too_old(time.monotonic() - self._named_at):
+            self._report_fault(unnamed)
 
-    def _offer_sample(self, sample: Sample, sent_ns: int, freshness: Freshness) -> None:
+    def _on_sample(self, sample: Sample, sent_ns: int, ages: MessageAge | None) -> None:
         if sample.warning and not self.warning:
             self._log.warn(f"On {self.topic}, {sample.warning}.")
         self.warning = self.warning or sample.warning
         stamp, age_s = nanoseconds(sample.stamp) if hasattr(sample.stamp, "nanosec") else 0, 0.0
-        if self._settings.timeout_s < math.inf:
-            age_s = freshness.age_s(
+        if ages:
+            age_s = ages.age_s(
                 (stamp, sample.values) if stamp else None,
                 _lag_s(stamp, self._node.get_clock().now().nanoseconds),
                 _lag_s(sent_ns, time.time_ns()),
                 time.monotonic(),
             )
-        if age_s >= self._settings.timeout_s:
-            self._note(f"the last message on {self.topic} was older than input_timeout")
+        if self._is_too_old(age_s):
+            self._set_remark(f"the last message on {self.topic} was older than input_timeout")
         else:
-            self._note("")
+            self._set_remark("")
             self._on_reading(sample.values, stamp, age_s)
 
-    def _note(self, remark: str) -> None:
+    def _is_too_old(self, age_s: float) -> bool:
+        return self._settings.timeout_s is not None and age_s >= self._settings.timeout_s
+
+    def _set_remark(self, remark: str) -> None:
         self.remark, self.is_faulty = remark, False
 
     def _pause(self) -> None:
-        while not self._ending.wait(self._settings.pause_s) and self._is_ahead():
+        while not self._closing.wait(self._settings.pause_s) and self._is_ahead():
             pass
 
-    def _complain(self, cause: str) -> None:
+    def _report_fault(self, cause: str) -> None:
         self.remark, self.is_faulty = f"cannot read {self.topic}: {cause}", True
         if cause != self._logged:
             self._logged = cause

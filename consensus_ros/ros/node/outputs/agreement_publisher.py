@@ -13,30 +13,34 @@ from consensus_ros.ros.transport.codec import AgreementFields
 
 
 class AgreementPublisher:
-    """`told` is what it has said last."""
+    """Keeps the last message in `fields` and changes it in place."""
 
-    def __init__(self, node: Node, quantity: str, told: AgreementFields) -> None:
-        self._node, self._quantity, self.told = node, quantity, told
+    def __init__(self, node: Node, quantity: str, fields: AgreementFields) -> None:
+        self._node, self._quantity, self.fields = node, quantity, fields
         topic = f"~/{quantity}/agreement" if quantity else "~/agreement"
         self._publisher = node.create_publisher(Agreement, topic, qos.AGREEMENT)
-        self._remark = ""  # On the last result.
+        self._remark = ""  # The quantity's own remark on the last result.
 
-    def take(self, result: Result, input_ns: int, now_ns: int) -> None:
-        told = self.told
+    def set_result(self, result: Result, input_ns: int, now_ns: int) -> None:
+        fields = self.fields
         whole = Answer(result.value, result.error_bound, result.detail)
-        value, told.error_bound, self._remark = result.quantities.get(self._quantity, whole)
-        told.value, told.value_ns = array("d", value), now_ns
-        told.epoch, told.participants, told.input_ns = result.epoch, result.participants, input_ns
-        told.rounds, told.seconds = result.rounds, result.seconds
+        value, fields.error_bound, self._remark = result.quantities.get(self._quantity, whole)
+        fields.value, fields.value_ns = array("d", value), now_ns
+        fields.epoch, fields.participants, fields.input_ns = (
+            result.epoch,
+            result.participants,
+            input_ns,
+        )
+        fields.rounds, fields.seconds = result.rounds, result.seconds
 
     def publish(self, status: Status, detail: str, agreed: bool, now_ns: int) -> None:
-        told = self.told
-        told.status, told.agreed = int(status), agreed and bool(told.value)
-        told.detail = f"{self._remark}; {detail}" if agreed and self._remark else detail
+        fields = self.fields
+        fields.status, fields.agreed = int(status), agreed and bool(fields.value)
+        fields.detail = f"{self._remark}; {detail}" if agreed and self._remark else detail
         self.repeat(now_ns)
 
     def repeat(self, now_ns: int) -> None:
-        self._publisher.publish(self.told.encode(now_ns))
+        self._publisher.publish(self.fields.encode(now_ns))
 
     def flush(self) -> None:
         """Give the last message a moment to arrive before the publisher goes."""

@@ -1,4 +1,4 @@
-"""`~/members`, and the same beside each quantity, where its client looks."""
+"""Publishes who is in the sums on `~/members`, and on `~/NAME/members` for each quantity."""
 
 from collections.abc import Iterable
 
@@ -10,7 +10,7 @@ from consensus_ros.ros.common import qos
 
 
 class MembersPublisher:
-    """Publishes only on a change or a restart, so that news of either stays latched."""
+    """Publishes only on a change or a restart, so that the last of those stays latched."""
 
     def __init__(self, node: Node, quantities: Iterable[str]) -> None:
         self._node = node
@@ -20,8 +20,8 @@ class MembersPublisher:
 
     def update(self, result: Result) -> bool:
         """Say whether that published anything."""
-        is_news = result.members != self._robots or bool(result.restarted)
-        if is_news:
+        has_changed = result.members != self._robots or bool(result.restarted)
+        if has_changed:
             self._robots = result.members
             message = Members(
                 epoch=result.epoch, robots=list(result.members), restarted=list(result.restarted)
@@ -29,7 +29,7 @@ class MembersPublisher:
             message.header.stamp = self._node.get_clock().now().to_msg()
             for publisher in self._publishers:
                 publisher.publish(message)
-        return is_news
+        return has_changed
 
     def close(self) -> None:
         for publisher in self._publishers:

@@ -1,4 +1,4 @@
-"""What a node hands to the process image that replaces it. That image reads no file again."""
+"""The state that a node passes to the process image that replaces it, which reads no file."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -10,24 +10,27 @@ from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.revocation import merge_lists, read_list
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.quantities.catalog import KINDS
-from consensus_ros.ros.common.reexec import Note
+from consensus_ros.ros.common.reexec import SavedState
 from consensus_ros.ros.node.configuration import Files
 from consensus_ros.ros.transport.codec import AgreementFields
 
 
 @dataclass(frozen=True)
 class RestartState:
-    """An unconfigured node has no `files`. `moves` are as in `Roaming`."""
+    """The fields' names are the JSON keys, which other releases write too.
+
+    An unconfigured node has no `files`. `moves` has the times of the latest restarts.
+    """
 
     namespace: str
     parameters: dict[str, Any]
     files: Files | None
     active: bool
-    inputs: Note | None
+    inputs: SavedState | None
     agreements: dict[str, AgreementFields]
     moves: list[float]
 
-    def to_note(self) -> Note:
+    def to_json(self) -> SavedState:
         return {
             **vars(self),
             "files": self.files and _pack(self.files),
@@ -35,16 +38,16 @@ class RestartState:
         }
 
     @classmethod
-    def from_note(cls, note: Note) -> "RestartState":
+    def from_json(cls, saved: SavedState) -> "RestartState":
         agreements = {
             name: replace(AgreementFields.decode(bytes.fromhex(data)), agreed=False)
-            for name, data in note["agreements"]
+            for name, data in saved["agreements"]
         }
-        files = note["files"] and _unpack(**note["files"])
-        return cls(**{**note, "files": files, "agreements": agreements})
+        files = saved["files"] and _unpack(**saved["files"])
+        return cls(**{**saved, "files": files, "agreements": agreements})
 
 
-def _pack(files: Files) -> Note:
+def _pack(files: Files) -> SavedState:
     own = files.identity
     key = own.key.private_bytes(Encoding.Raw, PrivateFormat.Raw, NoEncryption())
     return {
@@ -60,7 +63,7 @@ def _pack(files: Files) -> Note:
 
 
 def _unpack(
-    fleet: Note, identity: list[str], values: list[float] | None, revocations: str
+    fleet: SavedState, identity: list[str], values: list[float] | None, revocations: str
 ) -> Files:
     key, certificate, authority = map(bytes.fromhex, identity)
     frozen = {
@@ -78,5 +81,5 @@ def _unpack(
     )
 
 
-def _frozen(settings: Note) -> Note:
+def _frozen(settings: SavedState) -> SavedState:
     return {key: tuple(one) if isinstance(one, list) else one for key, one in settings.items()}

@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 # YAML would take this frame for a number, and PyYAML this scale for text.
-SOURCE = {
+SENSOR = {
     "input_topic": "/joints",
     "input_field": "position[lift]",
     "input_scale": "1e-2",
@@ -53,9 +53,9 @@ def test_the_launch_file_and_the_action_in_python_xml_and_yaml(lab, prefix):
         robots=list("abcd"), protocol="direct", **({"quantities": {"lift": {}}} if prefix else {})
     )
     a, b, c, d = ({**lab.local.parameters(robot), "trusted_domain": True} for robot in "abcd")
-    source = {prefix + key: value for key, value in SOURCE.items()}
-    typed = {**source, f"{prefix}input_scale": 0.01}
-    start(lab, "consensus_ros", "robot.launch.py", *(f"{k}:={v}" for k, v in (a | source).items()))
+    sensor = {prefix + key: value for key, value in SENSOR.items()}
+    typed = {**sensor, f"{prefix}input_scale": 0.01}
+    start(lab, "consensus_ros", "robot.launch.py", *(f"{k}:={v}" for k, v in (a | sensor).items()))
     python = (
         "from launch import LaunchDescription\n"
         "from consensus_ros.ros.launching import ConsensusRobot\n"
@@ -63,7 +63,7 @@ def test_the_launch_file_and_the_action_in_python_xml_and_yaml(lab, prefix):
         f"    return LaunchDescription([ConsensusRobot(**{b | typed!r})])\n"
     )
     start(lab, "b.launch.py", text=python)
-    inner = f"{attributes(c)}>{xml_children(source)}" if prefix else f"{attributes(c | source)}>"
+    inner = f"{attributes(c)}>{xml_children(sensor)}" if prefix else f"{attributes(c | sensor)}>"
     start(lab, "c.launch.xml", text=f"<launch><consensus_robot {inner}</consensus_robot></launch>")
     children = {"param": [{"name": key, "value": value} for key, value in typed.items()]}
     action = {"consensus_robot": d | (children if prefix else typed)}
@@ -74,7 +74,7 @@ def test_the_launch_file_and_the_action_in_python_xml_and_yaml(lab, prefix):
 @pytest.mark.long
 def test_the_action_for_a_whole_fleet(lab):
     lab.fleet(protocol="direct", quantities={"lift": {}})
-    shared = {"trusted_domain": True, **{f"lift.{key}": value for key, value in SOURCE.items()}}
+    shared = {"trusted_domain": True, **{f"lift.{key}": value for key, value in SENSOR.items()}}
     action = (
         f'<consensus_fleet fleet_file="{lab.fleet_file}">{xml_children(shared)}</consensus_fleet>'
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import ros_support  # noqa: F401
-from driver_support import extract, sampler
+from driver_support import extract, extractor
 from geometry_msgs.msg import (
     AccelWithCovariance,
     Point32,
@@ -114,8 +114,8 @@ def test_a_bad_field_gets_one_line(message, field, cause):
     [("position", True), ("position[1]", True), ("", True), ("position[pan]", False)],
 )
 def test_named_elements_that_are_taken_by_their_place_draw_a_warning(field, warns):
-    assert ("as in position[pan]" in sampler(field, MEAN).sample(JOINTS).warning) == warns
-    assert not sampler("cell_voltage", MEAN).sample(BATTERY).warning
+    assert ("as in position[pan]" in extractor(field, MEAN).extract(JOINTS).warning) == warns
+    assert not extractor("cell_voltage", MEAN).extract(BATTERY).warning
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import pytest
 
 from consensus_ros.protocol.base.report import LinkReport
-from consensus_ros.ros.node.roaming.policy import Action, RoamingPolicy
+from consensus_ros.ros.node.policy.restart_policy import Action, RestartPolicy
 
 NONE = frozenset()
 WIFI = frozenset({(2, "10.0.0.5")})
@@ -19,29 +19,29 @@ def with_container(number):
 @pytest.mark.parametrize(
     ("known", "found", "links", "action"),
     [
-        (NONE, WIFI, [SILENT], Action.MOVE),
-        (NONE, WIFI, [], Action.MOVE),
-        (WIFI, frozenset({(2, "10.0.0.6")}), [SILENT], Action.MOVE),
-        (WIFI, frozenset({(9, "10.0.0.5")}), [SILENT], Action.MOVE),
+        (NONE, WIFI, [SILENT], Action.RESTART),
+        (NONE, WIFI, [], Action.RESTART),
+        (WIFI, frozenset({(2, "10.0.0.6")}), [SILENT], Action.RESTART),
+        (WIFI, frozenset({(9, "10.0.0.5")}), [SILENT], Action.RESTART),
         (WIFI, WIFI, [SILENT], Action.STAY),
         (WIFI, NONE, [SILENT], Action.STAY),
         (WIFI, with_container(7), [LIVE], Action.STAY),
         (WIFI, with_container(7), [LIVE, REFUSED], Action.STAY),
-        (WIFI, with_container(7), [LIVE, SILENT], Action.SCOUT),
+        (WIFI, with_container(7), [LIVE, SILENT], Action.PROBE),
     ],
 )
 def test_the_action_once_the_addresses_have_settled(known, found, links, action):
-    roaming = RoamingPolicy(known, [], lambda: found)
-    assert [roaming.decide(links, now) for now in (100, 101, 103)] == [Action.STAY] * 2 + [action]
+    policy = RestartPolicy(known, [], lambda: found)
+    assert [policy.decide(links, now) for now in (100, 101, 103)] == [Action.STAY] * 2 + [action]
 
 
-def test_a_lonely_robot_beside_restless_containers_moves_twice_and_then_only_scouts():
-    known, moves = WIFI, []
+def test_a_lone_robot_whose_containers_keep_changing_restarts_twice_and_then_only_probes():
+    known, restart_times = WIFI, []
     for number in range(10, 60):
         found = with_container(number)
-        roaming = RoamingPolicy(known, moves, lambda found=found: found)
-        action = [roaming.decide([SILENT], 10 * number + second) for second in range(5)][-1]
+        policy = RestartPolicy(known, restart_times, lambda found=found: found)
+        action = [policy.decide([SILENT], 10 * number + second) for second in range(5)][-1]
         assert action is not Action.STAY
-        if action is Action.MOVE:
-            known, moves = found, [*moves, 10 * number]
-    assert len(moves) == 2
+        if action is Action.RESTART:
+            known, restart_times = found, [*restart_times, 10 * number]
+    assert len(restart_times) == 2

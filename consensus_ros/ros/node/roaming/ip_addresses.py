@@ -21,13 +21,13 @@ def usable_addresses() -> Addresses:
 
     found = set()
     table = array.array("B", bytes(_MOST_ADDRESSES * _ENTRY_BYTES))
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
         request = struct.pack("iP", len(table), table.buffer_info()[0])
-        length, _ = struct.unpack("iP", fcntl.ioctl(probe, _SIOCGIFCONF, request))
+        length, _ = struct.unpack("iP", fcntl.ioctl(udp, _SIOCGIFCONF, request))
         for start in range(0, length, _ENTRY_BYTES):
             entry = table[start : start + _ENTRY_BYTES].tobytes()
             with suppress(OSError):  # It may be gone by now.
-                (flags,) = struct.unpack_from("H", fcntl.ioctl(probe, _SIOCGIFFLAGS, entry), 16)
+                (flags,) = struct.unpack_from("H", fcntl.ioctl(udp, _SIOCGIFFLAGS, entry), 16)
                 if flags & _IFF_RUNNING and not flags & _IFF_LOOPBACK:
                     name = entry[:16].partition(b"\0")[0].decode(errors="surrogateescape")
                     found.add((socket.if_nametoindex(name), socket.inet_ntoa(entry[20:24])))

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -24,10 +25,10 @@ from consensus_ros.ros.node.configuration import (
     read_files,
     sim_time_checked,
 )
-from consensus_ros.ros.node.namespace import first_reading
+from consensus_ros.ros.node.default_namespace import read_namespace
 from consensus_ros.ros.node.outputs.agreement_reporter import (
-    MOVING,
     NOT_ACTIVE,
+    RESTARTING,
     SHUT_DOWN,
     AgreementReporter,
 )
@@ -39,23 +40,29 @@ from consensus_ros.ros.node.robot import Robot
 from consensus_ros.runtime.threads import Ticker
 
 
-class ConsensusNode(LifecycleNode):
-    """Configuring reads the files and makes the topics; activating starts a new agent.
+class _Phase(Enum):
+    AUTOSTARTING = auto()  # A transition that fails makes the constructor raise.
+    RUNNING = auto()
+    FINALIZED = auto()
 
-    Under `autostart` the constructor does both, and raises BadInput if it cannot. With the `note`
-    of an earlier process image, it goes on where that left off.
+
+class ConsensusNode(LifecycleNode):
+    """A managed node: configuring reads the files and makes topics, activating starts an agent.
+
+    Under `autostart` the constructor does both, and raises BadInput if it cannot. Given the state
+    that an earlier process image `saved`, it goes on where that left off.
     """
 
-    def __init__(self, args: Sequence[str], note: reexec.Note | None = None) -> None:
+    def __init__(self, args: Sequence[str], saved: reexec.SavedState | None = None) -> None:
         # From Kilted on, rclpy destroys a node even if its constructor failed.
         self._ticker: Ticker | None = None
-        kept = self._kept = RestartState.from_note(note) if note else None
-        self._network = AddressWatcher(kept.moves if kept else ())
+        restored = self._restored = RestartState.from_json(saved) if saved else None
+        self._addresses = AddressWatcher(restored.moves if restored else ())
         defaults: dict[str, Any] = {}
-        if kept:
-            namespace, overrides = kept.namespace, kept.parameters
+        if restored:
+            namespace, overrides = restored.namespace, restored.parameters
         else:
-            namespace, defaults = first_reading(args)
+            namespace, defaults = read_namespace(args)
             overrides = {"use_sim_time": True} if defaults["use_sim_time"] else {}
         with sim_time_checked():
             super().__init__(
@@ -63,21 +70,20 @@ class ConsensusNode(LifecycleNode):
                 namespace=namespace,
                 parameter_overrides=[Parameter(name, value=one) for name, one in overrides.items()],
             )
-        self._network.started(self.get_logger().warning)
+        self._addresses.started(self.get_logger().warning)
         self._values = declare_parameters(self, defaults)
         self._enclave = ["", *option_values(args, "--enclave", "-e")][-1]
         self._agent_lock = threading.Lock()
         self._robot: Robot | None = None
         self._last_files: Files | None = None
-        self._finalized = False
-        self._reporter = AgreementReporter(self, kept.agreements if kept else {})
+        self._reporter = AgreementReporter(self, restored.agreements if restored else {})
         self._diagnostics = Diagnostics(self, self._values["robot"] or self.get_namespace())
-        self._refusals = ThrottledLog(self)
+        self._throttled_log = ThrottledLog(self)
         self._guard_change_state()
         self._failure: Exception | None = None
-        self._autostarting = True
-        wanted = (kept.files, kept.active) if kept else (self._values["autostart"],) * 2
-        self._autostart(*map(bool, wanted))
+        self._phase = _Phase.AUTOSTARTING
+        configure = restored.files is not None if restored else self._values["autostart"]
+        self._autostart(configure, activate=restored.active if restored else configure)
         self._ticker = Ticker(1.0, self._tick)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -99,27 +105,25 @@ class ConsensusNode(LifecycleNode):
         ticker, self._ticker = self._ticker, None
         if ticker:
             ticker.stop()
-            self._network.stop()
+            self._addresses.stop()
             if not process.is_being_replaced():
                 self._deactivate(SHUT_DOWN)
             elif self._robot and self._robot.active:
-                self._deactivate(MOVING, Status.WAITING_FOR_ROBOTS)
+                self._deactivate(RESTARTING, Status.WAITING_FOR_ROBOTS)
             self._reporter.flush()
             self._clean_up()
         super().destroy_node()
 
     def _autostart(self, configure: bool, activate: bool) -> None:
-        for trigger, wanted in (
-            (self.trigger_configure, configure),
-            (self.trigger_activate, activate),
-        ):
-            if wanted:
-                trigger()
-            if self._failure:
-                self._clean_up()
-                super().destroy_node()
-                raise self._failure
-        self._autostarting, self._kept = False, None
+        if configure:
+            self.trigger_configure()
+        if activate and not self._failure:
+            self.trigger_activate()
+        if self._failure:
+            self._clean_up()
+            super().destroy_node()
+            raise self._failure
+        self._phase, self._restored = _Phase.RUNNING, None
         if not activate:
             self._reporter.repeat()
 
@@ -131,7 +135,7 @@ class ConsensusNode(LifecycleNode):
                 action()
         except Exception as error:
             self._failure = error
-            if not self._autostarting:
+            if self._phase is not _Phase.AUTOSTARTING:
                 cause = str(error) if isinstance(error, BadInput) else repr(error)
                 self.get_logger().error(f"Cannot {name}: {cause}")
             return TransitionCallbackReturn.FAILURE
@@ -140,14 +144,14 @@ class ConsensusNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def _configure(self) -> None:
-        kept = self._kept
-        files = kept.files if kept and kept.files else read_files(self._values)
+        restored = self._restored
+        files = restored.files if restored and restored.files else read_files(self._values)
         # A folder that could not be written, or was written over, must not take a robot back.
         if self._last_files and self._last_files.identity.authority == files.identity.authority:
             lists = files.revocations, self._last_files.revocations
             files = replace(files, revocations=merge_lists(lists))
         settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
-        inputs = kept.inputs if kept else None
+        inputs = restored.inputs if restored else None
         self._robot = Robot(self, settings, self._agent_lock, self._reporter, inputs)
 
     def _activate(self) -> None:
@@ -168,27 +172,27 @@ class ConsensusNode(LifecycleNode):
             self._last_files = robot.files
 
     def _shut_down(self) -> None:
-        self._finalized = True
+        self._phase = _Phase.FINALIZED
         self._deactivate(SHUT_DOWN)
         self._clean_up()
 
     def _tick(self) -> None:
-        now, links, search = time.monotonic(), [], None
+        now, links, target = time.monotonic(), [], None
         with self._agent_lock:
             if self._robot:
                 links = self._robot.report(self._diagnostics)
-                search = self._robot.search(links)
+                target = self._robot.search(links)
             else:
                 self._diagnostics.publish_inactive()
             self._reporter.repeat()
             self._reporter.log_change(now)
-        if self._finalized or process.is_being_replaced():
+        if self._phase is _Phase.FINALIZED or process.is_being_replaced():
             return
-        if self._network.must_move(links, search, now):
-            self.get_logger().info(MOVING)
-            process.replace(self._keepsake)
+        if self._addresses.must_restart(links, target, now):
+            self.get_logger().info(RESTARTING)
+            process.replace(self._save_state)
 
-    def _keepsake(self) -> reexec.Note:
+    def _save_state(self) -> reexec.SavedState:
         robot = self._robot
         values = {name: one.value for name, one in self.get_parameters_by_prefix("").items()}
         with self._agent_lock:
@@ -198,9 +202,9 @@ class ConsensusNode(LifecycleNode):
                 files=robot.files if robot else None,
                 active=bool(robot and robot.active),
                 inputs=robot.inputs.to_note() if robot else None,
-                agreements=self._reporter.messages,
-                moves=[*self._network.roaming.moves, time.monotonic()],
-            ).to_note()
+                agreements=self._reporter.agreements,
+                moves=[*self._addresses.policy.restart_times, time.monotonic()],
+            ).to_json()
 
     def _guard_change_state(self) -> None:
         """Refuse a transition that the current state lacks, where rclpy would end the process."""
@@ -211,7 +215,7 @@ class ConsensusNode(LifecycleNode):
             try:
                 return change_state(request, response)
             except RuntimeError:
-                self._refusals.warn(
+                self._throttled_log.warn(
                     f"Refused transition {request.transition.id}: the current state has none such."
                 )
                 response.success = False

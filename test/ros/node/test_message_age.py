@@ -2,7 +2,7 @@
 
 import pytest
 
-from consensus_ros.ros.node.inputs.freshness import Freshness
+from consensus_ros.ros.node.inputs.message_age import MessageAge
 
 HOUR = 3600
 
@@ -32,5 +32,5 @@ HOUR = 3600
     ],
 )
 def test_a_message_is_as_old_as_it_says_unless_its_driver_keeps_publishing(messages, ages):
-    freshness = Freshness(timeout_s=4)
-    assert [freshness.age_s(*message) for message in messages] == ages
+    message_age = MessageAge(timeout_s=4)
+    assert [message_age.age_s(*message) for message in messages] == ages

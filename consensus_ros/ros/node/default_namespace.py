@@ -1,4 +1,4 @@
-"""The node's namespace, which by default is a parameter, and only a node can read those."""
+"""Finds the default namespace, `/<robot>`. A temporary node has to read that parameter first."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,17 +15,17 @@ from consensus_ros.ros.node.configuration import declare_parameters, sim_time_ch
 from consensus_ros.ros.node.parameters import NODE_NAME
 
 
-def first_reading(args: Sequence[str]) -> tuple[str, dict[str, Any]]:
+def read_namespace(args: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The default namespace, and the parameters that are given to the node's bare name."""
     with sim_time_checked():
-        probe = Node(NODE_NAME, enable_rosout=False, start_parameter_services=False)
+        reader = Node(NODE_NAME, enable_rosout=False, start_parameter_services=False)
     try:
-        values = declare_parameters(probe)
-        values["use_sim_time"] = probe.get_parameter("use_sim_time").value is True
-        name, at_root = probe.get_name(), probe.get_namespace() == "/"
+        values = declare_parameters(reader)
+        values["use_sim_time"] = reader.get_parameter("use_sim_time").value is True
+        name, at_root = reader.get_name(), reader.get_namespace() == "/"
     finally:
         # Before the real node is made, or the graph would mix up two nodes of one name.
-        probe.destroy_node()
+        reader.destroy_node()
     namespace = f"/{values['robot']}"
     if at_root and not values["robot"]:
         namespace = _from_files(option_values(args, "--params-file"), name)

@@ -13,9 +13,8 @@ import numpy as np
 from consensus_ros.errors import BadInput
 from consensus_ros.quantities.choices import normalize_choice
 from consensus_ros.quantities.kind import Quantity
-from consensus_ros.ros.node.inputs import sentinels
-from consensus_ros.ros.node.inputs.field_paths import FieldPath, Named
-from consensus_ros.ros.node.inputs.fields import (
+from consensus_ros.ros.node.inputs import sentinel_values
+from consensus_ros.ros.node.inputs.field_lookup import (
     Leaf,
     NoSuchElement,
     Place,
@@ -23,6 +22,7 @@ from consensus_ros.ros.node.inputs.fields import (
     leaves,
     shown_name,
 )
+from consensus_ros.ros.node.inputs.field_paths import FieldPath, Named
 
 _EXACT = Context(prec=60, traps=[])  # Enough for a product of three float64.
 
@@ -40,8 +40,8 @@ class Sample(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sampler:
-    """A quantity's `input_field`, `input_scale` and `input_frame`."""
+class InputExtractor:
+    """Applies a quantity's `input_field`, `input_scale` and `input_frame` to a message."""
 
     quantity: Quantity
     paths: list[FieldPath]
@@ -54,7 +54,7 @@ class Sampler:
             with suppress(NoSuchElement):
                 list(leaves(follow(message_type(), path)[-1], self.quantity))
 
-    def sample(self, message: Any) -> Sample:
+    def extract(self, message: Any) -> Sample:
         """Raises NoReading, or BadInput if the message does not fit the settings."""
         routes = [follow(message, path) for path in self.paths]
         found = [list(leaves(route[-1], self.quantity)) for route in routes]
@@ -91,7 +91,7 @@ class Sampler:
                 float(_EXACT.multiply(Decimal(str(spell(one))), _EXACT.power(factor, power)))
                 for one, power in zip(values, powers, strict=False)
             ]
-        if any(sentinels.is_distance(*step) for step in leaf.place.trail):
+        if any(sentinel_values.is_distance(*step) for step in leaf.place.trail):
             return [self._saturate(*pair) for pair in zip(values, leaf.values, strict=True)]
         return values
 
@@ -112,12 +112,12 @@ def _require_reading(end: Place, found: list[Leaf]) -> None:
                 raise NoReading(f"{place.where} is empty")
             continue
         for message, field in place.trail:
-            if cause := sentinels.why_no_reading(message, field, values):
+            if cause := sentinel_values.why_no_reading(message, field, values):
                 raise NoReading(cause)
         if any(map(math.isnan, values)):
             raise NoReading(f"{place.where} has a NaN")
     for step in end.trail:
-        if cause := sentinels.why_unknown(*step):
+        if cause := sentinel_values.why_unknown(*step):
             raise NoReading(cause)
 
 
