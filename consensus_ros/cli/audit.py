@@ -1,7 +1,5 @@
 """`consensus-ros audit`: play curious robots against a fleet's settings."""
 
-from __future__ import annotations
-
 import sys
 from dataclasses import asdict
 from pathlib import Path

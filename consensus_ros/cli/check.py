@@ -43,7 +43,7 @@ def command(fleet_file: Path, as_json: bool) -> None:
         exposure = replace(exposure, suggested_links=(), links_against_forcing_out=())
     if fleet.admits_any:
         exposure = replace(exposure, coalitions=(), all_coalitions_listed=True)
-    notes = [str(warning.message) for warning in caught] + cautions(fleet, exposure)
+    warning_lines = [str(warning.message) for warning in caught] + cautions(fleet, exposure)
     direct = fleet.protocol == "direct"
     rounds = expected_rounds(fleet) if fleet.mode == "average" and not direct else None
     if as_json:
@@ -59,12 +59,12 @@ def command(fleet_file: Path, as_json: bool) -> None:
                 "robots": named.robots,
                 "edges": named.edges,
                 "attendance": [one._asdict() for one in by_attendance(named)],
-                "warnings": notes,
+                "warnings": warning_lines,
             }
         )
         return
     click.echo(f"{fleet_file} is valid.\n")
-    for heading, lines in _sections(fleet, exposure, rounds, notes).items():
+    for heading, lines in _sections(fleet, exposure, rounds, warning_lines).items():
         for place, line in enumerate(lines):
             click.echo(f"{'' if place else heading:<12}{line}")
 
@@ -91,7 +91,7 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
 
 
 def _sections(
-    fleet: Fleet, exposure: Exposure, rounds: int | None, notes: list[str]
+    fleet: Fleet, exposure: Exposure, rounds: int | None, warning_lines: list[str]
 ) -> dict[str, list[str]]:
     sections = {
         "Fleet": [
@@ -114,13 +114,13 @@ def _sections(
             for one in fleet.quantities
         ],
         "Advice": [*_advice(exposure), *filter(None, [_why_direct(fleet, rounds)])],
-        "Warnings": notes or ["None"],
+        "Warnings": warning_lines or ["None"],
         "Settings": _rows([f"{key}: {value}" for key, value in settings_of(fleet).items()]),
     }
     if fleet.auto:
         size = "any certified robot" if fleet.admits_any else _count(len(fleet.robots), "robot")
         sections["Fleet"] = [f"{fleet.name}: {size}, linked among those that hear each other"]
-        sections["Colluders"] = _churn(fleet)
+        sections["Colluders"] = _colluders_by_size(fleet)
         sections["Failures"] = [
             "Whoever is on agrees, and `status` shows who that is",
             "A robot is left out until it is steady if it keeps restarting or losing its links,",
@@ -131,7 +131,7 @@ def _sections(
     return sections
 
 
-def _churn(fleet: Fleet) -> list[str]:
+def _colluders_by_size(fleet: Fleet) -> list[str]:
     lines = ["If those that are on all hear each other:"]
     for least, most, agrees, colluders, failures in by_attendance(fleet):
         span = f"{least}" if least == most else f"{least} to {most:,}"

@@ -4,6 +4,7 @@ import importlib.util
 import json
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 import click
@@ -35,6 +36,17 @@ def _plot_path(
     return path
 
 
+def _timeout(
+    _context: click.Context, _parameter: click.Parameter, seconds: float | None
+) -> float | None:
+    if seconds is not None and not seconds > 0:
+        raise BadInput("--timeout must be a positive number of seconds.")
+    return seconds
+
+
+timeout_option = partial(
+    click.option, "--timeout", "timeout_s", type=float, metavar="S", callback=_timeout
+)
 fleet_argument = click.argument("fleet_file", metavar="FLEET", callback=_fleet_path)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."

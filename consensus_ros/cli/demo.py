@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from consensus_ros.cli.common import json_option, plot_option
-from consensus_ros.cli.run import run_and_show, timeout_option
+from consensus_ros.cli.run import run_and_show, run_timeout_option
 from consensus_ros.fleet.demo import DEMO_FLEET, DEMO_INPUTS
 
 _FLEETS = {"private": DEMO_FLEET, "direct": DEMO_FLEET.with_name("demo_direct.yaml")}
@@ -19,7 +19,7 @@ _FLEETS = {"private": DEMO_FLEET, "direct": DEMO_FLEET.with_name("demo_direct.ya
     show_default=True,
     help="The paper's Paillier exchange with masks, or one masked sum.",
 )
-@timeout_option
+@run_timeout_option
 @plot_option
 @json_option
 def command(protocol: str, timeout_s: float, plot: Path | None, as_json: bool) -> None:

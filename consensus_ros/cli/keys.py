@@ -1,7 +1,5 @@
 """`consensus-ros keys`: make a fleet's keys, add robots, or replace a robot's key."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +10,11 @@ from consensus_ros.cli.common import fleet_argument
 from consensus_ros.crypto.identity import AUTHORITY_NAME
 from consensus_ros.crypto.issued import IssuedCertificates
 from consensus_ros.crypto.keystore import KeyRecord, load_trust, write_keys
-from consensus_ros.crypto.revocation_store import hand_out, load_list, revoked_fingerprints
+from consensus_ros.crypto.revocation_store import (
+    copy_to_robot_folders,
+    load_list,
+    revoked_fingerprints,
+)
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.model import Fleet
@@ -50,7 +52,7 @@ def command(fleet_file: Path, out: Path, add: tuple[str, ...], replace: tuple[st
     records = write_keys(fleet.name, _robots(fleet, out, add), out, replace)
     trust, folder = load_trust(out, fleet.name)
     revocations = load_list(folder, trust)
-    hand_out(out, trust, revocations)
+    copy_to_robot_folders(out, trust, revocations)
     revoked = fleet.revoked | revoked_fingerprints(out, revocations)
     width = max((len(record.robot) for record in records), default=0)
     for record in records:

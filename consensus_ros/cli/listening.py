@@ -1,15 +1,14 @@
-"""What the verbs share that listen to a running fleet."""
+"""Listens to a running fleet, for `status` and `revoke`."""
 
-import os
 import time
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import click
 
-from consensus_ros.errors import BadInput
+from consensus_ros.cli.common import timeout_option
 from consensus_ros.protocol.base.broadcasts import Broadcast
-from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
+from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID, environment_domain_id
 from consensus_ros.ros.common.process import require_ros
 from consensus_ros.runtime.fleet_monitor import FleetMonitor
 
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 _USUAL_S = 6.0  # Fast DDS announces a process every three seconds.
 _MOST_EXTENSIONS = 5
-_ROUND_S = 0.25
+_POLL_S = 0.25
 
 domain_option = click.option(
     "--domain",
@@ -26,45 +25,36 @@ domain_option = click.option(
     metavar="N",
     help="The fleet's DDS domain. Default: ROS_DOMAIN_ID.",
 )
-timeout_option = click.option(
-    "--timeout",
-    "timeout_s",
-    type=float,
-    metavar="S",
-    callback=lambda _context, _option, seconds: _positive(seconds),
-    help="Listen no longer than this. Default: until no new robot has come for 6 s.",
+listen_timeout_option = timeout_option(
+    help="Listen no longer than this. Default: until no new robot has come for 6 s."
 )
 
 
-def open_post(fleet: str, domain: int | None) -> "OperatorNode":
+def join_fleet(fleet: str, domain: int | None) -> "OperatorNode":
     """Raises BadInput without ROS."""
-    if domain is None:
-        text = os.environ.get("ROS_DOMAIN_ID") or "0"
-        if not text.isdecimal() or int(text) > MAX_DOMAIN_ID:
-            raise BadInput(f"ROS_DOMAIN_ID must be a whole number from 0 to {MAX_DOMAIN_ID}.")
-        domain = int(text)
+    domain = environment_domain_id() if domain is None else domain
     require_ros()
     from consensus_ros.ros.operator_node import OperatorNode
 
     return OperatorNode(fleet, domain)
 
 
-def rounds(
-    post: "OperatorNode",
+def poll_fleet(
+    node: "OperatorNode",
     monitor: FleetMonitor,
     timeout_s: float | None,
-    say: Sequence[Broadcast] = (),
+    broadcasts: Sequence[Broadcast] = (),
 ) -> Iterator[bool]:
-    """Fill the board until the timeout, and say now and then if all should have been heard.
+    """Feed the monitor until the timeout. Each poll yields whether all should have been heard.
 
     DDS finds robots one by one, seconds apart. So each new robot starts the usual time anew.
     """
     start = newest_at = time.monotonic()
     known: set[str] = set()
     while True:
-        for message in say:
-            post.send(message)
-        for message in post.listen(_ROUND_S):
+        for message in broadcasts:
+            node.send(message)
+        for message in node.listen(_POLL_S):
             monitor.hear(message, time.monotonic())
         now = time.monotonic()
         if not known >= monitor.beacons(now).keys():
@@ -76,9 +66,3 @@ def rounds(
         yield is_complete or now >= usual_end
         if now >= (start + timeout_s if timeout_s else usual_end):
             return
-
-
-def _positive(seconds: float | None) -> float | None:
-    if seconds is not None and not seconds > 0:
-        raise BadInput("--timeout must be a positive number of seconds.")
-    return seconds

@@ -26,7 +26,7 @@ _VERBS = {
 _INTERRUPTED = 130
 
 
-class _Refusal(click.ClickException):
+class _UsageFailure(click.ClickException):
     exit_code = 2
 
 
@@ -49,9 +49,9 @@ class _Verbs(click.Group):
             with _one_line_warnings():
                 return super().invoke(ctx)
         except BadInput as error:
-            raise _Refusal(str(error)) from None
+            raise _UsageFailure(str(error)) from None
         except ModuleNotFoundError as error:
-            raise _Refusal(
+            raise _UsageFailure(
                 f"this verb needs the Python module {error.name}, which is not installed."
             ) from None
         except KeyboardInterrupt:

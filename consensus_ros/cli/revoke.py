@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from consensus_ros.cli.common import fleet_argument
-from consensus_ros.cli.listening import domain_option, open_post, rounds, timeout_option
+from consensus_ros.cli.listening import domain_option, join_fleet, listen_timeout_option, poll_fleet
 from consensus_ros.crypto.keystore import load_trust
 from consensus_ros.crypto.revocation_store import revoke, serials_of
 from consensus_ros.errors import BadInput
@@ -26,7 +26,7 @@ _AGAIN = "Send the list again within the fleet's reach, by running this without 
 @click.option("--keys", required=True, metavar="DIR", help="The folder that `keys` wrote.")
 @click.option("--replaced", is_flag=True, help="Keep the robot's newest key, and revoke the rest.")
 @domain_option
-@timeout_option
+@listen_timeout_option
 def command(
     fleet_file: Path,
     robot: str | None,
@@ -59,23 +59,23 @@ def command(
         )
     monitor = FleetMonitor(fleet, load_trust(out, fleet.name)[0], newest)
     try:
-        post = open_post(fleet.name, domain)
+        node = join_fleet(fleet.name, domain)
     except BadInput as error:
         click.echo(f"Warning: no robot was told. {error} {_AGAIN}", err=True)
         return
-    say = [Revocations(b""), Revocations(newest.der)]
-    with closing(post):
-        for has_waited in rounds(post, monitor, timeout_s, say):
+    broadcasts = [Revocations(b""), Revocations(newest.der)]
+    with closing(node):
+        for has_waited in poll_fleet(node, monitor, timeout_s, broadcasts):
             # The fleet knows more than this folder, if that was restored from a backup.
             for heard in monitor.lists:
                 if not newest.covers(heard):
                     newest = revoke(out, fleet.name, serials, heard)
-                    say[-1] = Revocations(newest.der)
+                    broadcasts[-1] = Revocations(newest.der)
             beacons = monitor.beacons(time.monotonic())
             lacking = [name for name, one in beacons.items() if one.revocations != newest.digest]
             if has_waited and not lacking:
                 break
-    if told := sorted(set(beacons) - set(lacking)):
-        click.echo(f"The list has reached {listed(told, 20)}. Others get it when they meet one.")
+    if reached := sorted(set(beacons) - set(lacking)):
+        click.echo(f"The list has reached {listed(reached, 20)}. Others get it when they meet one.")
     else:
         click.echo(f"Warning: no robot has confirmed the list. {_AGAIN}", err=True)

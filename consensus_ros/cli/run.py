@@ -1,25 +1,17 @@
 """`consensus-ros run`."""
 
-import math
 import sys
 from pathlib import Path
 
 import click
 
-from consensus_ros.cli.common import fleet_argument, json_option, plot_option
+from consensus_ros.cli.common import fleet_argument, json_option, plot_option, timeout_option
 from consensus_ros.cli.progress import progress
 from consensus_ros.cli.results import finish
-from consensus_ros.errors import BadInput
 from consensus_ros.ros.local.run import Interrupted, NodeDied, run_fleet
 
-timeout_option = click.option(
-    "--timeout",
-    "timeout_s",
-    type=float,
-    default=300.0,
-    show_default=True,
-    metavar="S",
-    help="Give up after this many seconds.",
+run_timeout_option = timeout_option(
+    default=300.0, show_default=True, help="Give up after this many seconds."
 )
 
 
@@ -32,7 +24,7 @@ timeout_option = click.option(
     metavar="CSV",
     help="A row per robot: its name, then its input.",
 )
-@timeout_option
+@run_timeout_option
 @plot_option
 @json_option
 def command(
@@ -45,8 +37,6 @@ def command(
 def run_and_show(
     fleet_file: Path, inputs: Path, timeout_s: float, plot: Path | None, as_json: bool
 ) -> None:
-    if math.isnan(timeout_s) or timeout_s <= 0:
-        raise BadInput("--timeout must be a positive number of seconds.")
     try:
         with progress() as show:
             fleet, outcome = run_fleet(

@@ -12,7 +12,7 @@ from rich import box
 from rich.table import Table
 
 from consensus_ros.cli.common import fleet_argument, json_option, plain_console, print_json
-from consensus_ros.cli.listening import domain_option, open_post, rounds, timeout_option
+from consensus_ros.cli.listening import domain_option, join_fleet, listen_timeout_option, poll_fleet
 from consensus_ros.crypto.keystore import load_trust
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.crypto.revocation_store import load_list
@@ -32,7 +32,7 @@ from consensus_ros.runtime.fleet_monitor import FleetMonitor
     help="A folder with the fleet's authority.pem, to verify the beacons. No key is read.",
 )
 @domain_option
-@timeout_option
+@listen_timeout_option
 @click.option("--watch", is_flag=True, help="Show each change, until Ctrl-C or --timeout.")
 @json_option
 def command(
@@ -54,12 +54,14 @@ def command(
         revocations = load_list(folder, trust)
     monitor, shown = FleetMonitor(fleet, trust, revocations), None
     show = _print_json if as_json else _print_table
-    ask = [Revocations(b"")] if trust else []
-    with closing(open_post(fleet.name, domain)) as post:
-        for has_waited in rounds(post, monitor, timeout_s or (math.inf if watch else None), ask):
+    request = [Revocations(b"")] if trust else []
+    with closing(join_fleet(fleet.name, domain)) as node:
+        for has_waited in poll_fleet(
+            node, monitor, timeout_s or (math.inf if watch else None), request
+        ):
             now = time.monotonic()
             if monitor.lists:
-                ask.clear()
+                request.clear()
             if not watch and has_waited and monitor.has_agreed(now):
                 break
             # On a screen the ages keep running. Elsewhere, each line is a change.

@@ -70,7 +70,7 @@ class Trust:
         self.authority = authority
         self.fleet, _, self._authority_key = _read(authority)
 
-    def vouch(self, signed: bytes) -> None:
+    def check_signature(self, signed: bytes) -> None:
         """Raise BadCertificate unless the authority signed this certificate or revocation list."""
         signed_part, signature = _split(signed)
         try:
@@ -81,7 +81,7 @@ class Trust:
     def admit(self, certificate: bytes, robot: str, revoked: frozenset[str]) -> Verifier:
         """Return the key of `robot` if our authority certified it, or raise BadCertificate."""
         # The signature comes first, so a stranger's bytes never reach the X.509 parser.
-        self.vouch(certificate)
+        self.check_signature(certificate)
         fleet, name, key = _read(certificate)
         if fleet != self.fleet:
             raise BadCertificate("authority", "the certificate is for another fleet")

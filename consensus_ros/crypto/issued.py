@@ -30,7 +30,7 @@ from consensus_ros.fleet.names import robot_name_fault
 
 
 class IssuedCertificates:
-    """`out` is the folder that `keys` writes."""
+    """The records in `out`, which is the folder that `keys` writes."""
 
     def __init__(self, out: Path) -> None:
         self._out = out
@@ -67,7 +67,7 @@ class IssuedCertificates:
     def retired_folder(self, robot: str, certificate: bytes) -> Path:
         return self._out / AUTHORITY_NAME / "retired" / _label(robot, certificate)
 
-    def expect(self, identity: Identity) -> None:
+    def record_pending(self, identity: Identity) -> None:
         """Call this before the robot's folder is written, which could be taken away at once."""
         self._write(identity.robot, identity.certificate, ".pending")
 

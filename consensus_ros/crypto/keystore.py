@@ -121,7 +121,7 @@ def load_trust(folder: Path, fleet_name: str) -> tuple[Trust, Path]:
         raise BadInput(f"{folder} has no {AUTHORITY_FILE}. Copy that from any robot's key folder.")
     try:
         trust = Trust(read_authority(path))
-        trust.vouch(trust.authority)
+        trust.check_signature(trust.authority)
     except BadCertificate:
         raise BadInput(f"{path} is not an authority's certificate. {COPY_AGAIN}") from None
     if trust.fleet != fleet_name:
@@ -183,7 +183,7 @@ def _provide(
         os.rename(out / robot, retired)
     fresh = authority.issue(robot, SystemRandom())
     certificates = {CERTIFICATE_FILE: fresh.certificate, AUTHORITY_FILE: fresh.authority}
-    issued.expect(fresh)
+    issued.record_pending(fresh)
     write_folder(out / robot, fresh.key, certificates)
     issued.record(fresh)
     issued.mark_others_replaced(fresh)

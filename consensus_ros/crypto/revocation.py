@@ -23,7 +23,7 @@ MAX_REVOKED = 1400  # As many fit `msg/Revocations`.
 
 @dataclass(frozen=True)
 class RevocationList:
-    """The default is that of a fleet that has revoked nothing.
+    """A signed list of revoked certificates. The default one revokes nothing.
 
     An authority that was restored from a backup can sign a list that lacks earlier revocations.
     Whoever holds both keeps them as `forks`. Then `serials` has those of all, and the other fields
@@ -85,7 +85,7 @@ def sign_list(authority: Authority, number: int, serials: Iterable[int]) -> Revo
 
 def read_list(trust: Trust, der: bytes) -> RevocationList:
     """Raises BadCertificate. A stranger's bytes never reach the parser."""
-    trust.vouch(der)
+    trust.check_signature(der)
     try:
         parsed = x509.load_der_x509_crl(der)
         number = parsed.extensions.get_extension_for_class(x509.CRLNumber).value.crl_number

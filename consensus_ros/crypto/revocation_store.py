@@ -119,13 +119,13 @@ def revoke(
                 number = max(one.number for one in (newest, heard, *newest.forks)) + 1
                 newest = sign_list(authority, number, serials)
                 _write_list(folder, newest)
-            hand_out(out, trust, newest)
+            copy_to_robot_folders(out, trust, newest)
     except OSError as error:
         raise BadInput(f"{out}: cannot write the list there ({error.strerror}).") from None
     return newest
 
 
-def hand_out(out: Path, trust: Trust, newest: RevocationList) -> None:
+def copy_to_robot_folders(out: Path, trust: Trust, newest: RevocationList) -> None:
     """Put the list in the robots' folders in `out`, so that a copy of one has it from the start."""
     for path in out.glob(f"[!.]*/{AUTHORITY_FILE}") if newest.der else ():
         with suppress(BadInput, OSError):

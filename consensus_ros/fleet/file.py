@@ -14,7 +14,7 @@ from consensus_ros.fleet.reading.quantities import read_quantities
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots, read_topology
 from consensus_ros.fleet.reading.settings import SettingsReader, fleet_settings, words
 from consensus_ros.fleet.reading.text import expand, read_text, shown
-from consensus_ros.fleet.reading.yaml_tree import Fault, Item, from_python, from_yaml
+from consensus_ros.fleet.reading.yaml_tree import Item, ParseError, from_python, from_yaml
 from consensus_ros.quantities.vector import LARGEST, MAX_COMPONENTS, SMALLEST, tolerance_fault
 
 _NOT_DIRECT = {
@@ -46,7 +46,7 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
         elif message := tolerance_fault(fleet.tolerance, fleet.bound):
             raise settings.fault("tolerance" if "tolerance" in settings else "bound", message)
         check_graph(fleet)
-    except Fault as fault:
+    except ParseError as fault:
         where = f"{source}, line {fault.line}" if fault.line else source
         raise BadInput(f"{where}: {fault}") from None
     for caution in _cautions(fleet, settings):
@@ -103,7 +103,7 @@ def _read_revoked(settings: SettingsReader) -> frozenset[str]:
         if re.fullmatch("[0-9a-f]{64}", digits):
             found.add(digits)
         elif digits not in ("", "~", "null", "none"):
-            raise Fault(
+            raise ParseError(
                 f"revoked: {shown(entry.text)} is not a fingerprint of 64 hexadecimal digits.",
                 entry.line,
             )

@@ -8,18 +8,19 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.graphs.rings import attended
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
-from consensus_ros.fleet.reading.attendance import check_names, names_in
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, counts, names_first
+from consensus_ros.fleet.reading.heading_order import warn_if_out_of_order
 from consensus_ros.fleet.reading.headings import arrange_table, arrange_vector
+from consensus_ros.fleet.reading.input_file import read_vector
 from consensus_ros.fleet.reading.numerals import (
     BadNumber,
     decimal_mark,
     looks_numeric,
     parse_number,
 )
-from consensus_ros.fleet.reading.order import warn_if_out_of_order
 from consensus_ros.fleet.reading.permissions import warn_if_readable
 from consensus_ros.fleet.reading.remarks import without_remarks
+from consensus_ros.fleet.reading.robot_names import check_names, names_in
 from consensus_ros.fleet.reading.rows import (
     Line,
     Row,
@@ -29,8 +30,7 @@ from consensus_ros.fleet.reading.rows import (
     unbracket,
 )
 from consensus_ros.fleet.reading.text import expand, read_text
-from consensus_ros.fleet.reading.vectors import read_vector
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 from consensus_ros.fleet.values import (
     bounded,
     check_count,
@@ -61,7 +61,7 @@ def check_inputs(
     if fleet.admits_any:
         try:
             fleet = attended(fleet, check_names(inputs))
-        except Fault as fault:
+        except ParseError as fault:
             raise BadInput(str(fault)) from None
     for robot in sorted(set(inputs) ^ set(fleet.robots)):
         if robot in inputs:
@@ -88,7 +88,7 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
             header, (row,) = without_remarks(fleet, titles[-1], [row], delimiter, guess=False)
         joined = delimiter.join(row.cells)
         if fleet.dimension == 1 and "," in joined and looks_numeric(joined):
-            raise Fault(
+            raise ParseError(
                 "the comma is ambiguous: it could mark decimals, thousands or a second number. "
                 "The fleet's dimension is 1, so write one number, with a decimal point.",
                 row.line,
@@ -117,7 +117,7 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
             for robot, row in rows.items()
         }
         if missing := [robot for robot in fleet.robots if robot not in {*inputs, *absent}]:
-            raise Fault(f"there is no row for {listed(missing)}. Every robot needs an input.")
+            raise ParseError(f"there is no row for {listed(missing)}. Every robot needs an input.")
     warn_if_out_of_order(path, header)
     return {robot: inputs[robot] for robot in fleet.robots if robot in inputs}
 
@@ -126,7 +126,7 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
 def _located(path: Path) -> Iterator[None]:
     try:
         yield
-    except Fault as fault:
+    except ParseError as fault:
         where = f"{path}, line {fault.line}" if fault.line else path
         raise BadInput(f"{where}: {fault}") from None
     except MemoryError:
@@ -146,18 +146,22 @@ def _rows_by_robot(fleet: Fleet, lines: list[Line]) -> tuple[Row, dict[str, Row]
         if not (found or arranged or is_vote) and _is_heading(name, cells, robot is not None):
             axes = [cell.lower() for cell in cells]
             if set(axes) <= set("xyz") and axes != sorted(axes):
-                raise Fault("columns are read by position. Put them in the order x, y, z.", line)
+                raise ParseError(
+                    "columns are read by position. Put them in the order x, y, z.", line
+                )
             # A row of units may follow the header.
             header = Row(line, cells) if name or not header.cells or counts(cells) else header
         elif robot is None:
-            raise Fault(_unknown_robot(fleet, name, first=not found), line)
+            raise ParseError(_unknown_robot(fleet, name, first=not found), line)
         elif robot in found:
             who = "the robot" if robot.lower() in fleet.labels else robot
-            raise Fault(f"{who} is repeated, first on line {found[robot].line}. Keep one.", line)
+            raise ParseError(
+                f"{who} is repeated, first on line {found[robot].line}. Keep one.", line
+            )
         else:
             found[robot] = Row(line, cells)
     if not found:
-        raise Fault(
+        raise ParseError(
             f"no row starts with a robot's name, such as {fleet.robots[0]}. "
             "Each row has a name, then that robot's numbers."
         )
@@ -195,7 +199,7 @@ def _decimal_mark(rows: list[Row], delimiter: str) -> str:
 def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
     try:
         if not row.cells:
-            raise Fault(f"{whole} is empty. Write it; a missing number never counts as 0.")
+            raise ParseError(f"{whole} is empty. Write it; a missing number never counts as 0.")
         values = []
         # A cell that is no number explains a wrong count better than the count does.
         owners = (one for one, _ in fleet.parts for _ in range(one.size))
@@ -207,7 +211,7 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
                     number = parse_number(cell, mark)
                     values.append(number if fleet.quantities else bounded(fleet, number, subject))
             except BadNumber as error:
-                raise Fault(f"{subject} {error}.") from None
+                raise ParseError(f"{subject} {error}.") from None
         advice = (
             "Decimal commas need semicolons between the cells."
             if len(row.cells) > fleet.dimension
@@ -216,6 +220,6 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
         check_count(fleet, len(row.cells), whole, advice)
         if fleet.quantities:
             check_parts(fleet, values, whole)
-    except Fault as fault:
-        raise Fault(str(fault), row.line) from None
+    except ParseError as fault:
+        raise ParseError(str(fault), row.line) from None
     return tuple(values)

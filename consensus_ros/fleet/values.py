@@ -13,7 +13,7 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 from consensus_ros.quantities import float32
 from consensus_ros.quantities.choices import BOOLEAN_CHOICES, normalize_choice
 from consensus_ros.quantities.kind import BadValue, Quantity
@@ -35,7 +35,7 @@ def check_vector(fleet: Fleet, values: object, whole: str = "the input") -> Sequ
             bounded(fleet, _as_float(value, subject), subject)
             for value, subject in zip(items, subjects(fleet, whole), strict=True)
         )
-    except Fault as fault:
+    except ParseError as fault:
         raise BadInput(str(fault)) from None
 
 
@@ -43,18 +43,18 @@ def check_part(quantity: Quantity, values: object) -> Sequence[float]:
     """The same for one quantity."""
     try:
         return _part(quantity, values, "the input")
-    except Fault as fault:
+    except ParseError as fault:
         raise BadInput(str(fault)) from None
 
 
 def check_parts(fleet: Fleet, values: object, whole: str) -> Sequence[float]:
-    """For the quantities' inputs by name, or one after the other. Raises `Fault`."""
+    """For the quantities' inputs by name, or one after the other. Raises `ParseError`."""
     if isinstance(values, Mapping):
         names = [one.name for one in fleet.quantities]
         if missing := [name for name in names if name not in values]:
-            raise Fault(f"{whole} has nothing for {listed(missing)}.")
+            raise ParseError(f"{whole} has nothing for {listed(missing)}.")
         if len(values) > len(names):
-            raise Fault(f"{whole} has a key that is no quantity. Those are {listed(names)}.")
+            raise ParseError(f"{whole} has a key that is no quantity. Those are {listed(names)}.")
         parts = [values[name] for name in names]
     else:
         items = _plain_floats(values, fleet.dimension) or _items(values)
@@ -75,7 +75,7 @@ def check_count(fleet: Fleet, count: int, whole: str, advice: str = "") -> None:
         if fleet.quantities:
             sizes = listed(f"{one.size} for {one.name}" for one in fleet.quantities)
             wanted = f"the quantities take {fleet.dimension}: {sizes}"
-        raise Fault(f"{whole} has {_components(count)}, but {wanted}. {advice}".strip())
+        raise ParseError(f"{whole} has {_components(count)}, but {wanted}. {advice}".strip())
 
 
 def subjects(fleet: Fleet, whole: str) -> list[str]:
@@ -97,14 +97,14 @@ def choice_index(quantity: Quantity, choice: str | bool, subject: str) -> float:
         return float(labels.index(pair[choice]) if pair else choice)
     if (word := normalize_choice(choice)) in labels:
         return float(labels.index(word))
-    raise Fault(f"{subject} is an unknown choice. The choices are {listed(quantity.labels)}.")
+    raise ParseError(f"{subject} is an unknown choice. The choices are {listed(quantity.labels)}.")
 
 
 def bounded(fleet: Fleet, value: float, subject: str) -> float:
     if not math.isfinite(value):
-        raise Fault(f"{subject} is NaN or infinite.")
+        raise ParseError(f"{subject} is NaN or infinite.")
     if abs(value := float32.snap(value, -fleet.bound, fleet.bound)) > fleet.bound:
-        raise Fault(
+        raise ParseError(
             f"{subject} is past the fleet's bound of {fleet.bound:g}. "
             "Correct it, or raise bound on every robot."
         )
@@ -117,7 +117,9 @@ def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
     if not floats:
         items = list(_flat(values))
         if len(items) != quantity.size:
-            raise Fault(f"{subject} has {_components(len(items))}, but it takes {quantity.size}.")
+            raise ParseError(
+                f"{subject} has {_components(len(items))}, but it takes {quantity.size}."
+            )
         floats = [
             choice_index(quantity, item, subject)
             if quantity.labels and isinstance(item, str | bool)
@@ -125,14 +127,14 @@ def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
             for item in items
         ]
         if not all(map(math.isfinite, floats)):
-            raise Fault(f"{subject} is NaN or infinite.")
+            raise ParseError(f"{subject} is NaN or infinite.")
     with suppress(BadValue):
         quantity.check(floats)
         return floats
     try:
         quantity.check(floats := quantity.snap(floats))
     except BadValue as error:
-        raise Fault(f"{subject} {error}.") from None
+        raise ParseError(f"{subject} {error}.") from None
     return floats
 
 
@@ -178,7 +180,7 @@ def _as_float(value: object, subject: str) -> float:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        raise Fault(f"{subject} must be a real number, not {type(value).__name__}.")
+        raise ParseError(f"{subject} must be a real number, not {type(value).__name__}.")
     try:
         return float(value)
     except (OverflowError, ValueError):

@@ -1,1 +1,1 @@
-"""A file per kind of quantity: an input to words that add up, and their total to a result."""
+"""The kinds of quantity. Each encodes an input as integers, and decodes the fleet's total."""

@@ -1,4 +1,4 @@
-"""Limits as a float32 holds them.
+"""Recognises a limit or a grid point that was rounded to float32.
 
 Drivers mostly give float32, in which 1.2 is 1.2000000477 and 0.95 is 0.9499999881. Such a number
 stands for the limit or the grid point that it is the nearest float32 to.

@@ -17,7 +17,7 @@ class BadValue(Exception):
 
 
 class BadTotal(Exception):
-    """No honest robots' words add up to a total. The message says why."""
+    """A total cannot be the sum of honest robots' inputs. The message says why."""
 
 
 class Answer(NamedTuple):
@@ -42,7 +42,10 @@ class Spec(Protocol):
 
 @dataclass(frozen=True)
 class Quantity(ABC):
-    """A subclass's further fields are its settings. `robots` is the most that a sum can hold."""
+    """Something that a fleet agrees on, in sums of at most `robots` inputs.
+
+    A subclass's further fields are its settings.
+    """
 
     kind: ClassVar[str]
     name: str

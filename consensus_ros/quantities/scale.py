@@ -16,7 +16,7 @@ _MOST_EXACT_PLACES = 22  # A float64 holds no higher power of ten exactly.
 
 
 class Scale:
-    """For numbers up to `largest` in size, with a `unit` of 2^-`shift` that is `coarsest` or less.
+    """A fixed-point format for numbers up to `largest`, in a `unit` 2^-`shift` <= `coarsest`.
 
     Each integer takes `width` words. Without its `spare_bits` it is a multiple of `grain`, the
     largest power of two up to `coarsest`.

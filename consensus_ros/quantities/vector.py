@@ -1,4 +1,4 @@
-"""What the kinds share whose input starts with a bounded vector."""
+"""The base class of the kinds whose input starts with a bounded vector."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""`vote`: a choice's index in, a count per choice out."""
+"""`vote`: the input is a choice's index, and the result is a count for each choice."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

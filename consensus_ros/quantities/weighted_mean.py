@@ -1,4 +1,4 @@
-"""`weighted_mean`: a vector and its weight in, the mean and the total weight out."""
+"""`weighted_mean`: from vectors with weights, their mean and the total weight."""
 
 import math
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ from consensus_ros.crypto.paillier.primes import has_small_factor, passes_miller
 
 
 class Key(ABC):
-    """A randomiser is an encryption of zero. Each is used once, whether drawn ahead or on need."""
+    """A modulus with a stock of randomisers: encryptions of zero, each of which is used once."""
 
     def __init__(self, n: int, rng: Random) -> None:
         warn_if_slow()

@@ -24,7 +24,7 @@ _SEARCH_BUDGET = 1_000_000
 
 
 class Coalition(NamedTuple):
-    """`exposed` is the smallest group whose sum the members learn."""
+    """Robots that pool what they see. `exposed` is the smallest group whose sum they learn."""
 
     members: tuple[str, ...]
     exposed: tuple[str, ...]
@@ -32,7 +32,9 @@ class Coalition(NamedTuple):
 
 @dataclass(frozen=True)
 class Exposure:
-    """`coalitions` have one member more than is tolerated, and the most revealing comes first.
+    """How many colluders and failures a graph tolerates, and which links would add to that.
+
+    `coalitions` have one member more than is tolerated, and the most revealing comes first.
 
     `suggested_links` suffice if, with all of them, the fleet tolerates one more colluder.
     """

@@ -1,4 +1,4 @@
-"""The two rings of `topology: auto`, on which robots stand by a hash of their names."""
+"""The links of `topology: auto`: two rings, each ordered by a hash of the robots' names."""
 
 import hashlib
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ Seat = tuple[bytes, str]
 
 
 class Attendance(NamedTuple):
-    """What holds at least, while from `least` to `most` robots are on and all hear all."""
+    """What a fleet tolerates while `least` to `most` robots are on, and all hear each other."""
 
     least: int
     most: int

@@ -1,1 +1,1 @@
-"""Text, YAML, rows and numerals, as people save them."""
+"""Parsers for fleet files and input files, in the forms that people and programs save them."""

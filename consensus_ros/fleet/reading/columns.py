@@ -6,7 +6,7 @@ from collections.abc import Collection
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.rows import Row
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 from consensus_ros.quantities.choices import normalize_choice
 
 NAME_HEADINGS = ("robot", "robots", "name", "names", "id", "node", "agent")
@@ -34,7 +34,7 @@ def names_first(rows: list[Row], names: Collection[str], dimension: int) -> list
     votes = Counter(found[0] for found in places.values())
     if len(places) == 1 and len(next(iter(places.values()))) > 1:
         message = "the robots are in columns. Give each a row: its name, then its numbers."
-        raise Fault(message, next(iter(places)))
+        raise ParseError(message, next(iter(places)))
     column = votes.most_common(1)[0][0] if votes else 0
     if column == 0:
         return rows
@@ -42,7 +42,7 @@ def names_first(rows: list[Row], names: Collection[str], dimension: int) -> list
     start = next(at for at, row in enumerate(rows) if column in places.get(row.line, ()))
     for row in rows[start:]:
         if len(row.cells) <= column or column not in places.get(row.line, [column]):
-            raise Fault(
+            raise ParseError(
                 f"the robot's name is not in column {column + 1}, as in the other rows. Decimal "
                 "commas need semicolons between the cells.",
                 row.line,
@@ -79,7 +79,7 @@ def _is_numbered(rows: list[Row], header: list[str], column: int, dimension: int
     if counts(firsts) and column == 1 and (after == dimension or bracketed):
         return True
     if after or (counts(firsts) and column > 1):
-        raise Fault(
+        raise ParseError(
             "the first column is ambiguous: it could number the rows, or be part of the inputs. "
             "Add a header, with `index` above row numbers, or put the names first.",
             rows[0].line,

@@ -7,12 +7,12 @@ import re
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.reading.columns import INDEX_HEADINGS, NAME_HEADINGS, counts, is_input
+from consensus_ros.fleet.reading.heading_order import place_of
 from consensus_ros.fleet.reading.headings import names_quantity
 from consensus_ros.fleet.reading.numerals import looks_numeric
-from consensus_ros.fleet.reading.order import place_of
 from consensus_ros.fleet.reading.remarks import without_remarks
 from consensus_ros.fleet.reading.rows import Line, Row, delimiter_of, split
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 
 # With a decimal comma, or with grouped digits.
 _ONE_NUMBER = re.compile(r"[+-]?(?:\d+,\d+(?:[eE][+-]?\d+)?|[1-9]\d{0,2}(?:[ ,]\d{3})+(?:\.\d+)?)")
@@ -42,7 +42,7 @@ def flatten(fleet: Fleet, title: list[Line], lines: list[Line]) -> tuple[Row | N
         # Among numbers that stand one to a line, the longer row is at fault.
         is_column = width > 1 and delimiter not in dict(lines)[ragged.line].strip()
         line = start if is_column else ragged.line
-        raise Fault(f"this is ambiguous, since the rows differ in length. {_ADVICE}", line)
+        raise ParseError(f"this is ambiguous, since the rows differ in length. {_ADVICE}", line)
 
     is_headed = len(header.cells) == width > 1
     has_index = is_headed and header.cells[0].lower() in INDEX_HEADINGS
@@ -57,9 +57,9 @@ def flatten(fleet: Fleet, title: list[Line], lines: list[Line]) -> tuple[Row | N
     is_saved = all(_SAVED_INTEGERS.fullmatch(line) for _, line in lines)
     if has_index or (is_numbered and len(rows) * (width - 1) == fleet.dimension):
         if len(rows) > 1 and not counts([one.removesuffix(".0") for one in firsts]):
-            raise Fault("the index does not count the rows in order. Sort by it.", start)
+            raise ParseError("the index does not count the rows in order. Sort by it.", start)
         if could_be_single and not has_index:
-            raise Fault(
+            raise ParseError(
                 "this is ambiguous: each line could be one number, or an index and a number. Use "
                 "decimal points and no digit grouping, or write `index,value` above.",
                 start,
@@ -67,13 +67,13 @@ def flatten(fleet: Fleet, title: list[Line], lines: list[Line]) -> tuple[Row | N
         rows = [Row(row.line, row.cells[1:]) for row in rows]
         header = Row(header.line, header.cells[1:])
     elif len(rows) * width != fleet.dimension and (len(rows) > 1 or not is_headed):
-        raise Fault(
+        raise ParseError(
             f"this is ambiguous: there are {len(rows):,} rows of {width:,} cells, but the input "
             f"takes {fleet.dimension:,} in all. {_ADVICE}",
             start,
         )
     elif (is_numbered or has_numbered_columns) and not is_saved:
-        raise Fault(
+        raise ParseError(
             "this is ambiguous: the first row or column could be an index, or part of the input. "
             "If it is input, write it with decimal points.",
             start,
@@ -112,7 +112,7 @@ def _check_labels(fleet: Fleet, header: Row, labels: list[str], has_index: bool,
         is_table = headings & set(NAME_HEADINGS) or {r.lower() for r in fleet.robots} & {*lowered}
         is_index = not (is_table or fleet.admits_any) and (has_index or all(map(place_of, labels)))
     if not is_index or len(set(lowered)) < len(lowered):
-        raise Fault(
+        raise ParseError(
             "this is ambiguous: the first column does not name each component once. An input "
             "file holds one robot's numbers, so leave that column out.",
             line,

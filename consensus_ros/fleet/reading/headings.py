@@ -6,7 +6,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, counts, is_input
 from consensus_ros.fleet.reading.rows import Row, unbracket
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 
 _UNIT = re.compile(r"\s*\(.*\)$")
 _INDEX = re.compile(r"\[([0-9]+)\]$")
@@ -32,7 +32,7 @@ def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | 
     named = {at for row in rows for at, cell in enumerate(_lower(row)) if cell in robots}
     names = sorted(named.intersection(range(len(headings))) - {column for column, _ in columns})
     if not names:
-        raise Fault("no column has the robots' names. Add one, under the heading robot.", line)
+        raise ParseError("no column has the robots' names. Add one, under the heading robot.", line)
     name = min(names, key=lambda at: headings[at] not in NAME_HEADINGS)
     return [
         Row(row.line, _pick(row, [(name, 1), *columns], len(headings), delimiter)) for row in rows
@@ -72,7 +72,7 @@ def _refuse_unread(fleet: Fleet, row: Row, robots: set[str]) -> None:
     stems = [*words, *(word.rpartition("_")[0] for word in words)]
     is_swapped = robots & fleet.labels and set(words[1:]) & set(NAME_HEADINGS) and len(words) == 2
     if is_swapped or (fleet.dimension > 1 and names_quantity(fleet, stems)):
-        raise Fault(
+        raise ParseError(
             "this may be a header, but its cells are not the quantities' names. Write them as in "
             "target.0, with the rows' delimiter. If this is a title, start it with #.",
             row.line,
@@ -89,7 +89,7 @@ def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, in
             continue
         if missing := [at for at in range(quantity.size) if f"{name}.{at}" not in places]:
             wanted = [f"{quantity.name}.{at}" for at in missing]
-            raise Fault(
+            raise ParseError(
                 f"the header has no column for {listed(wanted) if quantity.size > 1 else name}. "
                 "Name every quantity or none. If this is a title, start it with #.",
                 line,
@@ -97,13 +97,13 @@ def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, in
         columns += [(places[f"{name}.{at}"], 1) for at in range(quantity.size)]
     for at in set(range(len(headings))) - {column for column, _ in columns}:
         if names_quantity(fleet, headings[at : at + 1]):
-            raise Fault(f"column {at + 1} is repeated, or past the end of its quantity.", line)
+            raise ParseError(f"column {at + 1} is repeated, or past the end of its quantity.", line)
     return columns
 
 
 def _pick(row: Row, columns: list[tuple[int, int]], width: int, delimiter: str) -> list[str]:
     if len(row.cells) > width:
-        raise Fault(
+        raise ParseError(
             "there are more cells than headings. Give a vector a heading for each number, as in "
             "target.0. Decimal commas need semicolons between the cells.",
             row.line,
@@ -112,6 +112,8 @@ def _pick(row: Row, columns: list[tuple[int, int]], width: int, delimiter: str) 
     for column, size in columns:
         inner = unbracket([cells[column]], delimiter, row.line)
         if len(inner) != size:
-            raise Fault(f"column {column + 1} must hold {size} numbers, in brackets.", row.line)
+            raise ParseError(
+                f"column {column + 1} must hold {size} numbers, in brackets.", row.line
+            )
         picked += inner
     return picked

@@ -6,7 +6,7 @@ from consensus_ros.fleet.limits import MAX_QUANTITIES
 from consensus_ros.fleet.names import name_fault
 from consensus_ros.fleet.reading.settings import SettingsReader, words
 from consensus_ros.fleet.reading.text import shown
-from consensus_ros.fleet.reading.yaml_tree import Fault, Item
+from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
 from consensus_ros.quantities.catalog import KINDS
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.vector import MAX_COMPONENTS
@@ -46,11 +46,11 @@ def read_quantities(
         name = label.text
         fault = "is repeated. Keep one" if name.lower() in found else name_fault(name)
         if fault:
-            raise Fault(f"quantities: {shown(name)} {fault}.", label.line)
+            raise ParseError(f"quantities: {shown(name)} {fault}.", label.line)
         try:
             found[name.lower()] = _read(name, entry, robots, defaults)
-        except Fault as inner:
-            raise Fault(f"quantity {name}: {inner}", inner.line or label.line) from None
+        except ParseError as inner:
+            raise ParseError(f"quantity {name}: {inner}", inner.line or label.line) from None
     if (size := sum(one.size for one in found.values())) > MAX_COMPONENTS:
         message = f"the inputs have {size:,} numbers in all, past the limit of {MAX_COMPONENTS:,}."
         raise settings.fault("quantities", message)
@@ -59,7 +59,7 @@ def read_quantities(
 
 def _read(name: str, item: Item, robots: int, defaults: Mapping[str, float]) -> Quantity:
     if item.kind == "list":
-        raise Fault("write its settings as in `{kind: mean, bound: 100}`.", item.line)
+        raise ParseError("write its settings as in `{kind: mean, bound: 100}`.", item.line)
     if item.text.lower() not in ("", "~", "null", "none"):
         item = Item("mapping", item.line, children=(item._replace(text="kind"), item))
     entry = _Entry(item, defaults)

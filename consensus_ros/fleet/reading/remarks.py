@@ -5,7 +5,7 @@ import re
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, is_input
 from consensus_ros.fleet.reading.rows import Row
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 
 # Under these headings any text is a remark, even one that starts with a digit.
 _REMARK_HEADING = re.compile(r"(note|remark|comment)s?|description|date|time|timestamp")
@@ -60,7 +60,7 @@ def _are_remarks(fleet: Fleet, heading: str, cells: list[str], delimiter: str, l
     is_prose = any(" " in cell for cell in cells)
     # Between spaces, the words of any title would pass for headings.
     if _UNIT_HEADING.fullmatch(heading) or delimiter == " " or not (heading or is_prose):
-        raise Fault(
+        raise ParseError(
             "a column of words is ambiguous: it could hold remarks, or units that change the "
             "numbers. Give all numbers in one unit, and head a column of remarks with `note`.",
             line,

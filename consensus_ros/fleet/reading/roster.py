@@ -7,7 +7,7 @@ from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault, suggestion
 from consensus_ros.fleet.reading.settings import SettingsReader, words
 from consensus_ros.fleet.reading.text import shown
-from consensus_ros.fleet.reading.yaml_tree import Fault, Item
+from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
 
 _TOPOLOGIES = ("regular", "ring", "complete", "line", "star", "grid", "auto")
 
@@ -34,7 +34,7 @@ def read_robots(settings: SettingsReader) -> tuple[str, ...]:
         elif folded in robots:
             fault = f"differs from {robots[folded]} only in letter case. Rename one"
         if fault:
-            raise Fault(f"robots: {shown(name)} {fault}.", entry.line)
+            raise ParseError(f"robots: {shown(name)} {fault}.", entry.line)
         robots[folded] = name
     return tuple(robots.values())
 
@@ -100,20 +100,20 @@ def _named_links(settings: SettingsReader, topology: str, count: int) -> list[to
 def _listed_links(edges: Item, robots: tuple[str, ...]) -> list[Edge]:
     expected = "edges must be a list of pairs, such as [[pi1, pi2], [pi2, pi3]]"
     if edges.kind != "list":
-        raise Fault(f"{expected}.", edges.line)
+        raise ParseError(f"{expected}.", edges.line)
     spellings = {robot.lower(): robot for robot in robots}
     pairs = []
     for link in edges.children:
         ends = words(link, expected)
         if len(ends) != 2:
-            raise Fault(f"{expected}, but this link does not have two ends.", link.line)
+            raise ParseError(f"{expected}, but this link does not have two ends.", link.line)
         for end in ends:
             if end.text.lower() not in spellings:
                 advice = suggestion(end.text, robots, "Add it to robots.")
-                raise Fault(f"edges: unknown robot {shown(end.text)}. {advice}", end.line)
+                raise ParseError(f"edges: unknown robot {shown(end.text)}. {advice}", end.line)
         one, other = (spellings[end.text.lower()] for end in ends)
         if one == other:
-            raise Fault(f"edges: {one} is linked to itself. Remove that link.", link.line)
+            raise ParseError(f"edges: {one} is linked to itself. Remove that link.", link.line)
         pairs.append((one, other))
     return pairs
 
@@ -123,14 +123,16 @@ def check_graph(fleet: Fleet) -> None:
         return
     for robot, peers in fleet.neighbors.items():
         if len(peers) > MAX_NEIGHBORS:
-            raise Fault(f"{robot} has {len(peers)} neighbours, past the limit of {MAX_NEIGHBORS}.")
+            raise ParseError(
+                f"{robot} has {len(peers)} neighbours, past the limit of {MAX_NEIGHBORS}."
+            )
     reached, frontier = {fleet.robots[0]}, [fleet.robots[0]]
     while frontier:
         new = set(fleet.neighbors[frontier.pop()]) - reached
         reached |= new
         frontier += new
     if apart := [robot for robot in fleet.robots if robot not in reached]:
-        raise Fault(
+        raise ParseError(
             f"the graph is disconnected: no links lead from {fleet.robots[0]} to {listed(apart)}. "
             "Add a link."
         )
@@ -142,4 +144,4 @@ def check_graph(fleet: Fleet) -> None:
             else f"{len(peers)} neighbours, fewer than min_neighbors"
         )
         remedy = "Add a link" if len(fleet.robots) > len(peers) + 1 else "Add a robot"
-        raise Fault(f"{robot} has {cause}. {remedy}, or set min_neighbors: {len(peers)}.")
+        raise ParseError(f"{robot} has {cause}. {remedy}, or set min_neighbors: {len(peers)}.")

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from consensus_ros.fleet.limits import BYTES_PER_NUMBER, MAX_ROWS, MAX_SPARE_CELLS
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 
 # A # straight after a digit is no comment: some C libraries print infinity as 1.#INF.
 _COMMENT = re.compile(r"(?:^|\s)#.*")
@@ -48,13 +48,13 @@ def content(text: str, dimension: int, robots: int, most: int = MAX_ROWS) -> lis
         if not (filled := line.rstrip(PADDING + ",;")):
             continue
         if len(lines) == most:
-            raise Fault(f"there are more rows than the limit of {most:,}.", number)
+            raise ParseError(f"there are more rows than the limit of {most:,}.", number)
         lines.append((number, line))
         if len(text) > MAX_SPARE_CELLS:
             spare += room if len(lines) <= robots + 1 else 0
             gaps = sum(1 for _ in islice(_GAP.finditer(filled), spare + 1))
             if (spare := spare - gaps) < 0:
-                raise Fault(
+                raise ParseError(
                     f"there are far more cells than the fleet needs. An input has {dimension:,}.",
                     number,
                 )
@@ -73,7 +73,7 @@ def split(text: str, delimiter: str, line: int) -> list[str]:
         try:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
         except csv.Error:
-            raise Fault("a cell is too long to be a name or a number.", line) from None
+            raise ParseError("a cell is too long to be a name or a number.", line) from None
     cells = [cell.strip(PADDING) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

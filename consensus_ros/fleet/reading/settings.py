@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from consensus_ros.fleet.names import listed, name_fault, suggestion
 from consensus_ros.fleet.reading.numerals import BadNumber, parse_number
 from consensus_ros.fleet.reading.text import shown
-from consensus_ros.fleet.reading.yaml_tree import Fault, Item
+from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
 
 FORMAT_VERSION = 1
 KEYS = (
@@ -38,7 +38,7 @@ KEYS = (
 
 
 class SettingsReader:
-    """A mapping whose keys are unique. Every method raises `Fault` for a bad value."""
+    """A mapping whose keys are unique. Every method raises `ParseError` for a bad value."""
 
     def __init__(self, root: Item) -> None:
         self._values: dict[str, Item] = {}
@@ -47,7 +47,7 @@ class SettingsReader:
             key = label.text.lower().replace("-", "_").replace(" ", "_")
             if key in self:
                 first = f", first on line {self._lines[key]}" if label.line else ""
-                raise Fault(f"the key {shown(key)} is repeated{first}. Keep one.", label.line)
+                raise ParseError(f"the key {shown(key)} is repeated{first}. Keep one.", label.line)
             self._values[key], self._lines[key] = value, label.line
 
     def refuse_unknown(self, keys: Sequence[str]) -> None:
@@ -59,12 +59,12 @@ class SettingsReader:
     def __contains__(self, key: str) -> bool:
         return key in self._values
 
-    def fault(self, key: str, message: str) -> Fault:
-        return Fault(message, self._lines.get(key, 0))
+    def fault(self, key: str, message: str) -> ParseError:
+        return ParseError(message, self._lines.get(key, 0))
 
     def item(self, key: str) -> Item:
         if key not in self:
-            raise Fault(f"the key {key} is missing, and has no default.")
+            raise ParseError(f"the key {key} is missing, and has no default.")
         return self._values[key]
 
     def text(self, key: str) -> str:
@@ -121,7 +121,7 @@ class SettingsReader:
 
 def fleet_settings(root: Item) -> SettingsReader:
     if root.kind != "mapping":
-        raise Fault(
+        raise ParseError(
             "no settings found. A fleet file has lines such as `fleet: warehouse` and "
             "`robots: [pi1, pi2, pi3]`.",
             root.line,
@@ -139,7 +139,7 @@ def words(item: Item, what: str) -> list[Item]:
     parts = item.children if item.kind == "list" else (item,)
     for part in parts:
         if part.kind != "scalar":
-            raise Fault(f"{what}, but a {part.kind} stands here.", part.line)
+            raise ParseError(f"{what}, but a {part.kind} stands here.", part.line)
     if len(parts) == 1:
         only = parts[0]
         return [only._replace(text=word.strip()) for word in re.split("[,;]", only.text)]

@@ -20,7 +20,7 @@ _TOO_DEEP = f"lists are nested deeper than the limit of {MAX_YAML_DEPTH}."
 _TOO_MANY = f"there are more items, aliases included, than the limit of {MAX_YAML_ITEMS:,}."
 
 
-class Fault(Exception):
+class ParseError(Exception):
     """Something is wrong at a line, which is 0 if unknown. The caller adds the file's name."""
 
     def __init__(self, message: str, line: int = 0) -> None:
@@ -29,7 +29,7 @@ class Fault(Exception):
 
 
 class Item(NamedTuple):
-    """A scalar has `text`. A list has `children`, and a mapping has keys and values in turn."""
+    """A YAML node. A scalar has `text`; `children` are a list's items, or keys and values."""
 
     kind: str
     line: int
@@ -50,13 +50,13 @@ def from_yaml(text: str) -> Item:
             if (error.context and error.context_mark)
             else ""
         )
-        raise Fault(
+        raise ParseError(
             f"not valid YAML{start}: {error.problem}. "
             "Write settings as `key: value`, and start any other line with #.",
             line,
         ) from None
     except (yaml.YAMLError, ValueError, OverflowError):
-        raise Fault("the file has a character that YAML does not allow.") from None
+        raise ParseError("the file has a character that YAML does not allow.") from None
 
 
 class _Builder:
@@ -74,23 +74,25 @@ class _Builder:
         filled = (item for item in documents if item.text or item.children)
         first = next(filled, Item("scalar", 0))
         if second := next(filled, None):
-            raise Fault("a second YAML document starts here. Keep one.", second.line)
+            raise ParseError("a second YAML document starts here. Keep one.", second.line)
         return first
 
     def _item(self, event: Any, depth: int) -> Item:
         line, size_before = event.start_mark.line + 1, self._size
         if depth > MAX_YAML_DEPTH:
-            raise Fault(_TOO_DEEP, line)
+            raise ParseError(_TOO_DEEP, line)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise Fault(
+                raise ParseError(
                     f"the alias {shown(str(event.anchor))} refers to nothing above it.", line
                 )
             item, size = self._anchors[event.anchor]
             self._grow(size, line)
             return item
         if event.tag not in _PLAIN_TAGS:
-            raise Fault(f"the YAML tag {shown(event.tag)} has no meaning here. Remove it.", line)
+            raise ParseError(
+                f"the YAML tag {shown(event.tag)} has no meaning here. Remove it.", line
+            )
         if isinstance(event, yaml.ScalarEvent):
             self._grow(1 + len(event.value) // 100, line)
             item = Item("scalar", line, event.value.strip())
@@ -108,13 +110,13 @@ class _Builder:
     def _grow(self, size: int, line: int) -> None:
         self._size += size
         if self._size > MAX_YAML_ITEMS:
-            raise Fault(_TOO_MANY, line)
+            raise ParseError(_TOO_MANY, line)
 
 
 def from_python(value: object, depth: int = 0) -> Item:
     """Spell Python and NumPy values as a file would."""
     if depth > MAX_YAML_DEPTH:
-        raise Fault(_TOO_DEEP)
+        raise ParseError(_TOO_DEEP)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):

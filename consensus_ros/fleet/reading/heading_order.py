@@ -1,4 +1,4 @@
-"""Notice headings that count in another order than the one in which cells are read."""
+"""Warn of numbered headings, such as `w2, w1`, that are not in the order of reading."""
 
 import re
 import warnings

@@ -1,4 +1,4 @@
-"""The robots of `robots: any`, as a table or a program names them."""
+"""Read and check the robots' names under `robots: any`, where the inputs give them."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.rows import Line
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 from consensus_ros.quantities.choices import normalize_choice
 
 _SUMMARIES = ("total", "sum", "mean", "average")
@@ -30,13 +30,13 @@ def names_in(lines: list[Line], fleet: Fleet) -> list[str]:
         if not names and (word.lower() in NAME_HEADINGS or (lowered & headings and not has_input)):
             has_header, doubtful = True, 0
         elif word.lower() in _SUMMARIES:
-            raise Fault("this looks like a summary, not a robot. Start the row with #.", line)
+            raise ParseError("this looks like a summary, not a robot. Start the row with #.", line)
         elif not (has_input or has_header or names):
             doubtful = line if re.search(r"^\s*\S*[0-9]|[,;|\t]", row) else doubtful
         elif not robot_name_fault(word):
             names.setdefault(word.lower(), word)
     if doubtful:
-        raise Fault(
+        raise ParseError(
             "this row has no input, so it could be a robot's or a heading. Give it one, start it "
             "with #, or call the names' column robot.",
             doubtful,
@@ -47,10 +47,12 @@ def names_in(lines: list[Line], fleet: Fleet) -> list[str]:
 def check_names(robots: Iterable[str]) -> list[str]:
     names = list(robots)
     if not 0 < len(names) <= MAX_ROBOTS:
-        raise Fault(f"under `robots: any`, the inputs must name from 1 to {MAX_ROBOTS:,} robots.")
+        raise ParseError(
+            f"under `robots: any`, the inputs must name from 1 to {MAX_ROBOTS:,} robots."
+        )
     for name in names:
         if fault := robot_name_fault(name):
-            raise Fault(f"the robot {name!r} {fault}.")
+            raise ParseError(f"the robot {name!r} {fault}.")
     if len({name.lower() for name in names}) < len(names):
-        raise Fault("two robots' names differ only in letter case. Rename one.")
+        raise ParseError("two robots' names differ only in letter case. Rename one.")
     return names

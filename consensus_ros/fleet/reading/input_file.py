@@ -10,7 +10,7 @@ from consensus_ros.fleet.reading.grids import flatten
 from consensus_ros.fleet.reading.headings import names_quantity
 from consensus_ros.fleet.reading.numerals import looks_numeric
 from consensus_ros.fleet.reading.rows import PADDING, Line, Row, content, delimiter_of, split
-from consensus_ros.fleet.reading.yaml_tree import Fault
+from consensus_ros.fleet.reading.yaml_tree import ParseError
 from consensus_ros.quantities.choices import normalize_choice
 
 _TOKEN = re.compile(r"[\w.+-]+")
@@ -53,7 +53,7 @@ def read_vector(text: str, fleet: Fleet) -> InputCells:
 def _first_data(lines: list[Line], fleet: Fleet) -> int:
     first = next((at for at, (_, line) in enumerate(lines) if not _is_title(line, fleet)), None)
     if first is None and not (fleet.labels and lines):
-        raise Fault("there is no number in the file. A missing input never counts as 0.")
+        raise ParseError("there is no number in the file. A missing input never counts as 0.")
     # Where all lines pass for titles, the last is a misspelt choice.
     first = len(lines) - 1 if first is None else first
     # A line such as `dock,south` passes for a title too, but not above `battery,30`.
