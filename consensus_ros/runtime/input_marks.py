@@ -12,7 +12,7 @@ STEPS = "steps"
 STEPS_WITH_MEMBERS = "steps, members"
 
 _INPUT = re.compile(
-    r"(?:client=(\w{1,64}) number=([0-9]{1,19}) after=([0-9]{1,19}) ?)?"
+    r"(?:client=(\w{1,64}) number=([0-9]{1,19}) after=([0-9]{1,19})( gap)? ?)?"
     r"(?:age=([0-9]{1,12}\.[0-9]{3}))?",
     re.ASCII,
 )
@@ -21,13 +21,15 @@ _INPUT = re.compile(
 class Origin(NamedTuple):
     """Where an input stands among its client's, from which a node sees that steps may have shifted.
 
-    `number` counts the client's inputs from 0. `after` is the epoch of the last step that it has
-    had a result of, or 0.
+    `number` counts the client's inputs from 0. `after` is the epoch of the last step that its
+    program has had a result of, or 0. The clients of several quantities share a name if their
+    inputs with one number make one step.
     """
 
     client: str
     number: int
     after: int
+    follows_a_gap: bool = False  # The program may be giving one step's input twice.
 
 
 def write_input(origin: Origin | None, age_s: float | None = None) -> str:
@@ -35,7 +37,10 @@ def write_input(origin: Origin | None, age_s: float | None = None) -> str:
 
     A node of release 0.1.0 reads the age only where it stands alone.
     """
-    words = [f"{key}={value}" for key, value in origin._asdict().items()] if origin else []
+    words = []
+    if origin:
+        gap = " gap" * origin.follows_a_gap
+        words.append(f"client={origin.client} number={origin.number} after={origin.after}{gap}")
     return " ".join(words if age_s is None else [*words, f"age={age_s:.3f}"])
 
 
@@ -44,5 +49,5 @@ def read_input(frame_id: str) -> tuple[Origin | None, float]:
     found = _INPUT.fullmatch(frame_id)
     if not found:
         return None, 0.0
-    origin = Origin(found[1], int(found[2]), int(found[3])) if found[1] else None
-    return origin, float(found[4] or 0)
+    origin = Origin(found[1], int(found[2]), int(found[3]), bool(found[4])) if found[1] else None
+    return origin, float(found[5] or 0)

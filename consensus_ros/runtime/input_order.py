@@ -12,21 +12,15 @@ _REMARK_S = 10.0
 
 
 class Label(NamedTuple):
-    """What tells an input of one part from the others. Only a client gives the last three."""
+    """What tells an input of one part from the others. Only a client gives the last two."""
 
     part: str
     stamp: int
     client: str = ""
     number: int = 0
-    after: int = 0
-
-    @property
-    def step(self) -> tuple[str, int]:
-        """The same for the inputs that the clients of one program give together."""
-        return program_of(self.client), self.number
 
 
-def program_of(client: str) -> str:
+def process_of(client: str) -> str:
     """The clients of one process begin alike, up to an underscore."""
     return client.partition("_")[0]
 
@@ -60,6 +54,15 @@ class InputOrder:
             return order
         last_client, self.last_client = self.last_client, label.client
         return order if last_client in (None, label.client) else Order.AFTER_A_GAP
+
+    def note_spent(self, label: Label) -> None:
+        """An earlier node has answered this input of a client."""
+        if not self.has_passed(label):
+            _remember(self.last_numbers, label.client, label.number)
+
+    def has_passed(self, label: Label) -> bool:
+        """Whether the input with this client's name and number has come here, or never will."""
+        return self.last_numbers.get(label.client, -1) >= label.number
 
     def close(self, label: Label, now: float) -> None:
         """The input is in a result, or will be in none."""

@@ -15,7 +15,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.report import Dropped, Fate, Result
-from consensus_ros.runtime.input_order import InputOrder, Label, Order, program_of
+from consensus_ros.runtime.input_order import InputOrder, Label, Order, process_of
 from consensus_ros.runtime.latest_inputs import Arrival, LatestInputs
 from consensus_ros.runtime.live_input import Reading
 
@@ -25,13 +25,16 @@ _WHY = {
     " the same one again can show a liar how another robot's has changed",
     Fate.RETURNED: "another node has taken steps under this robot's name",
 }
-_STRANDED = "the rest of its step has ended under an earlier node; give the next step's input"
+_INCOMPLETE = "the rest of its step has ended or was lost; give the next step's input"
 # One more than an agent holds, so that it is the agent that skips while there is one.
 _MOST_UNSPENT = MAX_INPUTS_AHEAD + 2
 
 
 class StepInputs(LatestInputs):
-    """The k-th message of each quantity makes step k, which is taken or refused whole."""
+    """Makes a step of one input for each quantity, and takes or refuses that step whole.
+
+    Inputs that carry one client's name are paired by their numbers, and others in their order.
+    """
 
     def __init__(self, fleet: Fleet, stored: Sequence[float] | None) -> None:
         # An input never expires, since its robot gives no other until the step has ended.
@@ -42,33 +45,24 @@ class StepInputs(LatestInputs):
         self._unspent = deque([Reading(stored, 0, 0, math.inf)] if stored else [])
         self._has_gap = False
         self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
-        self._last_labels: Sequence[Label] = ()  # Of the last step that was taken or refused.
-        self._spent: dict[str, Label] = {}  # By part, the last that an earlier node has answered.
         self._last_epoch = 0  # Of the robot's results, whichever node gave them.
 
     def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
         name, origin = arrival.part, arrival.origin
-        label = Label(name, arrival.stamp, *(origin or ()))
+        label = Label(name, arrival.stamp, *(origin or ())[:2])
         if origin and arrival.age_s and not len(arrival.values):
-            self._note_spent(label, now)
+            self._has_gap |= not self._orders[name].has_passed(label)
+            self._orders[name].note_spent(label)
+            self._make_steps(agent, now)
             return
         last_client = self._orders[name].last_client
         order = self._orders[name].take(label, now)
         if order is Order.REPEAT:
             return
         if last_client and last_client != label.client:
-            self._refuse_what_is_left(last_client, label.client, now)
+            self._refuse_what_is_left(name, last_client, label.client, now)
         if origin and origin.after > self._last_epoch:
             self._follow_another_node(origin.after, agent, now)
-        if self._has_missed_its_step(label):
-            self._has_gap = True
-            self._refuse([label], "its step took the input of a program that has restarted", now)
-            return
-        if self._is_stranded(label):
-            self._refuse([label], _STRANDED, now)
-            return
-        if origin and order is Order.AFTER_A_GAP:
-            self._end_refused_steps(label, now)
         reading = self._check(arrival._replace(age_s=0), now)
         if arrival.is_sample:
             # A driver's messages belong to no step in particular, so they leave no gap.
@@ -76,10 +70,14 @@ class StepInputs(LatestInputs):
             if reading is None:
                 return
         follows_a_gap = order is Order.AFTER_A_GAP and not arrival.is_sample
+        follows_a_gap |= bool(origin and origin.follows_a_gap)
         reading = reading or Reading((), arrival.stamp, now, math.inf)
         reading = replace(reading, labels=(label,), follows_a_gap=follows_a_gap)
-        if readings := self._complete(name, reading, now):
-            self._make_step(readings, agent, now)
+        if name:
+            self._enqueue(name, reading, now)
+            self._make_steps(agent, now)
+        else:
+            self._make_step([reading], agent, now)
 
     def resume(self, agent: Agent, now: float) -> None:
         if self._last_epoch:
@@ -128,7 +126,6 @@ class StepInputs(LatestInputs):
             "orders": {name: asdict(order) for name, order in self._orders.items()},
             "has_gap": self._has_gap,
             "lost": list(self._lost),
-            "last_labels": self._last_labels,
             "last_epoch": self._last_epoch,
         }
 
@@ -140,7 +137,6 @@ class StepInputs(LatestInputs):
             queue.extend(map(Reading.from_note, note["queues"][name]))
         self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
         self._has_gap, self._lost = note.get("has_gap", False), note.get("lost", ())
-        self._last_labels = [Label(*one) for one in note.get("last_labels", ())]
         self._last_epoch = note.get("last_epoch", 0)
 
     def _follow_another_node(self, epoch: int, agent: Agent | None, now: float) -> None:
@@ -153,63 +149,46 @@ class StepInputs(LatestInputs):
         if agent:
             agent.follow_result(epoch)
 
-    def _refuse_what_is_left(self, old_client: str, new_client: str, now: float) -> None:
-        """A client that has been replaced may have left half a step, as may its whole program."""
-        program = program_of(old_client)
+    def _refuse_what_is_left(self, part: str, old_client: str, new_client: str, now: float) -> None:
+        """A client that has been replaced may have left half a step, as may its whole process."""
+        process = process_of(old_client)
 
         def is_left(label: Label) -> bool:
-            has_ended = program_of(label.client) == program != program_of(new_client)
-            return has_ended or label.client == old_client
+            has_ended = process_of(label.client) == process != process_of(new_client)
+            return has_ended or (label.part, label.client) == (part, old_client)
 
         self._refuse_queued(is_left, "its program has restarted", now)
 
-    def _note_spent(self, label: Label, now: float) -> None:
-        """A client repeats, without values, an input that has had its result or its refusal."""
-        if label.client not in self._orders[label.part].last_numbers:
-            self._spent[label.part] = label
-            self._refuse_queued(self._is_stranded, _STRANDED, now)
-
-    def _is_stranded(self, label: Label) -> bool:
-        """Whether it would wait for an input that will not come again."""
-        spent = self._spent.values()
-        return any(one.step == label.step and one.after >= label.after for one in spent)
-
-    def _end_refused_steps(self, label: Label, now: float) -> None:
-        """A client has left numbers out, and a refused step would take this input for one."""
-        program, number = label.step
-        queued = [one for name in self._names if name != label.part for one in self._queues[name]]
-        steps = [one.labels[0].step for one in queued if not one.values]
-        ended = [step for step in steps if step[0] == program and step[1] < number]
-        self._refuse_queued(lambda one: one.step in ended, "its step was refused", now)
+    def _lacks_a_partner(self, label: Label) -> bool:
+        """Whether another quantity's input with this client's name and number will never come."""
+        return any(
+            self._orders[name].has_passed(label)
+            and not any(one.labels[0][2:] == label[2:] for one in queue)
+            for name, queue in self._queues.items()
+        )
 
     def _refuse_queued(self, is_refused: Callable[[Label], bool], cause: str, now: float) -> None:
         for queue in self._queues.values():
             for reading in [one for one in queue if any(map(is_refused, one.labels))]:
                 queue.remove(reading)
+                self._has_gap = True
                 self._refuse(reading.labels, cause, now)
 
-    def _has_missed_its_step(self, label: Label) -> bool:
-        """Whether a new program's other inputs have made a step with what the old one left here."""
-        program = program_of(label.client)
-        own = [one for one in self._last_labels if program_of(one.client) == program]
-        replaced = [one for one in self._last_labels if one.part == label.part and one not in own]
-        is_spent = any(label.number <= one.number < MAX_INPUTS_AHEAD for one in own)
-        return bool(label.client and replaced and replaced[0].client and is_spent)
-
-    def _complete(self, name: str, reading: Reading, now: float) -> list[Reading]:
-        """The readings of the step that this one completes, if it does."""
-        if not name:
-            return [reading]
+    def _enqueue(self, name: str, reading: Reading, now: float) -> None:
         queue = self._queues[name]
         queue.append(reading)
         if len(queue) > MAX_INPUTS_AHEAD:
             self._has_gap = True
             self._refuse(queue.popleft().labels, f"inputs for {name} run ahead of the others", now)
-        is_whole = all(self._queues.values())
-        return [queue.popleft() for queue in self._queues.values()] if is_whole else []
+
+    def _make_steps(self, agent: Agent | None, now: float) -> None:
+        self._refuse_queued(self._lacks_a_partner, _INCOMPLETE, now)
+        while all(self._queues.values()):
+            self._make_step([queue.popleft() for queue in self._queues.values()], agent, now)
+            self._refuse_queued(self._lacks_a_partner, _INCOMPLETE, now)
 
     def _make_step(self, readings: list[Reading], agent: Agent | None, now: float) -> None:
-        labels = self._last_labels = tuple(label for one in readings for label in one.labels)
+        labels = tuple(label for one in readings for label in one.labels)
         if refused := [one.labels[0] for one in readings if not one.values]:
             self._has_gap = True
             if refused[0].part:

@@ -99,14 +99,12 @@ def test_waiting_works_inside_a_callback(lab):
 
 def test_workers_that_are_forked_from_one_program_are_different_programs(lab):
     script = """
-import os, rclpy
-from consensus_ros.ros.client import ConsensusClient
-from consensus_ros.runtime.input_order import program_of
+import os
+from consensus_ros.ros.client_state.numbering import InputNumbering
+from consensus_ros.runtime.input_order import process_of
 for _ in range(2):
     if not os.fork():
-        rclpy.init()
-        with ConsensusClient(rclpy.create_node("worker")) as client:
-            print(program_of(client._origin.client), flush=True)
+        print(process_of(InputNumbering(os, "/consensus").mark_next(False).client), flush=True)
         os._exit(0)
     os.wait()
 """

@@ -177,7 +177,7 @@ def test_all_that_waits_survives_a_new_process_image():
     assert third.values[0] == 20 and third.tag > second.tag
 
 
-@pytest.mark.parametrize("origin", [None, Origin("f00d", 3, 2**62)])
+@pytest.mark.parametrize("origin", [None, Origin("f00d", 3, 2**62), Origin("f00d", 0, 0, True)])
 @pytest.mark.parametrize("age_s", [None, 1.5])
 def test_a_frame_id_gives_back_what_was_written(origin, age_s):
     assert read_input(write_input(origin, age_s)) == (origin, age_s or 0)
@@ -185,7 +185,7 @@ def test_a_frame_id_gives_back_what_was_written(origin, age_s):
 
 
 def offer_part(feed, name, client, number, stamp):
-    return feed.take(name, GOOD[name], stamp, origin=Origin(f"{client}{name}", number, 0))
+    return feed.take(name, GOOD[name], stamp, origin=Origin(client, number, 0))
 
 
 @pytest.mark.parametrize("order", permutations(GOOD))
@@ -223,26 +223,24 @@ def test_the_rest_of_a_step_that_an_earlier_node_has_answered_in_part_is_refused
     feed = yard()
     for name in order:
         values = [] if name == "battery" else GOOD[name]
-        feed.take(name, values, 1, age_s=1, origin=Origin(f"first_{name}", 0, 0))
+        feed.take(name, values, 1, age_s=1, origin=Origin("first_", 0, 0))
     assert sorted(feed.refused()) == [("dock", 1), ("load", 1)]
     step = [offer_part(feed, name, "first_", 1, 2) for name in order][-1]
     assert feed.inputs.stamps(step.tag) == [2, 2, 2] and gaps(feed) == [True]
 
 
-@pytest.mark.parametrize(
-    "other", [Origin("first_dock", 5, 7), Origin("first_dock", 4, 8), Origin("second_dock", 4, 7)]
-)
+@pytest.mark.parametrize("other", [Origin("first_", 5, 7), Origin("second_", 4, 7)])
 def test_a_spent_input_costs_no_input_of_another_step_or_program(other):
     feed = yard()
-    feed.take("battery", [], 1, age_s=1, origin=Origin("first_battery", 4, 7))
+    feed.take("battery", [], 1, age_s=1, origin=Origin("first_", 4, 7))
     feed.take("dock", [1], 2, age_s=1, origin=other)
     assert not feed.refused() and feed.inputs.lacking(0) == ["battery", "load"]
 
 
 def test_a_spent_input_ends_the_step_of_a_client_that_has_missed_the_last_result():
     feed = yard()
-    feed.take("battery", [], 1, age_s=1, origin=Origin("first_battery", 4, 7))
-    feed.take("dock", [1], 2, age_s=1, origin=Origin("first_dock", 4, 6))
+    feed.take("battery", [], 1, age_s=1, origin=Origin("first_", 4, 7))
+    feed.take("dock", [1], 2, age_s=1, origin=Origin("first_", 4, 6))
     assert feed.refused() == [("dock", 2)]
 
 
@@ -250,7 +248,7 @@ def test_a_spent_input_ends_the_step_of_a_client_that_has_missed_the_last_result
 def test_a_refused_input_takes_none_of_the_next_step_with_it_if_its_own_was_lost(order):
     feed = yard()
     offer_part(feed, "load", "first_", 0, 1)
-    feed.take("dock", [7], 1, origin=Origin("first_dock", 0, 0))
+    feed.take("dock", [7], 1, origin=Origin("first_", 0, 0))
     step = [offer_part(feed, name, "first_", 1, 2) for name in order][-1]
     assert feed.inputs.stamps(step.tag) == [2, 2, 2] and gaps(feed) == [True]
 
@@ -258,7 +256,7 @@ def test_a_refused_input_takes_none_of_the_next_step_with_it_if_its_own_was_lost
 def test_a_spent_input_is_no_news_to_the_node_that_has_refused_it():
     feed = yard()
     for values, age_s in (([1000], 0), ([], 1)):
-        feed.take("battery", values, 1, age_s=age_s, origin=Origin("first_battery", 0, 0))
+        feed.take("battery", values, 1, age_s=age_s, origin=Origin("first_", 0, 0))
     for number, names in enumerate((["dock", "load"], GOOD)):
         step = [offer_part(feed, name, "first_", number, 1 + number) for name in names][-1]
     assert feed.inputs.stamps(step.tag) == [2, 2, 2]
@@ -309,3 +307,40 @@ def test_every_input_that_is_returned_may_come_again_or_is_refused(by_the_agent)
         feed.inputs.take(Arrival("", [3], 1003, origin=Origin("one", 3, 9)), None, 0)
     refused = [stamp - 1000 for _, stamp in feed.refused()]
     assert refused + [number for number in range(3) if offer(feed, number)] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("order", permutations(GOOD))
+def test_inputs_of_one_client_are_paired_by_number_if_a_topic_has_lost_some(order):
+    feed = yard()
+    for name in order:
+        for number in range(2 * (name == "dock"), 4):
+            offer_part(feed, name, "first_", number, 10 + number)
+    assert [feed.inputs.stamps(one.tag) for one in feed.given] == [[12] * 3, [13] * 3]
+    assert gaps(feed) == [True, False]
+    assert {stamp for _, stamp in feed.refused()} == {10, 11}
+
+
+def test_a_spent_input_costs_nothing_of_the_clients_that_follow():
+    feed = yard()
+    feed.take("battery", [], 1, age_s=1, origin=Origin("first_a", 0, 0))
+    for stamp, client in enumerate(("first_b", "first_c"), 2):
+        step = [offer_part(feed, name, client, 0, stamp) for name in GOOD][-1]
+        assert feed.inputs.stamps(step.tag) == [stamp] * 3
+    assert not feed.refused()
+
+
+def test_a_client_that_is_opened_for_each_step_is_paired_with_those_that_stay():
+    feed = yard()
+    for number in range(3):
+        for name in ("battery", "load"):
+            offer_part(feed, name, "first_0", number, 1 + number)
+        step = offer_part(feed, "dock", f"first_{number}", 0, 1 + number)
+        assert feed.inputs.stamps(step.tag) == [1 + number] * 3
+    assert not feed.refused()
+
+
+def test_an_input_that_its_client_marks_follows_a_gap():
+    feed = scalar()
+    for number in range(3):
+        feed.take("", [1], 1 + number, origin=Origin("one", number, 0, number == 1))
+    assert gaps(feed) == [False, True, False]

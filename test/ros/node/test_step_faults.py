@@ -6,7 +6,8 @@ In step k, each robot gives k times its own power of 100, so a result shows whos
 import signal
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from unittest import mock
 
 import pytest
 from quantity_support import YARD
@@ -56,6 +57,14 @@ class Steppers:
     def step(self, step):
         self.give(**dict.fromkeys(WEIGHTS, step))
         return self.outcome()
+
+
+@contextmanager
+def missing_its_result(client, lab):
+    """As if the client's node, which the block must kill, had died just before it published."""
+    with mock.patch.object(client._stamps, "are_in", return_value=False):
+        yield
+        lab.until(lambda: not client.alive)
 
 
 @pytest.fixture
@@ -115,19 +124,21 @@ def test_of_forty_inputs_at_once_those_after_a_skipped_one_are_flagged(fleet, la
 
 
 @pytest.mark.long
-def test_all_nodes_die_while_one_robot_has_not_seen_the_last_step(fleet, lab):
+@pytest.mark.parametrize("has_new_clients", [False, True])
+def test_all_nodes_die_while_one_robot_has_not_seen_the_last_step(fleet, lab, has_new_clients):
     fleet.start()
     fleet.step(3)
-    # The step ends while the client of a hears nothing, as if its node had died a moment sooner.
-    client = fleet.clients["a"]
-    client._note_step, client._repeat_input = (lambda message: None,) * 2
-    fleet.give(a=4, b=4, c=4)
-    assert fleet.outcome("bc") == ((4, 4, 4), "")
-    before = fleet.epoch
-    for robot in WEIGHTS:
-        lab.robots[robot].stop(signal.SIGKILL)
-    lab.until(lambda: not client.alive)
-    del client._note_step, client._repeat_input
+    with missing_its_result(fleet.clients["a"], lab):
+        fleet.give(a=4, b=4, c=4)
+        assert fleet.outcome("bc") == ((4, 4, 4), "")
+        before = fleet.epoch
+        for robot in WEIGHTS:
+            lab.robots[robot].stop(signal.SIGKILL)
+    if has_new_clients:
+        for robot in WEIGHTS:
+            fleet.clients[robot].close()
+            fleet.connect(robot)
+        fleet.give(a=4)
     lab.start_all(trusted_domain=True)
     fleet.give(b=5, c=5)
     assert fleet.outcome() == ((4, 5, 5), "abc")
@@ -174,16 +185,13 @@ def test_a_node_dies_between_the_results_of_two_quantities(fleet, lab):
     lab.fleet(protocol="direct", wait_for="all", period=0, quantities=quantities)
     lab.start_all(trusted_domain=True)
     *others, late = [fleet.connect(one, f"/{name}") for one in "cba" for name in quantities]
-    late._note_step = lambda message: None
-    late.includes = lambda *_: False
-    for client in (*others, late):
-        client.set_input(1)
-    assert all(client.wait(PATIENCE_S) for client in others)
-    lab.robots["a"].stop(signal.SIGKILL)
-    lab.until(lambda: not late.alive)
-    del late._note_step, late.includes
+    with missing_its_result(late, lab):
+        for client in (*others, late):
+            client.set_input(1)
+        assert all(client.wait(PATIENCE_S) for client in others)
+        lab.robots["a"].stop(signal.SIGKILL)
     lab.start("a", trusted_domain=True)
-    with pytest.warns(FleetWarning, match="under an earlier node"):
+    with pytest.warns(FleetWarning, match="the rest of its step has ended"):
         assert late.wait(PATIENCE_S) is None
     for client in (*others, late):
         client.set_input(2)

@@ -1,0 +1,1 @@
+"""What a `ConsensusClient` keeps track of. The client holds its lock while it uses these."""

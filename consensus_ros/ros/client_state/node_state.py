@@ -1,0 +1,50 @@
+"""What a client knows of its consensus node, from `~/agreement` and `~/members`."""
+
+import math
+
+from consensus_ros.msg import Agreement, Members
+from consensus_ros.runtime.input_marks import STEPS, STEPS_WITH_MEMBERS
+
+DISCOVERY_S = 3.0  # For the rest of a node's topics, once one is heard.
+
+
+class NodeState:
+    def __init__(self) -> None:
+        self.latest: Agreement | None = None
+        self.last_agreed: Agreement | None = None
+        self.members: Members | None = None
+        self.heard_at = -math.inf
+        self.takes_steps = False
+        self.is_continuous = False
+        self._step: Agreement | None = None
+        self._members_due_by: float | None = None
+
+    @property
+    def step(self) -> Agreement | None:
+        """The last step that held an input of this client, once its `members` have come too."""
+        return self._step if self._members_due_by is None else None
+
+    def take_agreement(self, message: Agreement, holds_an_input: bool, now: float) -> None:
+        self.latest, self.heard_at = message, now
+        if message.agreed:
+            self.last_agreed = message
+        self.is_continuous |= message.status == Agreement.STATUS_TRACKING
+        mark = message.header.frame_id
+        # A node that is not configured does not know yet.
+        self.takes_steps = mark.startswith(STEPS) or (self.takes_steps and not message.agreed)
+        # `~/members` may be remapped, and then it never comes.
+        if self._members_due_by is not None and now >= self._members_due_by:
+            self._members_due_by = None
+        if self.takes_steps and holds_an_input:
+            if self._step is None or self._step.epoch != message.epoch:
+                is_due = mark == STEPS_WITH_MEMBERS and not self._has_members_of(message)
+                self._members_due_by = now + DISCOVERY_S if is_due else None
+            self._step = message
+
+    def take_members(self, message: Members) -> None:
+        self.members = message
+        if self._step and self._has_members_of(self._step):
+            self._members_due_by = None
+
+    def _has_members_of(self, step: Agreement) -> bool:
+        return self.members is not None and self.members.epoch == step.epoch
