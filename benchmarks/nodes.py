@@ -33,7 +33,7 @@ FLOOD_MESSAGES = 200_000
 
 VARIANT = """
 import rclpy.executors, rclpy.experimental
-from consensus_ros.runtime import threads
+from consensus_ros.runtime import threaded_loop
 from consensus_ros.ros.common.wait_set_reader import WaitSetReader, _HiddenGroup
 from consensus_ros.ros.node import main as start
 {}
@@ -53,7 +53,7 @@ VARIANTS = {
     "Link topics on EventsExecutor": (
         ON_EXECUTOR + "rclpy.executors.SingleThreadedExecutor = rclpy.experimental.EventsExecutor"
     ),
-    "One worker thread": "threads.WORKERS = 1",
+    "One worker thread": "threaded_loop.WORKERS = 1",
 }
 
 

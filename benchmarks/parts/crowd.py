@@ -14,13 +14,18 @@ from consensus_ros.protocol.discovery.discovery import Discovery
 from consensus_ros.protocol.link.capabilities import draw_boot
 from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.health import LinkHealth
+from consensus_ros.protocol.link.hello_limits import TwinDetector
 from consensus_ros.sim.plaintext import PlainSigner
 
 STEP_S = 0.05
 REPORT = Report(Status.AGREED, "", None, 0, 0)
-SESSION = SimpleNamespace(confirmed=True, peer_boot=None)
 LIVE = SimpleNamespace(
-    session=SESSION, live_until=0, twin_until=0, health=LinkHealth(), half_works=lambda now: False
+    session=SimpleNamespace(peer_boot=None),
+    handshake=SimpleNamespace(is_confirmed=True),
+    twins=TwinDetector(0),
+    health=LinkHealth(),
+    is_live=lambda now: False,
+    half_works=lambda now: False,
 )
 
 
@@ -31,11 +36,11 @@ class Crowd:
         self.now, self.beacons = 0.0, 0
         self._live = {f"r{place}": {} for place in range(size)}
         self._chosen = {robot: set() for robot in self._live}
-        self._graph, self._robots = {}, {}
+        self._graph, self._robots, self._events = {}, {}, EventQueue()
         for robot, live in self._live.items():
             signer = PlainSigner(fleet, authority.issue(robot, rng))
-            endpoint = Endpoint(fleet, robot, draw_boot(rng), signer, rng)
-            self._robots[robot] = Discovery(endpoint, live, EventQueue(), lambda now: REPORT)
+            endpoint = Endpoint(fleet, robot, draw_boot(rng), signer, rng, self._events)
+            self._robots[robot] = Discovery(endpoint, live, is_mute=False)
 
     @property
     def links(self):
@@ -47,16 +52,14 @@ class Crowd:
             self._step(self.now)
 
     def _step(self, now):
-        for robot, presence in self._robots.items():
-            if now >= presence.choose_at:
-                self._chosen[robot] = presence.choose(self._graph, True, now)
-            presence.speak(now)
-        for presence in self._robots.values():
-            for beacon in presence.outbox:
-                self.beacons += 1
-                for other in self._robots.values():
-                    other.hear(beacon, now)
-            presence.outbox.clear()
+        for robot, discovery in self._robots.items():
+            if now >= discovery.select_at:
+                self._chosen[robot] = discovery.select(self._graph, True, now)
+            discovery.broadcast(REPORT, now)
+        for beacon in self._events.drain(now).broadcasts:
+            self.beacons += 1
+            for discovery in self._robots.values():
+                discovery.receive(beacon, now)
         graph = {
             robot: sorted(peer for peer in peers if robot in self._chosen[peer])
             for robot, peers in self._chosen.items()

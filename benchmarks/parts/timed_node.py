@@ -16,7 +16,8 @@ from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.result_store import ResultStore
 from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 from consensus_ros.ros.node import main
-from consensus_ros.ros.node.robot import Robot
+from consensus_ros.ros.node.agent_runner import AgentRunner
+from consensus_ros.ros.node.input_collector import InputCollector
 
 STEPS = {
     "Publishing": [(Publisher, "publish")],
@@ -28,10 +29,10 @@ STEPS = {
     ],
     "Seals, streams and the rest of the engine": [(Agent, "receive"), (Agent, "poll")],
     "The node's own code": [
-        (Robot, "_on_input"),
-        (Robot, "_after_inputs"),
-        (Robot, "_on_packet"),
-        (Robot, "_take_packets"),
+        (InputCollector, "_on_input"),
+        (AgentRunner, "_step"),
+        (AgentRunner, "_on_packet"),
+        (AgentRunner, "_after_packets"),
     ],
 }
 seconds = Counter()

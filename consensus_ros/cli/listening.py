@@ -55,7 +55,7 @@ def poll_fleet(
         for message in broadcasts:
             node.send(message)
         for message in node.listen(_POLL_S):
-            monitor.hear(message, time.monotonic())
+            monitor.receive(message, time.monotonic())
         now = time.monotonic()
         if not known >= monitor.beacons(now).keys():
             known, newest_at = known | monitor.beacons(now).keys(), now

@@ -80,9 +80,32 @@ class Fleet:
         return frozenset(normalize_choice(label) for one in self.quantities for label in one.labels)
 
     @property
+    def is_direct(self) -> bool:
+        """Whether inputs are added over a tree. Otherwise the Paillier exchange averages them."""
+        return self.protocol == "direct"
+
+    @property
+    def follows_paper(self) -> bool:
+        """Whether the exchange runs as published, with no masks and no momentum."""
+        return self.protocol == "paper"
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.mode == "continuous"
+
+    @property
+    def masks_inputs(self) -> bool:
+        return not (self.follows_paper or self.is_continuous)
+
+    @property
+    def takes_steps(self) -> bool:
+        """Whether each result holds one new input of every robot."""
+        return self.wait_for == "all"
+
+    @property
     def drops(self) -> bool:
         """Whether a robot goes on without a lost link. Continuous mode always does."""
-        return self.mode == "continuous" or self.on_link_loss == "drop"
+        return self.is_continuous or self.on_link_loss == "drop"
 
     @cached_property
     def neighbors(self) -> dict[str, tuple[str, ...]]:

@@ -1,18 +1,17 @@
-"""The way of summing that a fleet file asks for. Nothing else in the engine names one."""
-
-from random import Random
+"""The aggregator that a fleet file asks for. No other module of the engine imports both."""
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.aggregator import Aggregator
-from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.base.messages import Hello, Message, Piece
+from consensus_ros.protocol.direct.aggregator import DirectAggregator
 from consensus_ros.protocol.direct.attempt import SumTracer
-from consensus_ros.protocol.direct.tree_sum import TreeSum
 from consensus_ros.protocol.direct.trial_packet import Trial
+from consensus_ros.protocol.exchange.aggregator import AverageAggregator, ContinuousAggregator
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.exchange.epoch import ExchangeTracer
 from consensus_ros.protocol.exchange.messages import Request, Response
-from consensus_ros.protocol.exchange.modes import AverageMode, ContinuousMode
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.link_table import LinkTable
 
 
 class Tracer(ExchangeTracer, SumTracer):
@@ -20,23 +19,22 @@ class Tracer(ExchangeTracer, SumTracer):
 
 
 def make_aggregator(
-    fleet: Fleet,
-    robot: str,
-    rng: Random,
-    events: EventQueue,
+    endpoint: Endpoint,
+    links: LinkTable,
     *,
     cipher: type[Cipher] = Cipher,
     tracer: Tracer | None = None,
 ) -> Aggregator:
-    """Only a simulation gives another `cipher`, or an `tracer`."""
-    if fleet.protocol == "direct":
-        return TreeSum(fleet, robot, rng, events, tracer or SumTracer())
-    mode = ContinuousMode if fleet.mode == "continuous" else AverageMode
-    return mode(fleet, robot, rng, events, cipher(fleet, rng), tracer or ExchangeTracer())
+    """Only a simulation gives another `cipher`, or a `tracer`."""
+    fleet, tracer = endpoint.fleet, tracer or Tracer()
+    if fleet.is_direct:
+        return DirectAggregator(endpoint, links, tracer)
+    kind = ContinuousAggregator if fleet.is_continuous else AverageAggregator
+    return kind(endpoint, cipher(fleet, endpoint.rng), tracer)
 
 
 def packet_kinds(fleet: Fleet) -> tuple[type[Message], ...]:
     """What this fleet's robots send. Each kind has a topic per link and direction."""
-    if fleet.protocol == "direct":
+    if fleet.is_direct:
         return (Hello, Piece, Trial) if fleet.drops else (Hello, Piece)
     return Hello, Request, Response

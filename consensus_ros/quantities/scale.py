@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 WORD = np.dtype("<i8")
+Words = np.ndarray  # Arrays of `WORD` wrap around silently.
 WORD_BYTES = WORD.itemsize
 
 Floats = np.ndarray

@@ -1,5 +1,6 @@
-"""The revocations that a node knows of, in memory and in its key folder."""
+"""The certificate revocation lists (CRLs) that a node knows of, in memory and in its key folder."""
 
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,15 +16,17 @@ class CrlStore:
     def __init__(self, folder: Path, trust: Trust, warn: Callable[[str], None]) -> None:
         self._folder, self._trust, self._warn = folder, trust, warn
         self.newest = RevocationList()
+        self._lock = threading.Lock()
 
     def keep(self, revocations: RevocationList) -> RevocationList:
         """Store a list, and return what is now in force, which the folder may add to.
 
         It waits for the disk, so call it without the agent's lock.
         """
-        self.newest = merge_lists([self.newest, revocations])
-        if self.newest.der:
-            self._store()
+        with self._lock:
+            self.newest = merge_lists([self.newest, revocations])
+            if self.newest.der:
+                self._store()
         if self.newest.forks:
             self._warn(
                 f"The revocation lists for {self._folder} contradict each other, so all are in"

@@ -3,22 +3,24 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from random import SystemRandom
 
-from consensus_ros.crypto.identity import BadCertificate, BadSignature, Trust
+from consensus_ros.crypto.identity import BadCertificate, Trust
 from consensus_ros.crypto.revocation import RevocationList, read_list
-from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault
 from consensus_ros.fleet.settings import differing_settings
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, name_hash
-from consensus_ros.protocol.base.messages import VERSION, signed_bytes
 from consensus_ros.protocol.base.report import Overdue, Status
-from consensus_ros.protocol.base.screening import REASONS
-from consensus_ros.protocol.discovery.beacon_sender import FORGOTTEN_AFTER, interval_s
+from consensus_ros.protocol.base.screening import REASONS, BadPacket
+from consensus_ros.protocol.discovery.beacon_sender import interval_s
+from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
+from consensus_ros.protocol.discovery.peer_table import MOST_PEERS, Peer, PeerTable
+from consensus_ros.protocol.link.signer import Authenticator
 
 _STATUSES = {int(status): status.name.lower() for status in Status}
 _GOOD = ("agreed", "tracking")
-_MOST_ROWS = 2 * MAX_ROBOTS
+_MISSED_ONE = 1.5  # Intervals of silence, after which another process may take a robot's row.
 
 
 @dataclass
@@ -39,15 +41,6 @@ class StatusRow:
     result_age_s: float | None = field(default=None, compare=False)
 
 
-@dataclass
-class _Entry:
-    beacon: Beacon
-    serial: int
-    at: float
-    until: float
-    has_risen: bool  # A second beacon of the process has come, so the first was no lone replay.
-
-
 class FleetMonitor:
     """Without `trust` it believes every beacon. `refused` counts the others, by reason."""
 
@@ -56,16 +49,17 @@ class FleetMonitor:
         self.revocations = revocations
         self.lists: set[RevocationList] = set()  # Those that robots have sent, if authentic.
         self.refused: Counter[str] = Counter()
-        self._entries: dict[str, _Entry] = {}
-        self._silent: dict[str, _Entry] = {}  # The last of each robot that is heard no more.
+        # It has no revocation list, so that a revoked robot still gets a row.
+        verifier = BeaconVerifier(Authenticator(fleet, trust), SystemRandom()) if trust else None
+        self._peers = PeerTable(
+            fleet, verifier, lambda name: not robot_name_fault(name), fleet.capacity, _MISSED_ONE
+        )
+        self._silent: dict[str, Peer] = {}  # The last entry of each robot that is heard no more.
         self._faults: dict[str, str] = {}
 
-    def hear(self, message: Broadcast, now: float) -> None:
+    def receive(self, message: Broadcast, now: float) -> None:
         if isinstance(message, Beacon):
-            if reason := self._take(message, now):
-                self.refused[reason] += 1
-                if message.sender in self._fleet.index or reason == "revoked":
-                    self._faults[message.sender] = reason
+            self._take_beacon(message, now)
         elif self._trust and message.der:
             with suppress(BadCertificate):
                 self.lists.add(found := read_list(self._trust, message.der))
@@ -74,31 +68,27 @@ class FleetMonitor:
 
     def beacons(self, now: float) -> dict[str, Beacon]:
         """The last of each robot that is heard and not revoked."""
-        for name in [name for name, one in self._entries.items() if now >= one.until]:
-            self._silent[name] = self._entries.pop(name)
-            if len(self._silent) > _MOST_ROWS:
-                del self._silent[next(iter(self._silent))]
-        revoked = self.revocations.serials
-        return {
-            name: one.beacon for name, one in self._entries.items() if one.serial not in revoked
-        }
+        self._silent |= self._peers.expire(now)
+        while len(self._silent) > MOST_PEERS:
+            del self._silent[next(iter(self._silent))]
+        return {name: one.beacon for name, one in self._peers.items() if not self._is_revoked(one)}
 
     def interval_s(self, now: float) -> float:
         """The longest that a robot says it waits between two beacons."""
-        claims = (self._interval_s(one) for one in self.beacons(now).values())
+        claims = (self._peers[name].interval_s for name in self.beacons(now))
         return max(claims, default=interval_s(self._fleet, len(self._fleet.robots)))
 
     def rows(self, now: float) -> dict[str, StatusRow]:
         beacons = self.beacons(now)
         rows = {robot: StatusRow() for robot in self._fleet.robots}
-        rows |= {name: _silent(entry, now) for name, entry in sorted(self._silent.items())}
+        rows |= {name: _silent(peer, now) for name, peer in sorted(self._silent.items())}
         for name, reason in self._faults.items():
             refused = StatusRow(detail=f"a beacon under this name has {REASONS[reason]}")
             rows[name] = _revoked() if reason == "revoked" else refused
-        for name, entry in sorted((self._silent | self._entries).items()):
+        for name, peer in sorted((self._silent | self._peers).items()):
             if name in beacons:
-                rows[name] = self._row(entry, now)
-            elif entry.serial in self.revocations.serials:
+                rows[name] = self._row(peer, now)
+            elif self._is_revoked(peer):
                 rows[name] = _revoked()
         if self._fleet.admits_any:
             rows = dict(sorted(rows.items()))
@@ -137,7 +127,7 @@ class FleetMonitor:
             faults = {
                 "waiting for a step": _overdue(beacons, Overdue.OTHER_ROBOTS),
                 "without the latest revocations": [n for n in due if self._lacks_list(beacons[n])],
-                "heard only once": [name for name in due if not self._entries[name].has_risen],
+                "heard only once": [name for name in due if not self._peers[name].has_risen],
             }
         for fault, names in faults.items():
             if names:
@@ -145,7 +135,7 @@ class FleetMonitor:
         return self._group_objection({name: beacons[name] for name in due})
 
     def _group_objection(self, beacons: dict[str, Beacon]) -> str:
-        if self._fleet.mode == "continuous":
+        if self._fleet.is_continuous:
             return ""
         groups = {(one.group, one.participants) for one in beacons.values()}
         if len(groups) > 1:
@@ -157,41 +147,25 @@ class FleetMonitor:
             return "the result holds robots that are not heard from here"
         return "the result lacks some robots" if participants < len(beacons) else ""
 
-    def _take(self, beacon: Beacon, now: float) -> str:
-        """Why a beacon is refused, if it is."""
-        name, last, serial = beacon.sender, self._entries.get(beacon.sender), 0
-        if (beacon.version, beacon.fleet) != (VERSION, self._fleet.name):
-            return "version" if beacon.version != VERSION else "fleet"
-        is_full = not last and len(self._entries) >= _MOST_ROWS and name not in self._fleet.index
-        if robot_name_fault(name) or is_full:
-            return "robot"
-        if self._trust:
-            try:
-                verifier = self._trust.admit(beacon.certificate, name, self._fleet.revoked)
-                verifier.verify(beacon.signature, signed_bytes(beacon))
-            except BadCertificate as error:
-                return error.reason
-            except BadSignature:
-                return "signature"
-            serial = verifier.serial
-        interval, is_same = self._interval_s(beacon), bool(last and last.beacon.boot == beacon.boot)
-        if last and is_same and beacon.number <= last.beacon.number:
-            return ""
-        # Another process takes the row only once this one has missed a beacon.
-        is_current = last and now < last.until - (FORGOTTEN_AFTER - 1.5) * interval
-        if is_same or not (last and last.has_risen and is_current):
-            until = now + FORGOTTEN_AFTER * interval
-            self._entries[name] = _Entry(beacon, serial, now, until, is_same)
-        return ""
+    def _take_beacon(self, beacon: Beacon, now: float) -> None:
+        last = self._peers.get(beacon.sender)
+        is_running = last and last.has_risen and not last.is_silent(now, _MISSED_ONE)
+        try:
+            self._peers.take(beacon, last.beacon.boot if last and is_running else None, now)
+        except BadPacket as fault:
+            if fault.reason != "replayed":
+                self.refused[fault.reason] += 1
+                if beacon.sender in self._fleet.index or fault.reason == "revoked":
+                    self._faults[beacon.sender] = fault.reason
+
+    def _is_revoked(self, peer: Peer) -> bool:
+        return peer.verifier is not None and peer.verifier.serial in self.revocations.serials
 
     def _lacks_list(self, beacon: Beacon) -> bool:
         return self.revocations.digest not in (b"", beacon.revocations)
 
-    def _interval_s(self, beacon: Beacon) -> float:
-        return min(beacon.interval_ms / 1e3, interval_s(self._fleet, self._fleet.capacity))
-
-    def _row(self, entry: _Entry, now: float) -> StatusRow:
-        beacon, differs = entry.beacon, []
+    def _row(self, peer: Peer, now: float) -> StatusRow:
+        beacon, differs = peer.beacon, []
         if beacon.digest != self._fleet.digest:
             differs = differing_settings(self._fleet, beacon.settings) or ["one that is new"]
         detail = "".join(char if char.isprintable() else "?" for char in beacon.detail)
@@ -207,7 +181,7 @@ class FleetMonitor:
             differs=differs,
             version=beacon.release,
             refuses_inputs=refuses_inputs,
-            result_age_s=_result_age_s(entry, now),
+            result_age_s=_result_age_s(peer, now),
         )
 
 
@@ -220,16 +194,14 @@ def _holding_up_a_step(beacons: dict[str, Beacon]) -> list[str]:
     return _overdue(beacons, Overdue.OWN_INPUT) if _overdue(beacons, Overdue.OTHER_ROBOTS) else []
 
 
-def _result_age_s(entry: _Entry, now: float) -> float | None:
-    age_s = entry.beacon.seconds("age")
-    return None if age_s is None else round(age_s + now - entry.at, 1)
+def _result_age_s(peer: Peer, now: float) -> float | None:
+    age_s = peer.beacon.seconds("age")
+    return None if age_s is None else round(age_s + now - peer.heard_at, 1)
 
 
-def _silent(entry: _Entry, now: float) -> StatusRow:
-    age_s = _result_age_s(entry, now)
-    return StatusRow(
-        detail="it has fallen silent", version=entry.beacon.release, result_age_s=age_s
-    )
+def _silent(peer: Peer, now: float) -> StatusRow:
+    age_s = _result_age_s(peer, now)
+    return StatusRow(detail="it has fallen silent", version=peer.beacon.release, result_age_s=age_s)
 
 
 def _revoked() -> StatusRow:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.report import Dropped, Result
 from consensus_ros.runtime.input_marks import Origin
 from consensus_ros.runtime.live_input import LiveInput, Reading, is_earlier
+from consensus_ros.runtime.step_queue import StepQueue
 
 _STAMP_BITS = 64
 _HALF = 1 << _STAMP_BITS - 1
@@ -53,35 +53,30 @@ class LatestInputs:
         self._warning = ""
         self._refused: deque[Refused] = deque(maxlen=256)
         self._count = 0
+        self._agent: Agent | None = None
+        self.steps: StepQueue | None = None
 
-    def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
+    def take(self, arrival: Arrival, now: float) -> None:
         """Check a message, and give any new whole input to the agent, if there is one."""
         reading = self._check(arrival, now)
         if reading is None:
             return
         if arrival.part not in self._names:
             self._spread(reading, is_repeat=bool(arrival.age_s))
-        if agent and (whole := self._current(now)):
-            self._give(agent, whole, now)
+        self._give_current(now)
 
-    def resume(self, agent: Agent, now: float) -> None:
-        """Give a new agent what it is to have. In continuous mode, no old reading is."""
-        if self._fleet.mode == "continuous" or not any(one.latest for one in self.parts.values()):
-            if self._stored:
-                agent.set_input(self._stored, now, lasting=True)
-        elif whole := self._current(now):
-            self._give(agent, whole, now)
+    def attach(self, agent: Agent | None, now: float) -> None:
+        """Serve a new agent, or none. In continuous mode a new agent gets no old reading."""
+        self._agent = agent
+        if self._has_readings() and not self._fleet.is_continuous:
+            self._give_current(now)
+        elif agent and self._stored:
+            agent.set_input(self._stored, now, lasting=True)
 
     def stamps(self, tag: int) -> list[int]:
         """Each part's, in nanoseconds."""
         shifts = range(0, _STAMP_BITS * len(self._names), _STAMP_BITS)
         return [((tag >> shift) + _HALF) % (2 * _HALF) - _HALF for shift in shifts]
-
-    def note_result(self, result: Result, now: float) -> None:
-        """The agent has published this."""
-
-    def note_dropped(self, dropped: Dropped, now: float) -> None:
-        """The agent has dropped an input."""
 
     def is_ahead(self, name: str) -> bool:
         """Whether a reading of this part still waits for its step."""
@@ -149,11 +144,12 @@ class LatestInputs:
     def _note_refusal(self, part: str, stamp: int, reason: str) -> None:
         self._refused.append(Refused(part, stamp, reason))
 
-    @staticmethod
-    def _give(agent: Agent, reading: Reading, now: float) -> None:
-        if reading.follows_a_gap:
-            agent.note_gap()
-        agent.set_input(reading.values, now, reading.tag, expires_at=reading.expires_at)
+    def _has_readings(self) -> bool:
+        return any(part.latest for part in self.parts.values())
+
+    def _give_current(self, now: float) -> None:
+        if self._agent and (whole := self._current(now)):
+            self._agent.set_input(whole.values, now, whole.tag, expires_at=whole.expires_at)
 
     def _spread(self, whole: Reading, is_repeat: bool) -> None:
         for name, reading in zip(self._names, self._split(whole), strict=True):

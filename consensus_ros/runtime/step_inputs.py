@@ -14,10 +14,10 @@ from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.report import Dropped, Fate, Result
 from consensus_ros.runtime.input_order import InputOrder, Label, Order, process_of
 from consensus_ros.runtime.latest_inputs import Arrival, LatestInputs
 from consensus_ros.runtime.live_input import Reading
+from consensus_ros.runtime.step_queue import Fate, StepQueue
 
 _WHY = {
     Fate.SKIPPED: "inputs come faster than the fleet's steps",
@@ -26,8 +26,6 @@ _WHY = {
     Fate.RETURNED: "another node has taken steps under this robot's name",
 }
 _INCOMPLETE = "the rest of its step has ended or was lost; give the next step's input"
-# One more than an agent holds, so that it is the agent that skips while there is one.
-_MOST_UNSPENT = MAX_INPUTS_AHEAD + 2
 
 
 class StepInputs(LatestInputs):
@@ -42,18 +40,18 @@ class StepInputs(LatestInputs):
         self._orders = {name: InputOrder(fleet.link_timeout_s) for name in self.parts}
         # Readings that wait for those of other quantities. A refused one has no values.
         self._queues = {name: deque[Reading]() for name in self._names}
-        self._unspent = deque([Reading(stored, 0, 0, math.inf)] if stored else [])
+        self.steps: StepQueue = StepQueue(self._end_step)
+        self.steps.restore([Reading(stored, 0, 0, math.inf)] if stored else [], 0)
         self._has_gap = False
         self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
-        self._last_epoch = 0  # Of the robot's results, whichever node gave them.
 
-    def take(self, arrival: Arrival, agent: Agent | None, now: float) -> None:
+    def take(self, arrival: Arrival, now: float) -> None:
         name, origin = arrival.part, arrival.origin
         label = Label(name, arrival.stamp, *(origin or ())[:2])
         if origin and arrival.age_s and not len(arrival.values):
             self._has_gap |= not self._orders[name].has_passed(label)
             self._orders[name].note_spent(label)
-            self._make_steps(agent, now)
+            self._make_steps(now)
             return
         last_client = self._orders[name].last_client
         order = self._orders[name].take(label, now)
@@ -61,8 +59,8 @@ class StepInputs(LatestInputs):
             return
         if last_client and last_client != label.client:
             self._refuse_what_is_left(name, last_client, label.client, now)
-        if origin and origin.after > self._last_epoch:
-            self._follow_another_node(origin.after, agent, now)
+        if origin and origin.after > self.steps.last_epoch:
+            self._follow_another_node(origin.after, now)
         reading = self._check(arrival._replace(age_s=0), now)
         if arrival.is_sample:
             # A driver's messages belong to no step in particular, so they leave no gap.
@@ -75,31 +73,17 @@ class StepInputs(LatestInputs):
         reading = replace(reading, labels=(label,), follows_a_gap=follows_a_gap)
         if name:
             self._enqueue(name, reading, now)
-            self._make_steps(agent, now)
+            self._make_steps(now)
         else:
-            self._make_step([reading], agent, now)
+            self._make_step([reading], now)
 
-    def resume(self, agent: Agent, now: float) -> None:
-        if self._last_epoch:
-            agent.follow_result(self._last_epoch)
-        if self._stored and not any(part.latest for part in self.parts.values()):
-            self._unspent = deque([Reading(self._stored, 0, 0, math.inf)])
-        for reading in self._unspent:
-            self._give(agent, reading, now)
-
-    def note_result(self, result: Result, now: float) -> None:
-        self._last_epoch = result.epoch
-        while self._unspent and self._unspent[0].tag <= result.input_tag:
-            self._close(self._unspent.popleft().labels, now)
-
-    def note_dropped(self, dropped: Dropped, now: float) -> None:
-        for place, step in enumerate(self._unspent):
-            if step.tag == dropped.tag:
-                self._drop(place, dropped.fate, now)
-                return
+    def attach(self, agent: Agent | None, now: float) -> None:
+        if agent and self._stored and not self._has_readings():
+            self.steps.restore([Reading(self._stored, 0, 0, math.inf)], self.steps.last_epoch)
+        self.steps.attach(agent, now)
 
     def is_ahead(self, name: str) -> bool:
-        return bool(self._queues[name] or self._unspent)
+        return bool(self._queues[name] or self.steps.waiting)
 
     def lacking(self, now: float) -> list[str]:
         return [one.name for one in self._fleet.quantities if not self._queues[one.name]]
@@ -122,32 +106,29 @@ class StepInputs(LatestInputs):
         return {
             **super().to_note(),
             "queues": {name: [one.to_note() for one in self._queues[name]] for name in self._names},
-            "unspent": [one.to_note() for one in self._unspent],
+            "unspent": [one.to_note() for one in self.steps.waiting],
             "orders": {name: asdict(order) for name, order in self._orders.items()},
             "has_gap": self._has_gap,
             "lost": list(self._lost),
-            "last_epoch": self._last_epoch,
+            "last_epoch": self.steps.last_epoch,
         }
 
     def restore(self, note: dict[str, Any]) -> None:
         """The note may be that of release 0.1.0, if the package was upgraded under the node."""
         super().restore(note)
-        self._unspent = deque(map(Reading.from_note, note["unspent"]))
+        self.steps.restore(map(Reading.from_note, note["unspent"]), note.get("last_epoch", 0))
         for name, queue in self._queues.items():
             queue.extend(map(Reading.from_note, note["queues"][name]))
         self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
         self._has_gap, self._lost = note.get("has_gap", False), note.get("lost", ())
-        self._last_epoch = note.get("last_epoch", 0)
 
-    def _follow_another_node(self, epoch: int, agent: Agent | None, now: float) -> None:
+    def _follow_another_node(self, epoch: int, now: float) -> None:
         """An earlier or a second node has served this robot, and may have summed what waits."""
-        self._last_epoch, self._has_gap = epoch, True
-        # An agent reports the steps that it drops. One that it has shared may still be counted.
-        for waiting in (*self._queues.values(), *([] if agent else [self._unspent])):
-            while waiting:
-                self._give_back(waiting.popleft().labels, now)
-        if agent:
-            agent.follow_result(epoch)
+        self._has_gap = True
+        for queue in self._queues.values():
+            while queue:
+                self._give_back(queue.popleft().labels, now)
+        self.steps.follow_result(epoch, now)
 
     def _refuse_what_is_left(self, part: str, old_client: str, new_client: str, now: float) -> None:
         """A client that has been replaced may have left half a step, as may its whole process."""
@@ -181,13 +162,13 @@ class StepInputs(LatestInputs):
             self._has_gap = True
             self._refuse(queue.popleft().labels, f"inputs for {name} run ahead of the others", now)
 
-    def _make_steps(self, agent: Agent | None, now: float) -> None:
+    def _make_steps(self, now: float) -> None:
         self._refuse_queued(self._lacks_a_partner, _INCOMPLETE, now)
         while all(self._queues.values()):
-            self._make_step([queue.popleft() for queue in self._queues.values()], agent, now)
+            self._make_step([queue.popleft() for queue in self._queues.values()], now)
             self._refuse_queued(self._lacks_a_partner, _INCOMPLETE, now)
 
-    def _make_step(self, readings: list[Reading], agent: Agent | None, now: float) -> None:
+    def _make_step(self, readings: list[Reading], now: float) -> None:
         labels = tuple(label for one in readings for label in one.labels)
         if refused := [one.labels[0] for one in readings if not one.values]:
             self._has_gap = True
@@ -204,24 +185,17 @@ class StepInputs(LatestInputs):
         if self._lost and list(self._lost) == list(step.values):
             self._warning = f"an input is the same as one that is in no step: {_WHY[Fate.LOST]}"
         self._has_gap, self._lost = False, ()
-        self._unspent.append(step)
-        if agent:
-            self._give(agent, step, now)
-        elif len(self._unspent) >= _MOST_UNSPENT:
-            self._drop(0, Fate.SKIPPED, now)
+        self.steps.put(step, now)
 
-    def _drop(self, place: int, fate: Fate, now: float) -> None:
-        step = self._unspent[place]
-        del self._unspent[place]
-        # An agent knows of the gap, but another may take its place before the next result.
-        if place < len(self._unspent):
-            self._unspent[place] = replace(self._unspent[place], follows_a_gap=True)
-        if fate is Fate.RETURNED:
+    def _end_step(self, step: Reading, fate: Fate, now: float) -> None:
+        if fate is Fate.COUNTED:
+            self._close(step.labels, now)
+        elif fate is Fate.RETURNED:
             self._warning = f"dropping the inputs that wait, since {_WHY[fate]}"
             self._give_back(step.labels, now)
         else:
             self._refuse(step.labels, _WHY[fate], now)
-            if fate is Fate.LOST and not self._unspent:
+            if fate is Fate.LOST and not self.steps.waiting:
                 self._lost = step.values
 
     def _give_back(self, labels: Sequence[Label], now: float) -> None:

@@ -17,6 +17,7 @@ from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.direct.churn import Churn, ChurnChecker
 from consensus_ros.sim.direct.feeder import Feeder
 from consensus_ros.sim.direct.run import await_sum
+from consensus_ros.sim.network import Network
 from consensus_ros.sim.run import (
     Inputs,
     Progress,
@@ -25,7 +26,7 @@ from consensus_ros.sim.run import (
     random_input,
     random_inputs,
 )
-from consensus_ros.sim.world import Network, World
+from consensus_ros.sim.world import World
 
 
 def run_chaos(

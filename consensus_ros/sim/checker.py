@@ -14,11 +14,11 @@ from consensus_ros.crypto.masks import draw_mask
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.exchange.aggregator import ExchangeAggregator
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
-from consensus_ros.protocol.exchange.modes import Mode
 from consensus_ros.sim.world import WorldTracer
 
 _KEPT_EPOCHS = 256
@@ -160,7 +160,7 @@ class Checker(WorldTracer):
 
 def epoch_of(agent: Agent) -> Epoch | None:
     """The exchange's epoch that an agent is in."""
-    return agent.method.epoch if isinstance(agent.method, Mode) else None
+    return agent.aggregator.epoch if isinstance(agent.aggregator, ExchangeAggregator) else None
 
 
 def _group(start: _Books) -> list[_Books]:

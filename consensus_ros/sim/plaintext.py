@@ -65,7 +65,7 @@ def _admitted(
 class PlainSigner(Signer):
     def _admit(self, certificate: bytes, robot: str) -> Verifier:
         """All robots would check each certificate, with the same outcome."""
-        return _admitted(self.identity.authority, certificate, robot, self._revoked)
+        return _admitted(self._trust.authority, certificate, robot, self._revoked)
 
     def sign(self, packet: Signed) -> bytes:
         return _SIGNATURE

@@ -2,9 +2,8 @@
 
 import heapq
 import math
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
 from itertools import count
 from random import Random
 from typing import Any
@@ -13,58 +12,25 @@ from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.aggregator import Job
+from consensus_ros.protocol.aggregator import Aggregator
 from consensus_ros.protocol.aggregator_factory import Tracer, make_aggregator
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
+from consensus_ros.protocol.base.events import Actions, Job
 from consensus_ros.protocol.base.messages import Message, Piece, ends
-from consensus_ros.protocol.base.report import Dropped, Report, Result
+from consensus_ros.protocol.base.report import Report, Result
 from consensus_ros.protocol.exchange.cipher import Cipher
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.link_table import LinkTable
 from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.runtime.event_loop import EventLoop
+from consensus_ros.runtime.live_input import Reading
+from consensus_ros.runtime.step_queue import Fate, StepQueue
+from consensus_ros.sim.network import Network
 from consensus_ros.sim.plaintext import PlainCipher, PlainSigner
 
 
-@dataclass
-class Network:
-    """What happens to packets. A scenario may change any of it at any time."""
-
-    loss: float = 0.0
-    duplicates: float = 0.0
-    delay_s: float = 0.002
-    jitter_s: float = 0.0
-    stragglers: float = 0.0  # The share of packets that come up to `straggle_s` later still.
-    straggle_s: float = 0.0
-    loses_broadcasts: bool = False
-    cuts: set[tuple[str, str]] = field(default_factory=set)  # From sender to receiver.
-    out_of_range: frozenset[tuple[str, str]] = frozenset()  # Cuts that no healing mends.
-    lags: dict[str, float] = field(default_factory=dict)  # By sender, a further delay.
-    # By sender and receiver, a test of which packets that direction loses.
-    filters: dict[tuple[str, str], Callable[[Any], bool]] = field(default_factory=dict)
-    broadcast_filters: dict[tuple[str, str], Callable[[Any], bool]] = field(default_factory=dict)
-
-    def blocks(self, way: tuple[str, str]) -> bool:
-        return way in self.cuts or way in self.out_of_range
-
-    def loses(self, message: Broadcast, way: tuple[str, str], rng: Random) -> bool:
-        is_filtered = way in self.broadcast_filters and self.broadcast_filters[way](message)
-        return self.blocks(way) or is_filtered or bool(self.loss and rng.random() < self.loss)
-
-    def delays(self, packet: Message, rng: Random) -> list[float]:
-        """When each copy of a packet arrives."""
-        way = ends(packet)
-        if self.blocks(way) or (way in self.filters and self.filters[way](packet)):
-            return []
-        if rng.random() < self.loss:
-            return []
-        delays = [self.delay_s + self.jitter_s * rng.random() + self.lags.get(way[0], 0.0)]
-        if self.stragglers and rng.random() < self.stragglers:
-            delays[0] += self.straggle_s * rng.random()
-        if self.duplicates and rng.random() < self.duplicates:
-            delays.append(delays[0] + (self.delay_s + self.straggle_s) * rng.random() ** 3)
-        return delays
-
-
 class WorldTracer(Tracer):
-    """An observer of every agent, which also sees what they send and publish."""
+    """Sees the secrets of every agent, and also what they send and publish."""
 
     def given(self, robot: str, values: Sequence[float], tag: int) -> None:
         """A robot is about to get an input."""
@@ -78,16 +44,83 @@ class WorldTracer(Tracer):
     def published(self, agent: Agent, result: Result) -> None:
         """An agent has agreed in an epoch."""
 
-    def dropped(self, agent: Agent, dropped: Dropped) -> None:
-        """An agent has left an input out of its steps."""
+    def dropped(self, agent: Agent, fate: Fate) -> None:
+        """A robot has left an input out of its steps."""
 
 
-@dataclass(eq=False)
-class Process:
-    agent: Agent
-    alarm_at: float = math.inf
-    running: bool = True
-    busy: bool = False
+class Process(EventLoop):
+    """One run of a robot's node, on the world's network and clock."""
+
+    def __init__(self, world: "World", agent: Agent) -> None:
+        steps = StepQueue(self._note_fate) if agent.fleet.takes_steps else None
+        super().__init__(agent, steps, workers=0)
+        self._world, self._alarm_at, self._is_running = world, math.inf, True
+        if steps:
+            steps.attach(agent, world.now)
+
+    def give(self, values: Sequence[float], tag: int, follows_a_gap: bool) -> None:
+        now = self._world.now
+        if self.steps:
+            self.steps.put(Reading(values, tag, now, math.inf, (), follows_a_gap), now)
+        else:
+            self.agent.set_input(values, now, tag)
+        self.step(now)
+
+    def kill(self) -> None:
+        self._is_running = False
+
+    def step(self, now: float) -> None:
+        if self._is_running:
+            self._workers = 1 if self._world.job_s else 0
+            super().step(now)
+
+    def _store(self, revocations: RevocationList) -> None:
+        self._world.at(self._world.now, self._run_store, revocations)
+
+    def _send(self, packet: Message) -> None:
+        self._world.transmit(packet)
+
+    def _broadcast(self, message: Broadcast) -> None:
+        self._world.announce(message, self.agent.robot)
+
+    def _compute(self, job: Job) -> None:
+        self._world.at(self._world.now + self._world.job_s, self._run_job, job)
+
+    def _publish(self, actions: Actions, now: float) -> None:
+        world, agent = self._world, self.agent
+        world.notices[agent.robot].extend(actions.notices)
+        for result in actions.results:
+            world.tracer.published(agent, result)
+            world.on_result(agent.robot, result)
+        world.tracer.polled(agent, now)
+
+    def _set_alarm(self, wake_at: float) -> None:
+        if wake_at < self._alarm_at:
+            self._alarm_at = max(wake_at, self._world.now)
+            self._world.at(self._alarm_at, self._ring)
+
+    def _ring(self) -> None:
+        if self._world.now >= self._alarm_at:
+            self._alarm_at = math.inf
+            self.step(self._world.now)
+
+    def _run_job(self, job: Job) -> None:
+        if self._is_running:
+            job()
+            self.finish_job(self._world.now)
+
+    def _run_store(self, revocations: RevocationList) -> None:
+        if self._is_running:
+            self._world.revocations[self.agent.robot] = revocations
+            self.finish_store(revocations, self._world.now)
+
+    def _note_fate(self, reading: Reading, fate: Fate, now: float) -> None:
+        world, robot = self._world, self.agent.robot
+        if reading.tag == world.inputs[robot][1]:
+            world.spent.add(robot)
+        if fate is not Fate.COUNTED:
+            world.tracer.dropped(self.agent, fate)
+            world.on_dropped(robot, reading.tag, fate)
 
 
 class World:
@@ -121,11 +154,12 @@ class World:
         # Under `wait_for: all`, the robots whose latest input is in a result, or has been dropped.
         self.spent: set[str] = set()
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
-        self.on_dropped: Callable[[str, Dropped], None] = lambda robot, dropped: None
+        self.on_dropped: Callable[[str, int, Fate], None] = lambda robot, tag, fate: None
         self.on_broadcast: Callable[[str, Broadcast], None] = lambda robot, message: None
         self.revocations: dict[str, RevocationList] = {}  # As in each robot's key folder.
         self._signer = PlainSigner if plaintext else Signer
         self._cipher = PlainCipher if plaintext else Cipher
+        self.notices: dict[str, deque[str]] = defaultdict(lambda: deque(maxlen=64))  # By robot.
         self._events: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []
         self._order = count()
         self._tags = count(1)
@@ -141,26 +175,27 @@ class World:
         """Start a process, with the robot's last input by default, beside any that runs."""
         fleet, identity = fleet or self.fleet, self.identities[robot]
         rng = Random(self.rng.getrandbits(64))
-        method = partial(make_aggregator, cipher=self._cipher, tracer=self.tracer)
-        process = Process(
-            Agent(
-                fleet,
-                identity,
-                rng,
-                revocations=self.revocations.get(robot),
-                mute=self.mute,
-                signer=self._signer,
-                method=method,
-            )
+        agent = Agent(
+            fleet,
+            identity,
+            rng,
+            revocations=self.revocations.get(robot),
+            mute=self.mute,
+            signer=self._signer,
+            aggregator=self.make_aggregator,
         )
+        process = Process(self, agent)
         self.processes[robot].append(process)
         if values is None and robot in self.inputs and robot not in self.spent:
             values = self.inputs[robot][0]
         if values is None:
-            self._drive(process)
+            process.step(self.now)
         else:
             self.set_input(robot, values)
-        return process.agent
+        return agent
+
+    def make_aggregator(self, endpoint: Endpoint, links: LinkTable) -> Aggregator:
+        return make_aggregator(endpoint, links, cipher=self._cipher, tracer=self.tracer)
 
     def start_all(self, inputs: Mapping[str, Sequence[float]]) -> None:
         for robot in self.fleet.robots:
@@ -170,17 +205,16 @@ class World:
     def kill(self, robot: str) -> None:
         """End the robot's oldest process, if it has one."""
         if self.processes[robot]:
-            self.processes[robot].pop(0).running = False
+            self.processes[robot].pop(0).kill()
 
-    def set_input(self, robot: str, values: Sequence[float]) -> None:
-        """Change a robot's input. One that is off reads it when it starts."""
+    def set_input(self, robot: str, values: Sequence[float], follows_a_gap: bool = False) -> None:
+        """Change a robot's input, or queue one for its next step. One that is off keeps it."""
         tag = next(self._tags)
         self.inputs[robot] = values, tag
         self.spent.discard(robot)
         self.tracer.given(robot, values, tag)
         for process in self.processes[robot][-1:]:
-            process.agent.set_input(values, self.now, tag)
-            self._drive(process)
+            process.give(values, tag, follows_a_gap)
 
     def refill(self, inputs: Mapping[str, Sequence[float]]) -> None:
         """Give these inputs to the robots that await one for their next step."""
@@ -189,16 +223,20 @@ class World:
 
     def rejoin(self, robot: str) -> None:
         """Let a robot's input lapse and come back, which starts a new era and epoch."""
-        values, tag = self.inputs[robot]
         for process in self.processes[robot][-1:]:
-            process.agent.set_input(values, self.now, tag, expires_at=self.now)
-            self._drive(process)
+            values, tag = self.inputs[robot]
+            queued = process.steps.waiting[0] if process.steps and process.steps.waiting else None
+            given = (queued.values, self.now, queued.tag) if queued else (values, self.now, tag)
+            process.agent.set_input(*given, expires_at=self.now)
+            process.step(self.now)
+            if queued:
+                process.agent.set_input(*given)
             self.set_input(robot, values)
 
     def wake(self, robot: str) -> None:
         """Let a robot send what a scenario has put in its engine."""
         for process in self.processes[robot]:
-            self._drive(process)
+            process.step(self.now)
 
     def cut(self, one: str, other: str) -> None:
         self.network.cuts |= {(one, other), (other, one)}
@@ -209,8 +247,7 @@ class World:
     def deliver(self, packet: Message, sender: str, receiver: str) -> None:
         """Hand a packet to a robot now, as if on the topic from `sender`."""
         for process in self.processes[receiver]:
-            process.agent.receive(packet, self.now, sender)
-            self._drive(process)
+            process.receive([(packet, sender)], self.now)
 
     def broadcast(self, message: Broadcast, sender: str, receivers: Iterable[str] = ()) -> None:
         """Hand a broadcast now to these robots, or to all, where the network lets it through."""
@@ -219,15 +256,7 @@ class World:
             if network.loses(message, (sender, receiver), self.rng):
                 continue
             for process in self.processes[receiver]:
-                agent = process.agent
-                agent.hear(message, self.now)
-                if heard := agent.take_revocations():
-                    self.revocations[receiver] = heard
-                    agent.enforce(heard, self.now)
-                if agent.wake_at <= self.now:
-                    self._drive(process)
-                else:
-                    self._set_alarm(process)
+                process.receive([(message, "")], self.now)
 
     def at(self, time_s: float, action: Callable[..., object], *arguments: object) -> None:
         heapq.heappush(self._events, (time_s, next(self._order), action, arguments))
@@ -250,6 +279,10 @@ class World:
             self.run_for(step_s)
         return True
 
+    def take_notices(self, robot: str) -> list[str]:
+        """The robot's latest lines for the operator, since the last call."""
+        return list(self.notices.pop(robot, ()))
+
     def reports(self) -> dict[str, Report]:
         return {robot: agent.report(self.now) for robot, agent in self.agents.items()}
 
@@ -271,57 +304,8 @@ class World:
         facts = {(result.epoch, result.participants) for result in results}
         return facts == {(results[0].epoch, len(results))}
 
-    def _drive(self, process: Process) -> None:
-        agent, now = process.agent, self.now
-        self._work(agent)
-        while True:
-            for packet in agent.poll(now):
-                self._transmit(packet)
-            if not self._work(agent):
-                break
-        if not process.busy and (job := agent.take_job()):
-            process.busy = True
-            self.at(now + self.job_s, self._finish_job, process, job)
-        for result in agent.take_results():
-            if self.fleet.wait_for == "all" and result.input_tag == self.inputs[agent.robot][1]:
-                self.spent.add(agent.robot)
-            self.tracer.published(agent, result)
-            self.on_result(agent.robot, result)
-        for dropped in agent.take_dropped():
-            if dropped.tag == self.inputs[agent.robot][1]:
-                self.spent.add(agent.robot)
-            self.tracer.dropped(agent, dropped)
-            self.on_dropped(agent.robot, dropped)
-        for message in agent.take_broadcasts():
-            self._announce(message, agent.robot)
-        self.tracer.polled(agent, now)
-        self._set_alarm(process)
-
-    def _set_alarm(self, process: Process) -> None:
-        if process.agent.wake_at < process.alarm_at:
-            process.alarm_at = max(process.agent.wake_at, self.now)
-            self.at(process.alarm_at, self._ring, process)
-
-    def _work(self, agent: Agent) -> bool:
-        """Run the agent's jobs if they take no time, and say whether there were any."""
-        worked = False
-        while not self.job_s and (job := agent.take_job()):
-            job()
-            worked = True
-        return worked
-
-    def _finish_job(self, process: Process, job: Job) -> None:
-        process.busy = False
-        if process.running:
-            job()
-            self._drive(process)
-
-    def _ring(self, process: Process) -> None:
-        if process.running and self.now >= process.alarm_at:
-            process.alarm_at = math.inf
-            self._drive(process)
-
-    def _announce(self, message: Broadcast, sender: str) -> None:
+    def announce(self, message: Broadcast, sender: str) -> None:
+        """Put a robot's broadcast on the network."""
         if sender in self.beacon_lies and isinstance(message, Beacon):
             lie = self.beacon_lies[sender](message)
             message = lie._replace(signature=self._signer_of(sender).sign(lie))
@@ -332,7 +316,8 @@ class World:
     def _signer_of(self, robot: str) -> Signer:
         return self._signer(self.fleet, self.identities[robot])
 
-    def _transmit(self, packet: Message) -> None:
+    def transmit(self, packet: Message) -> None:
+        """Put a robot's packet on the network."""
         sender, receiver = ends(packet)
         told = packet
         if sender in self.lies:

@@ -1,16 +1,14 @@
-"""A way of summing that knows nothing of the exchange runs on the agent's links and epochs."""
+"""An aggregator that knows nothing of the others runs on the agent's links and epochs."""
 
-import math
-from random import Random
 from typing import NamedTuple
 
 from sim_support import fleet_of
 
-from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.aggregator import Aggregator
+from consensus_ros.protocol.aggregator import Aggregator, Schedule
 from consensus_ros.protocol.base.messages import Envelope, Hello
 from consensus_ros.protocol.base.report import Result, Status
-from consensus_ros.sim.world import Process, World, WorldTracer
+from consensus_ros.protocol.link.link import LinkOptions
+from consensus_ros.sim.world import World, WorldTracer
 
 
 class Shout(NamedTuple):
@@ -22,38 +20,38 @@ class Shout(NamedTuple):
 class Shouting(Aggregator):
     """Averages whole numbers on a complete graph, in the clear."""
 
-    rounds = 0
+    rounds, estimate = 0, None
 
-    def __init__(self, fleet, robot, rng, events):
-        self.events, self.sessions, self.heard = events, {}, {}
+    def __init__(self, endpoint, links):
+        self.events, self.sessions, self.heard = endpoint.events, {}, {}
+
+    def link_options(self, peer):
+        return LinkOptions()
 
     def set_input(self, values, tag):
         self.number, self.tag = int(values[0]), tag
 
-    def enter(self, number, sessions, now):
-        self.epoch, self.sessions, self.heard, self.shout_at = number, sessions, {}, now
+    def enter(self, epoch, sessions, now):
+        self.epoch, self.sessions, self.heard, self.shout_at = epoch, sessions, {}, now
 
-    def screen(self, packet):
-        assert isinstance(packet, Shout)
+    def receive(self, link, message, now):
+        assert link.authenticate(message).parameters is None
+        link.accept(message, now)
+        if link in self.sessions and message.envelope.epoch == self.epoch:
+            self.heard[link.peer] = message.number
+            if len(self.heard) == len(self.sessions):
+                count = len(self.heard) + 1
+                mean = (self.number + sum(self.heard.values())) / count
+                self.events.publish(Result((mean,), self.epoch, 0, count, self.tag, 1, 0), now)
 
-    def check(self, packet, session):
-        assert session.parameters is None
-
-    def take(self, packet, now):
-        self.heard[packet.envelope.sender] = packet.number
-        if len(self.heard) == len(self.sessions):
-            count = len(self.heard) + 1
-            mean = (self.number + sum(self.heard.values())) / count
-            self.events.publish(Result((mean,), self.epoch, 0, count, self.tag, 1, 0), now)
-
-    def poll(self, now):
+    def poll(self, links_changed, now):
         if not self.sessions:
-            return math.inf
+            return Schedule()
         if now >= self.shout_at:
             self.shout_at = now + 0.1
             for link in self.sessions:
                 link.send(Shout(link.envelope(now), self.number))
-        return self.shout_at
+        return Schedule(self.shout_at)
 
     def describe(self, now):
         return Status.AGREED if len(self.heard) == len(self.sessions) else Status.CONVERGING, ""
@@ -68,16 +66,14 @@ class Hellos(WorldTracer):
             self.keys.add(packet.paillier_key)
 
 
-def test_another_method_gets_sessions_without_a_paillier_key_and_survives_a_loss():
+def test_another_aggregator_gets_sessions_without_a_paillier_key_and_survives_a_loss():
     def means():
         return [one.result.value[0] for one in world.reports().values() if one.agreed]
 
     fleet = fleet_of(4, topology="complete", on_link_loss="drop")
     world = World(fleet, tracer=Hellos())
-    for place, robot in enumerate(fleet.robots):
-        agent = Agent(fleet, world.identities[robot], Random(place), method=Shouting)
-        world.processes[robot].append(Process(agent))
-        world.set_input(robot, [10 * place])
+    world.make_aggregator = Shouting
+    world.start_all({robot: [10 * place] for place, robot in enumerate(fleet.robots)})
     assert world.run_until(lambda: means() == [15] * 4, 5)
     world.kill("r3")
     assert world.run_until(lambda: means() == [10] * 3, 10)

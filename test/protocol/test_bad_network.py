@@ -10,12 +10,12 @@ from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 from consensus_ros.errors import BadInput
 from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.exchange import modes
+from consensus_ros.protocol.exchange import aggregator
 from consensus_ros.protocol.exchange.messages import Request
 from consensus_ros.protocol.exchange.step_size import StepSize, fast_step
 from consensus_ros.protocol.link import link
 from consensus_ros.sim.checker import Checker
-from consensus_ros.sim.world import Network
+from consensus_ros.sim.network import Network
 
 
 class Recorder(Checker):
@@ -193,7 +193,7 @@ def test_robots_with_other_settings_refuse_each_other_and_say_so():
     world.start("r0", fleet=fleet_of(3, tolerance=1e-3))
     world.run_for(10)
     assert nobody_agrees(world)
-    assert world.agents["r1"].take_notices() == ["refusing r0: other fleet settings"]
+    assert world.take_notices("r1") == ["refusing r0: other fleet settings"]
     assert "r1 (refused: other fleet settings)" in world.reports()["r0"].detail
 
 
@@ -201,7 +201,7 @@ def test_robots_with_another_version_are_refused_and_named(monkeypatch):
     monkeypatch.setattr(link, "VERSION", 2)
     world = world_of(fleet_of(3))
     world.run_for(5)
-    assert "refusing r0: another version of the protocol" in world.agents["r1"].take_notices()
+    assert "refusing r0: another version of the protocol" in world.take_notices("r1")
     assert nobody_agrees(world)
 
 
@@ -212,7 +212,7 @@ def test_ends_whose_linear_algebra_differs_still_move_opposite_flows(monkeypatch
         nudge, step = next(nudges), fast_step(fleet)
         return StepSize(step.keep + nudge, step.gain - nudge)
 
-    monkeypatch.setattr(modes, "fast_step", nudged)
+    monkeypatch.setattr(aggregator, "fast_step", nudged)
     expect_agreement(world_of(fleet_of()))
 
 
@@ -225,7 +225,9 @@ def test_two_processes_under_one_name_are_reported_and_do_no_harm(policy, seed):
     world.run_for(seed / 4)
     world.start("r0", (-900,))
     world.run_for(15)
-    notices = Counter(line for agent in world.agents.values() for line in agent.take_notices())
+    notices = Counter(
+        line for agent in world.agents.values() for line in world.take_notices(agent.robot)
+    )
     assert notices["refusing r0: a second process under one name"] == 4
     assert "two processes use this robot's name" in world.reports()["r0"].detail
     world.kill("r0")
@@ -255,7 +257,7 @@ def test_a_slow_processor_is_neither_flooded_nor_reported_missing():
             seen.append(status)
     assert seen == [Status.CONVERGING, Status.AGREED]
     link = world.agents["r0"].links["r1"]
-    assert link.resends < link.exchanges
+    assert link.counters.resends < link.counters.exchanges
 
 
 def test_a_signed_claim_of_missing_links_is_refused_under_wait():
@@ -267,4 +269,4 @@ def test_a_signed_claim_of_missing_links_is_refused_under_wait():
         if isinstance(packet, Request) and packet.envelope[2:4] == ("r0", "r1")
     )
     world.deliver(request._replace(pin=request.pin._replace(partial=True)), "r0", "r1")
-    assert world.agents["r1"].links["r0"].refused["size"] == 1
+    assert world.agents["r1"].links["r0"].counters.refused["size"] == 1

@@ -38,7 +38,7 @@ def honest(world):
 
 def notices(world):
     agents = [agent for robot, agent in world.agents.items() if robot != "r0"]
-    return " / ".join(line for agent in agents for line in agent.take_notices())
+    return " / ".join(line for agent in agents for line in world.take_notices(agent.robot))
 
 
 def feed(world, seconds):
@@ -163,7 +163,7 @@ def test_nobody_goes_on_without_a_first_release_robot_that_was_driven_past_the_l
         with monkeypatch.context() as patch:
             patch.setattr("consensus_ros.protocol.agent.draw_boot", lambda rng: rng.randbytes(16))
             world.kill("r4")
-            world.start("r4")._membership.__class__ = Unbounded
+            world.start("r4").membership.__class__ = Unbounded
 
     class Unbounded(epochs.Membership):
         def update(self, *arguments, **keywords):
@@ -230,7 +230,7 @@ def test_masked_states_come_about_once_a_second_after_a_burst(lets_them_agree):
     world, cheat = cheated(3, tolerance=100)
     if lets_them_agree:
         while world.now < 30:
-            world.run_until(lambda: has_agreed(world), 5, step_s=0.005)
+            assert world.run_until(lambda: has_agreed(world), 5, step_s=0.005)
             world.rejoin("r0")
     else:
         cheat.force_epochs()
@@ -261,7 +261,10 @@ def test_without_masks_another_neighbours_reply_is_of_no_use(settings):
     cheat.pass_off_a_reply()
     world.run_for(1)
     link = world.agents["r1"].links["r0"]
-    assert link.exchanges == 0 and link.refused["reply"] + link.refused["ciphertext"] > 0
+    assert (
+        link.counters.exchanges == 0
+        and link.counters.refused["reply"] + link.counters.refused["ciphertext"] > 0
+    )
 
 
 def test_a_claim_that_all_have_agreed_spoils_one_epoch_only():
@@ -292,7 +295,8 @@ def test_robots_that_withdrew_on_a_false_word_come_back():
     world.lies["r0"] = lambda packet: altered(packet, active=False)
     assert world.run_until(lambda: world.reports()["r1"].status is Status.WITHDRAWN, 2, 0.0005)
     del world.lies["r0"]
-    world.agents["r0"].links["r1"]._send_hello(b"", False, world.now)
+    world.agents["r0"].links["r1"].liveness.await_echo(probes_now=True)
+    world.agents["r0"].links["r1"].send_hellos(world.now)
     world.set_input("r0", (1,))
     expect_agreement(world)
 
@@ -300,7 +304,7 @@ def test_robots_that_withdrew_on_a_false_word_come_back():
 @pytest.mark.parametrize(
     "lie", [{"gain": 1 << 20}, {"boot": bytes(16)}, {"mask_key": b"\x09" * 32}]
 )
-def test_a_session_from_a_false_greeting_is_made_again(lie):
+def test_a_session_from_a_false_hello_is_made_again(lie):
     world, _ = cheated(3, tolerance=1e-2)
     world.lies["r0"] = lambda packet: altered(packet, **lie) if world.now < 0.1 else packet
     world.run_for(0.2)

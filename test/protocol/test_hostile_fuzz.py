@@ -45,4 +45,4 @@ def test_no_signed_packet_crashes_the_engine(keys, steps):
 def test_a_long_run_of_signed_edits_breaks_no_promise(seed):
     rng = Random(seed)
     fleet = replay(seed, [rng.randbytes(rng.choice([15, 29])).hex() for _ in range(200)])
-    assert sum(fleet.victim.links["b"].refused.values()) > 50
+    assert sum(fleet.victim.links["b"].counters.refused.values()) > 50

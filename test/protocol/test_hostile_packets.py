@@ -20,7 +20,7 @@ def greeting(scene, signer=None, **changes):
     """A hello from outside the session, as a robot sends to finish a handshake."""
     certificate = (signer or scene.world.identities["b"]).certificate
     # With the victim's open offer answered, only the fault stands between it and a new session.
-    answer = scene.victim.links["b"]._handshake._offer.nonce
+    answer = scene.victim.links["b"].handshake.next_offer(b"other")[0].nonce
     usual = {"session": b"", "certificate": certificate, "answer": answer}
     return scene.forged(Hello, signer, **{**usual, **changes})
 
@@ -49,7 +49,10 @@ ANY_KIND = {
 EXCHANGES = {
     "recorded": ("replayed", lambda s, kind: s.all_sent(kind)[0]),
     "another session": ("session", lambda s, kind: s.forged(kind, session=bytes(16))),
-    "past epoch": ("epoch", lambda s, kind: s.forged(kind, epoch=s.victim.method.epoch.number - 1)),
+    "past epoch": (
+        "epoch",
+        lambda s, kind: s.forged(kind, epoch=s.victim.aggregator.epoch.number - 1),
+    ),
     "zero ciphertext": ("ciphertext", lambda s, kind: s.forged(kind, ciphertexts=bytes(512))),
     "huge ciphertext": ("ciphertext", lambda s, kind: s.forged(kind, ciphertexts=b"\xff" * 512)),
     "short ciphertext": ("size", lambda s, kind: s.forged(kind, ciphertexts=b"\x01" * 511)),
@@ -167,15 +170,15 @@ def test_a_second_request_under_one_number_gets_no_reply(scene):
 @pytest.mark.parametrize("kind", [Request, Response])
 def test_an_exchange_out_of_turn_costs_no_work(scene, kind):
     scene.victim.receive(scene.forged(kind, exchange=50), scene.world.now, "b")
+    assert not scene.victim.poll(scene.world.now, idle_workers=1).jobs
     assert scene.refused["exchange"] == 1
-    assert scene.victim.take_job() is None
     assert scene.heals()
 
 
 def test_a_reply_out_of_range_moves_nothing(scene):
     key, limit = (
         scene.victim.links["b"].session.parameters.key,
-        scene.victim.method.party.scale.reply_limit,
+        scene.victim.aggregator.party.scale.reply_limit,
     )
     exchange = scene.exchange
     foreign = generate_key("fast", 2048, Random(3)).encrypt(1) >> 8
@@ -188,11 +191,11 @@ def test_a_reply_out_of_range_moves_nothing(scene):
 
 def test_a_replayed_handshake_resets_nothing(scene):
     assert scene.heals()
-    session, epoch = scene.victim.links["b"].session, scene.victim.method.epoch
+    session, epoch = scene.victim.links["b"].session, scene.victim.aggregator.epoch
     for hello in scene.all_sent(Hello):
         assert set(gained(scene, hello)) in ({"session"}, {"replayed"})
     scene.world.run_for(2 * scene.fleet.link_timeout_s)
-    assert (scene.victim.links["b"].session, scene.victim.method.epoch) == (session, epoch)
+    assert (scene.victim.links["b"].session, scene.victim.aggregator.epoch) == (session, epoch)
     assert scene.world.all_agreed()
 
 
@@ -201,11 +204,11 @@ def test_a_recording_of_a_past_session_is_refused(scene):
     scene.world.kill("b")
     scene.world.start("b")
     assert scene.heals()
-    epoch = scene.victim.method.epoch
+    epoch = scene.victim.aggregator.epoch
     for packet in recording:
         assert gained(scene, packet) == {"session": 1}
     assert scene.heals()
-    assert scene.victim.method.epoch is epoch
+    assert scene.victim.aggregator.epoch is epoch
 
 
 @pytest.mark.parametrize("live", [True, False])
@@ -218,10 +221,10 @@ def test_a_flood_costs_no_paillier_work_no_memory_and_few_log_lines(scene, live)
         for packet in junk:
             victim.receive(packet, now, "b")
             victim.receive(altered(packet, sender=str(rng.random())), now, "b")
-            victim.count_undecodable("b")
-            assert victim.take_job() is None
-        victim.poll(now)
-        lines += victim.take_notices()
+            victim.receive(None, now, "b")
+        actions = victim.poll(now, idle_workers=1)
+        assert not actions.jobs
+        lines += actions.notices
         held.append(len(snapshot(victim, skipped=())))
     assert max(held) == held[0]
     assert len(lines) == len(set(lines)) < len(REASONS)

@@ -79,5 +79,5 @@ def test_an_agent_answers_the_hello(private):
     hello = build(Hello, read_json("hello"))
     agent = Agent(FLEET, identity(private, "a"), Random(1))
     agent.receive(hello, 1.0, "b")
-    assert hello.nonce in [packet.answer for packet in agent.poll(1.0)]
+    assert hello.nonce in [packet.answer for packet in agent.poll(1.0).packets]
     assert not any(report.refused for report in agent.link_reports(1.0))

@@ -19,7 +19,7 @@ from consensus_ros.version import __version__
 def board_of(world, verified=True):
     trust = Trust(world.authority.certificate) if verified else None
     monitor = FleetMonitor(world.fleet, trust, RevocationList())
-    world.on_broadcast = lambda _, message: monitor.hear(message, world.now)
+    world.on_broadcast = lambda _, message: monitor.receive(message, world.now)
     world.run_for(2.5)
     return monitor
 
@@ -41,8 +41,8 @@ def test_a_row_has_the_version_of_its_robot():
     monitor = FleetMonitor(world.fleet, None, RevocationList())
     last = {one.sender: one for one in world.beacons}
     released = last["r1"].settings.rpartition(" ")[0]
-    monitor.hear(last["r0"], world.now)
-    monitor.hear(last["r1"]._replace(settings=released), world.now)
+    monitor.receive(last["r0"], world.now)
+    monitor.receive(last["r1"]._replace(settings=released), world.now)
     rows = monitor.rows(world.now).values()
     assert [(row.version, row.differs) for row in rows] == [
         (__version__, []),
@@ -57,7 +57,7 @@ def test_a_row_names_the_setting_that_differs_and_a_revoked_robot_is_not_missed(
     world.start("r3", fleet=make_fleet(fleet="lab", robots=world.fleet.robots, **settings))
     monitor = board_of(world)
     assert monitor.rows(world.now)["r3"].differs == ["bound"] and not monitor.has_agreed(world.now)
-    monitor.hear(revocations(world, 1, "r3"), world.now)
+    monitor.receive(revocations(world, 1, "r3"), world.now)
     rows = monitor.rows(world.now)
     assert rows["r3"].status == "revoked" and "lacks revocation list 1" in rows["r0"].detail
     world.kill("r3")
@@ -72,7 +72,7 @@ def test_one_replayed_beacon_each_is_no_agreement():
     world.run_for(3)
     monitor = FleetMonitor(world.fleet, Trust(world.authority.certificate), RevocationList())
     for beacon in [*{one.sender: one for one in world.beacons}.values()] * 2:
-        monitor.hear(beacon, 100)
+        monitor.receive(beacon, 100)
     assert not monitor.has_agreed(100)
 
 
@@ -86,10 +86,10 @@ def test_a_strangers_beacon_is_left_out_or_shown_as_plain_text():
     forged = forged._replace(signature=stranger.sign(signed_bytes(forged)))
     checking, trusting = board_of(world), board_of(world, verified=False)
     for monitor in (checking, trusting):
-        monitor.hear(forged, world.now)
+        monitor.receive(forged, world.now)
         for number in range(5000):
-            monitor.hear(forged._replace(sender=f"x{number}", certificate=b""), world.now)
-        monitor.hear(forged._replace(sender="\x1b[2J"), world.now)
+            monitor.receive(forged._replace(sender=f"x{number}", certificate=b""), world.now)
+        monitor.receive(forged._replace(sender="\x1b[2J"), world.now)
     row = checking.rows(world.now)["r3"]
     assert not row.heard and "another authority" in row.detail
     assert len(checking.rows(world.now)) == 4
@@ -105,7 +105,7 @@ def test_a_replayed_beacon_does_not_take_a_live_robots_row():
     world.kill(old.sender)
     world.start(old.sender)
     monitor = board_of(world)
-    monitor.hear(old, world.now)
+    monitor.receive(old, world.now)
     assert monitor.has_agreed(world.now)
 
 
@@ -114,7 +114,7 @@ def test_a_result_that_holds_a_robot_that_is_not_heard_is_not_vouched_for():
     monitor = FleetMonitor(world.fleet, None, RevocationList())
     for heard in (["r0"], ["r0", "r1", "r2"], world.fleet.robots):
         world.on_broadcast = lambda robot, one, heard=heard: (
-            robot in heard and monitor.hear(one, world.now)
+            robot in heard and monitor.receive(one, world.now)
         )
         world.run_for(3)
         assert (
@@ -128,7 +128,7 @@ def test_a_result_that_holds_a_robot_that_is_not_heard_is_not_vouched_for():
 def test_a_robot_that_dies_keeps_its_row_and_the_age_of_its_last_result():
     world = auto_world(4, plaintext=False)
     monitor = FleetMonitor(replace(world.fleet, robots=(), admits_any=True), None, RevocationList())
-    world.on_broadcast = lambda _, message: monitor.hear(message, world.now)
+    world.on_broadcast = lambda _, message: monitor.receive(message, world.now)
     world.run_for(10)
     world.kill("r3")
     world.run_for(10)
@@ -139,7 +139,7 @@ def test_a_robot_that_dies_keeps_its_row_and_the_age_of_its_last_result():
         assert rows[robot].result_age_s == pytest.approx(world.now - since_s, abs=1)
 
 
-def stepping_board():
+def stepping_fleet():
     world = world_of(direct_fleet(4, wait_for="all"), off=["r0", "r1", "r2", "r3"])
     world.mute = False
     world.start_all(inputs_of(world.fleet))
@@ -147,7 +147,7 @@ def stepping_board():
 
 
 def test_the_robot_that_holds_a_step_up_is_named_but_a_pause_of_all_is_no_stall():
-    world, monitor = stepping_board()
+    world, monitor = stepping_fleet()
     world.run_for(10)
     assert monitor.has_agreed(world.now)
     give(world, 1, ["r0", "r1", "r3"])
@@ -160,9 +160,9 @@ def test_the_robot_that_holds_a_step_up_is_named_but_a_pause_of_all_is_no_stall(
 
 
 def test_a_row_shows_that_inputs_are_refused():
-    world, monitor = stepping_board()
+    world, monitor = stepping_fleet()
     for refuses in (True, False):
-        world.agents["r1"].refuses_inputs = refuses
+        world.agents["r1"].input_status.are_refused = lambda refuses=refuses: refuses
         world.run_for(1.5)
         rows = monitor.rows(world.now)
         assert [row.refuses_inputs for row in rows.values()] == [0, refuses, 0, 0]
@@ -171,7 +171,7 @@ def test_a_row_shows_that_inputs_are_refused():
 
 @pytest.mark.parametrize("age", ["", ".", "nan", "1e9.0", "\u00b2.\u00b2", "9" * 500, "1.2.3"])
 def test_an_age_that_is_no_number_is_left_out(age):
-    world, monitor = stepping_board()
+    world, monitor = stepping_fleet()
     beacons = monitor.beacons(world.now)
-    monitor.hear(beacons["r0"]._replace(number=99, settings=f" age={age}"), world.now)
+    monitor.receive(beacons["r0"]._replace(number=99, settings=f" age={age}"), world.now)
     assert monitor.rows(world.now)["r0"].result_age_s is None

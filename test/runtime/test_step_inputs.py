@@ -9,9 +9,7 @@ from quantity_support import YARD, fleet_with
 
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
-from consensus_ros.protocol.base.report import Dropped, Fate
 from consensus_ros.runtime.input_marks import Origin, read_input, write_input
-from consensus_ros.runtime.latest_inputs import Arrival
 from consensus_ros.runtime.step_inputs import StepInputs
 
 SCALAR = make_fleet(fleet="f", robots=list("abc"), protocol="direct", wait_for="all", bound=100)
@@ -83,10 +81,12 @@ def test_a_quantity_that_runs_too_far_ahead_leaves_a_gap():
     assert fill(feed, 0).follows_a_gap
 
 
-def test_a_node_that_is_not_active_skips_as_an_agent_does():
+@pytest.mark.parametrize("is_active", [False, True])
+def test_the_oldest_inputs_are_skipped_and_the_gap_outlives_the_agent(is_active):
     feed = scalar()
+    feed.inputs.attach(feed if is_active else None, 0)
     for stamp in range(1, 41):
-        feed.inputs.take(Arrival("", [stamp], stamp), None, 0)
+        feed.take("", [stamp], stamp)
     assert [one.values for one in feed.resume()] == [[stamp] for stamp in range(24, 41)]
     assert gaps(feed) == [True] + [False] * MAX_INPUTS_AHEAD
     assert len(feed.refused()) == 23
@@ -106,24 +106,28 @@ def test_inputs_that_another_node_has_served_are_not_summed_again():
     assert not offer(feed, 1, after=4).follows_a_gap
     offer(feed, 2, after=9)
     assert offer(feed, 3, after=10).follows_a_gap and feed.followed == [9, 10]
-    for one in feed.given[1:3]:
-        feed.inputs.note_dropped(Dropped(one.tag, Fate.RETURNED), 0)
     assert [one.values for one in feed.resume()] == [[3]]
 
 
 @pytest.mark.parametrize("client", [False, True])
-@pytest.mark.parametrize("fate", Fate)
+@pytest.mark.parametrize("fate", ["skipped", "lost", "returned"])
 def test_only_an_input_that_was_returned_may_come_again(fate, client):
     feed = scalar()
     origin = Origin("one", 0, 0) if client else None
-    feed.inputs.note_dropped(Dropped(feed.take("", [1], 5, origin=origin).tag, fate), 0)
-    assert bool(feed.take("", [1], 5, now=100, origin=origin)) == (fate is Fate.RETURNED)
-    assert bool(feed.refused()) == (fate is not Fate.RETURNED)
+    given = feed.take("", [1], 5, origin=origin)
+    for _ in range((1 + MAX_INPUTS_AHEAD) * (fate == "skipped")):
+        feed.take("", [2], 0)
+    if fate == "lost":
+        feed.lose(given)
+    elif fate == "returned":
+        feed.return_inputs()
+    assert bool(feed.take("", [1], 5, now=1, origin=origin)) == (fate == "returned")
+    assert bool(feed.refused()) == (fate != "returned")
 
 
 def test_a_lost_input_is_named_until_the_next_and_the_same_values_again_draw_a_warning():
     feed = scalar()
-    feed.inputs.note_dropped(Dropped(feed.take("", [1], 5).tag, Fate.LOST), 0)
+    feed.lose(feed.take("", [1], 5))
     assert feed.take("", [1], 5, now=100) is None
     (remark,) = feed.inputs.remarks(100, False)
     assert "give the next step's input" in remark
@@ -262,16 +266,19 @@ def test_a_spent_input_is_no_news_to_the_node_that_has_refused_it():
     assert feed.inputs.stamps(step.tag) == [2, 2, 2]
 
 
-def test_a_gap_outlives_the_agent_that_has_skipped_an_input():
+def test_an_input_that_is_shared_is_not_skipped():
     feed = scalar()
-    given = [offer(feed, number) for number in range(3)]
-    feed.inputs.note_dropped(Dropped(given[1].tag, Fate.SKIPPED), 0)
-    assert [(one.values, one.follows_a_gap) for one in feed.resume()] == [([0], False), ([2], True)]
+    offer(feed, 0)
+    feed.has_shared_input = True
+    for number in range(1, MAX_INPUTS_AHEAD + 2):
+        offer(feed, number)
+    kept = [(one.values, one.follows_a_gap) for one in feed.resume()]
+    assert kept[:3] == [([0], False), ([2], True), ([3], False)]
 
 
 def test_a_gap_and_a_lost_input_outlive_the_process_image():
     old, new = yard(), yard()
-    old.inputs.note_dropped(Dropped(fill(old, 1).tag, Fate.LOST), 0)
+    old.lose(fill(old, 1))
     fill(old, 2, dock=[7])
     new.inputs.restore(json.loads(json.dumps(old.inputs.to_note())))
     assert fill(new, 3).follows_a_gap
@@ -281,6 +288,7 @@ def test_a_gap_and_a_lost_input_outlive_the_process_image():
 def test_an_input_that_the_agent_has_shared_is_not_refused_when_another_node_has_served():
     feed = scalar()
     offer(feed, 0)
+    feed.has_shared_input = True
     offer(feed, 1, after=9)
     assert feed.followed == [9] and not feed.refused()
     assert [one.values for one in feed.resume()] == [[0], [1]]
@@ -299,12 +307,12 @@ def test_one_of_several_programs_restarts_and_the_inputs_of_the_others_stay():
 @pytest.mark.parametrize("by_the_agent", [False, True])
 def test_every_input_that_is_returned_may_come_again_or_is_refused(by_the_agent):
     feed = scalar()
-    given = [offer(feed, number) for number in range(3)]
+    for number in range(3):
+        offer(feed, number)
     if by_the_agent:
-        for one in given:
-            feed.inputs.note_dropped(Dropped(one.tag, Fate.RETURNED), 0)
+        feed.return_inputs()
     else:
-        feed.inputs.take(Arrival("", [3], 1003, origin=Origin("one", 3, 9)), None, 0)
+        offer(feed, 3, after=9)
     refused = [stamp - 1000 for _, stamp in feed.refused()]
     assert refused + [number for number in range(3) if offer(feed, number)] == [0, 1, 2]
 

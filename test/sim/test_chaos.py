@@ -136,7 +136,7 @@ def test_the_checker_catches_an_agreement_across_a_cut(monkeypatch):
 def test_the_checker_catches_a_lost_unit():
     world = world_of(fleet_of())
     expect_agreement(world)
-    epochs = [agent.method.epoch for agent in world.agents.values()]
+    epochs = [agent.aggregator.epoch for agent in world.agents.values()]
     world.tracer.check_sum(epochs)
     epochs[0].state = (epochs[0].state[0] + 1,)
     with pytest.raises(Violation, match="do not sum"):

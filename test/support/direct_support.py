@@ -67,7 +67,7 @@ def give(world, value, robots=None):
 
 
 def leaf_and_parent(world):
-    branches = next(iter(world.agents.values())).method.topology.plan.branches
+    branches = next(iter(world.agents.values())).aggregator.topology.tree.branches
     return next((robot, *peers) for robot, peers in sorted(branches.items()) if len(peers) == 1)
 
 
@@ -82,7 +82,7 @@ def strand_a_leaf(world, value):
     world.run_for(0.1)
     assert world.tracer.means(parent)[-1:] == [value] and not world.tracer.heard[leaf]
     for peer in (parent, *others):
-        world.agents[leaf].links[peer].void = True
+        world.agents[leaf].links[peer].abort()
     world.run_for(0.8)
     world.network.filters.clear()
     return leaf

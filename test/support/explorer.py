@@ -86,7 +86,8 @@ class _Life:
             agent.set_input(_values(agent.robot, given), now, given)
         elif given:
             agent.receive(given, now, ends(given)[0])
-        sent, results = agent.poll(now), agent.take_results()
+        actions = agent.poll(now)
+        sent, results = actions.packets, actions.results
         for message in sent:
             notes.sent(message)
         for result in results:
@@ -154,7 +155,7 @@ class Explorer:
                 self._identities[place],
                 Random(f"{place} {boot}"),
                 signer=PlainSigner,
-                method=lambda *common: make_aggregator(*common, tracer=notes),
+                aggregator=lambda *common: make_aggregator(*common, tracer=notes),
             )
             return agent, notes
 

@@ -48,7 +48,7 @@ class HostileFleet(CheatChecker):
             if len(part) > 1
         ]
         if packet := self._last.get(KINDS[raw[0] % len(KINDS)]):
-            fresh = altered(packet, stamp=self.victim.links["b"].stamps.heard + 1)
+            fresh = altered(packet, stamp=self.victim.links["b"].liveness.timestamps.heard + 1)
             world.deliver(mutated(fresh, edits), "b", "a")
         if pause_s := _PAUSES_S.get(len(self.history) * 7 % 67):
             world.set_input("a", (len(self.history),))

@@ -4,7 +4,7 @@ from direct_support import COMPLETE_DROP, direct_fleet
 from sim_support import world_of
 
 from consensus_ros.protocol.transport import frames
-from consensus_ros.protocol.transport.stream import HEAD
+from consensus_ros.protocol.transport.stream import STREAM_HEADER
 from consensus_ros.sim.cheat.forgery import Edit, mutated
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 
@@ -26,7 +26,7 @@ class HostilePieces:
 
     @property
     def refused(self):
-        return self.victim.links["r1"].refused
+        return self.victim.links["r1"].counters.refused
 
     def say(self, *said):
         for frame in said:
@@ -34,11 +34,11 @@ class HostilePieces:
 
     def stream(self, data):
         self._count += 1
-        self.liar.stream.put(("hostile", self._count), data)
+        self.liar.connection.stream.write(("hostile", self._count), data)
         self.world.wake("r1")
 
     def seal(self, body):
-        self.liar.seal.send(body, self.world.now)
+        self.liar.connection.records.send(body, self.world.now)
         self.world.wake("r1")
 
     def take(self, raw):
@@ -46,7 +46,7 @@ class HostilePieces:
         choice, pause, data = (raw + b"\0\0")[0], (raw + b"\0\0")[1], raw[2:]
         self.world.run_until(self._is_linked, 3, 0.05)
         if choice % 4 == 0:
-            self.seal(data[: HEAD.size + 200])
+            self.seal(data[: STREAM_HEADER.size + 200])
         elif choice % 4 == 1:
             self.stream(data or b"\0")
         else:
@@ -68,18 +68,18 @@ class HostilePieces:
         self.checker.check_memory(self.victim)
 
     def _is_linked(self):
-        session = self.victim.links["r1"].session
-        return session and session.confirmed and session.id == self.liar.session.id
+        link = self.victim.links["r1"]
+        return link.handshake.is_confirmed and link.session.id == self.liar.session.id
 
     def _likely_frames(self):
-        method = self.victim.method
-        view = method.attempt.view if method.attempt else bytes(16)
-        words, held = bytes(8 * method.layout.size), method.results.holds.epoch
-        lists = [entry.listed for entry in getattr(method.topology, "_lists", {}).values()]
+        aggregator, own = self.victim.aggregator, self.victim.aggregator.sum
+        view = own.attempt.view if own.attempt else bytes(16)
+        words, held = bytes(8 * aggregator.layout.size), own.results.last.epoch
+        lists = [entry.listed for entry in getattr(aggregator.topology, "_lists", {}).values()]
         return [
             frames.SessionStart(True),
-            frames.PartialSum(method.epoch, view, 0, words),
-            frames.PartialSum(method.epoch + 1, view, 0, b""),
+            frames.PartialSum(own.epoch, view, 0, words),
+            frames.PartialSum(own.epoch + 1, view, 0, b""),
             frames.TotalDigest(held + 1, bytes(16), True),
             frames.TotalRequest(held),
             frames.TotalResponse(held + 1, view, 0, words),

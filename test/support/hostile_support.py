@@ -15,7 +15,7 @@ KINDS = (Hello, Request, Response)
 SETTINGS = ({}, {"on_link_loss": "drop"}, {"mode": "continuous"})
 
 # An unsigned packet may change what the operator is told, and nothing else.
-_BOOKKEEPING = ("refused", "last_fault", "_notices", "_noticed_at", "_links_due_at", "_calm_until")
+BOOKKEEPING = ("refused", "last_fault", "notices", "_noticed_at", "wake_at", "review_at")
 
 
 class Scene(WorldTracer):
@@ -37,7 +37,7 @@ class Scene(WorldTracer):
         self.traffic.append(packet)
 
     def _reply_is_due(self):
-        epoch = self.victim.method.epoch
+        epoch = self.victim.aggregator.epoch
         return bool(epoch and epoch.rounds_run >= 2) and self._waiting()
 
     def _waiting(self):
@@ -45,7 +45,7 @@ class Scene(WorldTracer):
 
     @property
     def exchange(self):
-        return self.victim.method.epoch.channels["b"].current
+        return self.victim.aggregator.epoch.channels["b"].current
 
     def all_sent(self, kind, sender="b", receiver="a"):
         return [
@@ -78,7 +78,7 @@ class Scene(WorldTracer):
         )
 
 
-def snapshot(agent, skipped=_BOOKKEEPING):
+def snapshot(agent, skipped=BOOKKEEPING):
     """Every value that the engine holds, as a flat list. Keys and the like count by identity."""
     values, seen, pending = [], set(), [agent]
     while pending:

@@ -18,8 +18,8 @@ from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.protocol.membership.spanning_tree import fixed_tree
 from consensus_ros.protocol.transport import frames
-from consensus_ros.protocol.transport.record_layer import NEWS
-from consensus_ros.protocol.transport.stream import HEAD
+from consensus_ros.protocol.transport.record_layer import LINK_HEADER
+from consensus_ros.protocol.transport.stream import STREAM_HEADER
 
 # No two fields are alike, so that two cannot change places unnoticed.
 _VIEW, _EPOCH = bytes(range(16)), 0x0102030405
@@ -105,8 +105,7 @@ class KeyFolder:
 
     def first_beacon(self):
         agent = Agent(self._fleet, self._identity, Random(1), revocations=self._list)
-        agent.poll(1.0)
-        return next(one for one in agent.take_broadcasts() if isinstance(one, Beacon))
+        return next(one for one in agent.poll(1.0).broadcasts if isinstance(one, Beacon))
 
 
 def revoke_robot(keys, fleet, robot):
@@ -131,7 +130,11 @@ def parse_frames(data):
 
 
 def plain_piece(segment):
-    return NEWS.pack(_EPOCH, 3, True, 5000, 4000) + HEAD.pack(9, 8, 6, 11, 250, True) + segment
+    return (
+        LINK_HEADER.pack(_EPOCH, 3, True, 5000, 4000)
+        + STREAM_HEADER.pack(9, 8, 6, 11, 250, True)
+        + segment
+    )
 
 
 def seal(secret, sender, number, plain):

@@ -7,7 +7,7 @@ from functools import partial
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.exchange.epoch import ExchangeTracer
-from consensus_ros.ros.node import main, robot
+from consensus_ros.ros.node import agent_runner, main
 
 
 class Tap(ExchangeTracer):
@@ -27,5 +27,5 @@ class Tap(ExchangeTracer):
         self.write("weight", epoch, exchange.weights)
 
 
-robot.Agent = partial(Agent, method=partial(make_aggregator, tracer=Tap()))
+agent_runner.Agent = partial(Agent, aggregator=partial(make_aggregator, tracer=Tap()))
 main.main()

@@ -6,14 +6,14 @@ to reach no more than the set of those before it.
 """
 
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection
 from itertools import combinations, islice
 from random import Random
 
-Neighbors = Mapping[str, Collection[str]]
+from consensus_ros.fleet.graphs.search import Graph, breadth_first
 
 
-def smallest_cut(neighbors: Neighbors) -> frozenset[str]:
+def smallest_cut(neighbors: Graph) -> frozenset[str]:
     """Return a minimum vertex cut of a connected graph; of a complete one, all robots but one."""
     peers = {robot: set(others) for robot, others in neighbors.items()}
     weakest = min(neighbors, key=lambda robot: len(neighbors[robot]))
@@ -32,17 +32,7 @@ def smallest_cut(neighbors: Neighbors) -> frozenset[str]:
     return best
 
 
-def breadth_first(neighbors: Neighbors, start: str, cut: Collection[str] = ()) -> Iterator[str]:
-    """Yield the robots that `start` reaches around `cut`, nearest first."""
-    seen, queue = {start, *cut}, deque([start])
-    while queue:
-        yield (robot := queue.popleft())
-        new = [peer for peer in neighbors[robot] if peer not in seen]
-        seen.update(new)
-        queue += new
-
-
-def groups_without(neighbors: Neighbors, cut: Collection[str]) -> list[list[str]]:
+def groups_without(neighbors: Graph, cut: Collection[str]) -> list[list[str]]:
     """Return the connected groups that remain without `cut`, smallest first."""
     groups, placed = [], set(cut)
     for robot in neighbors:

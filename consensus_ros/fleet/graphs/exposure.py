@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from consensus_ros.fleet.graphs.cuts import Neighbors, breadth_first, groups_without, smallest_cut
+from consensus_ros.fleet.graphs.cuts import groups_without, smallest_cut
+from consensus_ros.fleet.graphs.search import Graph, breadth_first
 from consensus_ros.fleet.graphs.withdrawal import open_to_forcing_out, spare_links
 from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION, MAX_NEIGHBORS
 from consensus_ros.fleet.model import Edge, Fleet
@@ -103,7 +104,7 @@ def _suggest_links(fleet: Fleet, cut: frozenset[str]) -> tuple[list[Edge], bool]
     return links, False
 
 
-def _bridge(neighbors: Neighbors, cut: frozenset[str]) -> Edge | None:
+def _bridge(neighbors: Graph, cut: frozenset[str]) -> Edge | None:
     """Link two poorly connected robots across a cut, far apart so that rounds fall too."""
     group = groups_without(neighbors, cut)[0]
     one = min(group, key=lambda robot: len(neighbors[robot]))

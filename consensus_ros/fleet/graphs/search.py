@@ -1,20 +1,31 @@
-"""Which robots one robot reaches along two paths that share no other."""
+"""Searches of a graph, without networkx, which is too slow for a node to import."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-Graph = Mapping[str, Sequence[str]]
+Graph = Mapping[str, Collection[str]]
+
+
+def breadth_first(graph: Graph, start: str, without: Collection[str] = ()) -> dict[str, str]:
+    """Each robot that `start` reaches, nearest first, with the one before it on the way."""
+    parents, order = {start: start}, [start]
+    for robot in order:
+        for peer in graph[robot]:
+            if peer not in parents and peer not in without:
+                parents[peer] = robot
+                order.append(peer)
+    return parents
 
 
 class Connectivity(NamedTuple):
-    """`firm` has no third robot between it and the root. Each of `cuts` alone joins two sides."""
+    """No third robot parts the root from those that are `biconnected`. Each of `cuts` parts two."""
 
-    firm: frozenset[str]
+    biconnected: frozenset[str]
     cuts: tuple[str, ...]
 
 
 def find_cuts(graph: Graph, root: str, but_link_to: str = "") -> Connectivity:
-    """Hopcroft and Tarjan's search. The node does without networkx, which is slow to import."""
+    """Hopcroft and Tarjan's depth-first search for cut vertices."""
     if root not in graph:
         return Connectivity(frozenset(), ())
     found, low, parents = {root: 0}, {root: 0}, {}
@@ -33,12 +44,12 @@ def find_cuts(graph: Graph, root: str, but_link_to: str = "") -> Connectivity:
             stack.pop()
             if stack:
                 low[parents[robot]] = min(low[parents[robot]], low[robot])
-    firm, cuts = {root}, set()
+    biconnected, cuts = {root}, set()
     for robot, parent in parents.items():
         if parent != root and low[robot] >= found[parent]:
             cuts.add(parent)
-        elif parent in firm:
-            firm.add(robot)
+        elif parent in biconnected:
+            biconnected.add(robot)
     if sum(parent == root for parent in parents.values()) > 1:
         cuts.add(root)
-    return Connectivity(frozenset(firm), tuple(sorted(cuts)))
+    return Connectivity(frozenset(biconnected), tuple(sorted(cuts)))

@@ -2,6 +2,7 @@
 
 from consensus_ros.fleet.graphs import topologies
 from consensus_ros.fleet.graphs.rings import ring_edges
+from consensus_ros.fleet.graphs.search import breadth_first
 from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault, suggestion
@@ -126,11 +127,7 @@ def check_graph(fleet: Fleet) -> None:
             raise ParseError(
                 f"{robot} has {len(peers)} neighbours, past the limit of {MAX_NEIGHBORS}."
             )
-    reached, frontier = {fleet.robots[0]}, [fleet.robots[0]]
-    while frontier:
-        new = set(fleet.neighbors[frontier.pop()]) - reached
-        reached |= new
-        frontier += new
+    reached = breadth_first(fleet.neighbors, fleet.robots[0])
     if apart := [robot for robot in fleet.robots if robot not in reached]:
         raise ParseError(
             f"the graph is disconnected: no links lead from {fleet.robots[0]} to {listed(apart)}. "

@@ -1,1 +1,1 @@
-"""What every part of the engine shares: packets, refusals and reports."""
+"""What every part of the engine shares: messages, events, reports and state machines."""

@@ -45,7 +45,7 @@ class Beacon(NamedTuple):
         return float(text) if _DECIMAL.fullmatch(text) else None
 
     def named(self, key: str) -> frozenset[bytes]:
-        """A note that is the tags of some robots."""
+        """A note that is the name hashes of some robots."""
         try:
             return frozenset(split_hashes(bytes.fromhex(self.note(key))))
         except ValueError:

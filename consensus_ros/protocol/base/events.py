@@ -1,45 +1,86 @@
-"""Where the engine leaves results and notices until its driver takes them."""
+"""What the engine asks of its driver, and the queue in which that collects between two polls."""
 
 import math
-from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
-from consensus_ros.protocol.base.report import Dropped, Fate, Result
+from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.protocol.base.broadcasts import Broadcast
+from consensus_ros.protocol.base.messages import Message
+from consensus_ros.protocol.base.report import Result
 
 _NOTICE_PAUSE_S = 60.0
 _MOST_REMEMBERED = 4096
 
+Job = Callable[[], None]
+
+
+@dataclass(slots=True)
+class Actions:
+    """All that comes out of one `Agent.poll`: what to store, send, compute and publish."""
+
+    # A newer list, which has no effect until it is stored and given to `Agent.enforce`.
+    revocations: RevocationList | None = None
+    packets: list[Message] = field(default_factory=list)
+    broadcasts: list[Broadcast] = field(default_factory=list)
+    jobs: list[Job] = field(default_factory=list)  # Slow work, which may run on any thread.
+    results: list[Result] = field(default_factory=list)
+    # The tag of a step's input that was shared and got no result. It must not come again.
+    lost_input: int | None = None
+    # Another process may have summed this robot's next inputs, so those that wait are void.
+    returns_inputs: bool = False
+    notices: list[str] = field(default_factory=list)  # Lines for the operator.
+    wake_at: float = math.inf
+
 
 class EventQueue:
-    """Bounded, so a driver that takes nothing costs no memory."""
+    """Collects the next `Actions`, and remembers the `latest` result."""
 
     def __init__(self) -> None:
         self.latest: Result | None = None
         self.published_at: float | None = None
-        self._results: deque[Result] = deque(maxlen=16)
-        self._dropped: deque[Dropped] = deque(maxlen=256)
-        self._notices: deque[str] = deque(maxlen=64)
+        self._actions = Actions()
         self._noticed_at: dict[str, float] = {}
+
+    def store(self, revocations: RevocationList) -> None:
+        self._actions.revocations = revocations
+
+    def send(self, packet: Message) -> None:
+        self._actions.packets.append(packet)
+
+    def broadcast(self, message: Broadcast) -> None:
+        self._actions.broadcasts.append(message)
+
+    def compute(self, job: Job) -> None:
+        self._actions.jobs.append(job)
 
     def publish(self, result: Result, now: float) -> None:
         self.latest, self.published_at = result, now
-        self._results.append(result)
+        self._actions.results.append(result)
 
-    def drop(self, tag: int, fate: Fate) -> None:
-        self._dropped.append(Dropped(tag, fate))
+    def retag(self, tag: int) -> None:
+        """Let the latest result stand for a newer input that has the same value."""
+        if self.latest and self.latest.input_tag != tag:
+            self.latest = replace(self.latest, input_tag=tag)
+
+    def lose_input(self, tag: int) -> None:
+        self._actions.lost_input = tag
+
+    def return_inputs(self) -> None:
+        self._actions.returns_inputs = True
 
     def notice(self, line: str, now: float) -> None:
-        """Queue a line. It may hold certified robots' names but no number, so there are few."""
+        """Queue a line, unless it came within the last minute.
+
+        A line may hold the names of certified robots but no number, so there are few of them.
+        """
         if now >= self._noticed_at.get(line, -math.inf) + _NOTICE_PAUSE_S:
             if len(self._noticed_at) >= _MOST_REMEMBERED:
                 self._noticed_at.clear()
             self._noticed_at[line] = now
-            self._notices.append(line)
+            self._actions.notices.append(line)
 
-    def take_results(self) -> list[Result]:
-        return [self._results.popleft() for _ in range(len(self._results))]
-
-    def take_dropped(self) -> list[Dropped]:
-        return [self._dropped.popleft() for _ in range(len(self._dropped))]
-
-    def take_notices(self) -> list[str]:
-        return [self._notices.popleft() for _ in range(len(self._notices))]
+    def drain(self, wake_at: float) -> Actions:
+        actions, self._actions = self._actions, Actions()
+        actions.wake_at = wake_at
+        return actions

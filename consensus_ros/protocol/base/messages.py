@@ -65,7 +65,7 @@ class Hello(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """The fields of a hello that belong to the way of summing, which may leave them empty."""
+    """The fields of a hello that belong to the aggregator, which may leave them empty."""
 
     paillier_key: bytes = b""
     keep: int = 0

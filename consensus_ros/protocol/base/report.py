@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import Enum, IntEnum, auto
-from typing import NamedTuple
+from enum import Enum, IntEnum
 
 from consensus_ros.quantities.kind import Answer
 
@@ -42,25 +41,12 @@ class Result:
     detail: str = ""
 
 
-class Fate(Enum):
-    """Why a step's input is in no result."""
-
-    SKIPPED = auto()  # Too many others waited.
-    LOST = auto()  # It was shared, so it must not come again.
-    RETURNED = auto()  # It may come again, unless another process has given a result for it.
-
-
 class Overdue(Enum):
     """Under `wait_for: all`, what the next step has waited for since a timeout or more."""
 
     NOTHING = ""
     OWN_INPUT = "input"
     OTHER_ROBOTS = "robots"
-
-
-class Dropped(NamedTuple):
-    tag: int
-    fate: Fate
 
 
 @dataclass(frozen=True)

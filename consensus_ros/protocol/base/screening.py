@@ -1,4 +1,4 @@
-"""Why a packet is ignored, and the checks that cost nothing."""
+"""Why a packet is refused, and the checks of its shape that come before any costly one."""
 
 from consensus_ros.crypto.identity import MOST_CERTIFICATE_BYTES
 from consensus_ros.protocol.base.messages import VERSION, Hello, Packet

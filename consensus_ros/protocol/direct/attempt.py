@@ -1,41 +1,42 @@
-"""One attempt at a sum: a share, and the parts that pass through this robot."""
+"""One attempt at a sum: a share, and the partial sums that pass through this robot."""
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Collection
 
-from consensus_ros.protocol.direct.input_selection import Input
+from consensus_ros.protocol.direct.input_selection import EncodedInput
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.words import Adder, Words
+from consensus_ros.protocol.direct.words import Adder
 from consensus_ros.protocol.membership.spanning_tree import SpanningTree
 from consensus_ros.protocol.transport.frames import DIGEST_BYTES, PartialSum
+from consensus_ros.quantities.scale import Words
 
 
 class SumTracer:
     """Sees a robot's secrets as they arise. Only the simulator attaches one."""
 
     def met(self, robot: str, neighbor: Neighbor) -> None:
-        """The robot has a new session, and has said nothing in it yet."""
+        """The robot has a new session, and has sent nothing in it yet."""
 
     def shared(self, attempt: Attempt, now: float) -> None:
         """The robot has made its share, and has sent nothing of it yet."""
 
 
-def make_view(plan: SpanningTree, after: int, is_rounded: bool = False) -> bytes:
-    """What all must have in common for their parts to add up.
+def make_view(tree: SpanningTree, after: int, is_rounded: bool = False) -> bytes:
+    """What all must have in common for their partial sums to add up.
 
     `after` is the epoch of the last total, which names the step.
     """
-    facts = plan.digest + after.to_bytes(8, "little") + b"rounded" * is_rounded
+    facts = tree.digest + after.to_bytes(8, "little") + b"rounded" * is_rounded
     return hashlib.sha256(facts).digest()[:DIGEST_BYTES]
 
 
 class Attempt:
     """Fixes a robot's input, masks, tree and step for one epoch.
 
-    To each neighbour in the tree goes the share plus the parts of the others, word by word as those
-    come. So there is no root, and a long vector crosses all links at once.
+    Each neighbour in the tree gets the share plus the partial sums of the others, word by word as
+    those come. So there is no root, and a long vector crosses all links at once.
     """
 
     def __init__(
@@ -43,34 +44,34 @@ class Attempt:
         robot: str,
         epoch: int,
         after: int,
-        plan: SpanningTree,
+        tree: SpanningTree,
         is_rounded: bool,
-        given: Input,
+        given: EncodedInput,
         words: Words,
         adder: Adder,
         neighbors: Collection[Neighbor],
     ) -> None:
-        self.robot, self.epoch, self.after, self.plan, self.input = robot, epoch, after, plan, given
-        self.is_rounded, self.view = is_rounded, make_view(plan, after, is_rounded)
+        self.robot, self.epoch, self.after, self.tree, self.input = robot, epoch, after, tree, given
+        self.is_rounded, self.view = is_rounded, make_view(tree, after, is_rounded)
         self.neighbors, self._adder = neighbors, adder
         for neighbor in neighbors:
             mask = neighbor.mask(epoch, self.view)
             words = (adder.add if robot < neighbor.link.peer else adder.subtract)(words, mask)
         self.share = words
-        self.branches = [one for one in neighbors if one.link.peer in plan.branches[robot]]
+        self.branches = [one for one in neighbors if one.link.peer in tree.branches[robot]]
         self.received = 0  # Words, over all branches.
         self.conflicts = False  # Some neighbour has another view.
         self._sent = [0] * len(self.branches)
         self._most_sent = len(words)
 
-    def wake(self) -> None:
-        """Tell the branches of this epoch, unless they know of it or a part has told them."""
+    def wake_branches(self) -> None:
+        """Tell the branches of this epoch, unless they already know of it."""
         for branch, sent in zip(self.branches, self._sent, strict=True):
-            if not sent and branch.part.epoch < self.epoch:
-                branch.say(PartialSum(self.epoch, self.view, 0, b""), (self.epoch, 0))
+            if not sent and branch.partial_sum.epoch < self.epoch:
+                branch.connection.send(PartialSum(self.epoch, self.view, 0, b""), (self.epoch, 0))
 
     def advance(self) -> Words | None:
-        """Pass on what can be, and return the total once all parts are there."""
+        """Pass on what can be, and return the total once all partial sums are there."""
         size, branches, adder = len(self.share), self.branches, self._adder
         filled = [self._filled(branch) for branch in branches]
         self.received = sum(filled)
@@ -81,14 +82,14 @@ class Attempt:
                 words = self.share[start:end]
                 for other in branches:
                     if other is not branch:
-                        words = adder.add(words, other.part.words[start:end], start)
-                branch.send_words(PartialSum, self.epoch, self.view, start, words)
+                        words = adder.add(words, other.partial_sum.words[start:end], start)
+                branch.connection.send_words(PartialSum, self.epoch, self.view, start, words)
                 self._sent[place] = end
         if self.received < size * len(branches):
             return None
         total = self.share
         for branch in branches:
-            total = adder.add(total, branch.part.words)
+            total = adder.add(total, branch.partial_sum.words)
         return total
 
     def awaits(self, neighbor: Neighbor) -> bool:
@@ -99,7 +100,7 @@ class Attempt:
         return [one.link.peer for one in self.branches if self.awaits(one)]
 
     def _filled(self, branch: Neighbor) -> int:
-        part = branch.part
+        part = branch.partial_sum
         if part.epoch != self.epoch:
             return 0
         if part.view != self.view:
@@ -112,9 +113,9 @@ class DryRun(Attempt):
     """A new process's way to learn that the fleet is at the step that it takes for the present.
 
     Some distant robot may hold a later total, with a share of the process before. An input that
-    was shared for the wrong step would be lost, so a probe has random words instead, and sends only
-    their first integer. It makes no total. But once a word has come from each branch, every robot
-    has shared for this step since the restart.
+    was shared for the wrong step would be lost, so a dry run has random words instead, and sends
+    only their first integer. It makes no total. But once a word has come from each branch, every
+    robot has shared for this step since the restart.
     """
 
     def advance(self) -> None:

@@ -7,65 +7,58 @@ inputs between the same two sums, whatever a liar tells each of them.
 
 import math
 from abc import ABC, abstractmethod
-from collections import deque
 from dataclasses import dataclass
+from enum import Enum, auto
 
-from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
-from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.events import EventQueue
-from consensus_ros.protocol.base.report import Fate
+from consensus_ros.protocol.base.states import Transition
+from consensus_ros.protocol.link.endpoint import Endpoint
 
 _EPOCHS_PER_BATCH = 100  # Far more than the reruns of one period.
 
 
 @dataclass(eq=False)
-class Input:
+class EncodedInput:
     """One that `follows_a_gap` may belong to another step than the other robots' inputs."""
 
     fixed: bytes
     tag: int
     follows_a_gap: bool = False
 
+    def retag(self, tag: int) -> None:
+        self.tag = tag
 
-class Intake(ABC):
-    """`held` is the input of the latest share, while another share may use it."""
+    def release(self) -> None:
+        """No further share will use the words, and those of a long vector are large."""
+        self.fixed = b""
 
-    def __init__(self, fleet: Fleet, events: EventQueue) -> None:
-        self._period_s = fleet.period_s
-        self._events = events
-        self._waiting: deque[Input] = deque()
-        self.held: Input | None = None
-        self.free_at = -math.inf  # When another input may be taken.
+
+class InputSelector(ABC):
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._period_s, self._events = endpoint.fleet.period_s, endpoint.events
+        self.free_at = -math.inf  # When `period` allows another input.
+
+    @property
+    @abstractmethod
+    def has_input(self) -> bool:
+        """Whether `take` gives an input, now or at `free_at`."""
 
     @abstractmethod
-    def offer(self, given: Input) -> None:
-        """Take note of an input."""
+    def offer(self, fixed: bytes, tag: int) -> None: ...
 
     @abstractmethod
-    def take(self, epoch: int, now: float) -> Input | None:
-        """The input for a share that is made now. Without one, try again at `ready_at`."""
+    def take(self, epoch: int, now: float) -> EncodedInput | None:
+        """The input for a share that is made now."""
 
     @abstractmethod
     def due_at(self, ended_at: float) -> float:
         """When to start another sum, given when the last one ended."""
 
-    @property
-    def ready_at(self) -> float:
-        return self.free_at if self._waiting or self.held else math.inf
-
     def least_epoch(self, epoch: int, now: float) -> int:
         """The first from `epoch` on in which to make a share."""
         return epoch
 
-    def counted(self) -> None:  # noqa: B027
-        """A result holds the input that was taken last."""
 
-    def _take_next(self, now: float) -> None:
-        self.held = self._waiting.popleft() if self._waiting else self.held
-        self.free_at = now + self._period_s
-
-
-class Latest(Intake):
+class BatchSelector(InputSelector):
     """`wait_for: any`: an input stands until a different one replaces it.
 
     Epochs come in *batches*, and a robot takes its latest input only with its first share in a
@@ -73,45 +66,49 @@ class Latest(Intake):
     sums gets either the same inputs again, or new ones from all.
     """
 
-    def __init__(self, fleet: Fleet, events: EventQueue) -> None:
-        super().__init__(fleet, events)
-        self._batch_epochs = _EPOCHS_PER_BATCH if fleet.period_s else 1
-        self._longest_wait_s = fleet.link_timeout_s
+    def __init__(self, endpoint: Endpoint) -> None:
+        super().__init__(endpoint)
+        self._batch_epochs = _EPOCHS_PER_BATCH if self._period_s else 1
+        self._longest_wait_s = endpoint.fleet.link_timeout_s
         self._batch = -1  # Of the latest share.
+        self._shared: EncodedInput | None = None
+        self._newer: EncodedInput | None = None
 
-    def offer(self, given: Input) -> None:
-        self._waiting.clear()
-        if self.held and self.held.fixed == given.fixed:
-            self.held.tag = given.tag
+    @property
+    def has_input(self) -> bool:
+        return bool(self._shared or self._newer)
+
+    def offer(self, fixed: bytes, tag: int) -> None:
+        self._newer = None
+        if self._shared and self._shared.fixed == fixed:
+            self._shared.retag(tag)
         else:
-            self._waiting.append(given)
+            self._newer = EncodedInput(fixed, tag)
 
-    def take(self, epoch: int, now: float) -> Input | None:
+    def take(self, epoch: int, now: float) -> EncodedInput | None:
         batch = epoch // self._batch_epochs
         if batch == self._batch:
-            return self.held
+            return self._shared
         if now >= self.free_at:
-            self._take_next(now)
+            self._shared, self._newer = self._newer or self._shared, None
         elif self.free_at <= now + self._longest_wait_s:
             return None
-        else:
-            # Or each robot that joins would hold the fleet up for as much as a long period.
-            self.free_at = now + self._period_s
-            if self._waiting:
-                self._events.notice(
-                    "other robots take new inputs before this robot's period has passed, which can"
-                    " show their changes; that is harmless just after a join, and otherwise a lie",
-                    now,
-                )
-        self._batch = batch
-        return self.held
+        elif self._newer:
+            # It keeps its old input, or each robot that joins could hold the fleet up for a period.
+            self._events.notice(
+                "other robots take new inputs before this robot's period has passed, which can"
+                " show their changes; that is harmless just after a join, and otherwise a lie",
+                now,
+            )
+        self._batch, self.free_at = batch, now + self._period_s
+        return self._shared
 
     def due_at(self, ended_at: float) -> float:
         # All had taken their inputs by that end, so all are free to take the next together.
-        return ended_at + self._period_s if self._waiting else math.inf
+        return ended_at + self._period_s if self._newer else math.inf
 
     def least_epoch(self, epoch: int, now: float) -> int:
-        is_stale = self._waiting and now >= self.free_at
+        is_stale = self._newer and now >= self.free_at
         is_used = epoch // self._batch_epochs == self._batch
         return self.next_batch(epoch) if is_stale and is_used else epoch
 
@@ -119,42 +116,65 @@ class Latest(Intake):
         return (epoch // self._batch_epochs + 1) * self._batch_epochs
 
 
-class Steps(Intake):
-    """`wait_for: all`: inputs go into the steps in order, and none is shared in two."""
+class StepState(Enum):
+    NO_INPUT = auto()
+    READY = auto()  # There is an input, which another may still replace.
+    SHARED = auto()  # Every rerun of the step uses this input, and no later step may.
 
-    _newest_tag = 0
 
-    def offer(self, given: Input) -> None:
-        if given.tag and given.tag == self._newest_tag:
+class StepEvent(Transition):
+    OFFER = (StepState.NO_INPUT,), StepState.READY
+    RETURN = (StepState.READY,), StepState.NO_INPUT
+    SHARE = (StepState.READY,), StepState.SHARED
+    END = (StepState.SHARED,), StepState.NO_INPUT
+
+
+class StepSelector(InputSelector):
+    """`wait_for: all`: one input at a time, and none is shared in two steps.
+
+    The driver queues the inputs that come early.
+    """
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        super().__init__(endpoint)
+        self.state = StepState.NO_INPUT
+        self._input = EncodedInput(b"", 0)  # The latest, in every state.
+        self._has_gap = False
+
+    @property
+    def has_input(self) -> bool:
+        return self.state is not StepState.NO_INPUT
+
+    def note_gap(self) -> None:
+        self._has_gap = True
+
+    def offer(self, fixed: bytes, tag: int) -> None:
+        if tag and tag == self._input.tag:
             return
-        self._newest_tag = given.tag
-        self._waiting.append(given)
-        if len(self._waiting) + bool(self.held) > 1 + MAX_INPUTS_AHEAD:
-            self._events.drop(self._waiting.popleft().tag, Fate.SKIPPED)
-            self._waiting[0].follows_a_gap = True
+        assert self.state is not StepState.SHARED, "a shared input cannot be replaced"
+        self._input, self._has_gap = EncodedInput(fixed, tag, self._has_gap), False
+        self.state = StepEvent.OFFER.apply(self.state)
 
-    def take(self, epoch: int, now: float) -> Input | None:
-        if self.held is None and self._waiting and now >= self.free_at:
-            self._take_next(now)
-        return self.held
+    def take(self, epoch: int, now: float) -> EncodedInput | None:
+        if self.state is StepState.READY and now >= self.free_at:
+            self.state, self.free_at = StepEvent.SHARE.apply(self.state), now + self._period_s
+        return self._input if self.state is StepState.SHARED else None
 
     def due_at(self, ended_at: float) -> float:
-        return self.free_at if self._waiting else math.inf
+        return self.free_at if self.state is StepState.READY else math.inf
 
-    def counted(self) -> None:
-        self.held = None
+    def end_with_result(self) -> None:
+        self.state = StepEvent.END.apply(self.state)
 
-    def lose(self) -> None:
-        """The step has ended without a result for this robot.
+    def end_without_result(self) -> None:
+        """Other robots may have got a result, and gone on to their next inputs.
 
-        Others may have got one, and gone on to their next inputs. If this robot shared its input
-        again beside those, the two sums would give their change away.
+        If this robot shared its input again beside those, the two sums would show their change.
         """
-        if self.held:
-            self._events.drop(self.held.tag, Fate.LOST)
-        self.held = None
+        if self.state is StepState.SHARED:
+            self._events.lose_input(self._input.tag)
+        self.state = StepEvent.END.apply(self.state)
 
-    def give_back(self) -> None:
-        """Another process under this robot's name may have summed the inputs that wait here."""
-        while self._waiting:
-            self._events.drop(self._waiting.popleft().tag, Fate.RETURNED)
+    def discard_unshared(self) -> None:
+        """Another process under this robot's name may have summed the input that waits here."""
+        self.state = StepEvent.RETURN.apply(self.state)

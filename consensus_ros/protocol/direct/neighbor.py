@@ -1,33 +1,25 @@
-"""What a robot knows of one neighbour, for as long as their session lasts."""
-
-import math
-from collections.abc import Hashable, Iterable
+"""What a robot and one neighbour have told each other about sums, within one session."""
 
 import numpy as np
 
 from consensus_ros.crypto.symmetric import MaskStream
-from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.base.screening import BadPacket
-from consensus_ros.protocol.direct.words import Words
 from consensus_ros.protocol.link.capabilities import Capability
-from consensus_ros.protocol.link.endpoint import Endpoint
-from consensus_ros.protocol.link.handshake import Session
-from consensus_ros.protocol.link.link import Link
-from consensus_ros.protocol.transport import frames
+from consensus_ros.protocol.transport.connection import Connection
 from consensus_ros.protocol.transport.frames import (
     Frame,
     LinkFault,
     PartialSum,
+    PrecisionRequest,
+    SessionStart,
     TotalDigest,
+    TotalRequest,
     TotalResponse,
 )
-from consensus_ros.protocol.transport.record_layer import RecordLayer
-from consensus_ros.protocol.transport.stream import Stream
-from consensus_ros.quantities.scale import WORD, WORD_BYTES
+from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 
 NO_FAULT = LinkFault()
 
-_PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen probes or more.
 _QUEUED_DIGESTS = 64
 
 
@@ -52,76 +44,76 @@ class VectorBuffer:
 
 
 class Neighbor:
-    """All that it holds is bounded, whatever the peer sends or fails to acknowledge."""
+    """Keeps the neighbour's latest frame of each kind, and sends it nothing that it has had."""
 
-    def __init__(self, endpoint: Endpoint, link: Link, session: Session, size: int) -> None:
-        self.link, self.session = link, session
-        self.seal = RecordLayer(endpoint, link, session)
-        self.stream = Stream(link, self.seal, leads=endpoint.robot < link.peer)
-        self.masks = MaskStream(session.secret)
-        self.capabilities = session.capabilities
-        self._binds_view = Capability.VIEW_MASKS in self.capabilities
-        self.chains_digests = Capability.CHAINED_DIGESTS in self.capabilities
-        self._size = size
-        self._parser = frames.Parser()
-        self._excused_at = -math.inf
-        self._mentions = 0
+    def __init__(self, connection: Connection, size: int) -> None:
+        self.connection, self.link, self.session = connection, connection.link, connection.session
+        self.masks = MaskStream(self.session.secret)
+        capabilities = self.session.capabilities
+        self._binds_view = Capability.VIEW_MASKS in capabilities
+        self.chains_digests = Capability.CHAINED_DIGESTS in capabilities
+        self.can_round = Capability.COARSE_WORDS in capabilities
 
-        self.greeted = False
-        self.part = VectorBuffer(size)
-        self.handover = VectorBuffer(size)
-        self.holds = TotalDigest()
-        self.trouble = NO_FAULT
-        self.needs_fine = False
-        self.disputed_epoch = 0  # Of the last total on which it differed from this robot.
+        self.start: SessionStart | None = None
+        self.partial_sum, self.total = VectorBuffer(size), VectorBuffer(size)
+        self.digest = TotalDigest()
+        self.fault = NO_FAULT
+        self.precision = PrecisionRequest(False)
 
-        self.told_fine = False
-        self.told_trouble = NO_FAULT
-        self.asked_for = 0  # The epochs of the totals that we last asked for and handed over.
-        self.handed = 0
-        self.has_lists: dict[str, tuple[int, bytes]] = {}  # The rank of each.
+        self._sent_fault, self._sent_precision = self.fault, self.precision
+        self._sent_digests = 0
+        self._requested_epoch = self._answered_epoch = self._disputed_epoch = 0
 
     def mask(self, epoch: int, view: bytes) -> Words:
         """It cancels only in a share of the same view, or a relay could add up those of two."""
-        drawn = self.masks.draw(epoch, self._size * WORD_BYTES, view if self._binds_view else b"")
-        return np.frombuffer(drawn, WORD)
+        size = self.partial_sum.words.nbytes
+        return np.frombuffer(self.masks.draw(epoch, size, view if self._binds_view else b""), WORD)
 
-    def open(self, piece: Piece, now: float) -> Iterable[Frame]:
-        data = self.stream.take(piece.number, self.seal.open(piece, now), now)
-        return self._parser.feed(data) if data else ()
+    def take(self, frame: Frame) -> None:
+        if isinstance(frame, PartialSum):
+            self.partial_sum.take(frame)
+        elif isinstance(frame, TotalDigest):
+            self.digest = frame
+        elif isinstance(frame, TotalResponse):
+            if frame.epoch > self._requested_epoch:
+                raise BadPacket("frame")
+            self.total.take(frame)
+        elif isinstance(frame, LinkFault):
+            self.fault = frame
+        elif isinstance(frame, PrecisionRequest):
+            self.precision = frame
+        elif isinstance(frame, SessionStart):
+            self.start = frame
 
-    def say(self, frame: Frame, about: Hashable = None, idle_since: float | None = None) -> None:
-        """It replaces a frame of its kind and subject that has not left yet."""
-        self.stream.put((type(frame), about), frames.encode(frame), idle_since)
-
-    def mention(self, holds: TotalDigest, now: float) -> None:
+    def send_digest(self, digest: TotalDigest, now: float) -> None:
         """The next step does not wait for this digest, so it goes with the next piece."""
-        self._mentions += 1
-        self.say(holds, self._mentions % _QUEUED_DIGESTS, now)
+        self._sent_digests += 1
+        self.connection.send(digest, self._sent_digests % _QUEUED_DIGESTS, now)
 
-    def send_words(
-        self,
-        kind: type[PartialSum | TotalResponse],
-        epoch: int,
-        view: bytes,
-        offset: int,
-        words: Words,
-    ) -> None:
-        for frame in frames.split_words(kind, epoch, view, words, offset):
-            self.say(frame, (epoch, frame.offset))
+    def send_fault(self, fault: LinkFault) -> None:
+        if fault != self._sent_fault:
+            self._sent_fault = fault
+            self.connection.send(fault)
 
-    def cancel_words(self, kind: type[PartialSum | TotalResponse], but_epoch: int) -> None:
-        self.stream.cancel(lambda key: key[0] is kind and key[1][0] != but_epoch)
+    def send_precision(self, request: PrecisionRequest) -> None:
+        if request != self._sent_precision:
+            self._sent_precision = request
+            self.connection.send(request)
 
-    def watch(self, now: float) -> None:
-        """Mark the link as stalled while it is live, yet nothing is acknowledged."""
-        link = self.link
-        if now >= link.live_until:
-            self._excused_at = now
-        since = max(self.stream.waiting_since, self._excused_at)
-        link.stalled = now > since + _PATIENCE * link.timeout_s
+    def request_total(self) -> None:
+        """Ask for the total that the neighbour's digest names."""
+        if self._requested_epoch != self.digest.epoch:
+            self._requested_epoch = self.digest.epoch
+            self.connection.send(TotalRequest(self._requested_epoch))
 
-    def flush(self, now: float) -> float:
-        """Send what is due, and return when more will be."""
-        # Until then, the peer may lack the session.
-        return self.stream.flush(now) if self.session.confirmed else math.inf
+    def send_total(self, epoch: int, view: bytes, words: Words) -> None:
+        if epoch > self._answered_epoch:
+            self._answered_epoch = epoch
+            self.connection.cancel_words(TotalResponse, but_epoch=epoch)
+            self.connection.send_words(TotalResponse, epoch, view, 0, words)
+
+    def dispute(self) -> bool:
+        """Its total differs from this robot's. Returns whether that is news for this total."""
+        self.link.set_disputed(True)
+        before, self._disputed_epoch = self._disputed_epoch, self.digest.epoch
+        return before != self._disputed_epoch

@@ -9,7 +9,6 @@ from collections.abc import Collection, Sequence
 
 from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.link.capabilities import Capability
 from consensus_ros.protocol.transport.frames import PrecisionRequest
 
 
@@ -17,15 +16,15 @@ def may_round(
     neighbors: Collection[Neighbor], branches: Sequence[str], events: EventQueue, now: float
 ) -> bool:
     """Also tells the neighbours what has changed."""
-    able = [one for one in neighbors if Capability.COARSE_WORDS in one.capabilities]
-    unable = {one.link.peer for one in neighbors if one not in able}
-    sides = unable | {one.link.peer for one in able if one.needs_fine and one.link.peer in branches}
-    for neighbor in able:
-        peer = neighbor.link.peer
-        is_needed = peer in branches and bool(sides - {peer})
-        if is_needed != neighbor.told_fine:
-            neighbor.told_fine = is_needed
-            neighbor.say(PrecisionRequest(is_needed))
+    sides = {
+        one.link.peer
+        for one in neighbors
+        if not one.can_round or (one.precision.needs_all_digits and one.link.peer in branches)
+    }
+    for neighbor in neighbors:
+        if neighbor.can_round:
+            peer = neighbor.link.peer
+            neighbor.send_precision(PrecisionRequest(peer in branches and bool(sides - {peer})))
     if sides:
         events.notice(
             f"adding quantities with all their digits, which can reveal inputs, since {min(sides)}"

@@ -1,4 +1,4 @@
-"""What tries a stalled link, since a piece cannot exist without a session."""
+"""The signed packet with which a path probe tries a link, since a piece needs a session."""
 
 import hashlib
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Trial(NamedTuple):
     signature: bytes = b""
 
 
-def sample_trial(fleet: Fleet) -> Trial:
+def make_trial(fleet: Fleet) -> Trial:
     """About as long as the longest piece, and no longer."""
     names = len(fleet.name) + 2 * (
         MAX_NAME_LENGTH if fleet.admits_any else max(map(len, fleet.robots))

@@ -15,9 +15,7 @@ import numpy as np
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.quantities.kind import Answer, BadTotal
-from consensus_ros.quantities.scale import WORD, WORD_BYTES
-
-Words = np.ndarray  # Arrays of `WORD` wrap around silently.
+from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 
 _UNSIGNED = np.dtype("<u8")
 

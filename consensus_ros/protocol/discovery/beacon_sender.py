@@ -1,7 +1,7 @@
 """When a robot sends a beacon, and what that says."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.settings import setting_digests
@@ -11,8 +11,7 @@ from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.version import __version__
 
-FORGOTTEN_AFTER = 3.5  # Intervals of silence.
-_CROWD = 25  # Robots that may all send at the shortest interval.
+_FULL_RATE_ROBOTS = 25  # Robots that may all send at the shortest interval.
 # In shortest intervals: the pauses before news, and before each repeat of it.
 _NEWS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 _MOST_NAMED = 3  # So that all notes fit the message.
@@ -21,14 +20,14 @@ _MOST_NAMED = 3  # So that all notes fit the message.
 def interval_s(fleet: Fleet, robots: int = 1) -> float:
     """It grows with the fleet, so that a robot hears no more in a second however large that is."""
     shortest_s = min(fleet.link_timeout_s / 2, 1.0) if fleet.auto else 1.0
-    return shortest_s * max(1, robots / _CROWD)
+    return shortest_s * max(1, robots / _FULL_RATE_ROBOTS)
 
 
 class BeaconSender:
     """A first beacon, and one that asks for other links, is repeated soon in case it is lost."""
 
-    def __init__(self, endpoint: Endpoint, report: Callable[[float], Report]) -> None:
-        self._own, self._report = endpoint, report
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._own = endpoint
         self._shortest_s = interval_s(endpoint.fleet)
         self._settings = setting_digests(endpoint.fleet)
         self._health: dict[str, str] = {}
@@ -42,26 +41,25 @@ class BeaconSender:
         asks = b"".join(sorted(map(name_hash, robots)))
         if asks != self._asks:
             self._asks = asks
-            self.hurry()
+            self.send_soon()
 
     def report_health(self, damped: Sequence[str], slow: Sequence[str], delay_s: float) -> None:
         """Tell of sick neighbours, and of the median delay of this robot's own links."""
-        named = {"damped": _tags(damped), "slow": _tags(slow)}
+        named = {"damped": _hashes(damped), "slow": _hashes(slow)}
         if named["damped"] != self._health.get("damped", ""):
-            self.hurry()
+            self.send_soon()
         self._health = {**named, "delay": f"{delay_s:.4f}" if delay_s else ""}
 
-    def hurry(self) -> None:
+    def send_soon(self) -> None:
         self._news = list(_NEWS)
         self.due_at = min(self.due_at, self._sent_at + _NEWS[0] * self._shortest_s)
 
-    def poll(self, robots: int, now: float) -> Beacon | None:
+    def poll(self, report: Report, robots: int, now: float) -> None:
         """Call this at `due_at`, with the size of the fleet as far as it is known."""
-        own, report = self._own, self._report(now)
+        own = self._own
         longest_s, result = interval_s(own.fleet, robots), report.result
         # Every epoch of the exchange passes through CONVERGING, so that is no news.
         said = self._said if report.status is Status.CONVERGING else report.status
-        beacon = None
         if self._news or said != self._said or now >= self._promised_at:
             self._news, self._said, self._number = self._news[1:], said, self._number + 1
             # Or robots that started together would all send at one moment, for good.
@@ -83,11 +81,10 @@ class BeaconSender:
                 self._settings + self._notes(report, now),
                 own.signer.certificate,
             )
-            beacon = beacon._replace(signature=own.signer.sign(beacon))
+            own.events.broadcast(beacon._replace(signature=own.signer.sign(beacon)))
         pause_s = self._news[0] * self._shortest_s if self._news else longest_s / 4
         pause_s = pause_s if self._news else max(pause_s, self._shortest_s)
         self.due_at = min(self._promised_at, now + pause_s)
-        return beacon
 
     def _notes(self, report: Report, now: float) -> str:
         """As `Beacon.note` reads them."""
@@ -101,5 +98,5 @@ class BeaconSender:
         return "".join(f" {key}={text}" for key, text in notes.items() if text)
 
 
-def _tags(robots: Sequence[str]) -> str:
+def _hashes(robots: Sequence[str]) -> str:
     return b"".join(map(name_hash, robots[:_MOST_NAMED])).hex()

@@ -6,10 +6,10 @@ from random import Random
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.protocol.base.broadcasts import Beacon
 from consensus_ros.protocol.base.screening import BadPacket
-from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.protocol.link.signer import Authenticator
 
-_SPELL_S = 0.1
-_FAILURES_PER_SPELL = 25
+_WINDOW_S = 0.1
+_FAILURES_PER_WINDOW = 25
 _REMEMBERED = 256
 
 
@@ -26,10 +26,10 @@ class RateLimiter:
 
     def require(self, now: float) -> None:
         if now >= self._renew_at:
-            bad = self._failed + self._skipped if now < self._renew_at + _SPELL_S else 0
-            self._chance = _FAILURES_PER_SPELL / max(bad, _FAILURES_PER_SPELL)
-            self._failed, self._skipped, self._renew_at = 0, 0, now + _SPELL_S
-        is_spent = self._failed >= 2 * _FAILURES_PER_SPELL
+            bad = self._failed + self._skipped if now < self._renew_at + _WINDOW_S else 0
+            self._chance = _FAILURES_PER_WINDOW / max(bad, _FAILURES_PER_WINDOW)
+            self._failed, self._skipped, self._renew_at = 0, 0, now + _WINDOW_S
+        is_spent = self._failed >= 2 * _FAILURES_PER_WINDOW
         if is_spent or (self._chance < 1 and self._rng.random() > self._chance):
             self._skipped += 1
             raise BadPacket("flood")
@@ -40,10 +40,10 @@ class RateLimiter:
 
 
 class BeaconVerifier:
-    """Strangers' beacons cannot use up the allowance of those from known robots."""
+    """Strangers' beacons cannot use up the rate limit of those from known robots."""
 
-    def __init__(self, signer: Signer, rng: Random) -> None:
-        self._signer = signer
+    def __init__(self, authenticator: Authenticator, rng: Random) -> None:
+        self._authenticator = authenticator
         self._for_known, self._for_unknown = RateLimiter(rng), RateLimiter(rng)
         self._refused: dict[tuple[str, bytes], str] = {}
 
@@ -55,13 +55,13 @@ class BeaconVerifier:
         limiter = self._for_known if verifier else self._for_unknown
         limiter.require(now)
         try:
-            verifier = verifier or self._signer.admit(beacon.certificate, beacon.sender)
-            self._signer.verify(beacon, self._signer.require_valid(verifier))
-        except BadPacket as refusal:
-            limiter.spend(refusal.reason)
-            if refusal.reason != "signature":
+            verifier = verifier or self._authenticator.admit(beacon.certificate, beacon.sender)
+            self._authenticator.verify(beacon, self._authenticator.require_valid(verifier))
+        except BadPacket as fault:
+            limiter.spend(fault.reason)
+            if fault.reason != "signature":
                 if len(self._refused) >= _REMEMBERED:
                     self._refused.clear()
-                self._refused[claim] = refusal.reason
+                self._refused[claim] = fault.reason
             raise
         return verifier

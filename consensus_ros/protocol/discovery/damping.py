@@ -57,7 +57,7 @@ class _Record:
     state: DampingState = DampingState.CLEAN
     fault: DampingCause = DampingCause.FLAPS
     hold: float = FIRST_HOLD
-    steady_since: float = math.inf
+    steady_since: float | None = None
     penalty: int = 0  # For its flaps since it was last steady for long.
     delay_s: float | None = None  # A running mean.
     slow_reviews: int = 0
@@ -162,16 +162,16 @@ class Damping:
             link, others = links[name], [one for one in records.values() if one is not record]
             excess = record.penalty - median_high([one.penalty for one in others] or [0])
             fault = None
-            if now < link.twin_until:
+            if link.twins.at_peer(now):
                 fault = DampingCause.TWIN
             elif record.flaps(penalties[name] > 0, excess, name in reported):
                 fault = DampingCause.FLAPS
             elif name in slow and record.is_too_slow(excess, name in reported):
                 fault = DampingCause.SLOW
-            if fault or penalties[name] or now >= link.live_until:
-                record.steady_since = math.inf
-            else:
-                record.steady_since = min(record.steady_since, now)
+            if fault or penalties[name] or not link.is_live(now):
+                record.steady_since = None
+            elif record.steady_since is None:
+                record.steady_since = now
             self._advance(record, fault, name in needed, now)
         for name in list(self._records)[: max(0, len(self._records) - 2 * MAX_ROBOTS)]:
             del self._records[name]
@@ -179,13 +179,14 @@ class Damping:
     def _advance(
         self, record: _Record, fault: DampingCause | None, is_needed: bool, now: float
     ) -> None:
-        steady_for = (now - record.steady_since) / self._timeout_s
+        since = now if record.steady_since is None else record.steady_since
+        steady_for = (now - since) / self._timeout_s
         if steady_for >= _FORGIVEN_AFTER:
             record.penalty = 0
         if fault and not is_needed:
             self._damp(record, fault)
         elif record.state is DampingState.DAMPED and (is_needed or steady_for >= record.hold):
-            record.state, record.steady_since = DampingState.WATCHED, math.inf
+            record.state, record.steady_since = DampingState.WATCHED, None
         elif record.state is DampingState.WATCHED and steady_for >= max(
             record.hold, _FORGIVEN_AFTER
         ):
@@ -197,4 +198,4 @@ class Damping:
             record.hold = min(2 * record.hold, _LONGEST_HOLD) if is_relapse else FIRST_HOLD
         if record.state is not DampingState.DAMPED or record.fault is DampingCause.REPORTED:
             record.fault = fault
-        record.state, record.steady_since = DampingState.DAMPED, math.inf
+        record.state, record.steady_since = DampingState.DAMPED, None

@@ -2,27 +2,26 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from consensus_ros.crypto.revocation import RevocationList, merge_lists
 from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.settings import differing_settings
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
-from consensus_ros.protocol.base.events import EventQueue
 from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.base.screening import REASONS, BadPacket
-from consensus_ros.protocol.discovery.beacon_sender import FORGOTTEN_AFTER, BeaconSender, interval_s
+from consensus_ros.protocol.discovery.beacon_sender import BeaconSender, interval_s
+from consensus_ros.protocol.discovery.candidates import Candidates
 from consensus_ros.protocol.discovery.crl_gossip import CrlGossip
 from consensus_ros.protocol.discovery.damping import Damping, DampingCause
 from consensus_ros.protocol.discovery.neighbor_selection import NeighborSelector
-from consensus_ros.protocol.discovery.peer_table import PeerTable
+from consensus_ros.protocol.discovery.peer_table import FORGOTTEN_AFTER
 from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.health import Flap
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.link.link_report import TWO_AUTHORITIES
 
-# In shortest intervals between beacons: the pauses between two choices of links.
+# In shortest intervals between beacons: the pauses between two selections of links.
 _SOONEST = 1 / 32
 _WHILE_BUSY = 1 / 4
 
@@ -31,114 +30,103 @@ _FAULTS = ("version", "authority", "revoked")  # Refusals that explain why a rob
 
 
 class Discovery:
-    """Broadcasts collect in `outbox`. The links are due for another choice at `choose_at`."""
+    """Call `select` at `select_at`, and `broadcast` at `broadcast_at`."""
 
-    def __init__(
-        self,
-        endpoint: Endpoint,
-        links: Mapping[str, Link],
-        events: EventQueue,
-        report: Callable[[float], Report],
-    ) -> None:
-        self._own, self._links, self._events = endpoint, links, events
+    def __init__(self, endpoint: Endpoint, links: Mapping[str, Link], is_mute: bool) -> None:
+        self._own, self._links, self._is_mute = endpoint, links, is_mute
         self._fleet = fleet = endpoint.fleet
         self._interval_s = interval_s(fleet)
-        self._beacon_sender, self._crl_gossip = BeaconSender(endpoint, report), CrlGossip(endpoint)
-        self.peer_table = PeerTable(endpoint)
-        self.selector = NeighborSelector(fleet, endpoint.robot, self.peer_table, endpoint.rng)
+        self._beacon_sender, self._crl_gossip = BeaconSender(endpoint), CrlGossip(endpoint)
+        self.candidates = Candidates(endpoint)
+        self.selector = NeighborSelector(fleet, endpoint.robot, self.candidates, endpoint.rng)
         self.damping = Damping(fleet)
         self._reports: dict[str, list[str]] = {}  # By robot, those that say they have damped it.
-        self.outbox: list[Broadcast] = []
         self.refused: Counter[str] = Counter()
         self._faults_until: dict[str, float] = {}
-        self._live: set[str] = set()  # As of the last choice.
-        self._chosen_at = -math.inf
-        self.choose_at = -math.inf if fleet.auto else math.inf
+        self._live: set[str] = set()  # As of the last selection.
+        self._selected_at = -math.inf
+        self.select_at = -math.inf if fleet.auto else math.inf
         self._cuts: tuple[str, ...] = ()
-        self._cuts_since = math.inf
+        self._cuts_since = 0.0
         self._misfits = ""
 
     @property
-    def due_at(self) -> float:
-        return min(self._beacon_sender.due_at, self._crl_gossip.due_at, self.choose_at)
+    def broadcast_at(self) -> float:
+        due_at = min(self._beacon_sender.due_at, self._crl_gossip.due_at)
+        return math.inf if self._is_mute else due_at
 
     @property
-    def is_revoked(self) -> bool:
-        signer = self._own.signer
-        return signer.identity.serial in signer.revocations.serials
+    def due_at(self) -> float:
+        return min(self.broadcast_at, self.select_at)
 
-    def hear(self, message: Broadcast, now: float) -> None:
+    def receive(self, message: Broadcast | None, now: float) -> float:
+        """Take a broadcast that anyone may have sent, and return when the agent must be polled."""
         try:
+            if message is None:
+                raise BadPacket("undecodable")
             if isinstance(message, Beacon):
                 self._take_beacon(message, now)
-            else:
-                self._crl_gossip.take(message, now)
-        except BadPacket as refusal:
-            self.refused[refusal.reason] += 1
-            if isinstance(message, Beacon) and refusal.reason in _FAULTS:
-                self._faults_until[refusal.reason] = now + FORGOTTEN_AFTER * self._interval_s
+            elif self._crl_gossip.take(message, now):
+                return now
+        except BadPacket as fault:
+            self.refused[fault.reason] += 1
+            if isinstance(message, Beacon) and fault.reason in _FAULTS:
+                self._faults_until[fault.reason] = now + FORGOTTEN_AFTER * self._interval_s
+        return self.due_at
 
-    def take_revocations(self) -> RevocationList | None:
-        heard, self._crl_gossip.unstored = self._crl_gossip.unstored, None
-        return heard
+    def note_new_revocations(self) -> None:
+        self._crl_gossip.note_enforced()
+        self._beacon_sender.send_soon()
+        self.select_soon()
 
-    def enforce(self, revocations: RevocationList) -> None:
-        signer = self._own.signer
-        signer.revocations = merge_lists([signer.revocations, revocations])
-        self._beacon_sender.hurry()
-        self.stir()
-
-    def stir(self) -> None:
-        """Something has changed that bears on the choice of links."""
-        if self._fleet.auto:
-            self.choose_at = min(self.choose_at, self._chosen_at + _SOONEST * self._interval_s)
-
-    def announce_input(self) -> None:
+    def note_input_change(self) -> None:
         """The robot has lost its input, or has one again."""
-        self._beacon_sender.hurry()
+        self._beacon_sender.send_soon()
 
-    def choose(self, graph: Graph, ready: bool, now: float) -> set[str]:
+    def select_soon(self) -> None:
+        """Something has changed that bears on the selection of links."""
+        if self._fleet.auto:
+            self.select_at = min(self.select_at, self._selected_at + _SOONEST * self._interval_s)
+
+    def select(self, graph: Graph, ready: bool, now: float) -> set[str]:
         """The robots to have links to."""
         # A link that only renews its session stays. A liar can make a robot renew all of them.
         live = self._live = {
             peer
             for peer, link in self._links.items()
-            if (link.session and link.session.confirmed)
-            or (peer in self._live and now < link.live_until)
+            if link.handshake.is_confirmed or (peer in self._live and link.is_live(now))
         }
-        on_trial = [
+        half_working = [
             peer for peer, link in self._links.items() if link.half_works(now) and peer not in live
         ]
-        self.peer_table.expire(now, live)
+        self.candidates.expire(now, live)
         damped = self._damp(now)
         # Such a link is kept, and others are sought beyond it.
-        on_trial += [peer for peer in damped if peer in self.peer_table.heard]
-        asks, links = self.selector.choose(live - damped.keys(), on_trial, graph, ready, now)
-        if self.is_revoked:
+        half_working += [peer for peer in damped if peer in self.candidates.heard]
+        asks, links = self.selector.select(live - damped.keys(), half_working, graph, ready, now)
+        if self._own.signer.is_own_key_revoked:
             asks = links = set()
         self._beacon_sender.ask(asks)
-        self._chosen_at = now
-        self.choose_at = now + self._interval_s * (_WHILE_BUSY if self.selector.busy else 1)
-        self._take_stock(now)
+        self._selected_at = now
+        self.select_at = now + self._interval_s * (_WHILE_BUSY if self.selector.is_busy else 1)
+        self._warn_of_faults(now)
         return links
 
     def admit(self, robot: str) -> bool:
         """Say whether a new link to this robot may go into the sums at once."""
         return self.damping.admit(robot, robot in self._reports)
 
-    def speak(self, now: float) -> None:
-        if now >= self._crl_gossip.due_at:
-            self.outbox += self._crl_gossip.poll(now)
+    def broadcast(self, report: Report, now: float) -> None:
+        robots = len(self.candidates.heard) + 1 if self._fleet.auto else self._fleet.capacity
+        self._crl_gossip.poll(robots, now)
         if now >= self._beacon_sender.due_at:
-            robots = len(self.peer_table.heard) + 1 if self._fleet.auto else self._fleet.capacity
-            self._crl_gossip.robots = robots
-            self.outbox += filter(None, [self._beacon_sender.poll(robots, now)])
+            self._beacon_sender.poll(report, robots, now)
 
     def remarks(self, agreed: bool, now: float) -> list[str]:
         """What to add to the robot's status."""
         remarks = [] if agreed else self._refusal_lines(now)
         remarks += self._damping_lines(now)
-        if now >= self._cuts_since:
+        if self._has_lasting_cuts(now):
             remarks.append(self._cut_line())
         return remarks
 
@@ -156,10 +144,10 @@ class Discovery:
         is_news = beacon.revocations not in (b"", self._own.signer.revocations.digest)
         if self._fleet.auto or (is_news and self._fleet.may_link(self._own.robot, beacon.sender)):
             link = self._links.get(beacon.sender)
-            session = link.session if link and now < link.live_until else None
-            last = self.peer_table.heard.get(beacon.sender)
-            if self.peer_table.take(beacon, session.peer_boot if session else None, now):
-                self.stir()
+            session = link.session if link and link.is_live(now) else None
+            last = self.candidates.heard.get(beacon.sender)
+            if self.candidates.take(beacon, session.peer_boot if session else None, now):
+                self.select_soon()
                 has_lost_input = last and last.ready and beacon.status == Status.WAITING_FOR_INPUT
                 if link and session and session.peer_boot == beacon.boot and has_lost_input:
                     link.health.note_flap(Flap.LOST)
@@ -167,47 +155,47 @@ class Discovery:
                 self._crl_gossip.expect(beacon.revocations)
 
     def _damp(self, now: float) -> dict[str, DampingCause]:
-        fleet, peer_table, damping, around = (
+        fleet, candidates, damping, nearby = (
             self._fleet,
-            self.peer_table,
+            self.candidates,
             self.damping,
-            self._around(now),
+            self._nearby(now),
         )
-        self._reports = peer_table.reports("damped", around)
+        self._reports = candidates.reports("damped", nearby)
         if now >= damping.compare_at:
-            damping.compare_delays(self._links, peer_table.reported_delays(), now)
+            damping.compare_delays(self._links, candidates.reported_delays(), now)
         others = {
-            name for name, one in peer_table.heard.items() if one.ready
+            name for name, one in candidates.heard.items() if one.ready
         } - damping.damped.keys()
         fewest = max(fleet.min_neighbors, fleet.min_participants - 1)
         # Slow results are better than none, or than those of two halves.
         needed = [peer for peer in self._links if len(others) - (peer in others) < fewest]
-        needed += self.selector.reach.cuts
-        damping.review(self._links, self._reports, peer_table.reports("slow", around), needed, now)
+        needed += self.selector.connectivity.cuts
+        damping.review(self._links, self._reports, candidates.reports("slow", nearby), needed, now)
         damped = damping.damped
         self._beacon_sender.report_health(
             [
                 name
                 for name in damped
-                if name in around and damped[name] is not DampingCause.REPORTED
+                if name in nearby and damped[name] is not DampingCause.REPORTED
             ],
-            [name for name in damping.slow if name in around],
+            [name for name in damping.slow if name in nearby],
             damping.usual_s,
         )
         for line in self._damping_lines(now):
-            self._events.notice(line, now)
+            self._own.events.notice(line, now)
         return damped
 
-    def _around(self, now: float) -> set[str]:
+    def _nearby(self, now: float) -> set[str]:
         """A sick robot's beacons may be too rare for it to count as heard."""
-        return self.peer_table.heard.keys() | self.damping.lately_linked(now)
+        return self.candidates.heard.keys() | self.damping.lately_linked(now)
 
     def _damping_lines(self, now: float) -> list[str]:
         own, damped = self._own.robot, self.damping.damped
         if not (damped or self._reports):
             return []
         faults = {name: DampingCause.REPORTED for name in self._reports if name not in self._links}
-        faults |= {name: damped[name] for name in damped.keys() & self._around(now)}
+        faults |= {name: damped[name] for name in damped.keys() & self._nearby(now)}
         faults.pop(own, None)
         members = self.selector.graph
         lines = [
@@ -219,22 +207,24 @@ class Discovery:
             lines.append(f"{listed(self._reports[own], 3)} leave this robot out until it is steady")
         return lines
 
-    def _take_stock(self, now: float) -> None:
-        misfits = sorted(name for name, one in self.peer_table.heard.items() if not one.fits)
+    def _warn_of_faults(self, now: float) -> None:
+        misfits = sorted(name for name, one in self.candidates.heard.items() if not one.fits)
         self._misfits = ""
         if misfits:
             keys = differing_settings(
-                self._fleet, self.peer_table.heard[misfits[0]].beacon.settings
+                self._fleet, self.candidates.peers[misfits[0]].beacon.settings
             )
             self._misfits = f"refusing {listed(misfits, 3)}: other fleet settings"
             self._misfits += f" ({listed(keys)})" if keys else ""
-            self._events.notice(self._misfits, now)
-        if self.selector.reach.cuts != self._cuts:
-            self._cuts = self.selector.reach.cuts
-            # Most are mended by then.
-            self._cuts_since = now + 2 * self._fleet.link_timeout_s if self._cuts else math.inf
-        if now >= self._cuts_since:
-            self._events.notice(self._cut_line(), now)
+            self._own.events.notice(self._misfits, now)
+        if self.selector.connectivity.cuts != self._cuts:
+            self._cuts, self._cuts_since = self.selector.connectivity.cuts, now
+        if self._has_lasting_cuts(now):
+            self._own.events.notice(self._cut_line(), now)
+
+    def _has_lasting_cuts(self, now: float) -> bool:
+        """A bridging link mends most within two timeouts."""
+        return bool(self._cuts) and now >= self._cuts_since + 2 * self._fleet.link_timeout_s
 
     def _cut_line(self) -> str:
         return f"cut robots, each of which learns the sum of each side: {listed(self._cuts)}"

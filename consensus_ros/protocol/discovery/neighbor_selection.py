@@ -1,4 +1,4 @@
-"""The choice of links under `topology: auto`.
+"""The selection of neighbours under `topology: auto`.
 
 A robot asks for the nearest robots that answer, each way on two rings, and accepts what others ask.
 It then asks for one at a time that it hears, but that two disjoint paths do not reach. A live link
@@ -9,6 +9,7 @@ not answer displaces nothing, and a link that holds two rooms together stays.
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
 from random import Random
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from consensus_ros.fleet.graphs.rings import reaches
 from consensus_ros.fleet.graphs.search import Graph, find_cuts
 from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.discovery.peer_table import PeerTable
+from consensus_ros.protocol.discovery.candidates import Candidates
 
 # In timeouts.
 _LISTEN = 1 / 4  # Before a new robot asks, so that it knows the nearest.
@@ -29,46 +30,60 @@ _MOST_UNANSWERED = MAX_NEIGHBORS // 2
 _MOST_RECORDS = MAX_ROBOTS
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     asks: set[str]
     links: set[str]
+
+
+class _Contact(Enum):
+    NONE = auto()
+    GREETED = auto()  # There is a link, which has not come up yet.
+    LIVE = auto()
 
 
 @dataclass
 class _Record:
     """How a robot has answered. It is `doubtful` from a failure until its next answer."""
 
-    greeted_at: float = math.inf
-    live_at: float = math.inf
+    contact: _Contact = _Contact.NONE
+    since: float = 0.0
     failed_at: float = -math.inf
     backoff: float = 0.0
     doubtful: bool = False
     has_answered: bool = False
     boot: bytes = b""
 
+    def enter(self, contact: _Contact, now: float) -> None:
+        if contact is not self.contact:
+            self.contact, self.since = contact, now
+
+    def is_unanswered_for(self, seconds: float, now: float) -> bool:
+        return self.contact is _Contact.GREETED and now >= self.since + seconds
+
 
 class NeighborSelector:
-    """It is `settled` once its first asks are answered or overdue, and `busy` while it waits."""
+    """It `is_settled` once its first asks are answered or overdue, and `is_busy` while it waits."""
 
-    def __init__(self, fleet: Fleet, robot: str, peer_table: PeerTable, rng: Random) -> None:
-        self._fleet, self._robot, self._peer_table, self._rng = fleet, robot, peer_table, rng
+    def __init__(self, fleet: Fleet, robot: str, candidates: Candidates, rng: Random) -> None:
+        self._fleet, self._robot, self._candidates, self._rng = fleet, robot, candidates, rng
         self._timeout_s = fleet.link_timeout_s
         self._records: dict[str, _Record] = {}
-        self._asks_from = math.inf
+        self._asks_from = math.inf  # When the robot has listened for long enough.
         self.graph: Graph = {}  # As of the last choice.
-        self.reach = find_cuts({}, robot)
+        self.connectivity = find_cuts({}, robot)
         self._loose_since: dict[str, float] = {}  # Robots that two paths do not reach.
-        self._bridge, self._bridge_at = "", math.inf
+        self._bridge = ""
+        self._bridge_at: float | None = None  # When to ask for one, if one is needed.
         self._release_at: dict[str, float] = {}
-        self.settled = False
-        self.busy = True
+        self.is_settled = False
+        self.is_busy = True
 
-    def choose(
-        self, live: set[str], on_trial: Collection[str], graph: Graph, ready: bool, now: float
-    ) -> Choice:
-        """`on_trial` are links that half work. A robot that is not `ready` asks for no new link."""
+    def select(
+        self, live: set[str], half_working: Collection[str], graph: Graph, ready: bool, now: float
+    ) -> Selection:
+        """A robot that is not `ready` asks for no new link."""
         if graph is not self.graph:
-            self.graph, self.reach = graph, find_cuts(graph, self._robot)
+            self.graph, self.connectivity = graph, find_cuts(graph, self._robot)
         if ready or live:
             self._asks_from = min(self._asks_from, now + _LISTEN * self._timeout_s)
         self._note_answers(live, now)
@@ -76,16 +91,16 @@ class NeighborSelector:
         if ready and now >= self._asks_from:
             wanted = list(dict.fromkeys(self._on_rings(live, now)))
             is_waiting = any(self._is_promising(name, live, now) for name in wanted)
-            self.settled |= not is_waiting or now >= self._asks_from + _PROMPT * self._timeout_s
-            if self.settled:
+            self.is_settled |= not is_waiting or now >= self._asks_from + _PROMPT * self._timeout_s
+            if self.is_settled:
                 wanted += self._choose_bridge(live, now)
-        heard = self._peer_table.heard
+        heard = self._candidates.heard
         asks = {name for name in wanted if name in live}
         offered = {name for name, one in heard.items() if one.asks_us}
         links = {name for name in sorted(live) if self._stays(name, asks | offered, now)}
         self._release_at = {name: at for name, at in self._release_at.items() if name in links}
 
-        new = [*on_trial, *(name for name in wanted if name not in live)]
+        new = [*half_working, *(name for name in wanted if name not in live)]
         new = sorted(dict.fromkeys(new), key=lambda name: not self._is_promising(name, live, now))
         new = sorted(new, key=self._doubt)[:_MOST_UNANSWERED]
         accepted = [name for name in sorted(offered - live) if self._has_spoken(name)]
@@ -94,26 +109,26 @@ class NeighborSelector:
                 links.add(name)
         for name, record in self._records.items():
             if name not in links:
-                if now >= record.greeted_at + _PROMPT * self._timeout_s:
+                if record.is_unanswered_for(_PROMPT * self._timeout_s, now):
                     self._fail(name, now)
-                record.greeted_at = record.live_at = math.inf
+                record.enter(_Contact.NONE, now)
         for name in links - live:
-            record = self._records.setdefault(name, _Record())
-            record.greeted_at = min(record.greeted_at, now)
-        self.busy = (ready and not self.settled) or bool(
-            links - live or self._bridge_at < math.inf or self._release_at
+            self._records.setdefault(name, _Record()).enter(_Contact.GREETED, now)
+        self.is_busy = (ready and not self.is_settled) or bool(
+            links - live or self._bridge_at is not None or self._release_at
         )
-        return Choice((asks | set(new)) & links, links)
+        return Selection((asks | set(new)) & links, links)
 
     def _note_answers(self, live: set[str], now: float) -> None:
-        heard, timeout_s = self._peer_table.heard, self._timeout_s
+        heard, timeout_s = self._candidates.heard, self._timeout_s
         for name, record in list(self._records.items()):
             if name in live:
-                record.live_at, record.greeted_at = min(record.live_at, now), math.inf
+                record.enter(_Contact.LIVE, now)
                 record.doubtful, record.has_answered = False, True
                 continue
-            is_over = name not in heard or now >= record.greeted_at + _PATIENCE * timeout_s
-            if record.live_at < math.inf or (is_over and record.greeted_at < math.inf):
+            is_gone = name not in heard and record.contact is _Contact.GREETED
+            is_overdue = record.is_unanswered_for(_PATIENCE * timeout_s, now)
+            if record.contact is _Contact.LIVE or is_gone or is_overdue:
                 self._fail(name, now)
             if name not in heard and len(self._records) > _MOST_RECORDS:
                 del self._records[name]
@@ -121,12 +136,13 @@ class NeighborSelector:
     def _fail(self, name: str, now: float) -> None:
         """A link that comes and goes keeps the whole fleet summing, so each return is later."""
         record = self._records[name]
-        was_good = now > record.live_at + _GOOD_LINK * self._timeout_s
+        was_live = record.contact is _Contact.LIVE
+        was_good = was_live and now > record.since + _GOOD_LINK * self._timeout_s
         record.backoff = 0.0 if was_good else min(2 * record.backoff or 0.25, _LONGEST_BACKOFF)
         record.failed_at, record.doubtful = now, True
-        record.greeted_at = record.live_at = math.inf
-        if heard := self._peer_table.heard.get(name):
-            record.boot = heard.beacon.boot
+        record.enter(_Contact.NONE, now)
+        if heard := self._candidates.heard.get(name):
+            record.boot = heard.boot
 
     def _on_rings(self, live: set[str], now: float) -> Iterator[str]:
         for ring, reach in enumerate(reaches(self._fleet.min_neighbors)):
@@ -134,7 +150,7 @@ class NeighborSelector:
                 # Each robot that has never answered widens the search, so that a run of replayed
                 # beacons is soon passed.
                 missing, room = reach, reach
-                for name in self._peer_table.walk(ring, way):
+                for name in self._candidates.walk(ring, way):
                     record = self._records.get(name)
                     if name in live:
                         missing, room = missing - 1, room - 1
@@ -152,53 +168,58 @@ class NeighborSelector:
 
     def _is_promising(self, name: str, live: set[str], now: float) -> bool:
         record = self._records.get(name) or _Record()
-        is_overdue = now >= record.greeted_at + _PROMPT * self._timeout_s
+        is_overdue = record.is_unanswered_for(_PROMPT * self._timeout_s, now)
         return not (name in live or record.doubtful or is_overdue)
 
     def _may_retry(self, name: str, now: float) -> bool:
-        record, heard = self._records.get(name), self._peer_table.heard[name]
-        if record is None or record.greeted_at < math.inf:
+        record, peer = self._records.get(name), self._candidates.peers[name]
+        if record is None or record.contact is _Contact.GREETED:
             return True
         has_rested = now >= record.failed_at + record.backoff * self._timeout_s
-        return heard.beacon.boot != record.boot or (has_rested and heard.at > record.failed_at)
+        return peer.beacon.boot != record.boot or (has_rested and peer.heard_at > record.failed_at)
 
     def _has_spoken(self, name: str) -> bool:
         """Whether a robot's ask is later than its last failure."""
         record = self._records.get(name)
-        return record is None or self._peer_table.heard[name].at > record.failed_at
+        return record is None or self._candidates.peers[name].heard_at > record.failed_at
 
     def _doubt(self, name: str) -> float:
         record = self._records.get(name)
         return record.backoff if record and record.doubtful else -1
 
     def _choose_bridge(self, live: set[str], now: float) -> list[str]:
-        heard, timeout_s = self._peer_table.heard, self._timeout_s
-        loose = [name for name in heard.keys() - self.reach.firm - live if heard[name].ready]
+        heard, timeout_s = self._candidates.heard, self._timeout_s
+        loose = [
+            name
+            for name in heard.keys() - self.connectivity.biconnected - live
+            if heard[name].ready
+        ]
         self._loose_since = {name: self._loose_since.get(name, now) for name in sorted(loose)}
         record = self._records.get(self._bridge)
-        if self._bridge in self._loose_since and record and record.greeted_at < math.inf:
+        if self._bridge in self._loose_since and record and record.contact is _Contact.GREETED:
             return [self._bridge]
         # A robot that joins or dies is loose for a while too, and all must not rush to it.
         due = [
             name
             for name, since in self._loose_since.items()
-            if heard[name].at > since + timeout_s / 2 and self._may_retry(name, now)
+            if self._candidates.peers[name].heard_at > since + timeout_s / 2
+            and self._may_retry(name, now)
         ]
         self._bridge = ""
         if not due:
-            self._bridge_at = math.inf
-        elif self._bridge_at == math.inf:
+            self._bridge_at = None
+        elif self._bridge_at is None:
             self._bridge_at = now + self._rng.uniform(0, 0.5 + len(heard) / 16) * timeout_s
         elif now >= self._bridge_at:
             self._rng.shuffle(due)
-            self._bridge, self._bridge_at = min(due, key=self._doubt), math.inf
+            self._bridge, self._bridge_at = min(due, key=self._doubt), None
             return [self._bridge]
         return []
 
     def _stays(self, name: str, wanted: set[str], now: float) -> bool:
         graph, own = self.graph, self._robot
         # A peer that has never been heard to ask may yet do so.
-        if name in wanted or name not in graph or name not in self._peer_table.heard:
+        if name in wanted or name not in graph or name not in self._candidates.heard:
             self._release_at.pop(name, None)
             return True
         # The other end has let go already, or this one waits so that few links go at one moment.
@@ -208,4 +229,7 @@ class NeighborSelector:
                 return True
             del self._release_at[name]
         fewest = min(len(set(graph[one]) - {own, name}) for one in (own, name))
-        return fewest < self._fleet.min_neighbors or name not in find_cuts(graph, own, name).firm
+        return (
+            fewest < self._fleet.min_neighbors
+            or name not in find_cuts(graph, own, name).biconnected
+        )

@@ -1,6 +1,5 @@
 """An epoch of `mode: average`: a masked input, changed by flows alone (paper, equation 4)."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -20,7 +19,7 @@ from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.link.link_report import list_links
 
-_CONFLICT_TIMEOUTS = 4  # Then a new epoch shows whether tags still conflict.
+_CONFLICT_TIMEOUTS = 4  # Then a new epoch shows whether the participants still conflict.
 
 Number = TypeVar("Number", int, float)
 
@@ -55,7 +54,7 @@ class Averaging(Epoch):
             party.fleet, party.scale, make_participants(party.fleet, party.robot, sessions.values())
         )
         self.result: Result | None = None
-        self.settled_at = math.inf
+        self.settled_at: float | None = None
         self.stalled_at = now + party.fleet.link_timeout_s  # Unless a round ends by then.
         self.idle = False  # Nothing changed in the last round.
 
@@ -63,7 +62,7 @@ class Averaging(Epoch):
         self._safe_step = safe_step(party.fleet)
         self._steady = True
         self._peer_counts: list[int] = []  # One for each link that took part in the round.
-        self._calm = True
+        self._is_quiet = True
         self._concluded: State | None = None
 
     def mask(self, channel: Channel) -> Sequence[int]:
@@ -84,7 +83,7 @@ class Averaging(Epoch):
 
     @property
     def conflict(self) -> str:
-        """A line on member tags that do not fit, if any."""
+        """A line on lists of participants that do not fit, if any."""
         if peer := self.stopping.participants.conflict:
             return f"member tags conflict on the link to {peer}: some robot runs twice, or lies"
         return ""
@@ -95,12 +94,7 @@ class Averaging(Epoch):
 
     def describe(self, now: float) -> tuple[Status, str]:
         links = [channel.link for channel in self.channels.values()]
-        absent = [
-            link
-            for link in links
-            if now >= link.live_until or link.stalled or not link.peer_participation.active
-        ]
-        if absent:
+        if absent := [link for link in links if not link.is_usable(now)]:
             return Status.WAITING_FOR_ROBOTS, f"waiting for {list_links(absent, now)}"
         if self.conflict:
             return Status.WAITING_FOR_ROBOTS, self.conflict
@@ -117,8 +111,8 @@ class Averaging(Epoch):
         stopping = self.stopping
         if number > self.round + 1:
             stopping.reset()
-        self._peer_counts, self._calm = [], True
-        settled, participants = self.settled_at < math.inf, stopping.participants
+        self._peer_counts, self._is_quiet = [], True
+        settled, participants = self.settled_at is not None, stopping.participants
         pin = Pin(
             0,
             number,
@@ -134,9 +128,9 @@ class Averaging(Epoch):
         scale = self.party.scale
         counts = self.stopping.participants.merge(channel.link.peer, peer)
         if peer.settled and self.result:
-            self.settled_at = min(self.settled_at, now)
+            self._settle(now)
         elif peer.settled:
-            self.spoiled = f"word of agreement came too early on the link to {channel.link.peer}"
+            self.failure = f"word of agreement came too early on the link to {channel.link.peer}"
         in_step = exchange.pin.round == peer.round == self.round
         if in_step:
             self._peer_counts.append(peer.quiet_rounds if counts else -1)  # -1 holds ours at 0.
@@ -150,31 +144,35 @@ class Averaging(Epoch):
         self._check_state()
         # A late flow is missing from this round's snapshot, so the snapshots would not add up.
         if not in_step or arithmetic.largest_gap(scale, exchange.readings) > scale.quiet_gap:
-            self._calm = False
+            self._is_quiet = False
 
     def _finish(self, now: float) -> float:
         stopping = self.stopping
         before = stopping.count
-        calm = self._calm or self.settled_at < math.inf
+        is_quiet = self._is_quiet or self.settled_at is not None
         self._steady = len(self._peer_counts) == len(self.channels)
         # A slow processor's rounds can take longer than the timeout.
         timeout_s = self.party.fleet.link_timeout_s
         self.stalled_at = now + timeout_s + 2 * min(now - self.began_at, 2 * timeout_s)
-        if self._steady and calm:
+        if self._steady and is_quiet:
             stopping.count_quiet_round(self.snapshot, min(self._peer_counts))
         else:
             stopping.reset()
         if stopping.all_quiet and self.result is None:
             self._conclude(now)
         if self.conflict and now > self.entered_at + _CONFLICT_TIMEOUTS * timeout_s:
-            self.spoiled = self.conflict
+            self.failure = self.conflict
         if stopping.all_know:
-            self.settled_at = min(self.settled_at, now)
-        self.idle = calm and (stopping.count, stopping.participants.members) == (
+            self._settle(now)
+        self.idle = is_quiet and (stopping.count, stopping.participants.members) == (
             before,
             self._pin.members,
         )
         return now + heartbeat_s(self.party.fleet) if self.idle else now
+
+    def _settle(self, now: float) -> None:
+        if self.settled_at is None:
+            self.settled_at = now
 
     def _add(self, amounts: Sequence[int]) -> None:
         self.state = tuple([x + amount for x, amount in zip(self.state, amounts, strict=True)])
@@ -182,15 +180,15 @@ class Averaging(Epoch):
     def _check_state(self) -> None:
         scale = self.party.scale
         if max(map(abs, self.state)) > scale.state_limit:
-            self.spoiled = "the state grew past its limit"
+            self.failure = "the state grew past its limit"
         elif self._concluded:
             # Both are within half the tolerance of an average that nobody has moved.
             drift = max(abs(x - was) for x, was in zip(self.state, self._concluded, strict=True))
             if drift > 4 * scale.quarter_tolerance:
-                self.spoiled = "the state left the agreed value"
+                self.failure = "the state left the agreed value"
             # Our own input would narrow the range, but a cheat could then find it by trying.
             if max(map(abs, self._concluded)) > scale.bound + 4 * scale.quarter_tolerance:
-                self.spoiled = "its average was outside the fleet's bound"
+                self.failure = "its average was outside the fleet's bound"
 
     def _conclude(self, now: float) -> None:
         scale = self.party.scale
@@ -200,7 +198,7 @@ class Averaging(Epoch):
             for present, proven in zip(self.state, self.stopping.proven, strict=True)
         )
         self._check_state()
-        if self.spoiled:
+        if self.failure:
             return
         self.result = Result(
             value=tuple(_within(x, float(self.party.fleet.bound)) for x in scale.to_decimal(value)),

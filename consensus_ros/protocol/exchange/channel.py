@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from random import Random
 
-from consensus_ros.protocol.aggregator import Job
+from consensus_ros.protocol.base.events import Job
 from consensus_ros.protocol.base.screening import BadPacket
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
@@ -60,12 +60,12 @@ class Channel:
         scale: FixedPoint,
         rng: Random,
         queue: Callable[[Job], None],
-        progress: StallDetector,
+        stalls: StallDetector,
     ) -> None:
         self._scale = scale
         self._rng = rng
         self._queue = queue
-        self.progress = progress
+        self.stalls = stalls
         self.link = link
         self.session = session
         self.parameters: LinkParameters = session.parameters
@@ -108,10 +108,10 @@ class Channel:
                 self._take_request(packet, now)
             else:
                 self._take_response(packet, now)
-        except BadPacket as refusal:
+        except BadPacket as fault:
             # A straggler is out of turn too.
-            self.disputed |= refusal.reason != "exchange"
-            raise
+            self.disputed |= fault.reason != "exchange"
+            self.link.counters.count_refusal(fault.reason)
 
     def collect(self) -> tuple[Exchange, Pin] | None:
         """The open exchange and the peer's pin for it, once, when its reply has been read."""
@@ -119,14 +119,14 @@ class Channel:
         if exchange is None or exchange.complete or exchange.peer_response is None:
             return None
         if exchange.unreadable:
-            self.link.refused["reply"] += 1
+            self.link.counters.count_refusal("reply")
             exchange.unreadable, exchange.peer_response = False, None
             return None
         if exchange.readings is None:
             return None
         exchange.complete = True
-        self.progress.completed(bool(exchange.readings))
-        self.link.exchanges += 1
+        self.stalls.completed(bool(exchange.readings))
+        self.link.counters.count_exchange()
         peer = exchange.peer_response.pin
         if peer.round >= exchange.pin.round:
             self.done_round = exchange.pin.round
@@ -135,10 +135,10 @@ class Channel:
     def watch(self, busy: bool, now: float) -> None:
         """Judge whether the link is at fault for a wait. `busy` says that our own work is due."""
         link, peer = self.link, self.link.peer_participation
-        present = now < link.live_until and peer.active and peer.epoch == link.participation.epoch
+        present = link.is_live(now) and peer.active and peer.epoch == link.participation.epoch
         if busy or not present:
-            self.progress.excuse(now)
-        link.stalled = self.progress.stalled(now)
+            self.stalls.excuse(now)
+        link.set_stalled(self.stalls.is_stalled(now))
 
     def send(self, now: float) -> float:
         """Send the request and the replies that are due, and return when to resend."""
@@ -152,15 +152,16 @@ class Channel:
         exchange = self.current
         if exchange is None or exchange.request is None or exchange.peer_response:
             return math.inf
-        if self._wait_s and not (now < link.live_until and link.peer_participation.active):
+        if self._wait_s and not (link.is_live(now) and link.peer_participation.active):
             return math.inf
         if now >= self._send_at:
             if not self._wait_s:
-                self._asked_at = self.progress.response_since = now
+                self._asked_at = now
+                self.stalls.await_response(now)
             elif exchange.peer_request is None and now > self._asked_at + link.timeout_s / 2:
                 self._ask(self._previous, now)
             self._ask(exchange, now)
-            link.resends += bool(self._wait_s)
+            link.counters.count_resends(bool(self._wait_s))
             self._wait_s = link.rtt.longer(self._wait_s) or link.rtt.wait_s
             self._send_at = now + self._wait_s
         return self._send_at
@@ -174,7 +175,7 @@ class Channel:
             if self._early:
                 _require_same(self._early[0], request)
             self._early = request, now
-            self.progress.moved_on()
+            self.stalls.moved_on()
             # The peer has finished our open exchange, so our request or its reply was lost.
             self._send_at = min(self._send_at, now)
         else:
@@ -185,7 +186,7 @@ class Channel:
         exchange = self._find(response.pin)
         if exchange.peer_response:
             if self._peer_waits() and exchange is self._previous:
-                self.progress.response_since = now
+                self.stalls.await_response(now)
             return
         if exchange.request is None:
             raise BadPacket("exchange")
@@ -195,7 +196,7 @@ class Channel:
             raise BadPacket("size")
         exchange.peer_response = response
         if exchange.peer_request is None:
-            self.progress.request_since = min(self.progress.request_since, now)
+            self.stalls.await_request(now)
         self.peer_round = max(self.peer_round, response.pin.round)
         round_trip_s = now - (response.envelope.echo + response.waited_us) / 1e6
         if 0 <= round_trip_s <= now - exchange.opened_at + 1e-3:
@@ -225,12 +226,12 @@ class Channel:
                 exchange.owed = request.envelope.stamp, 0.0
                 latest = self.current if self.current and self.current.peer_request else None
                 if self._early is None and latest in (None, exchange):
-                    self.progress.asked_again(exchange.answered_at, now)
+                    self.stalls.asked_again(exchange.answered_at, now)
             return
         if exchange.peer_response and exchange.peer_response.pin != request.pin:
             raise BadPacket("conflict")
         if exchange is self.current and self._peer_waits():
-            self.progress.response_since = now
+            self.stalls.await_response(now)
         self._answer(exchange, request, 0.0)
         if exchange is self.current and self._wait_s:
             # Until now our request was waiting for the peer's round, which says nothing of loss.
@@ -239,8 +240,7 @@ class Channel:
 
     def _answer(self, exchange: Exchange, request: Request, waited_s: float) -> None:
         exchange.peer_request = request
-        self.progress.request_since = math.inf
-        self.progress.moved_on()
+        self.stalls.note_request()
         exchange.owed = request.envelope.stamp, waited_s
         if exchange.moves(request.pin):
             self._queue(partial(self._compute_reply, exchange, request.ciphertexts))

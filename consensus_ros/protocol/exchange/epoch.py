@@ -11,12 +11,12 @@ from random import Random
 from weakref import WeakKeyDictionary
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.aggregator import Job
+from consensus_ros.protocol.base.events import Job
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
-from consensus_ros.protocol.exchange.messages import Pin
+from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.protocol.exchange.stall_detector import StallDetector, grace_s
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link
@@ -80,13 +80,26 @@ class Epoch(ABC):
             for link, session in sessions.items()
         }
         self.entered_at = self.starts_at = now
-        self.spoiled = ""  # Why it cannot go on. Only a lie or a twin brings that about.
+        self.failure = ""  # Why it cannot go on. Only a lie or a twin brings that about.
         self.round = -1
         self.rounds_run = 0
         self.began_at = now
         self.snapshot: State = ()
         self._pin = Pin(0, 0, 0, False, False, False, b"")
-        self._rest_until: float | None = now  # None while a round is open.
+        self._is_in_round = False
+        self._rest_until = now
+
+    def hold_until(self, starts_at: float) -> None:
+        self.starts_at = starts_at
+
+    def take(self, link: Link, packet: Request | Response, now: float) -> None:
+        """Use an authentic packet, if it is of this epoch."""
+        channel = self.channels.get(link.peer)
+        if channel and (packet.envelope.epoch, packet.envelope.session) == (
+            self.number,
+            channel.session.id,
+        ):
+            channel.take(packet, now)
 
     def poll(self, now: float) -> float:
         """Do all that is possible, and return when there will be more."""
@@ -97,22 +110,21 @@ class Epoch(ABC):
             if finished := channel.collect():
                 self._absorb(channel, *finished, now)
                 self.party.tracer.completed(self, channel, finished[0])
-                if self._rest_until is not None:
-                    self._rest_until = now
+                self._rest_until = now
         self._advance(now)
-        wake_at = math.inf if self._rest_until is None else self._rest_until
+        wake_at = math.inf if self._is_in_round else self._rest_until
         for channel in channels:
             wake_at = min(wake_at, channel.send(now))
             channel.watch(bool(self.party.jobs), now)
             overdue = now > self.began_at + _DISPUTE * channel.link.timeout_s
-            if channel.disputed and overdue and self._rest_until is None:
-                self.spoiled = f"the messages of {channel.link.peer} contradict each other"
+            if channel.disputed and overdue and self._is_in_round:
+                self.failure = f"the messages of {channel.link.peer} contradict each other"
         return wake_at
 
     def leave(self) -> None:
         self.party.jobs.clear()
         for channel in self.channels.values():
-            self.party.overdue_s[channel.session] = channel.progress.overdue_s
+            self.party.overdue_s[channel.session] = channel.stalls.overdue_s
 
     def awaited(self) -> list[str]:
         """The neighbours that the open round still needs."""
@@ -141,21 +153,21 @@ class Epoch(ABC):
 
     def _advance(self, now: float) -> None:
         channels = self.channels.values()
-        while not self.spoiled:
-            if self._rest_until is None:
+        while not self.failure:
+            if self._is_in_round:
                 if self._open_exchanges(now):
                     return
                 self.rounds_run += 1
-                self._rest_until = self._finish(now)
+                self._is_in_round, self._rest_until = False, self._finish(now)
             if now < self._rest_until and not any(self._calls(each, now) for each in channels):
                 return
             number = max(self.round + 1, *(channel.peer_round for channel in channels))
             if number >= COUNTER_LIMIT:
-                self.spoiled = "its rounds were driven to their limit"
-            if self.spoiled:
+                self.failure = "its rounds were driven to their limit"
+            if self.failure:
                 return
             self._pin, self.snapshot = self._begin(number)
-            self.round, self.began_at, self._rest_until = number, now, None
+            self.round, self.began_at, self._is_in_round = number, now, True
             self.party.tracer.began(self)
 
     def _open_exchanges(self, now: float) -> bool:
@@ -166,11 +178,11 @@ class Epoch(ABC):
                 if channel.current is None or channel.current.complete:
                     exchange = channel.open(self._pin, self.snapshot, now)
                     self.party.tracer.opened(self, channel, exchange)
-                held = held or now < channel.link.live_until
+                held = held or channel.link.is_live(now)
         return held
 
     def _calls(self, channel: Channel, now: float) -> bool:
         """Whether a neighbour has gone ahead, or has come back."""
         return channel.peer_round > self.round or (
-            channel.done_round < self.round and now < channel.link.live_until
+            channel.done_round < self.round and channel.link.is_live(now)
         )

@@ -44,14 +44,13 @@ class FixedPoint:
 
         (bound,) = self.to_fixed([fleet.bound])
         self.bound = bound
-        masked = fleet.protocol == "private" and fleet.mode == "average"
-        self.mask_limit = bound << _MASK_BITS if masked else 0
+        self.mask_limit = bound << _MASK_BITS if fleet.masks_inputs else 0
         self.state_limit = (bound + 1 + fleet.max_degree * self.mask_limit) << _HEADROOM_BITS
 
         difference_bits = (2 * self.state_limit).bit_length()
         self.noise_limit = 1 << (difference_bits + _NOISE_BITS)
         self.weight_bits = difference_bits + _NOISE_BITS + _GUARD_BITS
-        low, high = (75, 100) if fleet.protocol == "private" else (1, 99)
+        low, high = (1, 99) if fleet.follows_paper else (75, 100)
         self.least_weight = (low << self.weight_bits) // 100
         self.most_weight = (high << self.weight_bits) // 100
         self.reply_limit = self.most_weight * 2 * self.state_limit + self.noise_limit

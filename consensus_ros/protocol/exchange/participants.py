@@ -1,37 +1,38 @@
 """Who takes part in an epoch, and whether two processes under one name both do.
 
-A pin's `members` holds short tags of processes. Twins whose inputs both counted would spoil the
-average, so either kind of roll stops the count of quiet rounds before it proves anything. Tags are
-hearsay, so `conflict` names only the neighbour whose tags did not fit.
+A pin's `members` holds short ids of processes. Twins whose inputs both counted would spoil the
+average, so either class here stops the count of quiet rounds before it proves anything. The ids are
+hearsay, so `conflict` names only the neighbour whose ids did not fit.
 """
 
 from collections.abc import Collection
 from functools import lru_cache
 
+from consensus_ros.fleet.graphs.search import breadth_first
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.messages import Pin
 from consensus_ros.protocol.link.handshake import Session
 
-_TAG_BYTES = 4
-_NOBODY = bytes(_TAG_BYTES)
+_ID_BYTES = 4
+_NOBODY = bytes(_ID_BYTES)
 
 
 def members_bytes(fleet: Fleet) -> int:
-    if fleet.mode == "continuous":
+    if fleet.is_continuous:
         return 0
-    return _TAG_BYTES * (len(fleet.robots) if fleet.on_link_loss == "drop" else 1)
+    return _ID_BYTES * (len(fleet.robots) if fleet.on_link_loss == "drop" else 1)
 
 
 class ParticipantList:
-    """Under `drop`: a place for each robot's tag, filled in as robots are heard of."""
+    """Under `drop`: a place for each robot's id, filled in as robots are heard of."""
 
-    def __init__(self, fleet: Fleet, robot: str, tag: bytes, links: int) -> None:
+    def __init__(self, fleet: Fleet, robot: str, process_id: bytes, links: int) -> None:
         place = fleet.index[robot]
         self._index = fleet.index
         self.partial = links < len(fleet.neighbors[robot])
         self.size = 1
         self.conflict: str | None = None
-        self.members = _NOBODY * place + tag + _NOBODY * (len(fleet.index) - place - 1)
+        self.members = _NOBODY * place + process_id + _NOBODY * (len(fleet.index) - place - 1)
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""
@@ -54,20 +55,20 @@ class ParticipantList:
 
 
 class RootToken:
-    """Under `wait`: the tag of the first robot alone, handed down a fixed tree.
+    """Under `wait`: the id of the first robot alone, handed down a fixed tree.
 
     Everyone has all its links, so twins can share an epoch only if the whole fleet runs twice,
     cross-linked. A robot has one session per child, so only one process of each name gets a given
-    tag, and the crossing links show two.
+    id, and the crossing links show two.
     """
 
     partial = False
 
-    def __init__(self, fleet: Fleet, robot: str, tag: bytes) -> None:
+    def __init__(self, fleet: Fleet, robot: str, process_id: bytes) -> None:
         self._parent = _parents(fleet)[robot]
         self.size = len(fleet.robots)
         self.conflict: str | None = None
-        self.members = tag if robot == self._parent else _NOBODY
+        self.members = process_id if robot == self._parent else _NOBODY
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""
@@ -83,24 +84,17 @@ class RootToken:
 def make_participants(
     fleet: Fleet, robot: str, sessions: Collection[Session]
 ) -> ParticipantList | RootToken:
-    tag = b"\x01" + next(iter(sessions)).boot[: _TAG_BYTES - 1]
+    process_id = b"\x01" + next(iter(sessions)).boot[: _ID_BYTES - 1]
     if fleet.on_link_loss == "drop":
-        return ParticipantList(fleet, robot, tag, len(sessions))
-    return RootToken(fleet, robot, tag)
+        return ParticipantList(fleet, robot, process_id, len(sessions))
+    return RootToken(fleet, robot, process_id)
 
 
 def _span(place: int) -> slice:
-    return slice(place * _TAG_BYTES, (place + 1) * _TAG_BYTES)
+    return slice(place * _ID_BYTES, (place + 1) * _ID_BYTES)
 
 
 @lru_cache(maxsize=8)
 def _parents(fleet: Fleet) -> dict[str, str]:
-    """A breadth-first tree from the first robot, which is its own parent."""
-    reached = [next(iter(fleet.index))]
-    parents = {reached[0]: reached[0]}
-    for robot in reached:
-        for peer in fleet.neighbors[robot]:
-            if peer not in parents:
-                parents[peer] = robot
-                reached.append(peer)
-    return parents
+    """A tree from the first robot, which is its own parent."""
+    return breadth_first(fleet.neighbors, next(iter(fleet.index)))

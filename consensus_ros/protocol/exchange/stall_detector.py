@@ -34,8 +34,7 @@ class StallDetector:
         self.overdue_s = self._inherited_s = overdue_s
         self._longest_s = 0.0  # Of the waits since an exchange last ended.
         self._excused_at = now
-        self.response_since = math.inf  # We have asked, with no sign that the link works.
-        self.request_since = math.inf  # The peer has answered, so it has a request of its own.
+        self._response_since = self._request_since = math.inf
         self._repeats: tuple[float, float] = math.inf, -math.inf
 
     def excuse(self, now: float) -> None:
@@ -46,21 +45,35 @@ class StallDetector:
         """The peer still lacks the reply that first went out at `answered_at`."""
         self._repeats = answered_at, now
 
+    def await_response(self, now: float) -> None:
+        """We have asked, or have had a sign that the link works."""
+        self._response_since = now
+
+    def await_request(self, now: float) -> None:
+        """The peer has answered, so it has a request of its own."""
+        self._request_since = min(self._request_since, now)
+
+    def note_request(self) -> None:
+        self._request_since = math.inf
+        self.moved_on()
+
     def moved_on(self) -> None:
         """The peer has opened a later exchange, so it has all our earlier replies."""
         self._repeats = math.inf, -math.inf
 
     def completed(self, with_ciphertexts: bool) -> None:
         if with_ciphertexts:
-            self._link.path_probe.carried(self._longest_s < self._grace_s + self._link.timeout_s)
-        self.response_since = math.inf
+            self._link.path_probe.note_delivery(
+                self._longest_s < self._grace_s + self._link.timeout_s
+            )
+        self._response_since = math.inf
         self._inherited_s = self._longest_s = 0.0
 
-    def stalled(self, now: float) -> bool:
+    def is_stalled(self, now: float) -> bool:
         link = self._link
         answered_at, asked_at = self._repeats
         wait_s = max(
-            now - max(min(self.response_since, self.request_since), self._excused_at),
+            now - max(min(self._response_since, self._request_since), self._excused_at),
             asked_at - max(answered_at, self._excused_at),
         )
         self._longest_s = max(self._longest_s, wait_s)

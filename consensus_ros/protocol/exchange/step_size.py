@@ -31,7 +31,7 @@ class StepSize(NamedTuple):
 
 def safe_step(fleet: Fleet) -> StepSize:
     """A step without momentum, which converges on any part of the graph (Theorem 2)."""
-    if fleet.protocol == "paper":
+    if fleet.follows_paper:
         return StepSize(0, _ONE * 99 // (100 * fleet.max_degree))
     return StepSize(0, _ONE // (1 + fleet.max_degree))
 
@@ -43,7 +43,7 @@ def fast_step(fleet: Fleet) -> StepSize:
     Its last bits depend on the linear algebra library, so the ends of a link each propose
     theirs and use the lesser.
     """
-    if fleet.protocol == "paper" or fleet.mode == "continuous":
+    if not fleet.masks_inputs:
         return safe_step(fleet)
     second, largest = _spectrum(fleet)
     # Fresh weights shake the fastest mode in every round, and momentum rings with it. So the
@@ -64,7 +64,7 @@ def fast_step(fleet: Fleet) -> StepSize:
 def expected_rounds(fleet: Fleet) -> int:
     """Roughly how many rounds an epoch takes when no link fails."""
     scale, step = FixedPoint(fleet), fast_step(fleet)
-    if fleet.protocol == "paper":
+    if fleet.follows_paper:
         shrink = 1 - step.gain / _ONE * _MEAN_PAPER_WEIGHT * _spectrum(fleet)[0]
         spread = scale.to_fixed([fleet.bound])[0]
     else:

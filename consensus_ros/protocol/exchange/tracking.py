@@ -54,6 +54,9 @@ class Tracking(Epoch):
         self._differences = differences
         self._out_of_range: set[str] = set()
 
+    def set_input(self, values: State) -> None:
+        self.input = values
+
     @property
     def warnings(self) -> list[str]:
         peers = sorted(self._out_of_range)
@@ -73,7 +76,7 @@ class Tracking(Epoch):
             max(map(abs, exchange.readings))
             > 2 * scale.bound * scale.most_weight + scale.noise_limit
         ):
-            link.refused["reply"] += 1
+            link.counters.count_refusal("reply")
             self._out_of_range.add(link.peer)
             self._differences.forget(link.peer)
             return

@@ -1,38 +1,52 @@
 """How the two ends of a link come to share a session.
 
 Every hello carries an offer: a nonce and an X25519 key. A robot takes a new session only from a
-hello that answers its own unused offer, so a replayed greeting resets nothing. Any other hello
+hello that answers its own unused offer, so a replayed hello resets nothing. Any other hello
 from outside the session is answered, and changes nothing.
 """
 
 import hashlib
 from collections import deque
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.crypto.masks import MaskKey
 from consensus_ros.crypto.paillier import Malformed
-from consensus_ros.protocol.base.messages import Hello, Packet, Proposal
+from consensus_ros.protocol.base.messages import Envelope, Hello, Packet, Proposal
 from consensus_ros.protocol.base.screening import NONCE_BYTES, BadPacket
+from consensus_ros.protocol.base.states import Transition
 from consensus_ros.protocol.link.capabilities import Capability, capabilities_of
 from consensus_ros.protocol.link.endpoint import Endpoint
 
 
-class Offer(NamedTuple):
+class HandshakeState(Enum):
+    OFFERING = auto()  # There is no session, and each hello carries the unused offer.
+    UNCONFIRMED = auto()  # This end has a session, which the peer may still lack.
+    CONFIRMED = auto()
+
+
+class HandshakeEvent(Transition):
+    OFFER_ANSWERED = (
+        (HandshakeState.OFFERING, HandshakeState.CONFIRMED),
+        HandshakeState.UNCONFIRMED,
+    )
+    SESSION_USED = (HandshakeState.UNCONFIRMED,), HandshakeState.CONFIRMED
+    RESET = (HandshakeState.UNCONFIRMED, HandshakeState.CONFIRMED), HandshakeState.OFFERING
+
+
+class KeyOffer(NamedTuple):
     nonce: bytes
     mask_key: MaskKey
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Session:
-    """What a handshake settled.
-
-    `parameters` is the negotiator's part. `confirmed` says that the peer has used the session too.
-    """
+    """What a handshake settled. `parameters` is the negotiator's part."""
 
     id: bytes
-    offer: Offer
+    offer: KeyOffer
     peer_nonce: bytes
     boot: bytes
     peer_boot: bytes
@@ -41,7 +55,6 @@ class Session:
     peer_mask_key: bytes
     peer_proposal: Proposal
     parameters: Any
-    confirmed: bool = False
 
     @property
     def capabilities(self) -> Capability:
@@ -61,7 +74,7 @@ class Session:
 
 
 class Negotiator:
-    """The part of a link's handshakes that belongs to the way of summing. This one has none."""
+    """The part of a link's handshakes that belongs to the aggregator. This one has none."""
 
     proposal = Proposal()
 
@@ -71,7 +84,7 @@ class Negotiator:
             raise BadPacket("settings")
 
     def settle(self, theirs: Proposal) -> object:
-        """The terms of a new session, from a checked and fresh proposal, or a `BadPacket`."""
+        """The parameters of a new session, from a checked and fresh proposal, or a `BadPacket`."""
         return None
 
 
@@ -80,29 +93,40 @@ class Handshake:
 
     def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
         self._endpoint = endpoint
-        self.negotiator = negotiator
-        self._peer = peer
+        self._negotiator, self._peer = negotiator, peer
+        self.state = HandshakeState.OFFERING
+        self.last_peer_boot = b""  # Of the latest session, even after it has ended.
         self.session: Session | None = None
         self._offer = self._new_offer()
         self._replaced_boots: deque[bytes] = deque(maxlen=8)
         # The peer repeats its certificate in every hello.
         self._admitted: tuple[bytes, Verifier] | None = None
 
-    def greeting(self, answering: bytes = b"") -> tuple[Offer, bytes]:
+    @property
+    def is_confirmed(self) -> bool:
+        return self.state is HandshakeState.CONFIRMED
+
+    def next_offer(self, answering: bytes = b"") -> tuple[KeyOffer, bytes]:
         """The offer to send, and the peer's nonce to send with it."""
         session = self.session
-        if session and (answering == session.peer_nonce or not (answering or session.confirmed)):
+        if session and (answering == session.peer_nonce or not (answering or self.is_confirmed)):
             return session.offer, session.peer_nonce
         return self._offer, answering
+
+    def make_hello(self, envelope: Envelope, answering: bytes, probe: bool, twin: bool) -> Hello:
+        own, (offer, answer) = self._endpoint, self.next_offer(answering)
+        identity = own.signer.certificate, own.fleet.digest, own.boot
+        keys = offer.nonce, answer, offer.mask_key.public
+        return Hello(envelope, *identity, *keys, *self._negotiator.proposal, probe, twin)
 
     def take(self, hello: Hello, live: bool) -> bool:
         """Check a hello from outside the session, and say whether it made a new one."""
         verifier = self.authenticate(hello)
         if hello.settings != self._endpoint.fleet.digest:
             # Only the exchange proposes anything.
-            alike = any(hello.proposal) == any(self.negotiator.proposal)
+            alike = any(hello.proposal) == any(self._negotiator.proposal)
             raise BadPacket("settings" if alike else "protocol")
-        self.negotiator.check(hello.proposal)
+        self._negotiator.check(hello.proposal)
         if hello.answer != self._offer.nonce:
             return False
         old = self.session
@@ -111,23 +135,23 @@ class Handshake:
         if replaces and live and hello.boot in self._replaced_boots:
             raise BadPacket("twin")
         self.session = self._settle(hello, verifier)
-        self._offer = self._new_offer()
+        self.state = HandshakeEvent.OFFER_ANSWERED.apply(self.state)
+        self._offer, self.last_peer_boot = self._new_offer(), hello.boot
         if old and replaces:
             self._replaced_boots.append(old.peer_boot)
         return True
 
-    def confirm(self, session: Session) -> None:
-        """Note that the peer uses the session. Answers still on their way are void from now."""
-        session.confirmed = True
-        self._offer = self._new_offer()
+    def confirm(self) -> None:
+        """Note that the peer uses the session. Answers that are still on their way are void."""
+        self.state, self._offer = HandshakeEvent.SESSION_USED.apply(self.state), self._new_offer()
 
-    def start_over(self) -> None:
+    def reset(self) -> None:
         """Forget the session, if any, and all answers that are still on their way."""
+        self.state, self._offer = HandshakeEvent.RESET.apply(self.state), self._new_offer()
         self.session = None
-        self._offer = self._new_offer()
 
     def verify(self, packet: Packet) -> None:
-        """Refuse a packet from outside any session, unless the peer that last greeted signed it."""
+        """Refuse a packet from outside any session, unless the peer of the last hello signed it."""
         if self._admitted is None:
             raise BadPacket("session")
         self._endpoint.signer.verify(packet, self._admitted[1])
@@ -142,7 +166,7 @@ class Handshake:
         return verifier
 
     def _settle(self, hello: Hello, verifier: Verifier) -> Session:
-        parameters = self.negotiator.settle(hello.proposal)
+        parameters = self._negotiator.settle(hello.proposal)
         own, offer = self._endpoint, self._offer
         ours = offer.nonce + offer.mask_key.public + own.boot
         theirs = hello.nonce + hello.mask_key + hello.boot
@@ -165,5 +189,5 @@ class Handshake:
             parameters=parameters,
         )
 
-    def _new_offer(self) -> Offer:
-        return Offer(self._endpoint.rng.randbytes(NONCE_BYTES), MaskKey(self._endpoint.rng))
+    def _new_offer(self) -> KeyOffer:
+        return KeyOffer(self._endpoint.rng.randbytes(NONCE_BYTES), MaskKey(self._endpoint.rng))

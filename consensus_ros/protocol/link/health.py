@@ -1,4 +1,4 @@
-"""What a link has shown of its neighbour's health, until someone takes note of it."""
+"""What a link has shown of its neighbour's health, for the damping of flapping robots."""
 
 from enum import IntEnum
 from typing import NamedTuple

@@ -1,8 +1,8 @@
 """Keeping a stalled link out until it has shown that it carries every kind of packet.
 
 A hello cannot show that, and a new session would stall the whole fleet again. So the two ends pass
-a *trial* back and forth: each kind at its longest, once in each direction. A trial packet has
-epoch 0, which no other has, and its *label* stands in place of the session: a nonce, then the step.
+*trial* packets back and forth: each kind at its longest, once in each direction. A trial has
+epoch 0, which no other has, and its *label* stands in place of the session: a nonce, then a count.
 """
 
 import math
@@ -28,29 +28,29 @@ def is_trial(packet: Packet) -> bool:
 
 
 class PathProbe:
-    """One end's side of the trials on one link. A peer that has restarted is never held."""
+    """One end's side of the probe on one link. A peer that has restarted is never held."""
 
-    def __init__(self, timeout_s: float, samples: Sequence[Packet], rng: Random) -> None:
+    def __init__(self, timeout_s: float, trials: Sequence[Packet], rng: Random) -> None:
         self._timeout_s = timeout_s
-        self._samples = samples
+        self._trials = trials
         self._rng = rng
         self.leniency = 1  # The factor on the patience before the next stall.
         self._boot = b""
         self._nonce = b""
         self._hold = 0
         self._prompt_in_a_row = 0
-        self._trials_at = self._until = self._greeted_at = -math.inf
+        self._start_at = self._until = self._hello_at = -math.inf
 
     def begin(self, peer_boot: bytes, now: float) -> None:
         """Each return costs the fleet a stall, so one that fails makes the next come later."""
-        self._boot, self._greeted_at, self._prompt_in_a_row = peer_boot, now, 0
-        if self._samples and not is_first_release(peer_boot):
+        self._boot, self._hello_at, self._prompt_in_a_row = peer_boot, now, 0
+        if self._trials and not is_first_release(peer_boot):
             self._nonce, self._until = self._rng.randbytes(NONCE_BYTES - 1), math.inf
-            self._trials_at = now + self._hold * self._timeout_s
+            self._start_at = now + self._hold * self._timeout_s
         else:
             self._hold = self._hold or _FIRST_HOLD
             self._until = now + self._hold * self._timeout_s
-            self._relent()
+            self._raise_leniency()
         self._hold = min(2 * self._hold or _FIRST_HOLD, _LONGEST_HOLD)
 
     def end(self, peer_boot: bytes) -> None:
@@ -59,7 +59,7 @@ class PathProbe:
         if peer_boot != self._boot:
             self.leniency, self._hold = 1, 0
 
-    def carried(self, promptly: bool) -> None:
+    def note_delivery(self, promptly: bool) -> None:
         """Note that long packets have crossed, and whether they needed no leniency."""
         self._prompt_in_a_row = self._prompt_in_a_row + 1 if promptly else 0
         if self._prompt_in_a_row >= _GOOD_RUN:
@@ -70,34 +70,34 @@ class PathProbe:
 
     def hears_hellos(self, now: float) -> bool:
         """Whether the link is held, and its peer is still there."""
-        return now < min(self._until, self._greeted_at + 2 * self._timeout_s)
+        return now < min(self._until, self._hello_at + 2 * self._timeout_s)
 
     def is_due(self, now: float) -> bool:
-        return now >= self._greeted_at + _TRIAL_PAUSE * self._timeout_s
+        return now >= self._hello_at + _TRIAL_PAUSE * self._timeout_s
 
-    def greeted(self, now: float) -> bytes | None:
+    def note_hello(self, now: float) -> bytes | None:
         """Note an authentic hello of the held peer, and return the label that starts a trial."""
-        self._greeted_at = now
-        return self._nonce + b"\0" if self._nonce and now >= self._trials_at else None
+        self._hello_at = now
+        return self._nonce + b"\0" if self._nonce and now >= self._start_at else None
 
     def follow(self, label: bytes, now: float) -> bytes | None:
         """The label that answers an authentic trial packet, if any does."""
-        steps = 2 * len(self._samples)
-        if len(label) != NONCE_BYTES or label[-1] >= steps:
+        count = 2 * len(self._trials)
+        if len(label) != NONCE_BYTES or label[-1] >= count:
             raise BadPacket("size")
-        nonce, step = label[:-1], label[-1]
-        if step % 2 and nonce != self._nonce:
+        nonce, place = label[:-1], label[-1]
+        if place % 2 and nonce != self._nonce:
             raise BadPacket("session")
-        if step + 1 < steps:
-            return nonce + bytes([step + 1])
+        if place + 1 < count:
+            return nonce + bytes([place + 1])
         self._nonce, self._until = b"", -math.inf
         # A link that passes at once was not at fault. Its neighbour computes slowly.
-        if now < self._trials_at + _AT_ONCE * self._timeout_s:
-            self._relent()
+        if now < self._start_at + _AT_ONCE * self._timeout_s:
+            self._raise_leniency()
         return None
 
-    def sample(self, label: bytes) -> Packet:
-        return self._samples[label[-1] // 2]
+    def trial(self, label: bytes) -> Packet:
+        return self._trials[label[-1] // 2]
 
-    def _relent(self) -> None:
+    def _raise_leniency(self) -> None:
         self.leniency = min(2 * self.leniency, _MOST_LENIENCY)

@@ -1,20 +1,21 @@
-"""Certificates and signatures, as a link uses them."""
+"""Checking other robots' certificates and signatures, and signing as this one."""
 
-from consensus_ros.crypto.identity import BadCertificate, BadSignature, Identity, Verifier
-from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.identity import BadCertificate, BadSignature, Identity, Trust, Verifier
+from consensus_ros.crypto.revocation import RevocationList, merge_lists
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import Signed, signed_bytes
 from consensus_ros.protocol.base.screening import BadPacket
 
 
-class Signer:
-    """Signs as one robot. A peer's faults are raised as `BadPacket`."""
+class Authenticator:
+    """Needs only the authority's certificate. It raises a peer's faults as `BadPacket`."""
 
-    def __init__(self, fleet: Fleet, identity: Identity) -> None:
-        self._revoked = fleet.revoked
-        self.identity = identity
-        self.certificate = identity.certificate
+    def __init__(self, fleet: Fleet, trust: Trust) -> None:
+        self._revoked, self._trust = fleet.revoked, trust
         self.revocations = RevocationList()
+
+    def enforce(self, revocations: RevocationList) -> None:
+        self.revocations = merge_lists([self.revocations, revocations])
 
     def admit(self, certificate: bytes, robot: str) -> Verifier:
         try:
@@ -31,14 +32,25 @@ class Signer:
             raise BadPacket("revoked")
         return verifier
 
-    def _admit(self, certificate: bytes, robot: str) -> Verifier:
-        return self.identity.admit(certificate, robot, self._revoked)
-
-    def sign(self, packet: Signed) -> bytes:
-        return self.identity.sign(signed_bytes(packet))
-
     def verify(self, packet: Signed, verifier: Verifier) -> None:
         try:
             verifier.verify(packet.signature, signed_bytes(packet))
         except BadSignature:
             raise BadPacket("signature") from None
+
+    def _admit(self, certificate: bytes, robot: str) -> Verifier:
+        return self._trust.admit(certificate, robot, self._revoked)
+
+
+class Signer(Authenticator):
+    def __init__(self, fleet: Fleet, identity: Identity) -> None:
+        super().__init__(fleet, identity)
+        self.identity = identity
+        self.certificate = identity.certificate
+
+    @property
+    def is_own_key_revoked(self) -> bool:
+        return self.identity.serial in self.revocations.serials
+
+    def sign(self, packet: Signed) -> bytes:
+        return self.identity.sign(signed_bytes(packet))

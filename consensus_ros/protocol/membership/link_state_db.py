@@ -1,23 +1,23 @@
-"""How a robot knows the graph: from the fleet file, or under `drop` from flooded lists of links."""
+"""How a robot knows the graph: from the fleet file, or under `drop` from flooded link lists."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from consensus_ros.crypto.identity import Verifier
+from consensus_ros.fleet.graphs.search import Graph, breadth_first
 from consensus_ros.fleet.limits import MAX_NEIGHBORS
-from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.screening import NONCE_BYTES, BadPacket
-from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.membership.spanning_tree import (
     SpanningTree,
     fixed_tree,
     make_tree,
-    search,
 )
+from consensus_ros.protocol.transport.connection import Connection
 from consensus_ros.protocol.transport.frames import LinkList
 
 Sessions = Mapping[str, bytes]  # The session's id, by neighbour.
+Rank = tuple[int, bytes]
 
 
 class _Entry(NamedTuple):
@@ -26,55 +26,63 @@ class _Entry(NamedTuple):
     verifier: Verifier | None  # This robot's own list has none.
 
 
-class FixedTopology:
-    """The graph under `wait`, which never changes.
+class Topology:
+    """The fleet's graph as a robot knows it. Under `wait` it is that of the fleet file.
 
-    `members` are the robots that this one is known to reach, over `graph`. `plan` is None while
+    `members` are the robots that this one is known to reach, over `graph`. `tree` is None while
     they disagree about a link. `least_epoch` is the earliest that this robot may be in, given what
-    it has heard. `outranked` says that others hold a list under its name that is not its own,
-    and is later.
+    it has heard. It `is_outranked` if others hold a later list under its name than its own.
     """
 
-    outranked = False
-
-    def __init__(self, fleet: Fleet) -> None:
-        self.plan: SpanningTree | None = fixed_tree(fleet)
-        self.members = fixed_tree(fleet).members
-        self.graph: Mapping[str, Sequence[str]] = fleet.neighbors
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._own, fleet = endpoint, endpoint.fleet
+        self.tree: SpanningTree | None = None if fleet.drops else fixed_tree(fleet)
+        self.members = self.tree.members if self.tree else ()
+        self.graph: Graph = fleet.neighbors if self.tree else {}
         self.least_epoch = 0
+        self.is_outranked = False
 
-    def enter(self, epoch: int, neighbors: Collection[Neighbor]) -> None:
+    @property
+    def has_too_few(self) -> bool:
+        return self.tree is not None and len(self.members) < self._own.fleet.min_participants
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether a sum may start among the members."""
+        return self.tree is not None and not (self.is_outranked or self.has_too_few)
+
+    def enter(self, epoch: int, neighbors: Collection[Connection]) -> None:
         """This robot is in a new epoch, with these neighbours."""
 
     def forget(self) -> None:
         """Epochs are numbered from zero again."""
 
-    def take(self, neighbor: Neighbor, listed: LinkList) -> None:
+    def take(self, neighbor: Connection, listed: LinkList) -> None:
         raise BadPacket("frame")
 
-    def update(self, neighbors: Collection[Neighbor]) -> None:
-        """Bring `plan` up to date, and tell these neighbours what they may not know."""
+    def update(self, neighbors: Collection[Connection]) -> None:
+        """Bring `tree` up to date, and tell these neighbours what they may not know."""
 
 
-class LinkStateDatabase(FixedTopology):
+class LinkStateDatabase(Topology):
     """Keeps the latest signed list of each robot. A link counts if both ends name one session."""
 
     def __init__(self, endpoint: Endpoint) -> None:
-        self.plan, self.members, self.graph, self.least_epoch = None, (), {}, 0
-        self._own = endpoint
+        super().__init__(endpoint)
         self._sessions: Sessions = {}
         self._lists: dict[str, _Entry] = {}  # The latest comes last.
         self._links: dict[str, list[str]] = {endpoint.robot: []}  # Those that count, sorted.
         self._news: dict[str, None] = {}  # Robots whose lists the neighbours may lack.
-        self._told: Collection[Neighbor] = ()
+        self._told: Collection[Connection] = ()
         self._revocations = endpoint.signer.revocations
         self._changed = False
+        self._ranks: dict[Connection, dict[str, Rank]] = {}
 
-    def enter(self, epoch: int, neighbors: Collection[Neighbor]) -> None:
+    def enter(self, epoch: int, neighbors: Collection[Connection]) -> None:
         sessions = {neighbor.link.peer: neighbor.session.id for neighbor in neighbors}
-        if sessions != self._sessions or (self.outranked and epoch > self.least_epoch):
+        if sessions != self._sessions or (self.is_outranked and epoch > self.least_epoch):
             self._sessions = sessions
-            self.outranked &= epoch <= self.least_epoch
+            self.is_outranked &= epoch <= self.least_epoch
             own = self._own
             listed = LinkList(
                 epoch, own.fleet.digest, own.robot.encode(), _pack(sessions), own.signer.certificate
@@ -85,9 +93,9 @@ class LinkStateDatabase(FixedTopology):
     def forget(self) -> None:
         self._lists.clear()
         self._links, self._changed = {self._own.robot: []}, True
-        self.least_epoch, self.outranked = 0, False
+        self.least_epoch, self.is_outranked = 0, False
 
-    def take(self, neighbor: Neighbor, listed: LinkList) -> None:
+    def take(self, neighbor: Connection, listed: LinkList) -> None:
         fleet, robot = self._own.fleet, listed.robot.decode(errors="replace")
         known = self._lists.get(robot)
         if listed.settings != fleet.digest or not (known or fleet.admits(robot)):
@@ -100,26 +108,26 @@ class LinkStateDatabase(FixedTopology):
         verifier = self._verify(robot, listed, known)
         if verifier is None:
             return
-        neighbor.has_lists[robot] = _rank(listed)
+        self._ranks_at(neighbor)[robot] = _rank(listed)
         # A robot's epoch is never below its lists', so that its next list outranks them.
         self.least_epoch = max(self.least_epoch, listed.epoch)
         if robot == self._own.robot:
-            self.outranked = True
+            self.is_outranked = True
         else:
             self._set(robot, _Entry(listed, sessions, verifier))
 
-    def update(self, neighbors: Collection[Neighbor]) -> None:
+    def update(self, neighbors: Collection[Connection]) -> None:
         self._prune()
         if not self._changed:
             return
         for neighbor in neighbors:
             for robot in self._news if neighbor in self._told else self._lists:
                 entry = self._lists.get(robot)
-                if entry and neighbor.has_lists.get(robot, (-1, b"")) < _rank(entry.listed):
-                    neighbor.has_lists[robot] = _rank(entry.listed)
-                    neighbor.say(entry.listed, robot)
+                if entry and self._ranks_at(neighbor).get(robot, (-1, b"")) < _rank(entry.listed):
+                    self._ranks_at(neighbor)[robot] = _rank(entry.listed)
+                    neighbor.send(entry.listed, robot)
         self._changed, self._news, self._told = False, {}, list(neighbors)
-        self._survey()
+        self._find_tree()
 
     def _set(self, robot: str, entry: _Entry | None) -> None:
         self._changed, self._news[robot] = True, None
@@ -135,6 +143,13 @@ class LinkStateDatabase(FixedTopology):
                 )
         if not entry:
             del self._links[robot]
+
+    def _ranks_at(self, neighbor: Connection) -> dict[str, Rank]:
+        """By robot, the latest list that this neighbour is known to have."""
+        if neighbor not in self._ranks:
+            known = self._ranks.items()
+            self._ranks = {one: ranks for one, ranks in known if one.session is one.link.session}
+        return self._ranks.setdefault(neighbor, {})
 
     def _names(self, robot: str, peer: str, session: bytes) -> bool:
         return robot in self._lists and self._lists[robot].sessions.get(peer) == session
@@ -152,18 +167,18 @@ class LinkStateDatabase(FixedTopology):
         for robot in gone:
             self._set(robot, None)
             for neighbor in self._told:
-                neighbor.has_lists.pop(robot, None)
+                self._ranks_at(neighbor).pop(robot, None)
 
-    def _survey(self) -> None:
-        self.members = tuple(sorted(search(self._links, self._own.robot)))
+    def _find_tree(self) -> None:
+        self.members = tuple(sorted(breadth_first(self._links, self._own.robot)))
         self.graph = graph = {robot: self._links[robot] for robot in self.members}
-        lists, self.plan = self._lists, None
+        lists, self.tree = self._lists, None
         if self._own.robot not in lists or len(graph) > self._own.fleet.capacity:
             return
         # Otherwise some member holds a mask that nobody would cancel.
         if all(len(peers) == len(lists[robot].sessions) for robot, peers in graph.items()):
             facts = (robot.encode() + b" " + lists[robot].listed.links for robot in graph)
-            self.plan = make_tree(graph, b"\n".join(facts))
+            self.tree = make_tree(graph, b"\n".join(facts))
 
     def _verify(self, robot: str, listed: LinkList, known: _Entry | None) -> Verifier | None:
         """None for a revoked robot's list, which the neighbour may not know to be that."""
@@ -180,7 +195,7 @@ class LinkStateDatabase(FixedTopology):
         return verifier
 
 
-def _rank(listed: LinkList) -> tuple[int, bytes]:
+def _rank(listed: LinkList) -> Rank:
     """Two lists of one epoch are ordered too, or robots could keep different ones for ever."""
     return listed.epoch, listed.links
 

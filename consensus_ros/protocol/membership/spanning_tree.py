@@ -1,19 +1,18 @@
 """Who is in a sum, and along which links it runs."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from consensus_ros.fleet.graphs.search import Graph, breadth_first
 from consensus_ros.fleet.model import Fleet
-
-Graph = Mapping[str, Iterable[str]]
 
 
 class SpanningTree(NamedTuple):
     """`members` is sorted, and `branches` has each one's neighbours in the tree.
 
-    Robots with the same `digest` have the same plan.
+    Robots with the same `digest` have the same tree.
     """
 
     members: tuple[str, ...]
@@ -22,23 +21,12 @@ class SpanningTree(NamedTuple):
     hops: int  # Along the tree's longest path, which is what a sum takes.
 
 
-def search(graph: Graph, start: str) -> dict[str, str]:
-    """Each robot that `start` reaches, nearest first, with the one before it on the way."""
-    parents, order = {start: start}, [start]
-    for robot in order:
-        for peer in graph[robot]:
-            if peer not in parents:
-                parents[peer] = robot
-                order.append(peer)
-    return parents
-
-
 def make_tree(graph: Graph, facts: bytes) -> SpanningTree:
     """For a connected graph with sorted neighbours. `facts` must determine it."""
     # The middle of a long path is near the centre, from which a breadth-first tree is shallow.
     path = _long_path(graph)
     branches: dict[str, list[str]] = {robot: [] for robot in graph}
-    for robot, parent in search(graph, path[len(path) // 2]).items():
+    for robot, parent in breadth_first(graph, path[len(path) // 2]).items():
         if robot != parent:
             branches[robot].append(parent)
             branches[parent].append(robot)
@@ -48,7 +36,7 @@ def make_tree(graph: Graph, facts: bytes) -> SpanningTree:
 
 def _long_path(graph: Graph) -> list[str]:
     """In a tree it is the longest."""
-    parents = search(graph, list(search(graph, min(graph)))[-1])
+    parents = breadth_first(graph, list(breadth_first(graph, min(graph)))[-1])
     path = [list(parents)[-1]]
     while parents[path[-1]] != path[-1]:
         path.append(parents[path[-1]])
@@ -57,5 +45,5 @@ def _long_path(graph: Graph) -> list[str]:
 
 @lru_cache(maxsize=1)
 def fixed_tree(fleet: Fleet) -> SpanningTree:
-    """The plan with all the links of the fleet file."""
+    """The tree over all the links of the fleet file."""
     return make_tree(fleet.neighbors, fleet.digest)

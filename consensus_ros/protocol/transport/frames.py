@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
-from consensus_ros.protocol.direct.words import Words
 from consensus_ros.protocol.transport.stream import SEGMENT_BYTES
+from consensus_ros.quantities.scale import Words
 
 DIGEST_BYTES = 16
 
 
 class SessionStart(NamedTuple):
-    """Ends a robot's first words in a session. It may have known an earlier process of the peer."""
+    """Ends a robot's first frames in a session. It says if it knew another process of the peer."""
 
     knew_another: bool
 
@@ -78,7 +78,7 @@ class PrecisionRequest(NamedTuple):
     It goes only to a neighbour that has that capability.
     """
 
-    are_needed: bool
+    needs_all_digits: bool
 
 
 Frame = (

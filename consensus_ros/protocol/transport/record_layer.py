@@ -1,7 +1,7 @@
-"""Sealed pieces on one session, which cost far less than signed packets.
+"""The record layer, which *seals* (encrypts and authenticates) the pieces of one session.
 
-A piece's number is its nonce. The seal covers what an envelope would say of the sender, so pieces
-keep a link live as hellos do.
+A sealed piece costs far less than a signed packet. Its number is its nonce. The seal covers what an
+envelope would say of the sender, so pieces keep a link live as hellos do.
 """
 
 import struct
@@ -17,11 +17,11 @@ from consensus_ros.protocol.link.link import Link
 SENT_SEALED_BYTES = 1080
 MOST_SEALED_BYTES = 1280  # What robots of 0.1.0 send.
 
-NEWS = struct.Struct("<QQ?QQ")
-OVERHEAD_BYTES = MAC_BYTES + NEWS.size
+LINK_HEADER = struct.Struct("<QQ?QQ")
+OVERHEAD_BYTES = MAC_BYTES + LINK_HEADER.size
 
-# Any other refusal of a piece comes after it has been opened, and so is the peer's doing.
-OUTSIDERS_REFUSALS = frozenset({"version", "size", "replayed", "seal"})
+# Any other fault of a piece comes after it has been opened, and so is the peer's doing.
+OUTSIDERS_FAULTS = frozenset({"version", "size", "replayed", "seal"})
 
 _REORDERING = 256  # A piece that this many have overtaken counts as lost.
 _RECENT = (1 << _REORDERING) - 1
@@ -31,21 +31,22 @@ class RecordLayer:
     """Make at most one for a session, or its numbers would repeat."""
 
     def __init__(self, endpoint: Endpoint, link: Link, session: Session) -> None:
-        self._robot, self._outbox = endpoint.robot, endpoint.outbox
-        self._link = link
+        self._robot, self._events = endpoint.robot, endpoint.events
+        self._link, self._timestamps = link, link.liveness.timestamps
         self.key = SealingKey(session.secret, endpoint.robot)
         self._peer_key = SealingKey(session.secret, link.peer)
         self.sent = 0
         self.highest = 0  # Of the numbers that have come.
+        self.highest_at = 0.0
         self._recent = 1  # A bit for each of them, from the highest down.
 
     def send(self, body: bytes, now: float) -> None:
-        link, stamps = self._link, self._link.stamps
+        link, stamps = self._link, self._timestamps
         self.sent = number = self.sent + 1
         sealed = self.key.seal(
-            number, NEWS.pack(*link.participation, stamps.draw(now), stamps.heard) + body
+            number, LINK_HEADER.pack(*link.participation, stamps.draw(now), stamps.heard) + body
         )
-        self._outbox.append(Piece(self._robot, link.peer, VERSION, number, sealed))
+        self._events.send(Piece(self._robot, link.peer, VERSION, number, sealed))
 
     def open(self, piece: Piece, now: float) -> bytes:
         """The body of a piece that is new and authentic. The link learns from it."""
@@ -65,11 +66,11 @@ class RecordLayer:
             self._recent |= 1 << age
         else:
             self._recent = (self._recent << min(-age, _REORDERING) | 1) & _RECENT
-            self.highest = number
-        epoch, era, _, stamp, echo = news = NEWS.unpack_from(plain)
+            self.highest, self.highest_at = number, now
+        epoch, era, _, stamp, echo = header = LINK_HEADER.unpack_from(plain)
         if epoch | era | stamp | echo >= COUNTER_LIMIT:
             raise BadPacket("frame")
-        if self._link.stamps.ran_backwards(stamp, echo):
+        if self._timestamps.ran_backwards(stamp, echo):
             raise BadPacket("conflict")
-        self._link.learn(Piece, news, True, now)
-        return plain[NEWS.size :]
+        self._link.take_header(Piece, header, True, now)
+        return plain[LINK_HEADER.size :]

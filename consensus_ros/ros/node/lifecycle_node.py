@@ -18,6 +18,7 @@ from consensus_ros.protocol.base.report import Status
 from consensus_ros.ros.common import process, reexec
 from consensus_ros.ros.common.arguments import option_values
 from consensus_ros.ros.common.log import ThrottledLog
+from consensus_ros.ros.node.agent_runner import AgentRunner
 from consensus_ros.ros.node.configuration import (
     Files,
     declare_parameters,
@@ -36,8 +37,7 @@ from consensus_ros.ros.node.outputs.diagnostics import Diagnostics
 from consensus_ros.ros.node.parameters import NODE_NAME
 from consensus_ros.ros.node.roaming.address_watcher import AddressWatcher
 from consensus_ros.ros.node.roaming.restart_state import RestartState
-from consensus_ros.ros.node.robot import Robot
-from consensus_ros.runtime.threads import Ticker
+from consensus_ros.runtime.ticker import Ticker
 
 
 class _Phase(Enum):
@@ -74,7 +74,7 @@ class ConsensusNode(LifecycleNode):
         self._values = declare_parameters(self, defaults)
         self._enclave = ["", *option_values(args, "--enclave", "-e")][-1]
         self._agent_lock = threading.Lock()
-        self._robot: Robot | None = None
+        self._runner: AgentRunner | None = None
         self._last_files: Files | None = None
         self._reporter = AgreementReporter(self, restored.agreements if restored else {})
         self._diagnostics = Diagnostics(self, self._values["robot"] or self.get_namespace())
@@ -108,7 +108,7 @@ class ConsensusNode(LifecycleNode):
             self._addresses.stop()
             if not process.is_being_replaced():
                 self._deactivate(SHUT_DOWN)
-            elif self._robot and self._robot.active:
+            elif self._runner and self._runner.active:
                 self._deactivate(RESTARTING, Status.WAITING_FOR_ROBOTS)
             self._reporter.flush()
             self._clean_up()
@@ -152,24 +152,24 @@ class ConsensusNode(LifecycleNode):
             files = replace(files, revocations=merge_lists(lists))
         settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
         inputs = restored.inputs if restored else None
-        self._robot = Robot(self, settings, self._agent_lock, self._reporter, inputs)
+        self._runner = AgentRunner(self, settings, self._agent_lock, self._reporter, inputs)
 
     def _activate(self) -> None:
-        if self._robot:
-            self._robot.activate()
+        if self._runner:
+            self._runner.activate()
 
     def _deactivate(self, detail: str = NOT_ACTIVE, status: Status = Status.INACTIVE) -> None:
-        if self._robot:
-            self._robot.deactivate()
+        if self._runner:
+            self._runner.deactivate()
         with self._agent_lock:
             self._reporter.deactivate(detail, status)
 
     def _clean_up(self) -> None:
         with self._agent_lock:
-            robot, self._robot = self._robot, None
-        if robot:
-            robot.close()
-            self._last_files = robot.files
+            runner, self._runner = self._runner, None
+        if runner:
+            runner.close()
+            self._last_files = runner.files
 
     def _shut_down(self) -> None:
         self._phase = _Phase.FINALIZED
@@ -179,9 +179,9 @@ class ConsensusNode(LifecycleNode):
     def _tick(self) -> None:
         now, links, target = time.monotonic(), [], None
         with self._agent_lock:
-            if self._robot:
-                links = self._robot.report(self._diagnostics)
-                target = self._robot.search(links)
+            if self._runner:
+                links = self._runner.report(self._diagnostics)
+                target = self._runner.search(links)
             else:
                 self._diagnostics.publish_inactive()
             self._reporter.repeat()
@@ -193,15 +193,15 @@ class ConsensusNode(LifecycleNode):
             process.replace(self._save_state)
 
     def _save_state(self) -> reexec.SavedState:
-        robot = self._robot
+        runner = self._runner
         values = {name: one.value for name, one in self.get_parameters_by_prefix("").items()}
         with self._agent_lock:
             return RestartState(
                 namespace=self.get_namespace(),
                 parameters=values,
-                files=robot.files if robot else None,
-                active=bool(robot and robot.active),
-                inputs=robot.inputs.to_note() if robot else None,
+                files=runner.files if runner else None,
+                active=bool(runner and runner.active),
+                inputs=runner.inputs.to_note() if runner else None,
                 agreements=self._reporter.agreements,
                 moves=[*self._addresses.policy.restart_times, time.monotonic()],
             ).to_json()

@@ -40,16 +40,18 @@ class SumRecorder(WorldTracer):
         self._parts: dict[End, bytes] = {}
 
     def met(self, robot: str, neighbor: Neighbor) -> None:
-        say = neighbor.say
+        say = neighbor.connection.send
 
-        def overhear(frame: Frame, about: Hashable = None, idle_since: float | None = None) -> None:
+        def overhear(
+            frame: Frame, about: Hashable = None, delayed_from: float | None = None
+        ) -> None:
             if isinstance(frame, PartialSum):
                 end = neighbor.session.id, frame.epoch, robot
                 self._parts[end] = self._parts.get(end, b"") + frame.words
-            say(frame, about, idle_since)
+            say(frame, about, delayed_from)
 
         if {robot, neighbor.link.peer} & self._roles.coalition:
-            neighbor.say = overhear  # type: ignore[method-assign]
+            neighbor.connection.send = overhear  # type: ignore[method-assign]
 
     def shared(self, attempt: Attempt, now: float) -> None:
         self._attempts[attempt] = attempt.input.fixed
@@ -96,7 +98,7 @@ class SumRecorder(WorldTracer):
             found = [self._sum_of(group) for group in groups(party.intersection(others), links)]
             sums = [one for one in found if one is not None]
             # Every sum that starts counts as revealed, so the floor has those that were given up.
-            whole = {name for name in next(iter(party)).plan.members if name not in coalition}
+            whole = {name for name in next(iter(party)).tree.members if name not in coalition}
             names = frozenset[Hashable]().union(*(one.inputs for one in sums))
             is_whole = len(names) == len(whole) and len(sums) == len(found)
             if is_whole and sums:
@@ -111,7 +113,7 @@ class SumRecorder(WorldTracer):
             (attempt, other)
             for attempt in group
             for other in group
-            if other.robot in attempt.plan.branches[attempt.robot]
+            if other.robot in attempt.tree.branches[attempt.robot]
         ]
         total = -self._masks(group)
         for twig in groups(group, tree):

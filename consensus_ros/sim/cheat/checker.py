@@ -97,6 +97,6 @@ def held_by(agent: Agent) -> Iterator[object]:
             pending += [*item, *item.values()]
         elif isinstance(item, list | tuple | deque | set):
             pending += item
-        elif type(item).__module__.startswith("consensus_ros.protocol"):
+        if type(item).__module__.startswith("consensus_ros.protocol"):
             names = getattr(item, "__dict__", None) or getattr(item, "__slots__", ())
             pending += [getattr(item, name) for name in names]

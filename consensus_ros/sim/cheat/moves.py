@@ -100,7 +100,7 @@ class Cheat:
         def start_another() -> None:
             epoch = self._epoch
             if epoch and epoch.rounds_run:
-                epoch.spoiled = "it has what it wanted"
+                epoch.failure = "it has what it wanted"
 
         def without_pause(packet: Packet) -> Packet:
             start_another()

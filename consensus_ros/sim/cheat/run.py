@@ -20,8 +20,9 @@ from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.feeder import Feeder
 from consensus_ros.sim.direct.plain import plain_answers
+from consensus_ros.sim.network import Network
 from consensus_ros.sim.run import Inputs, Progress, random_inputs
-from consensus_ros.sim.world import Network, World
+from consensus_ros.sim.world import World
 
 
 def run_cheat(

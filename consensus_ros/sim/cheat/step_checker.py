@@ -41,7 +41,7 @@ class StepCheatChecker(SumCheatChecker):
         self._views[attempt.robot, attempt.epoch] = attempt.view
 
     def polled(self, agent: Agent, now: float) -> None:
-        if any(link.disputed for link in agent.links.values()):
+        if any(link.is_disputed for link in agent.links.values()):
             self._reported.add(agent.robot)
 
     def published(self, agent: Agent, result: Result) -> None:

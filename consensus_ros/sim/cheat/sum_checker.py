@@ -48,7 +48,9 @@ class SumCheatChecker(SecrecyChecker):
         agreed = {robot: one.result for robot, one in reports.items() if one.agreed and one.result}
         for robot in reports:
             for peer, link in agents[robot].links.items():
-                require(peer == self.cheat or not link.damped, f"{robot} has damped honest {peer}")
+                require(
+                    peer == self.cheat or not link.is_damped, f"{robot} has damped honest {peer}"
+                )
         for one, other in fleet.edges:
             ours, theirs = agreed.get(one), agreed.get(other)
             if ours and theirs and other in ours.members and ours.value != theirs.value:

@@ -11,10 +11,12 @@ import numpy as np
 from consensus_ros.protocol.base.broadcasts import Beacon, name_hash
 from consensus_ros.protocol.base.messages import Hello, Message, Piece
 from consensus_ros.protocol.base.screening import COUNTER_LIMIT
+from consensus_ros.protocol.direct.aggregator import DirectAggregator
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.tree_sum import TreeSum
-from consensus_ros.protocol.direct.words import Layout, Words
+from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.protocol.transport.connection import Connection
 from consensus_ros.protocol.transport.frames import (
     Frame,
     LinkFault,
@@ -25,9 +27,9 @@ from consensus_ros.protocol.transport.frames import (
     TotalResponse,
     split_words,
 )
-from consensus_ros.protocol.transport.record_layer import NEWS
-from consensus_ros.protocol.transport.stream import HEAD
-from consensus_ros.quantities.scale import WORD
+from consensus_ros.protocol.transport.record_layer import LINK_HEADER
+from consensus_ros.protocol.transport.stream import STREAM_HEADER
+from consensus_ros.quantities.scale import WORD, Words
 from consensus_ros.sim.cheat.forgery import altered, mutated, random_edit
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
@@ -76,7 +78,8 @@ class SumCheat(Cheat):
         """A stream that has held a lie is of no more use, so the cheat begins a new session."""
         super().stop()
         for peer, link in self._world.agents[self.robot].links.items():
-            link.void |= peer == self.victim or bool(self._lies_to_others)
+            if peer == self.victim or self._lies_to_others:
+                link.abort()
         self._world.beacon_lies.pop(self.robot, None)
         self._frame_lies.clear()
         self._lies_to_others.clear()
@@ -137,9 +140,7 @@ class SumCheat(Cheat):
         return f"tells the fleet that it has had to damp {self.victim}"
 
     def force_epochs(self) -> str:
-        self._habits.append(
-            lambda: self._say(PartialSum(self._summing.epoch + 1, bytes(16), 0, b""))
-        )
+        self._habits.append(lambda: self._say(PartialSum(self._sum.epoch + 1, bytes(16), 0, b"")))
         return f"keeps waking {self.victim} for another epoch"
 
     def greet_at_the_limit(self) -> str:
@@ -154,7 +155,7 @@ class SumCheat(Cheat):
                 lies_until = world.now + 10 * world.network.delay_s
                 # Beacons are as rare in a large fleet.
                 world.network.loses_broadcasts |= world.agreed_as_one()
-                link.void = True
+                link.abort()
                 world.rejoin(self.robot)
 
         def greet(packet: Message) -> Message:
@@ -170,9 +171,9 @@ class SumCheat(Cheat):
         world, period_s = self._world, self._world.fleet.period_s
 
         def ask() -> None:
-            summing = self._summing
-            if summing.results.holds.epoch == summing.epoch:
-                self._tell_all(PartialSum(summing.epoch + 1, bytes(16), 0, b""))
+            own = self._sum
+            if own.results.last.epoch == own.epoch:
+                self._tell_all(PartialSum(own.epoch + 1, bytes(16), 0, b""))
 
         def change_all_inputs() -> None:
             if not self._stopped:
@@ -186,7 +187,7 @@ class SumCheat(Cheat):
         return "asks for one sum after another, while all inputs keep changing"
 
     def ask_again_and_again(self) -> str:
-        self._habits.append(lambda: self._say(TotalRequest(self._summing.results.holds.epoch)))
+        self._habits.append(lambda: self._say(TotalRequest(self._sum.results.last.epoch)))
         return f"keeps asking {self.victim} for its total"
 
     def report_false_trouble(self) -> str:
@@ -214,9 +215,9 @@ class SumCheat(Cheat):
 
     def acknowledge_nothing(self) -> str:
         def blank(plain: bytes) -> bytes:
-            segment, *_, prompt = HEAD.unpack_from(plain, NEWS.size)
-            head = HEAD.pack(segment, 0, 0, 0, 0, prompt)
-            return plain[: NEWS.size] + head + plain[NEWS.size + HEAD.size :]
+            segment, *_, prompt = STREAM_HEADER.unpack_from(plain, LINK_HEADER.size)
+            head = STREAM_HEADER.pack(segment, 0, 0, 0, 0, prompt)
+            return plain[: LINK_HEADER.size] + head + plain[LINK_HEADER.size + STREAM_HEADER.size :]
 
         self._reseal(blank)
         return f"acknowledges nothing that {self.victim} sends"
@@ -247,10 +248,10 @@ class SumCheat(Cheat):
         return f"changes a byte in {share:.0%} of its pieces, or cuts them short"
 
     @property
-    def _summing(self) -> TreeSum:
-        method = self._world.agents[self.robot].method
-        assert isinstance(method, TreeSum)
-        return method
+    def _sum(self) -> TreeSum:
+        aggregator = self._world.agents[self.robot].aggregator
+        assert isinstance(aggregator, DirectAggregator)
+        return aggregator.sum
 
     def _shift(self, bounds: float) -> None:
         fleet = self._world.fleet
@@ -293,7 +294,7 @@ class SumCheat(Cheat):
         """No lie changes these frames."""
         for neighbor in filter(None, map(self._neighbors.get, () if self._stopped else robots)):
             for frame in frames:
-                Neighbor.say(neighbor, frame, (0, getattr(frame, "offset", 0)))
+                Connection.send(neighbor.connection, frame, (0, getattr(frame, "offset", 0)))
         if wake:
             self._world.wake(self.robot)
 
@@ -301,34 +302,35 @@ class SumCheat(Cheat):
         def reseal(message: Message) -> Message:
             if not isinstance(message, Piece):
                 return message
-            key, number = self._neighbors[self.victim].seal.key, message.number
+            key, number = self._neighbors[self.victim].connection.records.key, message.number
             plain = key.open(number, message.sealed)
-            if len(plain) < NEWS.size + HEAD.size:
+            if len(plain) < LINK_HEADER.size + STREAM_HEADER.size:
                 return message
             return message._replace(sealed=key.seal(number, change(plain)))
 
         self._lies.append(reseal)
 
     def _tap(self, neighbor: Neighbor) -> None:
-        say, hear, peer = neighbor.say, neighbor.open, neighbor.link.peer
+        connection, peer = neighbor.connection, neighbor.link.peer
+        say, hear = connection.send, connection.receive
 
-        def tell(frame: Frame, about: Hashable = None, idle_since: float | None = None) -> None:
+        def tell(frame: Frame, about: Hashable = None, delayed_from: float | None = None) -> None:
             for lie in self._frame_lies if peer == self.victim else self._lies_to_others:
                 if (told := lie(frame)) is None:
                     return
                 frame = told
-            say(frame, about, idle_since)
+            say(frame, about, delayed_from)
 
         def overhear(piece: Piece, now: float) -> Iterable[Frame]:
             is_lied_to = peer == self.victim or self._lies_to_others
             for frame in hear(piece, now):
                 if isinstance(frame, TotalRequest) and self._answer and is_lied_to:
-                    handover = split_words(
+                    response = split_words(
                         TotalResponse, frame.epoch, *self._answer(peer, frame.epoch)
                     )
-                    self._tell_robots([peer], handover, wake=False)
+                    self._tell_robots([peer], response, wake=False)
                 else:
                     yield frame
 
         self._neighbors[peer] = neighbor
-        neighbor.say, neighbor.open = tell, overhear  # type: ignore[method-assign]
+        connection.send, connection.receive = tell, overhear  # type: ignore[method-assign]

@@ -12,9 +12,10 @@ import numpy as np
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.report import Dropped, Estimate, Fate, Result
+from consensus_ros.protocol.base.report import Estimate, Result
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.link.capabilities import Capability, capabilities_of
+from consensus_ros.runtime.step_queue import Fate
 from consensus_ros.sim.checker import Violation, require
 from consensus_ros.sim.direct.plain import plain_answers
 from consensus_ros.sim.direct.secrecy import SecrecyChecker, boot_of
@@ -116,8 +117,8 @@ class SumChecker(SecrecyChecker):
         process.last = share.sum
         self.results += 1
 
-    def dropped(self, agent: Agent, dropped: Dropped) -> None:
-        require(dropped.fate is Fate.SKIPPED, f"{agent.robot} lost an input, though nobody lied")
+    def dropped(self, agent: Agent, fate: Fate) -> None:
+        require(fate is Fate.SKIPPED, f"{agent.robot} lost an input, though nobody lied")
 
     def span_s(self, agents: Sequence[Agent]) -> float:
         """From the first share of the agents' last results to the last of those."""

@@ -6,12 +6,12 @@ from itertools import permutations
 from random import Random
 
 from consensus_ros.crypto.revocation import RevocationList, sign_list
+from consensus_ros.fleet.graphs.search import breadth_first
 from consensus_ros.fleet.limits import MAX_NEIGHBORS
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.broadcasts import Broadcast, Revocations
 from consensus_ros.protocol.direct.attempt import Attempt
-from consensus_ros.protocol.membership.spanning_tree import search
 from consensus_ros.sim.checker import require
 from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.sickness import Sickness
@@ -30,7 +30,7 @@ class ChurnChecker(SumChecker):
         super().shared(attempt, now)
         world, robot = self.world, attempt.robot
         revoked = world.revocations.get(robot, RevocationList()).serials
-        is_clean = revoked.isdisjoint(world.identities[one].serial for one in attempt.plan.members)
+        is_clean = revoked.isdisjoint(world.identities[one].serial for one in attempt.tree.members)
         require(is_clean, f"{robot} made a share with a robot that it knows to be revoked")
 
     def polled(self, agent: Agent, now: float) -> None:
@@ -101,7 +101,7 @@ class Churn:
     def _components(self, robots: set[str]) -> list[set[str]]:
         graph, found = {robot: self._heard(robot, robots) for robot in robots}, []
         while robots:
-            found.append(set(search(graph, min(robots))))
+            found.append(set(breadth_first(graph, min(robots))))
             robots = robots - found[-1]
         return found
 

@@ -7,7 +7,8 @@ from random import Random
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.report import Dropped, Result
+from consensus_ros.protocol.base.report import Result
+from consensus_ros.runtime.step_queue import Fate
 from consensus_ros.sim.world import World
 
 _GAPS = 0.05
@@ -41,9 +42,9 @@ class Feeder:
         if result.epoch < self._last and is_current:
             self._think(robot, result.input_tag)
 
-    def _replace(self, robot: str, dropped: Dropped) -> None:
-        if dropped.tag == self._world.inputs[robot][1]:
-            self._think(robot, dropped.tag)
+    def _replace(self, robot: str, tag: int, fate: Fate) -> None:
+        if tag == self._world.inputs[robot][1]:
+            self._think(robot, tag)
 
     def _think(self, robot: str, after_tag: int) -> None:
         self.pending += 1
@@ -55,9 +56,8 @@ class Feeder:
         is_due = robot in world.spent or world.inputs[robot][1] == after_tag
         if is_due and self._last > -math.inf:
             # Now and then the robot's program has restarted.
-            if robot in world.agents and self._rng.random() < _GAPS:
-                world.agents[robot].note_gap()
-            world.set_input(robot, self._draw(world.fleet))
+            follows_a_gap = robot in world.agents and self._rng.random() < _GAPS
+            world.set_input(robot, self._draw(world.fleet), follows_a_gap)
 
     def _draw(self, fleet: Fleet) -> array:
         if fleet.quantities:

@@ -64,7 +64,7 @@ class SecrecyChecker(WorldTracer):
             return
         require(len(packet.sealed) <= SENT_SEALED_BYTES, "a piece does not fit a frame")
         # The key stream itself shows a nonce that is used twice, however that came about.
-        key = self.neighbors[packet.sender, packet.receiver].seal.key
+        key = self.neighbors[packet.sender, packet.receiver].connection.records.key
         plain = key.open(packet.number, packet.sealed)
         stream = _sample(plain) ^ _sample(packet.sealed)
         require(stream not in self._key_streams, f"{packet.sender} used a nonce twice")
@@ -78,7 +78,7 @@ class SecrecyChecker(WorldTracer):
             return
         needed = fleet.min_neighbors if fleet.drops else len(fleet.neighbors[robot])
         require(len(attempt.neighbors) >= needed, f"{robot} made a share with too few masks")
-        enough = len(attempt.plan.members) >= fleet.min_participants
+        enough = len(attempt.tree.members) >= fleet.min_participants
         require(enough, f"{robot} made a share among fewer than min_participants")
         bare, share, adder = attempt.share, hash(attempt.share.tobytes()), self.layout.adder
         if len(self._covered) >= _KEPT_SAMPLES:

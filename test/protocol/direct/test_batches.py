@@ -7,7 +7,7 @@ from consensus_ros.protocol.transport.frames import PartialSum
 
 def ask_for_a_new_batch(world):
     epoch = world.reports()["r0"].epoch
-    world.tracer.neighbors["r0", "r1"].say(PartialSum(epoch + 100, bytes(16), 0, b""))
+    world.tracer.neighbors["r0", "r1"].connection.send(PartialSum(epoch + 100, bytes(16), 0, b""))
     world.wake("r0")
 
 
@@ -38,7 +38,7 @@ def test_with_a_long_period_it_keeps_the_old_inputs_and_warns():
     ask_for_a_new_batch(world)
     world.run_for(1)
     assert world.tracer.means("r1") == [before]
-    assert "before this robot's period has passed" in world.agents["r1"].take_notices()[0]
+    assert "before this robot's period has passed" in world.take_notices("r1")[0]
     settle(world, within_s=61)
 
 

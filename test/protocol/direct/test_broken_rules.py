@@ -46,9 +46,9 @@ def inputs_change_during_a_sum():
 
 
 def share_each_new_input_at_once(patch):
-    after(patch, tree_sum.TreeSum, "set_input", lambda self: setattr(self, "attempt", None))
-    after(patch, input_selection.Latest, "offer", lambda self: setattr(self, "_batch", -1))
-    patch.setattr(input_selection.Latest, "least_epoch", input_selection.Intake.least_epoch)
+    after(patch, tree_sum.TreeSum, "set_input", lambda self: self.enter(self.epoch))
+    after(patch, input_selection.BatchSelector, "offer", lambda self: setattr(self, "_batch", -1))
+    patch.setattr(input_selection.BatchSelector, "least_epoch", lambda self, epoch, now: epoch)
 
 
 def draw_one_mask_for_all_epochs(patch):
@@ -93,7 +93,7 @@ def order_lists_by_a_count_of_their_own(patch):
 
     def keep_the_highest(self, neighbor, listed):
         take(self, neighbor, listed)
-        self.outranked, self.least_epoch = False, 0
+        self.is_outranked, self.least_epoch = False, 0
 
     patch.setattr(LinkStateDatabase, "enter", count)
     patch.setattr(LinkStateDatabase, "take", keep_the_highest)
@@ -101,13 +101,13 @@ def order_lists_by_a_count_of_their_own(patch):
 
 def the_list_of_a_restarted_robot_is_late():
     world = agreed_world(5, **COMPLETE_DROP)
-    database = world.agents["r0"].method.topology
+    database = world.agents["r0"].aggregator.topology
     old = database._lists["r1"]
     restart(world, "r1")
     settle(world)
     database._set("r1", old)
-    database._survey()
-    require(database.plan is None, "a plan rests on a session that has ended")
+    database._find_tree()
+    require(database.tree is None, "a tree rests on a session that has ended")
 
 
 def count_a_link_by_its_names_alone(patch):
@@ -117,48 +117,50 @@ def count_a_link_by_its_names_alone(patch):
     patch.setattr(LinkStateDatabase, "_names", names)
 
 
-def a_robot_has_another_tree():
-    world = agreed_world(4, topology="complete", dimension=3000)
-    method = world.agents["r0"].method
-    plan = method.topology.plan
-    chain = {"r0": ["r1", "r3"], "r1": ["r0", "r2"], "r2": ["r1"], "r3": ["r0"]}
-    method.topology.plan = make_tree(chain, b"another")
-    world.network.filters["r3", "r0"] = lambda packet: isinstance(packet, Piece)
+def a_tree_changes_within_a_vector():
+    """At first the centre takes one leaf for another's child, and so leaves its words out."""
+    world = agreed_world(4, topology="complete", dimension=20_000)
+    leaf, centre = leaf_and_parent(world)
+    one, other = sorted(set(world.fleet.robots) - {leaf, centre})
+    topology = world.agents[centre].aggregator.topology
+    star = topology.tree
+    chain = {centre: [one, other], one: [centre, leaf], other: [centre], leaf: [one]}
+    topology.tree = make_tree(chain, b"another")
     give(world, 1)
-    world.run_for(0.1)
-    assert not world.tracer.heard["r0"]
-    method.topology.plan = plan
-    world.network.filters.clear()
-    world.run_for(1)
+    world.run_for(0.007)
+    topology.tree = star
     settle(world)
 
 
-def change_the_tree_within_a_vector(patch):
-    """Its first words then lack a branch, and its last, with the count, do not."""
-    take = tree_sum.Neighbor.send_words
+def follow_the_latest_tree_within_an_attempt(patch):
+    """The first words of the total then lack a branch, and the last, with the count, do not."""
+    advance = tree_sum.TreeSum.advance
 
-    def send_words(self, kind, epoch, view, offset, sent):
-        attached_late = epoch > 3 and offset == 0 and self.link.peer == "r0"
-        take(
-            self, kind, epoch, view, offset, np.where(np.arange(len(sent)) < attached_late, 0, sent)
-        )
+    def follow(self, now):
+        if (own := self.attempt) and own.tree is not self._topology.tree:
+            sent, own.tree = dict(zip(own.branches, own._sent, strict=True)), self._topology.tree
+            own.branches = [
+                one for one in own.neighbors if one.link.peer in own.tree.branches[own.robot]
+            ]
+            own._sent = [sent.get(one, 0) for one in own.branches]
+        advance(self, now)
 
-    patch.setattr(tree_sum.Neighbor, "send_words", send_words)
-    patch.setattr(attempt, "make_view", lambda plan, *_: bytes(16))
+    patch.setattr(tree_sum.TreeSum, "advance", follow)
+    patch.setattr(attempt, "make_view", lambda *_: bytes(16))
     believe_any_total(patch, but_count=True)
 
 
 def two_ends_disagree_about_a_link():
     world = agreed_world(4)
     world.tracer.cheat = "r0"  # Its share is wrong on purpose.
-    neighbor = next(iter(world.agents["r0"].method.neighbors.values()))
+    neighbor = world.tracer.neighbors["r0", "r1"]
     masks, neighbor.masks = neighbor.masks, symmetric.MaskStream(bytes(32))
     give(world, 1)
     world.run_for(10)
     assert not world.tracer.heard
     assert 5 < world.reports()["r2"].epoch < 40
     assert "its masks did not cancel" in world.reports()["r2"].detail
-    assert "runs twice, or lies" in world.agents["r2"].take_notices()[0]
+    assert "runs twice, or lies" in world.take_notices("r2")[0]
     neighbor.masks = masks
     settle(world)
 
@@ -185,9 +187,9 @@ def a_leaf_misses_a_step():
     a_leaf_misses_a_total(wait_for="all")
 
 
-def hand_no_total_over(patch):
-    patch.setattr(tree_sum.TreeSum, "_catch_up", lambda self, now: False)
-    patch.setattr(attempt, "make_view", lambda plan, *_: plan.digest[:16])
+def request_no_total(patch):
+    patch.setattr(tree_sum.TreeSum, "catch_up", lambda self, now: False)
+    patch.setattr(attempt, "make_view", lambda tree, *_: tree.digest[:16])
 
 
 def epochs_are_forced_while_an_input_moves():
@@ -200,7 +202,7 @@ def epochs_are_forced_while_an_input_moves():
 
 
 def take_the_latest_input_in_every_epoch(patch):
-    after(patch, input_selection.Intake, "_take_next", lambda self: setattr(self, "free_at", 0))
+    after(patch, input_selection.BatchSelector, "take", lambda self: setattr(self, "free_at", 0))
 
 
 def a_robot_restarts_between_steps():
@@ -224,7 +226,13 @@ def two_steps_follow_each_other():
 
 
 def keep_an_input_for_the_next_step(patch):
-    patch.setattr(input_selection.Steps, "counted", lambda self: None)
+    ready = input_selection.StepState.READY
+    after(
+        patch,
+        input_selection.StepSelector,
+        "end_with_result",
+        lambda self: setattr(self, "state", ready),
+    )
 
 
 def robots_restart_in_a_row():
@@ -252,13 +260,13 @@ def a_robot_restarts_while_only_a_distant_one_has_the_total():
     settle(world)
 
 
-def share_without_a_probe(patch):
-    after(patch, tree_sum.TreeSum, "connect", lambda self: setattr(self, "_must_probe", False))
+def share_without_a_dry_run(patch):
+    after(patch, tree_sum.TreeSum, "__init__", lambda self: setattr(self, "_needs_dry_run", False))
 
 
 RULES = [
-    (robots_restart_in_a_row, share_without_a_probe, "lost an input"),
-    (a_robot_restarts_while_only_a_distant_one_has_the_total, share_without_a_probe, "lost an"),
+    (robots_restart_in_a_row, share_without_a_dry_run, "lost an input"),
+    (a_robot_restarts_while_only_a_distant_one_has_the_total, share_without_a_dry_run, "lost an"),
     (inputs_change_during_a_sum, share_each_new_input_at_once, "one mask on two shares"),
     (inputs_change_during_a_sum, draw_one_mask_for_all_epochs, "one mask on two shares"),
     (inputs_change_during_a_sum, seal_both_ways_under_one_key, "a nonce twice"),
@@ -266,10 +274,10 @@ RULES = [
     (a_robot_is_left_with_one_link, go_on_with_any_number_of_masks, "too few masks"),
     (a_robot_with_a_long_past_restarts, order_lists_by_a_count_of_their_own, "does not agree"),
     (the_list_of_a_restarted_robot_is_late, count_a_link_by_its_names_alone, "has ended"),
-    (a_robot_has_another_tree, change_the_tree_within_a_vector, "is off by|other bits"),
+    (a_tree_changes_within_a_vector, follow_the_latest_tree_within_an_attempt, "off by|other bits"),
     (two_ends_disagree_about_a_link, believe_any_total, "is off by"),
-    (a_leaf_misses_a_total, hand_no_total_over, "skipped a sum"),
-    (a_leaf_misses_a_step, hand_no_total_over, "two steps hold one input"),
+    (a_leaf_misses_a_total, request_no_total, "skipped a sum"),
+    (a_leaf_misses_a_step, request_no_total, "two steps hold one input"),
     (epochs_are_forced_while_an_input_moves, take_the_latest_input_in_every_epoch, "one period"),
     (a_robot_restarts_between_steps, tell_nobody_of_a_restart, "not told of a restart"),
     (two_steps_follow_each_other, keep_an_input_for_the_next_step, "two steps hold one input"),

@@ -8,7 +8,7 @@ import pytest
 from cryptography.hazmat.primitives import ciphers, hashes, hmac
 from direct_support import COMPLETE_DROP, agreed_world, direct_fleet, give, settle
 from hostile_pieces import HostilePieces
-from hostile_support import _BOOKKEEPING, snapshot
+from hostile_support import BOOKKEEPING, snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sim_support import world_of
@@ -24,7 +24,8 @@ from consensus_ros.protocol.transport.frames import (
     TotalDigest,
     TotalResponse,
 )
-from consensus_ros.protocol.transport.stream import HEAD, SEGMENT_BYTES, SPAN
+from consensus_ros.protocol.transport.recovery import SPAN
+from consensus_ros.protocol.transport.stream import SEGMENT_BYTES, STREAM_HEADER
 from consensus_ros.sim.world import WorldTracer
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
@@ -137,10 +138,10 @@ def test_a_strangers_piece_is_counted_and_changes_nothing(reason):
     world.run_for(0.2)
     victim = world.agents["r0"]
     piece = [one for one in world.tracer.pieces if one[:2] == ("r1", "r0")][-1]
-    skipped = (*_BOOKKEEPING, "words", "share", "_total", "_witness")
+    skipped = (*BOOKKEEPING, "words", "share", "_total", "_tracer")
     before = snapshot(victim, skipped)
     victim.receive(FORGERIES[reason](piece), world.now, "r1")
-    assert victim.links["r1"].refused[reason] == 1
+    assert victim.links["r1"].counters.refused[reason] == 1
     assert snapshot(victim, skipped) == before
 
 
@@ -151,9 +152,9 @@ def test_a_reflected_piece_or_one_of_another_link_does_not_open():
         world.run_for(0.2)
     victim = world.agents["r0"]
     for way in [("r0", "r1"), ("r2", "r0"), ("r1", "r2")]:
-        key = world.tracer.neighbors[way].seal.key
+        key = world.tracer.neighbors[way].connection.records.key
         victim.receive(Piece(*way, 1, 1000, key.seal(1000, bytes(100))), world.now, "r1")
-    assert victim.links["r1"].refused["seal"] == 3
+    assert victim.links["r1"].counters.refused["seal"] == 3
 
 
 LIES = {
@@ -169,8 +170,10 @@ LIES = {
         TotalResponse(COUNTER_LIMIT - 1, bytes(16), 0, bytes(24))
     ),
     "a link that is none": lambda scene: scene.say(LinkFault(False, b"r1", b"\x1b[2J")),
-    "a segment far ahead": lambda scene: scene.seal(HEAD.pack(10**6, 0, 0, 0, 0, False) + b"x"),
-    "an answer to nothing": lambda scene: scene.seal(HEAD.pack(0, 10**6, 0, 0, 0, False)),
+    "a segment far ahead": lambda scene: scene.seal(
+        STREAM_HEADER.pack(10**6, 0, 0, 0, 0, False) + b"x"
+    ),
+    "an answer to nothing": lambda scene: scene.seal(STREAM_HEADER.pack(0, 10**6, 0, 0, 0, False)),
 }
 
 
@@ -190,23 +193,25 @@ def test_a_list_in_another_robots_name_is_refused():
     fleet = direct_fleet(3, **COMPLETE_DROP)
     world = world_of(fleet, plaintext=False)
     settle(world)
-    genuine = world.agents["r1"].method.topology._lists["r2"].listed
+    genuine = world.agents["r1"].aggregator.topology._lists["r2"].listed
     liar = Signer(fleet, world.identities["r1"])
     for certificate in (genuine.certificate, liar.certificate):
         forged = genuine._replace(epoch=genuine.epoch + 99, links=b"", certificate=certificate)
-        world.tracer.neighbors["r1", "r0"].say(forged._replace(signature=liar.sign(forged)))
+        world.tracer.neighbors["r1", "r0"].connection.send(
+            forged._replace(signature=liar.sign(forged))
+        )
         world.wake("r1")
         world.run_for(10)
         settle(world)
-    refused = world.agents["r0"].links["r1"].refused
+    refused = world.agents["r0"].links["r1"].counters.refused
     assert (refused["signature"], refused["robot"]) == (1, 1)
 
 
 def test_hostile_pieces_cost_bounded_memory():
     scene = HostilePieces(dimension=20_000)
-    world, stream = scene.world, scene.liar.stream
+    world, stream = scene.world, scene.liar.connection.stream
     words, victim = bytes(8 * frames.MOST_WORDS), scene.checker.neighbors["r0", "r1"]
-    scene.liar.say = scene.checker.sent = scene.checker.shared = lambda *_: None
+    scene.liar.connection.send = scene.checker.sent = scene.checker.shared = lambda *_: None
     tracemalloc.start()
     for count in range(100, 400):
         scene.say(
@@ -217,10 +222,13 @@ def test_hostile_pieces_cost_bounded_memory():
         world.run_for(0.01)
     world.run_for(0.5)
     for count in range(2000):
-        segment = stream._next + 1 + count % (SPAN - 8)
-        scene.seal(HEAD.pack(segment, 0, 0, 0, 0, False) + bytes(1000))
+        segment = stream.recovery.next_segment + 1 + count % (SPAN - 8)
+        scene.seal(STREAM_HEADER.pack(segment, 0, 0, 0, 0, False) + bytes(1000))
     world.run_for(0.005)
-    assert (victim.part.epoch, len(victim.stream._early)) == (399, SPAN - 8)
+    assert (victim.partial_sum.epoch, len(victim.connection.stream._incoming._early)) == (
+        399,
+        SPAN - 8,
+    )
     traces = tracemalloc.take_snapshot()
     tracemalloc.stop()
     scene.check()

@@ -70,7 +70,7 @@ def test_a_kind_warns_where_its_tolerance_leaves_enough_digits_to_solve_for_inpu
 @pytest.mark.parametrize("settings", [{}, {"on_link_loss": "drop"}, {"wait_for": "all"}])
 def test_none_rounds_while_a_released_robot_takes_part_and_all_warn(settings):
     world = headings(7, topology="ring", **settings)
-    assert error_of(world) > 1e-9 and not world.agents["r4"].take_notices()
+    assert error_of(world) > 1e-9 and not world.take_notices("r4")
     for start, is_rounded in ((restart_as_released, False), (restart, True)):
         start(world, "r1")
         for robot, (values, _) in list(world.inputs.items()):
@@ -78,4 +78,4 @@ def test_none_rounds_while_a_released_robot_takes_part_and_all_warn(settings):
         world.run_for(world.fleet.link_timeout_s)
         settle(world)
         assert (error_of(world) > 1e-12) == is_rounded
-    assert "says that it runs release 0.1.0" in world.agents["r4"].take_notices()[0]
+    assert "says that it runs release 0.1.0" in world.take_notices("r4")[0]

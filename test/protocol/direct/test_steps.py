@@ -14,7 +14,8 @@ from sim_support import world_of
 
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.protocol.base.messages import Piece
-from consensus_ros.protocol.base.report import Fate
+from consensus_ros.protocol.transport.frames import TotalRequest, TotalResponse
+from consensus_ros.runtime.step_queue import Fate
 from consensus_ros.sim.world import WorldTracer
 
 
@@ -27,7 +28,7 @@ def test_a_robot_that_awaits_its_input_stays_a_member_and_sends_no_share():
     give(world, 8, ["r0", "r1", "r2"])
     world.run_for(20)
     assert not world.tracer.heard and not world.tracer.lapses
-    assert world.agents["r3"].method.attempt is None
+    assert world.agents["r3"].aggregator.sum.attempt is None
     assert "the next step waits for" in world.reports()["r0"].detail
     give(world, 4, ["r3"])
     settle(world)
@@ -48,7 +49,7 @@ def test_inputs_that_come_ahead_wait_for_their_steps():
 
 def test_beyond_the_inputs_that_may_wait_the_oldest_are_skipped_and_all_robots_are_told():
     world, tags, dropped = steps(), [], []
-    world.on_dropped = lambda robot, one: dropped.append(one)
+    world.on_dropped = lambda robot, *one: dropped.append(one)
     for count in range(40):
         give(world, count, ["r0"])
         tags.append(world.inputs["r0"][1])
@@ -64,8 +65,8 @@ def test_beyond_the_inputs_that_may_wait_the_oldest_are_skipped_and_all_robots_a
 def test_a_gap_is_flagged_on_every_robot_with_the_input_that_follows_it():
     world = steps()
     give(world, 1)
-    world.agents["r2"].note_gap()
-    give(world, 2)
+    world.set_input("r2", [2], follows_a_gap=True)
+    give(world, 2, ["r0", "r1", "r3"])
     give(world, 3)
     settle(world)
     for results in world.tracer.heard.values():
@@ -74,7 +75,7 @@ def test_a_gap_is_flagged_on_every_robot_with_the_input_that_follows_it():
 
 def test_epochs_go_on_from_a_result_that_an_earlier_process_gave():
     world = steps()
-    world.agents["r2"].follow_result(5000)
+    world.processes["r2"][0].steps.follow_result(5000, world.now)
     give(world, 1)
     settle(world)
     facts = {(one.epoch, one.restarted) for (one,) in world.tracer.heard.values()}
@@ -90,15 +91,14 @@ def test_the_robot_that_holds_a_step_up_says_so():
 
 @pytest.mark.parametrize(("tags", "count"), [([0, 0], 2), ([90, 91], 2), ([90, 90], 1)])
 def test_an_input_is_new_with_another_tag_or_with_none(tags, count):
-    world = steps(3)
+    world = world_of(direct_fleet(3, wait_for="all"), tracer=WorldTracer())
+    settle(world)
     before = world.reports()["r0"].rounds
-    world.tracer = WorldTracer()
-    for robot, agent in world.agents.items():
-        agent.method._tracer = world.tracer
-        for tag in tags:
+    for tag in tags:
+        for robot, agent in world.agents.items():
             agent.set_input([5], world.now, tag)
-        world.wake(robot)
-    world.run_for(1)
+            world.wake(robot)
+        world.run_for(1)
     assert world.reports()["r0"].rounds - before == count
 
 
@@ -148,21 +148,25 @@ def test_a_restarted_robot_passes_a_total_on_without_publishing_it():
 
 
 def test_a_late_request_for_an_old_total_gets_no_newer_one():
-    world = steps(3)
-    method = world.agents["r0"].method
-    neighbor, old = next(iter(method.neighbors.values())), method.results.holds.epoch
+    def answers(epoch):
+        world.tracer.neighbors["r1", "r0"].connection.send(TotalRequest(epoch))
+        world.wake("r1")
+        world.run_for(0.1)
+        return [one.epoch for one in sent if isinstance(one, TotalResponse)]
+
+    world, sent = steps(3), []
+    old = world.reports()["r0"].result.epoch
     give(world, 1)
     settle(world)
-    method.results.hand_over(neighbor, old)
-    assert not neighbor.handed
-    method.results.hand_over(neighbor, method.results.holds.epoch)
-    assert neighbor.handed
+    world.tracer.neighbors["r0", "r1"].connection.send = lambda frame, *_: sent.append(frame)
+    newest = world.reports()["r0"].result.epoch
+    assert (answers(old), answers(newest)) == ([], [newest])
 
 
-def test_a_robot_whose_part_never_comes_takes_the_total_from_another_neighbour():
+def test_a_robot_whose_partial_sum_never_comes_takes_the_total_from_another_neighbour():
     world = steps(3)
     leaf, parent = leaf_and_parent(world)
-    world.tracer.neighbors[parent, leaf].send_words = lambda *frame: None
+    world.tracer.neighbors[parent, leaf].connection.send_words = lambda *frame: None
     give(world, 5)
     settle(world)
     assert world.tracer.means(leaf) == [5]
@@ -171,7 +175,7 @@ def test_a_robot_whose_part_never_comes_takes_the_total_from_another_neighbour()
 def test_a_liar_that_takes_a_restart_flag_out_of_the_total_is_reported():
     world = world_of(direct_fleet(4, wait_for="all", topology="complete"), tracer=WorldTracer())
     settle(world)
-    layout = world.agents["r3"].method.layout
+    layout = world.agents["r3"].aggregator.layout
     to_words = layout.to_words
 
     def without_the_flag_of_r0(fixed, restarted_at):

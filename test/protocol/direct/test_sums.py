@@ -190,14 +190,14 @@ def test_under_drop_two_halves_agree_apart_and_then_together():
         expect_agreement(world, half)
     world.network.cuts.clear()
     settle(world)
-    assert not any(agent.take_notices() for agent in world.agents.values())
+    assert not any(world.take_notices(agent.robot) for agent in world.agents.values())
 
 
 def test_a_newcomer_is_not_handed_a_total_from_before_it_came():
     world = agreed_world(5, off=["r3", "r4"], **COMPLETE_DROP)
     late = [world.start(robot) for robot in ("r3", "r4")]
     settle(world)
-    inflows = [one.handover for agent in late for one in agent.method.neighbors.values()]
+    inflows = [one.total for agent in late for one in agent.aggregator.neighbors.by_link.values()]
     assert any(inflow.epoch for inflow in inflows)
     assert not any(inflow.filled for inflow in inflows)
     assert world.tracer.heard["r0"][-1].restarted == ()
@@ -243,9 +243,9 @@ def test_under_drop_such_links_stay_out_until_they_pass_a_trial():
 @pytest.mark.parametrize("settings", [{}, COMPLETE_DROP])
 def test_epochs_start_from_zero_at_their_limit(settings):
     world = agreed_world(4, **settings)
-    world.agents["r0"].method.neighbors[world.agents["r0"].links["r1"]].part.epoch = (
-        COUNTER_LIMIT - 1
-    )
+    world.agents["r0"].aggregator.neighbors.by_link[
+        world.agents["r0"].links["r1"]
+    ].partial_sum.epoch = COUNTER_LIMIT - 1
     world.tracer.published = lambda agent, result: None  # It expects epochs to rise.
     for count in range(3):
         give(world, count)
@@ -269,7 +269,7 @@ def test_robots_of_different_protocols_refuse_each_other_and_say_so(odd_one):
         world.start(robot, [1], fleet=odd if robot == "r0" else None)
     world.run_for(2)
     assert all("names another protocol" in detail for detail in details(world).values())
-    assert "another protocol" in world.agents["r0"].take_notices()[0]
+    assert "another protocol" in world.take_notices("r0")[0]
 
 
 def test_many_robots_restart_at_once_and_all_are_named():

@@ -80,8 +80,8 @@ def test_a_join_and_a_death_take_little_and_leave_the_links_of_the_rings():
     world.run_for(5 * TIMEOUT_S)
     assert links_of(world) == before
     for agent in world.agents.values():
-        assert "r12" not in agent.presence.peer_table.heard
-        assert len(agent.method.neighbors) == len(agent.links)
+        assert "r12" not in agent.discovery.candidates.heard
+        assert len(agent.aggregator.neighbors.by_link) == len(agent.links)
 
 
 def test_a_corridor_agrees_as_one():
@@ -110,7 +110,7 @@ def test_two_rooms_find_their_one_link_keep_it_and_report_its_ends(monkeypatch):
     assert world.tracer.results == results and world.agreed_as_one()
     ends = " and ".join(sorted(f"r{place}" for place in door))
     assert world.reports()["r5"].detail.endswith(f"the sum of each side: {ends}")
-    assert any(ends in line for line in world.agents["r5"].take_notices())
+    assert any(ends in line for line in world.take_notices("r5"))
 
 
 def test_two_rooms_with_several_links_have_no_cut_robot():
@@ -127,7 +127,7 @@ def test_the_search_for_two_paths_matches_networkx():
         for peer in lists["0"]:
             rest = nx.restricted_view(graph, [], [("0", peer)])
             blocks = [block for block in nx.biconnected_components(rest) if "0" in block]
-            assert find_cuts(lists, "0", peer).firm == {"0"}.union(*blocks)
+            assert find_cuts(lists, "0", peer).biconnected == {"0"}.union(*blocks)
 
 
 def test_a_majority_alone_agrees_and_the_rest_say_why():
@@ -224,11 +224,11 @@ def test_forged_beacons_cost_little_and_displace_nothing(monkeypatch):
             real._replace(sender="r5", certificate=foreign[:-8] + rng.randbytes(8)),
             real._replace(sender=f"x{number}"),
         ):
-            victim.hear(forged, world.now)
-    assert len(checks) < 150 and victim.presence.refused.total() == 15_000
+            victim.receive(forged, world.now)
+    assert len(checks) < 150 and victim.discovery.refused.total() == 15_000
     world.run_for(2 * TIMEOUT_S)
     assert (links_of(world), world.tracer.results) == (before, results)
-    assert len(victim.presence.peer_table.heard) == 4
+    assert len(victim.discovery.candidates.heard) == 4
 
 
 def test_beacons_hold_no_input_and_no_result():

@@ -8,7 +8,7 @@ from auto_support import auto_world, groups_of
 from consensus_ros.protocol.base.broadcasts import name_hash
 from consensus_ros.protocol.base.messages import Hello, ends
 from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
-from consensus_ros.protocol.discovery import damping, peer_table
+from consensus_ros.protocol.discovery import candidates, damping, peer_table
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.cheat.sum_moves import SumCheat
@@ -63,7 +63,7 @@ def results_in(world, timeouts):
 
 def damped_links(world):
     agents = world.agents.items()
-    return {(robot, peer) for robot, one in agents for peer in one.presence.damping.damped}
+    return {(robot, peer) for robot, one in agents for peer in one.discovery.damping.damped}
 
 
 def timeouts_until_back(world):
@@ -155,7 +155,7 @@ def test_a_liar_cannot_push_a_robot_out_even_with_a_robot_whose_link_to_it_is_ba
 
 def test_the_checker_catches_robots_that_believe_a_liar(monkeypatch):
     def believe_one(self, key, others):
-        beacons = [one.beacon for one in self.heard.values()]
+        beacons = [one.beacon for one in self.peers.values()]
         return {
             name: ["x"]
             for name in self.heard
@@ -165,7 +165,7 @@ def test_the_checker_catches_robots_that_believe_a_liar(monkeypatch):
     monkeypatch.setattr(SumCheat, "moves", property(lambda cheat: [cheat.slander] * 3))
     fleet = auto_world(4, on=()).fleet
     assert run_cheat(fleet, plaintext=True).agreed
-    monkeypatch.setattr(peer_table.PeerTable, "reports", believe_one)
+    monkeypatch.setattr(candidates.Candidates, "reports", believe_one)
     monkeypatch.setattr(damping._Record, "flaps", lambda *arguments: arguments[-1])
     with pytest.raises(Violation, match=r"has damped honest|leaves out a robot with working links"):
         run_cheat(fleet, plaintext=True)
@@ -201,7 +201,7 @@ def test_slow_links_between_two_sites_do_not_split_the_fleet(out_of_range):
 def test_robots_that_are_damped_together_still_agree_among_themselves(monkeypatch):
     world, far = busy_world(7), ("r4", "r5", "r6")
     for robot in ("r0", "r1", "r2", "r3"):
-        damper = world.agents[robot].presence.damping
+        damper = world.agents[robot].discovery.damping
         for peer in far:
             damper.admit(peer, is_reported=True)
     monkeypatch.setattr(damping.Damping, "_advance", lambda *_: None)
@@ -224,11 +224,11 @@ def test_rare_sums_on_a_radio_that_is_bad_for_all_put_nobody_out():
 
 
 def test_a_liars_many_processes_do_not_make_room_for_a_replayed_beacon(monkeypatch):
-    monkeypatch.setattr(peer_table, "_MOST_HEARD", 10)
+    monkeypatch.setattr(peer_table, "MOST_PEERS", 10)
     world = auto_world(5)
     world.run_for(3)
     old, *_ = (one for one in world.beacons if one.sender == SICK)
-    listener = world.agents["r1"].presence.peer_table
+    listener = world.agents["r1"].discovery.candidates
     lie = [one for one in world.beacons if one.sender == "r0"][-1]
     for number in range(30):
         listener.take(lie._replace(boot=bytes([number]) * 16), None, world.now)
@@ -252,8 +252,8 @@ def test_replayed_hellos_do_not_keep_a_robot_from_renewing_its_sessions():
 
     replay()
     world.run_for(0.2)
-    world.agents[SICK]._membership.advance(COUNTER_LIMIT, world.now)
-    world.agents[SICK]._enter(world.now)
+    world.agents[SICK].membership.advance(COUNTER_LIMIT, world.now)
+    world.agents[SICK]._enter_epoch(world.now)
     world.wake(SICK)
     world.run_for(1)
     assert all(link.session for link in world.agents[SICK].links.values())

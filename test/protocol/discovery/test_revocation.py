@@ -62,8 +62,8 @@ def test_a_list_takes_effect_and_is_passed_on_only_once_it_is_stored():
     world = auto_world(5)
     until_group(world, 0, 1, 2, 3, 4)
     agent = world.agents["r0"]
-    agent.hear(revocations(world, 1, "r4"), world.now)
-    heard = agent.take_revocations()
+    agent.receive(revocations(world, 1, "r4"), world.now)
+    heard = agent.poll(world.now).revocations
     world.run_for(5)
     assert not any(one.revocations.der for one in world.agents.values())
     world.revocations["r0"] = heard

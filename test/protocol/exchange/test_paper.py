@@ -9,7 +9,7 @@ import pytest
 from sim_support import PAPER_VALUES, expect_agreement, fleet_of, inputs_of, world_of
 
 from consensus_ros.crypto.paillier import generate_key, load_public_key
-from consensus_ros.protocol.exchange import arithmetic, modes
+from consensus_ros.protocol.exchange import aggregator, arithmetic
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint
 from consensus_ros.protocol.exchange.messages import Request
 from consensus_ros.protocol.exchange.step_size import STEP_BITS, StepSize, safe_step
@@ -69,7 +69,7 @@ def test_theorem_2_a_step_below_one_over_the_degree_converges(topology):
 
 
 def test_theorem_2_needs_its_limit_on_the_step(monkeypatch):
-    monkeypatch.setattr(modes, "fast_step", lambda fleet: StepSize(0, 4 << STEP_BITS))
+    monkeypatch.setattr(aggregator, "fast_step", lambda fleet: StepSize(0, 4 << STEP_BITS))
     with pytest.raises(Violation, match="without bound"):
         world_of(fleet_of(topology="complete", protocol="paper")).run_for(5)
 
@@ -78,8 +78,8 @@ def test_theorem_2_needs_its_limit_on_the_step(monkeypatch):
 def test_remark_1_a_graph_that_is_connected_only_over_time_converges():
     fleet = fleet_of(4, link_timeout=0.2)
     world = world_of(fleet)
-    world.run_until(
-        lambda: all(agent.method.epoch for agent in world.agents.values()), 1, step_s=0.001
+    assert world.run_until(
+        lambda: all(agent.aggregator.epoch for agent in world.agents.values()), 1, step_s=0.001
     )
     for turn in range(400):
         for edge in fleet.edges:
@@ -128,10 +128,10 @@ def test_section_5_2_a_changed_ciphertext_is_refused():
     fleet = fleet_of(3, tolerance=1)
     tap = Tap(fleet)
     world = world_of(fleet, tracer=tap, plaintext=False)
-    world.run_until(lambda: tap.request and tap.request.pin.round == 2, 5, step_s=0.0005)
+    assert world.run_until(lambda: tap.request and tap.request.pin.round == 2, 5, step_s=0.0005)
     changed = tap.request.ciphertexts[:-1] + bytes([tap.request.ciphertexts[-1] ^ 1])
     world.deliver(tap.request._replace(ciphertexts=changed), "r0", "r1")
-    assert world.agents["r1"].links["r0"].refused["signature"] == 1
+    assert world.agents["r1"].links["r0"].counters.refused["signature"] == 1
     expect_agreement(world)
 
 

@@ -45,4 +45,4 @@ def test_nobody_between_two_robots_can_strip_them(place):
     world.start("r0")
     settle(world)
     link = world.agents["r1"].links["r0"]
-    assert link.refused["signature"] and link.session.capabilities == ALL
+    assert link.counters.refused["signature"] and link.session.capabilities == ALL

@@ -33,7 +33,7 @@ def half_broken(loss, way=("r0", "r1"), **options):
 
 
 def links_in_use(world):
-    return sum(len(agent.method.epoch.channels) for agent in world.agents.values()) // 2
+    return sum(len(agent.aggregator.epoch.channels) for agent in world.agents.values()) // 2
 
 
 def state(world, robot, peer):
@@ -49,7 +49,7 @@ def test_the_link_stays_out_without_disturbing_anyone_until_it_works(loss):
     assert links_in_use(world) == 5
     assert not world.run_until(lambda: not has_agreed(world), 150, step_s=0.2)
     assert "hellos arrive" in state(world, "r0", "r1") + state(world, "r1", "r0")
-    notices = [line for agent in world.agents.values() for line in agent.take_notices()]
+    notices = [line for agent in world.agents.values() for line in world.take_notices(agent.robot)]
     assert notices and all(line.startswith("dropping the link to r") for line in notices)
     world.network.filters.clear()
     assert world.run_until(lambda: has_agreed(world) and links_in_use(world) == 6, 3)
@@ -67,7 +67,7 @@ def test_it_works_with_real_signatures_and_a_forged_trial_brings_nothing_back():
         envelope=first.envelope._replace(sender=peer, receiver=holder, session=label)
     )
     world.deliver(forged, peer, holder)
-    assert world.agents[holder].links[peer].refused["signature"] == 1
+    assert world.agents[holder].links[peer].counters.refused["signature"] == 1
     assert not world.run_until(lambda: not has_agreed(world), 3)
     world.network.filters.clear()
     assert world.run_until(lambda: has_agreed(world) and links_in_use(world) == 6, 3)
@@ -94,7 +94,7 @@ def test_neighbours_that_only_wait_for_the_bad_link_keep_their_sessions():
 def test_a_neighbour_that_knows_no_trials_is_tried_ever_more_rarely(monkeypatch):
     monkeypatch.setattr("consensus_ros.protocol.agent.draw_boot", lambda rng: rng.randbytes(16))
     world = half_broken("long packets")
-    assert capabilities.is_first_release(world.agents["r0"]._endpoint.boot)
+    assert capabilities.is_first_release(world.agents["r0"].boot)
     agreed = 0
     for _ in range(300):
         world.run_for(1)
@@ -158,7 +158,7 @@ def test_a_restarted_neighbour_is_not_held():
 
 def test_a_neighbour_that_computes_for_longer_than_the_patience_gets_more():
     world = world_of(fleet_of(3, on_link_loss="drop", link_timeout=0.5, tolerance=100))
-    slow = world.agents["r0"]
+    slow = world.agents["r0"].aggregator
     take_job, ready_at = slow.take_job, [0.0]
 
     def one_job_in_two_seconds():

@@ -7,7 +7,7 @@ import pytest
 from sim_support import expect_agreement, fleet_of, has_agreed, world_of
 
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.sim.world import Network
+from consensus_ros.sim.network import Network
 
 TRIANGLES = [["r0", "r1"], ["r1", "r2"], ["r2", "r0"], ["r3", "r4"], ["r4", "r5"], ["r5", "r3"]]
 

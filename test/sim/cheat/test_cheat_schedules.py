@@ -68,7 +68,8 @@ def count_past_the_limit(patch):
 
 def keep_sessions_at_the_limit(patch):
     def wrap(self, now):
-        self._stand(Participation(1, 1, True), self.available(1))
+        self.state = epochs.EpochState.ACTIVE
+        self._announce(Participation(1, 1, True), self.available(1))
 
     patch.setattr(epochs.Membership, "_start_from_zero", wrap)
 

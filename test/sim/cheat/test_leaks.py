@@ -6,6 +6,7 @@ import pytest
 
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.protocol.direct import input_selection, neighbor, result_store
+from consensus_ros.protocol.direct.fork_detector import ForkDetector
 from consensus_ros.protocol.discovery.discovery import Discovery
 from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.cheat.step_moves import StepCheat
@@ -21,28 +22,28 @@ def draw_masks_without_the_view(patch):
 
 
 def share_an_input_again_in_the_next_step(patch):
-    patch.setattr(input_selection.Steps, "lose", lambda self: None)
+    patch.setattr(input_selection.StepSelector, "end_without_result", lambda self: None)
 
 
 def compare_only_totals_of_one_epoch(patch):
-    patch.setattr(result_store.ResultStore, "_published_across", lambda self, epoch: None)
+    patch.setattr(ForkDetector, "_published_across", lambda self, epoch: None)
     patch.setattr(result_store.ResultStore, "has_ended", lambda self, view: False)
     flag_nothing(patch)
 
 
 def flag_nothing(patch):
     never = property(lambda self: False, lambda self, value: None)
-    patch.setattr(result_store.ResultStore, "lost_track", never, raising=False)
+    patch.setattr(ForkDetector, "may_have_shifted", never, raising=False)
 
 
 def take_an_input_whenever_the_period_has_passed(patch):
     def take(self, epoch, now):
-        if self._waiting and now >= self.free_at:
-            self._take_next(now)
-        return self.held
+        if self._newer and now >= self.free_at:
+            self._shared, self._newer, self.free_at = self._newer, None, now + self._period_s
+        return self._shared
 
-    patch.setattr(input_selection.Latest, "take", take)
-    patch.setattr(input_selection.Latest, "least_epoch", input_selection.Intake.least_epoch)
+    patch.setattr(input_selection.BatchSelector, "take", take)
+    patch.setattr(input_selection.BatchSelector, "least_epoch", lambda self, epoch, now: epoch)
 
 
 def release_links_that_renew_their_sessions(patch):

@@ -14,10 +14,10 @@ from consensus_ros.sim.world import World
 HONEST_WAYS = (("r0", "r1"), ("r1", "r0"))
 
 
-def _trust_the_hub(results):
+def _trust_the_hub(forks):
     """As if the hub told each side the digest that it expects, which it can compute."""
-    compare = results.compare
-    results.compare = lambda neighbor, now: neighbor.link.peer == "r2" or compare(neighbor, now)
+    compare = forks.compare
+    forks.compare = lambda neighbor, now: neighbor.link.peer == "r2" or compare(neighbor, now)
 
 
 class Triangle:
@@ -31,9 +31,9 @@ class Triangle:
         self.world.start_all(inputs_of(fleet))
         settle(self.world)
         self.hub = self.world.agents["r2"]
-        self.hub.method.results.compare = lambda *_: None
+        self.hub.aggregator.sum.results.forks.compare = lambda *_: None
         for robot in ("r0", "r1"):
-            _trust_the_hub(self.world.agents[robot].method.results)
+            _trust_the_hub(self.world.agents[robot].aggregator.sum.results.forks)
         self.flags = []  # Of each result of `r0`.
         self.world.on_result = self._note
 
@@ -60,7 +60,7 @@ class Triangle:
 
     def heal(self, loses_digests=False):
         if loses_digests:
-            self.world.agents["r0"].links["r1"].void = True
+            self.world.agents["r0"].links["r1"].abort()
         self.world.network.filters.clear()
         self.world.run_for(20)
 
@@ -97,7 +97,7 @@ def test_steps_wait_for_a_neighbour_whose_digests_lag_and_go_on_without_a_flag()
 
 def test_a_neighbour_that_withholds_its_digests_is_named():
     fleet = Triangle()
-    fleet.world.tracer.neighbors["r0", "r1"].mention = lambda *_: None
+    fleet.world.tracer.neighbors["r0", "r1"].send_digest = lambda *_: None
     fleet.overrun()
     fleet.world.run_for(31)
     assert "waits for the digests of earlier steps from r0" in fleet.world.reports()["r1"].detail

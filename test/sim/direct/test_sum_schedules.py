@@ -10,7 +10,7 @@ from explorer import Explorer
 from sim_support import inputs_of
 
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.protocol.direct import attempt, result_store, tree_sum
+from consensus_ros.protocol.direct import attempt, fork_detector, tree_sum
 from consensus_ros.protocol.transport.frames import LinkFault, TotalDigest
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
@@ -65,12 +65,14 @@ def test_two_different_sums_end_agreed_and_the_link_is_reported(settings):
     assert not any(agent.report(world.now).agreed for agent in honest.values())
     links = [link for agent in honest.values() for link in agent.link_reports(world.now)]
     assert sum(not link.healthy and "different totals" in link.state for link in links) >= 2
-    assert any("totals differ" in line for one in honest.values() for line in one.take_notices())
+    assert any(
+        "totals differ" in line for one in honest.values() for line in world.take_notices(one.robot)
+    )
     assert world.reports()["r0"].epoch < 60
 
 
 def test_the_checker_catches_robots_that_compare_no_digests(monkeypatch):
-    monkeypatch.setattr(result_store.ResultStore, "compare", lambda *_: None)
+    monkeypatch.setattr(fork_detector.ForkDetector, "compare", lambda *_: None)
     world, cheat = cheated()
     cheat.tell_two_sums()
     give(world, 1)
@@ -84,27 +86,28 @@ def test_a_total_outside_the_bound_is_not_published():
     cheat.leave_the_bound()
     give(world, 1)
     world.run_for(0.012)
-    world.run_until(lambda: "outside the fleet's bound" in world.reports()["r1"].detail, 1, 0.001)
+    assert world.run_until(
+        lambda: "outside the fleet's bound" in world.reports()["r1"].detail, 1, 0.001
+    )
     assert world.reports()["r1"].result is before
-    assert "outside the fleet's bound" in world.reports()["r1"].detail
 
 
 def test_a_share_that_is_withheld_ends_agreed():
     world, cheat = cheated()
     cheat._frame_lies.append(lambda frame: frame if isinstance(frame, TotalDigest) else None)
-    world.tracer.neighbors["r2", "r3"].send_words = lambda *frame: None
+    world.tracer.neighbors["r2", "r3"].connection.send_words = lambda *frame: None
     give(world, 1)
     world.run_for(3)
     assert world.reports()["r1"].detail == "waiting for r2 or robots beyond"
 
 
-def test_false_trouble_does_not_outlast_its_teller_at_a_robot_that_was_away():
+def test_a_false_fault_does_not_outlast_its_sender_at_a_robot_that_was_away():
     world, _ = cheated(5, **COMPLETE_DROP)
     (centre,) = [
-        r for r, to in world.agents["r0"].method.topology.plan.branches.items() if len(to) > 1
+        r for r, to in world.agents["r0"].aggregator.topology.tree.branches.items() if len(to) > 1
     ]
     liar, away = [robot for robot in ("r2", "r3", "r4") if robot != centre][:2]
-    world.tracer.neighbors[liar, centre].say(LinkFault(False, b"r0", b"r1"))
+    world.tracer.neighbors[liar, centre].connection.send(LinkFault(False, b"r0", b"r1"))
     world.wake(liar)
     world.run_for(0.1)
     assert not world.reports()[away].agreed
@@ -121,8 +124,8 @@ def test_every_run_of_three_robots_within_the_bound_is_sound(policy, moves, faul
     assert Explorer(policy).explore(moves, faults)["runs"] > 6**moves
 
 
-def test_the_explorer_finds_a_missing_handover(monkeypatch):
-    monkeypatch.setattr(tree_sum.TreeSum, "_catch_up", lambda self, now: False)
-    monkeypatch.setattr(attempt, "make_view", lambda plan, *_: plan.digest[:16])
+def test_the_explorer_finds_a_total_that_is_not_requested(monkeypatch):
+    monkeypatch.setattr(tree_sum.TreeSum, "catch_up", lambda self, now: False)
+    monkeypatch.setattr(attempt, "make_view", lambda tree, *_: tree.digest[:16])
     with pytest.raises(Violation, match="skipped a sum"):
         Explorer("steps").explore(4, 0)

@@ -24,7 +24,7 @@ from consensus_ros.ros.node.inputs.input_extractor import NoReading, Sample
 from consensus_ros.ros.node.inputs.message_age import MessageAge
 from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings
 from consensus_ros.ros.transport.codec import nanoseconds
-from consensus_ros.runtime.threads import Ticker
+from consensus_ros.runtime.ticker import Ticker
 
 _TYPE = re.compile(r"([a-z][a-z0-9_]*)/msg/([A-Z][A-Za-z0-9]*)")
 _CHECK_EVERY_S = 0.5

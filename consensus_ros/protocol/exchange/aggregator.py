@@ -1,4 +1,4 @@
-"""The exchange as the agent sees it: a `Aggregator` for each of the two modes."""
+"""The exchange as the agent sees it: an aggregator for each of the two modes."""
 
 import hashlib
 import math
@@ -6,15 +6,13 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from random import Random
 from typing import Generic, TypeVar
 
-from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.aggregator import Aggregator, Job
-from consensus_ros.protocol.base.events import EventQueue
-from consensus_ros.protocol.base.messages import BLANK, Packet
+from consensus_ros.protocol.aggregator import Aggregator, HasJobs, HasRate, Schedule
+from consensus_ros.protocol.base.events import Job
+from consensus_ros.protocol.base.messages import BLANK, Message
 from consensus_ros.protocol.base.report import Estimate, Status
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.screening import BadPacket, screen
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.cipher import Cipher
@@ -26,30 +24,27 @@ from consensus_ros.protocol.exchange.participants import members_bytes
 from consensus_ros.protocol.exchange.step_size import fast_step
 from consensus_ros.protocol.exchange.throttle import Throttle
 from consensus_ros.protocol.exchange.tracking import Differences, Tracking
+from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.handshake import Session
-from consensus_ros.protocol.link.link import Link
+from consensus_ros.protocol.link.link import Link, LinkOptions
+from consensus_ros.protocol.link.path_probe import is_trial
 
 _ROUNDS_AHEAD = 2  # Randomness is drawn ahead for this many.
+_ADVICE = "check the MTU and that IP fragments pass, or shorten requests with a lower dimension"
 _THROTTLED = "epochs start too often, which wears masks down, so they are held to one a second"
 
 EpochT = TypeVar("EpochT", bound=Epoch)
 
 
-class Mode(Aggregator, Generic[EpochT]):
+class ExchangeAggregator(Aggregator, HasJobs, Generic[EpochT]):
     """Checks requests and responses, and hands them to the present `epoch`."""
 
-    def __init__(
-        self,
-        fleet: Fleet,
-        robot: str,
-        rng: Random,
-        events: EventQueue,
-        cipher: Cipher,
-        tracer: ExchangeTracer,
-    ) -> None:
-        self.party = Party(fleet, robot, FixedPoint(fleet), rng, tracer)
+    def __init__(self, endpoint: Endpoint, cipher: Cipher, tracer: ExchangeTracer) -> None:
+        fleet, robot, self._events = endpoint.fleet, endpoint.robot, endpoint.events
+        self.party = Party(fleet, robot, FixedPoint(fleet), endpoint.rng, tracer)
         self.epoch: EpochT | None = None
-        self._events = events
+        # A packet may bring a new epoch, which the agent enters before the next poll takes it.
+        self._accepted: list[tuple[Link, Request | Response]] = []
         # Under one key, a cheat can pass off another neighbour's reply as its own, and learn of
         # that robot's state from ours. That does no harm to a masked state.
         shared = cipher.make_key() if self.party.scale.mask_limit else None
@@ -63,17 +58,16 @@ class Mode(Aggregator, Generic[EpochT]):
         self._input: State = ()
         self._earlier_rounds = 0
 
-    def negotiator(self, peer: str) -> ParameterNegotiator:
-        return self._negotiators[peer]
-
-    @property
-    def samples(self) -> tuple[Request, Response]:
+    def link_options(self, peer: str) -> LinkOptions:
         dimension, key = self.party.fleet.dimension, next(iter(self._links_by_key))
         pin = Pin(0, 0, 0, False, False, False, bytes(self._members_bytes))
         filler = hashlib.shake_128().digest  # A tunnel could compress zeros.
-        return (
+        trials = (
             Request(BLANK, pin, filler(dimension * key.ciphertext_bytes)),
             Response(BLANK, pin, filler(self._reply_ciphertexts * key.ciphertext_bytes), 0),
+        )
+        return LinkOptions(
+            self._negotiators[peer], trials, payload="requests or responses", stall_advice=_ADVICE
         )
 
     @cached_property
@@ -89,35 +83,36 @@ class Mode(Aggregator, Generic[EpochT]):
         if self.epoch:
             self.party.tracer.entered(self.epoch)
 
-    def screen(self, packet: Packet) -> None:
-        screen_exchange(_ours(packet), self._members_bytes, self.party.fleet.drops)
+    def receive(self, link: Link, message: Message, now: float) -> None:
+        fleet = self.party.fleet
+        if not isinstance(message, Request | Response):
+            raise BadPacket("undecodable")
+        screen(message, fleet.name, link.peer, self.party.robot)
+        screen_exchange(message, self._members_bytes, fleet.drops)
+        if is_trial(message):
+            link.take_trial(message, now)
+            return
+        keys: LinkParameters = link.authenticate(message).parameters
+        if isinstance(message, Request):
+            count = 0 if message.pin.settled else fleet.dimension
+            arithmetic.check_ciphertexts(keys.peer_key, message.ciphertexts, count)
+        elif message.ciphertexts:
+            arithmetic.check_ciphertexts(keys.key, message.ciphertexts, self._reply_ciphertexts)
+        link.accept(message, now)
+        self._accepted.append((link, message))
 
-    def check(self, packet: Packet, session: Session) -> None:
-        packet, dimension = _ours(packet), self.party.fleet.dimension
-        parameters: LinkParameters = session.parameters
-        if isinstance(packet, Request):
-            count = 0 if packet.pin.settled else dimension
-            arithmetic.check_ciphertexts(parameters.peer_key, packet.ciphertexts, count)
-        elif packet.ciphertexts:
-            arithmetic.check_ciphertexts(
-                parameters.key, packet.ciphertexts, self._reply_ciphertexts
-            )
-
-    def take(self, packet: Packet, now: float) -> None:
-        if self.epoch:
-            self.epoch.channels[packet.envelope.sender].take(_ours(packet), now)
-
-    def poll(self, now: float) -> float:
-        epoch, self.renew_at = self.epoch, math.inf
+    def poll(self, links_changed: bool, now: float) -> Schedule:
+        epoch, accepted, self._accepted = self.epoch, self._accepted, []
         if epoch is None:
-            return math.inf
+            return Schedule()
+        for link, packet in accepted:
+            epoch.take(link, packet, now)
         wake_at = epoch.poll(now)
         for line in epoch.warnings:
             self._events.notice(line, now)
-        if epoch.spoiled:
+        if epoch.failure:
             self._events.notice(_gave_up(epoch), now)
-            self.renew_at = now
-        return wake_at
+        return Schedule(wake_at, now if epoch.failure else math.inf)
 
     def describe(self, now: float) -> tuple[Status, str]:
         assert self.epoch
@@ -137,7 +132,7 @@ class Mode(Aggregator, Generic[EpochT]):
     def take_job(self) -> Job | None:
         return self.party.jobs.popleft() if self.party.jobs else None
 
-    def take_chore(self) -> Job | None:
+    def take_precomputation(self) -> Job | None:
         dimension, replies = self.party.fleet.dimension, self._reply_ciphertexts
         stocks: list[tuple[arithmetic.AnyKey, int]] = [
             (key, dimension * links) for key, links in self._links_by_key.items()
@@ -153,11 +148,12 @@ class Mode(Aggregator, Generic[EpochT]):
     def _make_epoch(self, number: int, sessions: Mapping[Link, Session], now: float) -> EpochT: ...
 
 
-class AverageMode(Mode[Averaging]):
+class AverageAggregator(ExchangeAggregator[Averaging]):
     """An epoch for each result, and a new one a `period` after the input has changed."""
 
     _tag = 0
-    _setback = ""  # Why the last epoch was given up, until one agrees.
+    _has_published = False  # In this epoch.
+    _last_failure = ""  # Why the last epoch was given up, until one agrees.
 
     @cached_property
     def _throttle(self) -> Throttle:
@@ -166,19 +162,20 @@ class AverageMode(Mode[Averaging]):
     def enter(self, number: int, sessions: Mapping[Link, Session], now: float) -> None:
         last = self.epoch
         if last and last.round >= 0:
-            self._throttle.charge(last.starts_at, bool(last.result) and not last.spoiled)
-        if last and last.spoiled and last.spoiled != last.conflict:
-            self._setback = _gave_up(last)
+            self._throttle.charge(last.starts_at, bool(last.result) and not last.failure)
+        if last and last.failure and last.failure != last.conflict:
+            self._last_failure = _gave_up(last)
         super().enter(number, sessions, now)
+        self._has_published = False
         if self.epoch:
-            self.epoch.starts_at = self._throttle.next_start(now)
+            self.epoch.hold_until(self._throttle.next_start(now))
             if self.epoch.starts_at > now:
                 self._events.notice(_THROTTLED, now)
 
     def describe(self, now: float) -> tuple[Status, str]:
         assert self.epoch
         status, detail = super().describe(now)
-        remarks = [self._setback] if self._setback else []
+        remarks = [self._last_failure] if self._last_failure else []
         if self.epoch.starts_at > self.epoch.entered_at and not self.epoch.result:
             remarks.append(_THROTTLED)
         return status, "; ".join([detail, *remarks])
@@ -187,29 +184,25 @@ class AverageMode(Mode[Averaging]):
         self._input, self._tag = self.party.scale.to_fixed(values), tag
         if self.epoch and self.epoch.input == self._input:
             self.epoch.retag(tag)
-            self._events.latest = self.epoch.result or self._events.latest
+            if self._has_published:
+                self._events.retag(tag)
 
-    def poll(self, now: float) -> float:
-        wake_at, epoch, events = super().poll(now), self.epoch, self._events
-        if epoch is None:
-            return wake_at
-        if epoch.result and epoch.result is not events.latest:
-            events.publish(epoch.result, now)
-            self._setback = ""
-        if epoch.input != self._input:
-            self.renew_at = min(self.renew_at, epoch.settled_at + self.party.fleet.period_s)
-        return wake_at
+    def poll(self, links_changed: bool, now: float) -> Schedule:
+        schedule, epoch = super().poll(links_changed, now), self.epoch
+        if epoch and epoch.result and not self._has_published:
+            self._events.publish(epoch.result, now)
+            self._has_published, self._last_failure = True, ""
+        if epoch and epoch.settled_at is not None and epoch.input != self._input:
+            due_at = epoch.settled_at + self.party.fleet.period_s
+            return Schedule(schedule.wake_at, min(schedule.new_epoch_at, due_at))
+        return schedule
 
     def _make_epoch(self, number: int, sessions: Mapping[Link, Session], now: float) -> Averaging:
         return Averaging(self.party, number, sessions, self._input, self._tag, now)
 
 
-class ContinuousMode(Mode[Tracking]):
+class ContinuousAggregator(ExchangeAggregator[Tracking], HasRate):
     """One epoch for as long as the links stay, which follows the input round by round."""
-
-    @property
-    def input_lifetime_s(self) -> float:
-        return self.party.fleet.link_timeout_s
 
     @cached_property
     def _differences(self) -> Differences:
@@ -218,7 +211,7 @@ class ContinuousMode(Mode[Tracking]):
     def set_input(self, values: Sequence[float], tag: int) -> None:
         self._input = self.party.scale.to_fixed(values)
         if self.epoch:
-            self.epoch.input = self._input
+            self.epoch.set_input(self._input)
 
     def rate(self, now: float) -> tuple[float, ...]:
         return self._differences.rate(now)
@@ -228,10 +221,4 @@ class ContinuousMode(Mode[Tracking]):
 
 
 def _gave_up(epoch: Epoch) -> str:
-    return f"gave up an epoch: {epoch.spoiled}"
-
-
-def _ours(packet: Packet) -> Request | Response:
-    if not isinstance(packet, Request | Response):
-        raise BadPacket("undecodable")
-    return packet
+    return f"gave up an epoch: {epoch.failure}"

@@ -1,0 +1,114 @@
+"""Noticing a *fork*, in which two neighbours have published different totals for one sum.
+
+Neighbours compare a digest of each total. Under `wait_for: all` they compare a *chain* instead: a
+digest of all totals since the last that named a restart. A fork then shows however late they
+compare, and whichever digests are lost. A liar can end a chain with a restart flag of its own, so
+the end of each chain must be compared too.
+"""
+
+import hashlib
+from collections import deque
+from collections.abc import Collection
+from typing import NamedTuple
+
+from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.transport.frames import DIGEST_BYTES
+
+KEPT_EPOCHS = 256
+# Steps that a neighbour's digest may lag by. That many fit its queue, so none is dropped there.
+_MOST_UNCOMPARED = 48
+
+
+class _ChainEnd(NamedTuple):
+    epoch: int = 0
+    boots: frozenset[bytes] = frozenset()
+
+
+class _Published(NamedTuple):
+    digest: bytes
+    chain: bytes
+    after: int  # The epoch of the total before it.
+    boots: frozenset[bytes]  # Of the neighbours that shared in it.
+    last_chain: _ChainEnd  # The last total before one that named a restart.
+
+
+class ForkDetector:
+    """The robot `may_have_shifted` if it may have taken other steps than the rest of the fleet."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._fleet, self._events = endpoint.fleet, endpoint.events
+        self.chain = b""
+        self.may_have_shifted = False
+        self._last_chain = self._chain_end = _ChainEnd()
+        self._history: dict[int, _Published] = {}
+        self._recent_steps = deque[int](maxlen=_MOST_UNCOMPARED)  # Their epochs.
+        self._compared: dict[str, int] = {}  # By peer, the last step whose digests have met.
+
+    def forget(self) -> None:
+        """Epochs are numbered from zero again."""
+        self.note_shift()
+        self._last_chain = self._chain_end = _ChainEnd()
+        for record in (self._history, self._recent_steps, self._compared):
+            record.clear()
+
+    def note_shift(self) -> None:
+        self.may_have_shifted = True
+
+    def note_own_flag(self) -> None:
+        """A result has named this robot in `restarted`."""
+        self.may_have_shifted = False
+
+    def record(
+        self, epoch: int, digest: bytes, after: int, boots: frozenset[bytes], names_a_restart: bool
+    ) -> None:
+        """This robot has published a total."""
+        if self._fleet.takes_steps:
+            self._recent_steps.append(epoch)
+            if names_a_restart:
+                self.chain, self._last_chain = b"", self._chain_end
+        else:
+            self.chain = b""
+        self.chain = hashlib.sha256(self.chain + digest).digest()[:DIGEST_BYTES]
+        self._chain_end = _ChainEnd(epoch, boots)
+        self._history[epoch] = _Published(digest, self.chain, after, boots, self._last_chain)
+        if len(self._history) > KEPT_EPOCHS:
+            del self._history[next(iter(self._history))]
+
+    def compare(self, neighbor: Neighbor, now: float) -> None:
+        """Mark the link as disputed or not, if this robot has published the peer's last total."""
+        theirs, peer, boot = neighbor.digest, neighbor.link.peer, neighbor.session.peer_boot
+        if not theirs.member:
+            # It had a share in a step that we published, and has refused the total.
+            ours = self._history.get(theirs.epoch) if self._fleet.takes_steps else None
+            if ours and boot in ours.boots:
+                self.dispute(neighbor, now)
+            return
+        ours = self._history.get(theirs.epoch) or self._published_across(theirs.epoch)
+        # Groups that were apart can have used one epoch.
+        if ours and boot in ours.boots:
+            if theirs.digest != (ours.chain if neighbor.chains_digests else ours.digest):
+                self.dispute(neighbor, now)
+            else:
+                neighbor.link.set_disputed(False)
+                if neighbor.chains_digests and boot in ours.last_chain.boots:
+                    self.may_have_shifted |= self._compared.get(peer, 0) < ours.last_chain.epoch
+            if self._fleet.takes_steps:
+                self._compared[peer] = theirs.epoch
+
+    def dispute(self, neighbor: Neighbor, now: float) -> None:
+        self.may_have_shifted |= neighbor.dispute()
+        line = f"totals differ on the link to {neighbor.link.peer}: some robot lies"
+        self._events.notice(line, now)
+
+    def lagging(self, neighbors: Collection[Neighbor]) -> list[str]:
+        """The peers whose digests the next step must wait for, or they could not be compared."""
+        if len(self._recent_steps) < _MOST_UNCOMPARED:
+            return []
+        return [one.link.peer for one in neighbors if one.digest.epoch < self._recent_steps[0]]
+
+    def _published_across(self, epoch: int) -> _Published | None:
+        """A later total that follows an earlier one. Under `wait`, none can lie between the two."""
+        if self._fleet.drops or epoch > self._chain_end.epoch:
+            return None
+        return next((one for end, one in self._history.items() if one.after < epoch < end), None)

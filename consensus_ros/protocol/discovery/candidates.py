@@ -1,0 +1,92 @@
+"""The robots that this one could link to under `topology: auto`, and what they say of others."""
+
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from consensus_ros.fleet.graphs.rings import Seat, seat
+from consensus_ros.protocol.base.broadcasts import Beacon, name_hash, split_hashes
+from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
+from consensus_ros.protocol.discovery.peer_table import MOST_PEERS, PeerTable
+from consensus_ros.protocol.link.endpoint import Endpoint
+
+
+class Candidate(NamedTuple):
+    """What a peer's last beacon means for the choice of links."""
+
+    boot: bytes
+    fits: bool  # It has our settings.
+    ready: bool  # It has an input too, and has sent two beacons.
+    asks_us: bool
+    reports: dict[
+        str, frozenset[bytes]
+    ]  # The name hashes of those it finds "slow" or has "damped".
+
+
+class Candidates:
+    """`heard` has a candidate for each robot in `peers`."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._own, fleet = endpoint, endpoint.fleet
+        self._hash = name_hash(endpoint.robot)
+        verifier = BeaconVerifier(endpoint.signer, endpoint.rng)
+        self.peers = PeerTable(fleet, verifier, partial(fleet.may_link, endpoint.robot), MOST_PEERS)
+        self.heard: dict[str, Candidate] = {}
+        self._seats = [seat(ring, endpoint.robot) for ring in range(2)]
+        self._rings: list[list[Seat]] = [[], []]
+
+    def take(self, beacon: Beacon, live_boot: bytes | None, now: float) -> bool:
+        """Say whether a beacon may change the choice of links, or raise `BadPacket`."""
+        peer = self.peers.take(beacon, live_boot, now)
+        if peer is None:
+            return False
+        fits, last = beacon.digest == self._own.fleet.digest, self.heard.get(beacon.sender)
+        is_running = fits and peer.has_risen
+        candidate = self.heard[beacon.sender] = Candidate(
+            beacon.boot,
+            fits,
+            ready=is_running and beacon.status != Status.WAITING_FOR_INPUT,
+            asks_us=fits and self._hash in split_hashes(beacon.asks),
+            reports={key: beacon.named(key) for key in ("slow", "damped") if is_running},
+        )
+        if last is None:
+            for ring, seats in enumerate(self._rings):
+                insort(seats, seat(ring, beacon.sender))
+        return candidate != last
+
+    def expire(self, now: float, linked: set[str]) -> None:
+        """Forget the revoked, and those that have fallen silent unless they are `linked`."""
+        for name in self.peers.expire(now, linked, self._own.signer.revocations.serials):
+            del self.heard[name]
+            for ring, seats in enumerate(self._rings):
+                del seats[bisect_left(seats, seat(ring, name))]
+
+    def reports(self, key: str, others: Iterable[str]) -> dict[str, list[str]]:
+        """By robot, those that name it in this note, where that is more than one liar could.
+
+        It covers this robot, those that are heard, and some `others`.
+        """
+        by_hash = defaultdict(list)
+        for name, one in self.heard.items():
+            for accused in one.reports.get(key, ()):
+                by_hash[accused].append(name)
+        reports = {accused: sorted(names) for accused, names in by_hash.items() if len(names) > 1}
+        robots = (self._own.robot, *self.heard, *others) if reports else ()
+        return {robot: reports[name_hash(robot)] for robot in robots if name_hash(robot) in reports}
+
+    def reported_delays(self) -> dict[str, float]:
+        """By robot, the median delay that it reports of its own links."""
+        claims = {name: one.beacon.seconds("delay") for name, one in self.peers.items()}
+        return {name: delay_s for name, delay_s in claims.items() if delay_s is not None}
+
+    def walk(self, ring: int, way: int) -> Iterator[str]:
+        """The robots that are ready, from this one's seat on a ring. `way` is 1 or -1."""
+        seats = self._rings[ring]
+        start = bisect_left(seats, self._seats[ring]) - (way < 0)
+        for step in range(len(seats)):
+            name = seats[(start + way * step) % len(seats)][1]
+            if self.heard[name].ready:
+                yield name

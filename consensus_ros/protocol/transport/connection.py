@@ -1,0 +1,60 @@
+"""Frames to and from one neighbour, for as long as their session lasts."""
+
+import math
+from collections.abc import Hashable, Iterable
+
+from consensus_ros.protocol.base.messages import Piece
+from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.handshake import Session
+from consensus_ros.protocol.link.link import Link
+from consensus_ros.protocol.transport import frames
+from consensus_ros.protocol.transport.frames import Frame, PartialSum, TotalResponse
+from consensus_ros.protocol.transport.record_layer import RecordLayer
+from consensus_ros.protocol.transport.stream import Stream
+from consensus_ros.quantities.scale import Words
+
+_PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen probes or more.
+
+VectorFrame = type[PartialSum | TotalResponse]
+
+
+class Connection:
+    """All that it holds is bounded, whatever the peer sends or fails to acknowledge."""
+
+    def __init__(self, endpoint: Endpoint, link: Link, session: Session) -> None:
+        self.link, self.session = link, session
+        self.records = RecordLayer(endpoint, link, session)
+        self.stream = Stream(link, self.records, leads=endpoint.robot < link.peer)
+        self._parser = frames.Parser()
+        self._last_silent_at = -math.inf
+
+    def receive(self, piece: Piece, now: float) -> Iterable[Frame]:
+        data = self.stream.take(self.records.open(piece, now), now)
+        return self._parser.feed(data) if data else ()
+
+    def send(self, frame: Frame, about: Hashable = None, delayed_from: float | None = None) -> None:
+        """The frame replaces one of its kind and subject that has not left yet."""
+        self.stream.write((type(frame), about), frames.encode(frame), delayed_from)
+
+    def send_words(
+        self, kind: VectorFrame, epoch: int, view: bytes, offset: int, words: Words
+    ) -> None:
+        for frame in frames.split_words(kind, epoch, view, words, offset):
+            self.send(frame, (epoch, frame.offset))
+
+    def cancel_words(self, kind: VectorFrame, but_epoch: int) -> None:
+        if self.stream.outgoing:
+            self.stream.outgoing.cancel(lambda key: key[0] is kind and key[1][0] != but_epoch)
+
+    def check_for_stall(self, now: float) -> None:
+        """Mark the link as stalled while it is live, yet nothing is acknowledged."""
+        link, since = self.link, self.stream.recovery.waiting_since
+        if not link.is_live(now):
+            self._last_silent_at = now
+        patience_s = _PATIENCE * link.timeout_s
+        link.set_stalled(since is not None and now > max(since, self._last_silent_at) + patience_s)
+
+    def flush(self, now: float) -> float:
+        """Send what is due, and return when more will be."""
+        # Until the session is confirmed, the peer may lack it.
+        return self.stream.flush(now) if self.link.handshake.is_confirmed else math.inf
