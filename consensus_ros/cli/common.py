@@ -14,13 +14,7 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.reading.text import expand
 
 
-def _fleet_path(_context: click.Context, _parameter: click.Parameter, text: str) -> Path:
-    return expand(text)
-
-
-def _plot_path(
-    _context: click.Context, _parameter: click.Parameter, text: str | None
-) -> Path | None:
+def _plot_path(_context: object, _option: object, text: str | None) -> Path | None:
     """Find now what would otherwise lose the picture at the end of a long run."""
     if text is None:
         return None
@@ -36,9 +30,7 @@ def _plot_path(
     return path
 
 
-def _timeout(
-    _context: click.Context, _parameter: click.Parameter, seconds: float | None
-) -> float | None:
+def _timeout(_context: object, _option: object, seconds: float | None) -> float | None:
     if seconds is not None and not seconds > 0:
         raise BadInput("--timeout must be a positive number of seconds.")
     return seconds
@@ -47,7 +39,9 @@ def _timeout(
 timeout_option = partial(
     click.option, "--timeout", "timeout_s", type=float, metavar="S", callback=_timeout
 )
-fleet_argument = click.argument("fleet_file", metavar="FLEET", callback=_fleet_path)
+fleet_argument = click.argument(
+    "fleet_file", metavar="FLEET", callback=lambda _context, _option, text: expand(text)
+)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )

@@ -1,7 +1,5 @@
 """Reading the files of a key folder, and writing them so that each is whole or absent."""
 
-from __future__ import annotations
-
 import os
 import re
 import secrets
@@ -14,6 +12,7 @@ from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.reading.permissions import warn_if_readable
@@ -36,11 +35,7 @@ def holds_files(folder: Path) -> bool:
 def write_folder(folder: Path, key: Ed25519PrivateKey, certificates: dict[str, bytes]) -> None:
     staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder.parent))
     try:
-        pem = key.private_bytes(
-            serialization.Encoding.PEM,
-            serialization.PrivateFormat.PKCS8,
-            serialization.NoEncryption(),
-        )
+        pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
         write_file(staging / KEY_FILE, pem, 0o600)
         write_file(staging / _VERSION_FILE, _VERSION + b"\n", 0o644)
         for name, certificate in certificates.items():
@@ -82,7 +77,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def certificate_pem(certificate: bytes) -> bytes:
-    return x509.load_der_x509_certificate(certificate).public_bytes(serialization.Encoding.PEM)
+    return x509.load_der_x509_certificate(certificate).public_bytes(Encoding.PEM)
 
 
 def read_key(folder: Path) -> Ed25519PrivateKey:
@@ -112,7 +107,7 @@ def _check_version(path: Path) -> None:
 
 def read_certificate(path: Path) -> bytes:
     """The first in the file, as DER."""
-    return _parse_certificate(read_file(path), path).public_bytes(serialization.Encoding.DER)
+    return _parse_certificate(read_file(path), path).public_bytes(Encoding.DER)
 
 
 def read_authority(path: Path) -> bytes:
@@ -126,7 +121,7 @@ def read_authority(path: Path) -> bytes:
         )
     with suppress(ValueError, UnsupportedAlgorithm):
         if isinstance(certificate.public_key(), Ed25519PublicKey):
-            return certificate.public_bytes(serialization.Encoding.DER)
+            return certificate.public_bytes(Encoding.DER)
     raise BadInput(
         f"{path}: the authority's key is not Ed25519, and robots accept no other kind. "
         "Make the keys with `consensus-ros keys`."

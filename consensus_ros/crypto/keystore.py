@@ -11,8 +11,6 @@ A folder is written under a temporary name and then renamed, so it is whole or a
 ever overwritten or deleted.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass

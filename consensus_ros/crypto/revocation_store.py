@@ -18,12 +18,7 @@ from consensus_ros.crypto.identity import (
     serial_of,
 )
 from consensus_ros.crypto.issued import IssuedCertificates
-from consensus_ros.crypto.key_files import (
-    AUTHORITY_FILE,
-    read_certificate,
-    read_file,
-    replace_file,
-)
+from consensus_ros.crypto.key_files import AUTHORITY_FILE, read_certificate, read_file, replace_file
 from consensus_ros.crypto.keystore import load_authority
 from consensus_ros.crypto.revocation import (
     MAX_REVOKED,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from consensus_ros.errors import BadInput, FleetWarning
+from consensus_ros.errors import FleetWarning
 from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
@@ -39,16 +39,15 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
         settings = fleet_settings(parse())
         fleet = _read_fleet(settings)
-        _check_attendance(fleet, settings)
+        _check_membership(fleet, settings)
         _check_protocol(fleet, settings)
         if "quantities" in settings:
             fleet = _add_quantities(fleet, settings)
         elif message := tolerance_fault(fleet.tolerance, fleet.bound):
             raise settings.fault("tolerance" if "tolerance" in settings else "bound", message)
         check_graph(fleet)
-    except ParseError as fault:
-        where = f"{source}, line {fault.line}" if fault.line else source
-        raise BadInput(f"{where}: {fault}") from None
+    except ParseError as error:
+        raise error.located(source) from None
     for caution in _cautions(fleet, settings):
         warnings.warn(f"{source}: {caution}", FleetWarning, stacklevel=3)
     return fleet
@@ -110,7 +109,7 @@ def _read_revoked(settings: SettingsReader) -> frozenset[str]:
     return frozenset(found)
 
 
-def _check_attendance(fleet: Fleet, settings: SettingsReader) -> None:
+def _check_membership(fleet: Fleet, settings: SettingsReader) -> None:
     key, what = (
         ("robots", "`robots: any`") if fleet.admits_any else ("topology", "`topology: auto`")
     )

@@ -61,8 +61,8 @@ def check_inputs(
     if fleet.admits_any:
         try:
             fleet = attended(fleet, check_names(inputs))
-        except ParseError as fault:
-            raise BadInput(str(fault)) from None
+        except ParseError as error:
+            raise BadInput(str(error)) from None
     for robot in sorted(set(inputs) ^ set(fleet.robots)):
         if robot in inputs:
             raise BadInput(f"There is an input for {robot}, which is not in the fleet.")
@@ -126,9 +126,8 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
 def _located(path: Path) -> Iterator[None]:
     try:
         yield
-    except ParseError as fault:
-        where = f"{path}, line {fault.line}" if fault.line else path
-        raise BadInput(f"{where}: {fault}") from None
+    except ParseError as error:
+        raise error.located(path) from None
     except MemoryError:
         raise BadInput(f"{path}: there is not enough memory to read a file this large.") from None
 
@@ -220,6 +219,6 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
         check_count(fleet, len(row.cells), whole, advice)
         if fleet.quantities:
             check_parts(fleet, values, whole)
-    except ParseError as fault:
-        raise ParseError(str(fault), row.line) from None
+    except ParseError as error:
+        raise ParseError(str(error), row.line) from None
     return tuple(values)

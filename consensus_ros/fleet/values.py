@@ -35,16 +35,16 @@ def check_vector(fleet: Fleet, values: object, whole: str = "the input") -> Sequ
             bounded(fleet, _as_float(value, subject), subject)
             for value, subject in zip(items, subjects(fleet, whole), strict=True)
         )
-    except ParseError as fault:
-        raise BadInput(str(fault)) from None
+    except ParseError as error:
+        raise BadInput(str(error)) from None
 
 
 def check_part(quantity: Quantity, values: object) -> Sequence[float]:
     """The same for one quantity."""
     try:
         return _part(quantity, values, "the input")
-    except ParseError as fault:
-        raise BadInput(str(fault)) from None
+    except ParseError as error:
+        raise BadInput(str(error)) from None
 
 
 def check_parts(fleet: Fleet, values: object, whole: str) -> Sequence[float]:

@@ -31,7 +31,10 @@ class LocalFleet:
     ) -> None:
         self.fleet = load_fleet(Path(fleet_file))
         self._fleet_file = Path(fleet_file).expanduser().resolve()
-        self._inputs = self._check(inputs)
+        if isinstance(inputs, str | os.PathLike):
+            self._inputs = load_inputs(Path(inputs), self.fleet)
+        else:
+            self._inputs = {} if inputs is None else check_inputs(self.fleet, inputs)
         if self.fleet.admits_any and not (self._inputs or robots):
             raise BadInput(f"{fleet_file} has `robots: any`, so name the robots, or give inputs.")
         self.fleet = attended(self.fleet, self._inputs or robots)
@@ -71,13 +74,6 @@ class LocalFleet:
 
     def _input_file(self, robot: str) -> Path:
         return self.folder / f"{robot}.input"
-
-    def _check(self, inputs: Inputs | None) -> dict[str, tuple[float, ...]]:
-        if inputs is None:
-            return {}
-        if isinstance(inputs, str | os.PathLike):
-            return load_inputs(Path(inputs), self.fleet)
-        return check_inputs(self.fleet, inputs)
 
 
 def _start_cleanup_process(folder: Path) -> subprocess.Popen[bytes] | None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from consensus_ros.errors import BadInput
 from consensus_ros.fleet.limits import MAX_YAML_DEPTH, MAX_YAML_ITEMS
 from consensus_ros.fleet.reading.text import shown
 
@@ -21,11 +22,14 @@ _TOO_MANY = f"there are more items, aliases included, than the limit of {MAX_YAM
 
 
 class ParseError(Exception):
-    """Something is wrong at a line, which is 0 if unknown. The caller adds the file's name."""
+    """Something is wrong at a line, which is 0 if unknown. `located` adds the file's name."""
 
     def __init__(self, message: str, line: int = 0) -> None:
         super().__init__(message)
         self.line = line
+
+    def located(self, source: object) -> BadInput:
+        return BadInput(f"{source}, line {self.line}: {self}" if self.line else f"{source}: {self}")
 
 
 class Item(NamedTuple):

@@ -99,9 +99,6 @@ def _cyclone_settings() -> str:
 
 
 def _contents(paths: Iterable[str]) -> str:
-    text = "".join(Path(path).read_text(errors="replace") for path in paths if _readable(path))
+    readable = (Path(one) for one in paths if os.path.isfile(one) and os.access(one, os.R_OK))
+    text = "".join(path.read_text(errors="replace") for path in readable)
     return re.sub(r"<!--.*?-->", "", text, flags=re.DOTALL)
-
-
-def _readable(path: str) -> bool:
-    return os.path.isfile(path) and os.access(path, os.R_OK)

@@ -10,8 +10,8 @@ import queue
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NoReturn
 
 from consensus_ros.errors import BadInput
@@ -71,33 +71,29 @@ def require_ros() -> None:
         ) from None
 
 
-class _Spinner:
-    """Runs a node's callbacks on a thread of their own until `stop`."""
+@contextmanager
+def _spinning(node: Node) -> Iterator[None]:
+    """Run a node's callbacks on a thread. After the block, none is running, or will."""
+    from rclpy.executors import SingleThreadedExecutor
 
-    def __init__(self, node: Node) -> None:
-        from rclpy.executors import SingleThreadedExecutor
+    executor, stopping = SingleThreadedExecutor(context=node.context), threading.Event()
+    executor.add_node(node)
+    # Waking the executor does not end a spin; only a callback does.
+    wakeup = node.create_guard_condition(lambda: None)
 
-        self._node = node
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(node)
-        self._stopping = False
-        # Waking the executor does not end a spin; only a callback does.
-        self._wakeup = node.create_guard_condition(lambda: None)
-        self._thread = threading.Thread(target=self._spin, name="executor", daemon=True)
-        self._thread.start()
+    def spin() -> None:
+        while not stopping.is_set():
+            executor.spin_once(timeout_sec=_LONGEST_SPIN_S)
 
-    def stop(self) -> None:
-        """Return once no callback is running, or will."""
-        self._stopping = True
-        self._wakeup.trigger()
-        self._thread.join()
-        self._node.destroy_guard_condition(self._wakeup)
-        self._executor.remove_node(self._node)
-        self._executor.shutdown()
-
-    def _spin(self) -> None:
-        while not self._stopping:
-            self._executor.spin_once(timeout_sec=_LONGEST_SPIN_S)
+    thread = threading.Thread(target=spin, name="executor", daemon=True)
+    thread.start()
+    yield
+    stopping.set()
+    wakeup.trigger()
+    thread.join()
+    node.destroy_guard_condition(wakeup)
+    executor.remove_node(node)
+    executor.shutdown()
 
 
 def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoReturn:
@@ -149,9 +145,8 @@ def _serve(
         if not _exit_statuses.empty():
             return 0, None
         node = make_node()
-        spinner = _Spinner(node)
-        status = _wait_for_exit(launcher)
-        spinner.stop()
+        with _spinning(node):
+            status = _wait_for_exit(launcher)
         state = _state_savers[0]() if status == _REPLACE else None
         if state is None:
             _state_savers.clear()

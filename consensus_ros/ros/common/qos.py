@@ -32,6 +32,7 @@ RATE = QoSProfile(depth=1)
 DIAGNOSTICS = QoSProfile(depth=10)
 
 
-def input_reader(depth: int, reliable: bool) -> QoSProfile:
-    policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-    return QoSProfile(depth=depth, reliability=policy)
+def input_reader(depth: int, reliable: bool, latched: bool = False) -> QoSProfile:
+    reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
+    return QoSProfile(depth=depth, reliability=reliability, durability=durability)

@@ -25,9 +25,7 @@ class CentroidGoal:
         self._latest = Agreement()
         self._fresh_until = self._repeat_at = time.monotonic()
         self._start: Vector | None = None
-        node.create_subscription(
-            Agreement, "consensus/agreement", self._on_agreement, qos.AGREEMENT
-        )
+        node.create_subscription(Agreement, "consensus/agreement", self._receive, qos.AGREEMENT)
 
     def goal(self, position: complex) -> complex | None:
         """The centroid while the fleet is agreed. `position` is where this robot is now."""
@@ -41,7 +39,7 @@ class CentroidGoal:
         is_usable = latest.agreed and len(latest.value) == 2 and now <= self._fresh_until
         return complex(*latest.value) if is_usable else None
 
-    def _on_agreement(self, message: Agreement) -> None:
+    def _receive(self, message: Agreement) -> None:
         self._latest, self._fresh_until = message, time.monotonic() + _TIMEOUT_S
         if message.status == Agreement.STATUS_TRACKING or len(message.value) not in (0, 2):
             self._log.warn(

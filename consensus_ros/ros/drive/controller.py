@@ -9,7 +9,6 @@ from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from consensus_ros.msg import Vector
 from consensus_ros.ros.common import qos
@@ -20,7 +19,7 @@ from consensus_ros.ros.drive.centroid_goal import CentroidGoal
 from consensus_ros.ros.drive.steering import STRATEGIES, Command, Pose, Steering
 
 # This matches reliable publishers too, and never works through a backlog of old poses.
-_ODOMETRY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_ODOMETRY = qos.input_reader(1, reliable=False)
 _CHECKS_PER_TIMEOUT = 10
 
 

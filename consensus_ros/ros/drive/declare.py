@@ -38,21 +38,19 @@ def choice(node: Node, name: str, choices: tuple[str, ...], text: str) -> str:
     return value
 
 
-def text(node: Node, name: str, description: str) -> str:
-    value = _declare(node, name, "", description)
-    if not isinstance(value, str):
-        raise BadInput(f"The parameter {name} must be a string.")
-    return value
-
-
 def drive(node: Node) -> str:
     return choice(node, "drive", DRIVES, "The kind of base")
 
 
 def stamped(node: Node) -> bool:
-    value = _declare(node, "stamped", False, "cmd_vel is a TwistStamped instead of a Twist.")
-    if not isinstance(value, bool):
-        raise BadInput("The parameter stamped must be true or false.")
+    return typed(node, "stamped", False, "cmd_vel is a TwistStamped instead of a Twist.")
+
+
+def typed(node: Node, name: str, default: str | bool, text: str) -> Any:
+    value = _declare(node, name, default, text)
+    if not isinstance(value, type(default)):
+        expected = "a string" if isinstance(default, str) else "true or false"
+        raise BadInput(f"The parameter {name} must be {expected}.")
     return value
 
 

@@ -22,7 +22,7 @@ class SimulatedSensors(Node):
         level = declare.number(self, "battery", 1.0, (0, 1), "The battery's level.")
         yaw = declare.number(self, "yaw", 0.0, (-math.tau, math.tau), "The heading, in rad.")
         x, y, variance = declare.numbers(self, "target", 3, "A sighting: [x, y, its variance].")
-        dock = declare.text(self, "dock", "The dock that this robot prefers.")
+        dock = declare.typed(self, "dock", "", "The dock that this robot prefers.")
 
         imu, target = Imu(), PoseWithCovarianceStamped()
         imu.orientation.z, imu.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)

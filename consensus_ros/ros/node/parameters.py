@@ -11,10 +11,7 @@ PARAMETERS: dict[str, tuple[str | bool | int | float, str]] = {
     "input_field": ("", "Which fields of its messages, such as pose.position.x,pose.position.y."),
     "input_scale": (1.0, "A factor on the topic's numbers, such as 0.01 for a level out of 100."),
     "input_frame": ("", "The frame_id that the topic's messages must have."),
-    "input_timeout": (
-        0.0,
-        "Seconds after which a live input counts as missing; 0 for never.",
-    ),
+    "input_timeout": (0.0, "Seconds after which a live input counts as missing; 0 for never."),
     "trusted_domain": (
         False,
         "No stranger can reach this node's DDS domain. ~/input, ~/estimate and ~/rate need it.",

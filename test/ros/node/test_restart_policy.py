@@ -3,7 +3,7 @@
 import pytest
 
 from consensus_ros.protocol.base.report import LinkReport
-from consensus_ros.ros.node.policy.restart_policy import Action, RestartPolicy
+from consensus_ros.ros.node.roaming.restart_policy import Action, RestartPolicy
 
 NONE = frozenset()
 WIFI = frozenset({(2, "10.0.0.5")})

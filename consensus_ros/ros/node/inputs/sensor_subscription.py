@@ -11,11 +11,12 @@ from typing import Any
 
 from ament_index_python.resources import has_resource
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.names import listed
+from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.common.wait_set_reader import Serialized, WaitSetReader
 from consensus_ros.ros.node.inputs.field_lookup import NoSuchName
@@ -96,11 +97,8 @@ class SensorSubscription:
         self._unsubscribe()
         message_type = _load(types[0])
         self._settings.extractor.check_type(message_type)
-        profile = QoSProfile(
-            depth=_SHARED_DEPTH if picks_by_name(self._settings.extractor.paths) else 1,
-            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
-        )
+        depth = _SHARED_DEPTH if picks_by_name(self._settings.extractor.paths) else 1
+        profile = qos.input_reader(depth, reliable, latched)
         self._set_remark(f"no message has come on {self.topic}")
         self._named_at, timeout_s = None, self._settings.timeout_s
         ages = MessageAge(timeout_s) if timeout_s else None
