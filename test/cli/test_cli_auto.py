@@ -4,7 +4,7 @@ import json
 import shlex
 
 import pytest
-from cli_support import cli, fleet_file
+from cli_support import check, cli, fleet_file
 
 from consensus_ros.crypto.keystore import load_identity
 from consensus_ros.crypto.revocation_store import load_list
@@ -72,13 +72,13 @@ def test_simulate_leaves_the_absent_off(open_fleet, tmp_path):
 
 def test_check_says_what_holds_at_each_attendance(tmp_path):
     path = fleet_file(tmp_path, "protocol: direct\ntopology: auto")
-    found = json.loads(cli("check", path, "--json").stdout)
+    found = json.loads(check(path, "--json").stdout)
     assert [list(one.values()) for one in found["attendance"]] == [
         [1, 2, False, 0, 0],
         [3, 3, True, 1, 0],
         [4, 4, True, 2, 1],
     ]
-    said = cli("check", path).stdout
+    said = check(path).stdout
     assert "3 on: tolerates 1 colluder" in said and "joined or left alone" in said
     assert "left out until it is steady" in said and "and 125 ms more" in said
 

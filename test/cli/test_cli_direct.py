@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 import pytest
-from cli_support import cli, fleet_file
+from cli_support import check, cli, fleet_file
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import make_fleet
@@ -33,7 +33,7 @@ def direct(**keys):
     ],
 )
 def test_a_setting_that_does_not_fit_gets_one_line_and_status_2(tmp_path, settings, words):
-    done = cli("check", fleet_file(tmp_path, settings))
+    done = check(fleet_file(tmp_path, settings))
     (line,) = done.stderr.splitlines()
     assert done.returncode == 2 and words in line
     assert f"line {2 + len(settings.splitlines())}" in line
@@ -54,7 +54,7 @@ def test_only_wait_for_all_enters_the_digest():
     ],
 )
 def test_check_suggests_direct_where_the_exchange_would_struggle(tmp_path, settings, suggests):
-    done = cli("check", fleet_file(tmp_path, settings))
+    done = check(fleet_file(tmp_path, settings))
     assert ("Try `protocol: direct`" in done.stdout) == suggests
     if "direct" in settings:
         assert "2 hops" in done.stdout and "33 pieces" in done.stdout
@@ -113,5 +113,5 @@ def test_a_long_array_of_flags_or_with_gaps_is_refused(values):
     [("period: 2", False), ("period: 3", True), ("period: 3\nwait_for: all", False)],
 )
 def test_check_warns_where_a_liar_can_pull_periods_apart(tmp_path, settings, warns):
-    done = cli("check", fleet_file(tmp_path, f"protocol: direct\n{settings}"))
+    done = check(fleet_file(tmp_path, f"protocol: direct\n{settings}"))
     assert ("take its new input alone" in done.stdout) == warns

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from cli_support import cli, fleet_file
+from cli_support import check, cli, fleet_file
 
 YARD = Path(__file__).parents[2] / "examples" / "yard"
 
@@ -33,11 +33,11 @@ def test_an_undefined_result_is_not_agreed_and_says_why(tmp_path):
 def test_check_says_what_each_reveals_and_warns_where_three_robots_can_be_left(tmp_path, policy):
     settings = f"protocol: direct\non_link_loss: {policy}\nquantities: {{x: spread, y: sum}}"
     path = fleet_file(tmp_path, settings)
-    found = json.loads(cli("check", path, "--json").stdout)
+    found = json.loads(check(path, "--json").stdout)
     assert found["quantities"]["y"]["reveals"] == "nothing"
     warned = [line for line in found["warnings"] if "solve for the other two inputs" in line]
     assert [line[:10] for line in warned] == ["x (spread)"] * (policy == "drop")
-    assert "y (sum), besides its result, reveals nothing" in cli("check", path).stdout
+    assert "y (sum), besides its result, reveals nothing" in check(path).stdout
 
 
 def test_the_audit_says_that_it_covers_only_the_masks():

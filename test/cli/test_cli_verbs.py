@@ -6,7 +6,7 @@ import pty
 from xml.etree import ElementTree
 
 import pytest
-from cli_support import cli, fleet_file, python
+from cli_support import check, cli, fleet_file, python
 
 from consensus_ros.fleet.demo import DEMO_FLEET, DEMO_INPUTS, share_folder
 from consensus_ros.version import __version__
@@ -36,7 +36,7 @@ def test_a_verb_that_needs_ros_says_so():
 
 
 def test_bad_input_is_one_line_and_status_2(tmp_path):
-    done = cli("check", fleet_file(tmp_path, "topology: star"), "--json")
+    done = check(fleet_file(tmp_path, "topology: star"), "--json")
     assert (done.returncode, done.stdout) == (2, "")
     (line,) = done.stderr.splitlines()
     assert "[bold] fleet.yaml: b has one neighbour" in line
@@ -50,7 +50,7 @@ def test_a_warning_is_one_line_beside_the_json(tmp_path):
 
 
 def test_check_reads_as_sentences():
-    done = cli("check", DEMO_FLEET)
+    done = check(DEMO_FLEET)
     assert done.returncode == 0
     for phrase in ("Tolerates 1", "pi2 and pi6 would learn the input of pi1", "survives none"):
         assert phrase in done.stdout
@@ -78,7 +78,7 @@ def test_check_json(tmp_path):
 )
 def test_check_warns_of_each_weak_setting(tmp_path, settings, phrases):
     path = fleet_file(tmp_path, settings)
-    found, text = json.loads(cli("check", path, "--json").stdout), cli("check", path).stdout
+    found, text = json.loads(check(path, "--json").stdout), check(path).stdout
     for phrase, warning in zip(phrases, found["warnings"], strict=True):
         assert phrase in warning
         assert warning in text
@@ -123,8 +123,8 @@ def test_the_readers_of_the_node_import_no_heavy_library():
 
 def test_check_shows_which_setting_differs(tmp_path):
     def settings(text):
-        return json.loads(cli("check", fleet_file(tmp_path, text), "--json").stdout)["settings"]
+        return json.loads(check(fleet_file(tmp_path, text), "--json").stdout)["settings"]
 
     usual, other = settings(""), settings("link_timeout: 3\ntopology: ring")
     assert {key for key in usual if usual[key] != other[key]} == {"link_timeout", "edges"}
-    assert "link_timeout: 3.0" in cli("check", fleet_file(tmp_path, "link_timeout: 3")).stdout
+    assert "link_timeout: 3.0" in check(fleet_file(tmp_path, "link_timeout: 3")).stdout

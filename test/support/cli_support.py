@@ -1,10 +1,15 @@
 """The command as a user runs it, in a Python that cannot import ROS."""
 
+import io
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
+import pytest
+
 import consensus_ros
+from consensus_ros.cli.main import verbs
 
 PACKAGE_PARENT = str(Path(consensus_ros.__file__).parents[1])
 WITHOUT_ROS = (
@@ -24,6 +29,14 @@ def python(code, *arguments, **streams):
 
 def cli(*arguments):
     return python(WITHOUT_ROS, *arguments)
+
+
+def check(*arguments):
+    """`cli("check", ...)` in this process, since starting another is nearly all of its time."""
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as end:
+        verbs(["check", *map(str, arguments)], prog_name="consensus-ros")
+    return subprocess.CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
 
 
 def fleet_file(folder, settings):

@@ -143,7 +143,7 @@ def test_a_container_leaves_a_working_fleet_alone_though_a_robot_is_off(network,
     assert RESTARTED not in node.log
 
 
-def test_a_working_robot_moves_once_a_new_interface_reaches_a_missing_neighbour(network, lab):
+def test_a_working_robot_restarts_once_a_new_interface_reaches_a_missing_neighbour(network, lab):
     if "fastrtps" not in middleware.name():
         pytest.skip("Cyclone uses one interface, unless its settings name more")
     edges = [list(pair) for pair in ("ab", "bc", "ca", "ad")]
