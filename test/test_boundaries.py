@@ -2,11 +2,13 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 REPOSITORY = Path(__file__).parents[1]
+SOURCES = sorted((REPOSITORY / "consensus_ros").rglob("*.py"))
 NAMED_TUPLE_API = {"_asdict", "_fields", "_make", "_replace"}
 
 
@@ -59,3 +61,21 @@ def test_an_example_imports_only_public_names(path):
     names = imported_names(ast.parse(path.read_text()))
     own = {name for name in names if re.match(r"consensus_ros\b(?!\.msg\b)", name)}
     assert own <= set(public_names())
+
+
+def test_only_the_fleet_compares_its_protocol_with_a_string():
+    compared = re.compile(r"\.(protocol|mode|wait_for) (==|!=|in|not in) [\"(]")
+    assert [path.name for path in SOURCES if compared.search(path.read_text())] == ["model.py"]
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(
+        name for path in SOURCES for name in re.findall(r"(?m)^class ([A-Z]\w*)", path.read_text())
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_pip_and_colcon_register_the_same_launch_actions():
+    files = "setup.cfg", "cmake/launch_extension/entry_points.txt"
+    modules = [re.findall(r"\S+\.bringup\.\w+", (REPOSITORY / one).read_text()) for one in files]
+    assert modules == [["consensus_ros.ros.bringup.fleet"]] * 2

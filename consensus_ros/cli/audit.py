@@ -135,9 +135,9 @@ def _verdict(fleet: Fleet, found: Audit) -> str:
         return f"No leak found: {curious} learnt no more about {secret} than the averages show."
     if found.promised:
         cause = "The masks should prevent that. Please report it as a bug."
-    elif fleet.mode == "continuous":
+    elif fleet.is_continuous:
         cause = "Continuous mode has no masks, so neighbours learn where a robot is."
-    elif fleet.protocol == "paper":
+    elif fleet.follows_paper:
         cause = "protocol: paper has no masks. Use protocol: private."
     else:
         cause = "The curious robots stand between groups of the others. Add links around them."

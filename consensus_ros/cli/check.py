@@ -44,8 +44,8 @@ def command(fleet_file: Path, as_json: bool) -> None:
     if fleet.admits_any:
         exposure = replace(exposure, coalitions=(), all_coalitions_listed=True)
     warning_lines = [str(warning.message) for warning in caught] + cautions(fleet, exposure)
-    direct = fleet.protocol == "direct"
-    rounds = expected_rounds(fleet) if fleet.mode == "average" and not direct else None
+    direct = fleet.is_direct
+    rounds = expected_rounds(fleet) if not fleet.is_continuous and not direct else None
     if as_json:
         effort = {
             "expected_rounds": rounds,
@@ -108,7 +108,7 @@ def _sections(
         "Coalitions": _coalitions(exposure),
         "Failures": _failures(fleet, exposure),
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
-        "Sums": _sums(fleet) if fleet.protocol == "direct" else [],
+        "Sums": _sums(fleet) if fleet.is_direct else [],
         "Quantities": [
             f"{one.name} ({one.kind}), besides its result, reveals {one.reveals}"
             for one in fleet.quantities
@@ -142,7 +142,7 @@ def _colluders_by_size(fleet: Fleet) -> list[str]:
 
 def _sums(fleet: Fleet) -> list[str]:
     pieces = math.ceil((Layout(fleet).size * WORD_BYTES + 1) / SEGMENT_BYTES)
-    who = "every robot has" if fleet.wait_for == "all" else "any robot has"
+    who = "every robot has" if fleet.takes_steps else "any robot has"
     return [
         f"{_count(fixed_tree(fleet).hops, 'hop')} over a tree, with about "
         f"{_count(pieces, 'piece')} each way on each of its links",
@@ -152,7 +152,7 @@ def _sums(fleet: Fleet) -> list[str]:
 
 def _why_direct(fleet: Fleet, rounds: int | None) -> str:
     """Where the exchange would be slow or need a clean link."""
-    if rounds is None or fleet.protocol == "paper":
+    if rounds is None or fleet.follows_paper:
         return ""
     if fleet.dimension > LOSSY_LINK_DIMENSION:
         cause = "long vectors make the exchange slow, and need a clean link"
@@ -171,7 +171,7 @@ def _rows(items: list[str]) -> list[str]:
 
 def _colluders(fleet: Fleet, exposure: Exposure) -> list[str]:
     tolerated = exposure.tolerated_colluders
-    if fleet.mode == "continuous" or fleet.protocol == "paper":
+    if not fleet.masks_inputs:
         return [f"The graph tolerates {tolerated}, but without masks every neighbour learns a part"]
     if tolerated == 0:
         return ["Tolerates 0: a robot can learn more than the average by itself"]
@@ -198,7 +198,7 @@ def _failures(fleet: Fleet, exposure: Exposure) -> list[str]:
     lines = [f"Under `on_link_loss: drop`, survives {survives} before a robot must withdraw"]
     if exposure.tolerated_colluders < spare:
         lines.append(f"{_count(exposure.tolerated_colluders + 1, 'failure')} can split the fleet")
-    if fleet.on_link_loss == "wait" and fleet.mode == "average":
+    if fleet.on_link_loss == "wait" and not fleet.is_continuous:
         lines.append("Under `wait`, as set, there is no result while a robot is missing")
     return lines
 

@@ -99,7 +99,7 @@ def _print_table(fleet: Fleet, outcome: Outcome) -> None:
     agreed = sum(report.agreed for report in outcome.reports.values())
     if outcome.agreed:
         effort = f"{outcome.rounds} rounds and {outcome.seconds:.2f} s"
-        if fleet.protocol == "direct":
+        if fleet.is_direct:
             effort = f"one sum of {outcome.seconds * 1e3:,.1f} ms"
         within = "" if fleet.quantities else f" to within {fleet.tolerance:g}"
         console.print(f"\n{agreed} robots agreed{within} in {effort}.")

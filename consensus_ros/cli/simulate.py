@@ -114,7 +114,7 @@ def _run_many(run: Callable[..., Outcome], seeds: range, as_json: bool, fleet: F
     else:
         median = (
             f", in a median of {statistics.median(rounds):g} rounds"
-            if rounds and fleet.protocol != "direct"
+            if rounds and not fleet.is_direct
             else ""
         )
         click.echo(f"{len(rounds)} of {len(seeds)} runs agreed{median}.")

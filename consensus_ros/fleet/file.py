@@ -113,15 +113,15 @@ def _check_membership(fleet: Fleet, settings: SettingsReader) -> None:
     key, what = (
         ("robots", "`robots: any`") if fleet.admits_any else ("topology", "`topology: auto`")
     )
-    if fleet.auto and fleet.protocol != "direct":
+    if fleet.auto and not fleet.is_direct:
         raise settings.fault(key, f"{what} needs `protocol: direct`. Add that.")
-    for other, is_set in (("on_link_loss", not fleet.drops), ("wait_for", fleet.wait_for == "all")):
+    for other, is_set in (("on_link_loss", not fleet.drops), ("wait_for", fleet.takes_steps)):
         if fleet.auto and is_set:
             raise settings.fault(
                 other,
                 f"{what} goes on with whoever is there, so it waits for none. Remove {other}.",
             )
-    if fleet.min_participants and fleet.protocol != "direct":
+    if fleet.min_participants and not fleet.is_direct:
         raise settings.fault("min_participants", "min_participants needs `protocol: direct`.")
     if fleet.min_participants > fleet.capacity:
         raise settings.fault(
@@ -132,17 +132,17 @@ def _check_membership(fleet: Fleet, settings: SettingsReader) -> None:
 
 
 def _check_protocol(fleet: Fleet, settings: SettingsReader) -> None:
-    if fleet.protocol != "direct":
+    if not fleet.is_direct:
         if fleet.dimension > MAX_DIMENSION:
             raise settings.fault(
                 "dimension",
                 f"dimension is {fleet.dimension}, outside the limits of 1 to {MAX_DIMENSION}. "
                 f"`protocol: direct` takes up to {MAX_COMPONENTS}.",
             )
-        if fleet.wait_for == "all":
+        if fleet.takes_steps:
             raise settings.fault("wait_for", "`wait_for: all` needs `protocol: direct`. Add that.")
         return
-    if fleet.mode == "continuous":
+    if fleet.is_continuous:
         raise settings.fault(
             "mode",
             "`protocol: direct` has no continuous mode. Remove one of the two; for averages at a "
@@ -151,7 +151,7 @@ def _check_protocol(fleet: Fleet, settings: SettingsReader) -> None:
     for key, why in _NOT_DIRECT.items():
         if key in settings:
             raise settings.fault(key, f"`protocol: direct` {why}, so it takes no {key}. Remove it.")
-    if fleet.wait_for == "all" and fleet.drops:
+    if fleet.takes_steps and fleet.drops:
         raise settings.fault(
             "wait_for",
             "`wait_for: all` needs every robot in every result, so it cannot go with "
@@ -160,7 +160,7 @@ def _check_protocol(fleet: Fleet, settings: SettingsReader) -> None:
 
 
 def _add_quantities(fleet: Fleet, settings: SettingsReader) -> Fleet:
-    if fleet.protocol != "direct":
+    if not fleet.is_direct:
         raise settings.fault("quantities", "quantities need `protocol: direct`. Add that.")
     defaults = {"bound": fleet.bound, "tolerance": fleet.tolerance}
     quantities = read_quantities(settings, fleet.capacity, defaults)
@@ -176,6 +176,6 @@ def _cautions(fleet: Fleet, settings: SettingsReader) -> list[str]:
             + (f" That exposes {listed(leaves)}." if leaves else "")
         )
     idle = [key for key in ("gain", "rate") if key in settings]
-    if idle and fleet.mode != "continuous":
+    if idle and not fleet.is_continuous:
         cautions.append(f"only `mode: continuous` uses {listed(idle)}.")
     return cautions

@@ -19,7 +19,7 @@ def settings_of(fleet: Fleet) -> dict[str, object]:
         "quantities": [[one.name, one.settings] for one in fleet.quantities],
     }
     hidden = ["auto", "admits_any"]
-    hidden += _UNUSED_BY_DIRECT if fleet.protocol == "direct" else ["wait_for", "min_participants"]
+    hidden += _UNUSED_BY_DIRECT if fleet.is_direct else ["wait_for", "min_participants"]
     hidden += ["dimension", "bound", "tolerance"] if fleet.quantities else ["quantities"]
     settings: dict[str, object] = {}
     for name in (field.name for field in fields(fleet) if field.name not in hidden):

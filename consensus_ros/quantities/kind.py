@@ -121,7 +121,7 @@ class Quantity(ABC):
 
     @abstractmethod
     def decode(self, total: bytes, count: int) -> Answer:
-        """The result of `count` inputs, or `BadTotal`, since a liar can make the total anything.
+        """The result of `count` inputs, or `BadTotal`, since a cheat can make the total anything.
 
         Its `error_bound` must hold whether or not they were rounded. All robots must get the same
         bits. So use integers and IEEE 754's exactly rounded operations, and neither the C library's

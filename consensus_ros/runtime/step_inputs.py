@@ -22,7 +22,7 @@ from consensus_ros.runtime.step_queue import Fate, StepQueue
 _WHY = {
     Fate.SKIPPED: "inputs come faster than the fleet's steps",
     Fate.LOST: "its step ended without a result for this robot; give the next step's input, since"
-    " the same one again can show a liar how another robot's has changed",
+    " the same one again can show a cheat how another robot's has changed",
     Fate.RETURNED: "another node has taken steps under this robot's name",
 }
 _INCOMPLETE = "the rest of its step has ended or was lost; give the next step's input"

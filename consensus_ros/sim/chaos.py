@@ -43,7 +43,7 @@ def run_chaos(
 
     Without `loss`, it is drawn from the seed too.
     """
-    if fleet.mode != "average":
+    if fleet.is_continuous:
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
     fleet = attended(fleet, inputs or ())
     curious = Random(f"curious {seed}").sample(fleet.robots, 1 + seed % 2)
@@ -76,7 +76,7 @@ class _Schedule:
         self._world = world
         self._rng = rng
         self._timeout_s = world.fleet.link_timeout_s
-        self._direct = world.fleet.protocol == "direct"
+        self._direct = world.fleet.is_direct
         # Sums end and recover quickly, so their faults come closer together.
         self.span_s = self._timeout_s * rng.uniform(3, 12) / (2 if self._direct else 1)
         self._feeder: Feeder | None = None
@@ -118,7 +118,7 @@ class _Schedule:
         faults: list[Callable[[float, float], None]]
         faults = [self._cut_one_way, self._cut, self._partition, self._restart, self._change]
         faults.extend(self._churn.faults if self._churn else ())
-        steps = world.fleet.wait_for == "all"
+        steps = world.fleet.takes_steps
         if steps:
             faults[-1] = self._restart
         # Sums are over so quickly that faults would hardly ever strike one.

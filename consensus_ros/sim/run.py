@@ -42,7 +42,7 @@ class TracingChecker(Checker):
 def make_checker(
     fleet: Fleet, trace: bool = False, curious: Collection[str] = ()
 ) -> Checker | SumChecker:
-    if fleet.protocol == "direct":
+    if fleet.is_direct:
         return SumChecker(fleet, trace, curious)
     return TracingChecker(fleet) if trace else Checker(fleet)
 
@@ -82,7 +82,7 @@ def simulate(
     checked = {robot: values for robot, values in everyone.items() if robot not in absent}
     if not checked:
         raise BadInput("Every robot is absent. Leave some on.")
-    if fleet.mode == "continuous":
+    if fleet.is_continuous:
         world = World(fleet, seed=seed, plaintext=plaintext)
         world.network.loss = loss
         return integrate(world, checked, trace, progress)

@@ -112,6 +112,6 @@ def test_a_long_array_of_flags_or_with_gaps_is_refused(values):
     ("settings", "warns"),
     [("period: 2", False), ("period: 3", True), ("period: 3\nwait_for: all", False)],
 )
-def test_check_warns_where_a_liar_can_pull_periods_apart(tmp_path, settings, warns):
+def test_check_warns_where_a_cheat_can_pull_periods_apart(tmp_path, settings, warns):
     done = check(fleet_file(tmp_path, f"protocol: direct\n{settings}"))
     assert ("take its new input alone" in done.stdout) == warns

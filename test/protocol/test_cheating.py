@@ -198,9 +198,9 @@ def test_forcing_epochs_stalls_no_link_between_honest_robots(pause_s):
 
 
 @pytest.mark.parametrize("policy", ["wait", "drop"])
-def test_a_wrong_tag_is_blamed_on_the_link_that_brought_it(policy):
+def test_a_wrong_list_is_blamed_on_the_link_that_brought_it(policy):
     world, cheat = cheated(on_link_loss=policy, tolerance=1e-2)
-    cheat.send_a_wrong_tag()
+    cheat.send_a_wrong_list()
     lie = world.lies["r0"]
     world.lies["r0"] = lambda one: lie(one) if fields(one).get("exchange", 0) > 8 else one
     world.run_for(2)

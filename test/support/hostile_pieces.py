@@ -21,7 +21,7 @@ class HostilePieces:
         self._count = 0
 
     @property
-    def liar(self):
+    def cheat(self):
         return self.checker.neighbors["r1", "r0"]
 
     @property
@@ -34,11 +34,11 @@ class HostilePieces:
 
     def stream(self, data):
         self._count += 1
-        self.liar.connection.stream.write(("hostile", self._count), data)
+        self.cheat.connection.stream.write(("hostile", self._count), data)
         self.world.wake("r1")
 
     def seal(self, body):
-        self.liar.connection.records.send(body, self.world.now)
+        self.cheat.connection.records.send(body, self.world.now)
         self.world.wake("r1")
 
     def take(self, raw):
@@ -69,7 +69,7 @@ class HostilePieces:
 
     def _is_linked(self):
         link = self.victim.links["r1"]
-        return link.handshake.is_confirmed and link.session.id == self.liar.session.id
+        return link.handshake.is_confirmed and link.session.id == self.cheat.session.id
 
     def _likely_frames(self):
         aggregator, own = self.victim.aggregator, self.victim.aggregator.sum

@@ -29,7 +29,7 @@ def draw(fleet: Fleet, outcome: Outcome) -> Figure:
     figure = Figure(figsize=(13, 4.2 * rows), constrained_layout=True)
     grid = figure.add_gridspec(rows, 3, width_ratios=[3, 4, 4] if rows == 1 else None)
     graph, *middle, last = (figure.add_subplot(grid[at]) for at in range(panels))
-    direct, styles = fleet.protocol == "direct", choose_styles(fleet)
+    direct, styles = fleet.is_direct, choose_styles(fleet)
     effort = "one sum" if direct else f"{outcome.rounds} rounds"
     ending = f"agreed in {effort}" if outcome.agreed else "no agreement"
     figure.suptitle(f"{fleet.name}: {len(fleet.robots)} robots, {ending}")

@@ -125,12 +125,12 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
         found.append(
             f"A single robot can learn a partial sum: {listed(exposure.cut_robots)}. Add links."
         )
-    if fleet.mode == "continuous":
+    if fleet.is_continuous:
         found.append(
             "mode: continuous has no masks. A neighbour learns the direction and rough size of "
             "the gap between two states, and more over many rounds."
         )
-    if fleet.protocol == "paper":
+    if fleet.follows_paper:
         found.append(
             "protocol: paper has no masks, so a single neighbour can estimate a robot's input, "
             "and a listener the spread of the inputs. Use it only to reproduce the paper."
@@ -145,7 +145,7 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
             "on_link_loss: drop reveals the input of a robot that leaves or joins alone, and "
             "while links are down, fewer colluders may be tolerated."
         )
-    is_paced = fleet.protocol == "direct" and fleet.wait_for == "any"
+    is_paced = fleet.is_direct and not fleet.takes_steps
     if is_paced and fleet.period_s > fleet.link_timeout_s:
         found.append(
             "With a period above link_timeout, a robot that lies can make another take its new "
@@ -154,12 +154,12 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
         )
     if exposure.can_be_forced_out:
         found.append(_forcing_out(exposure))
-    if fleet.dimension > LOSSY_LINK_DIMENSION and fleet.protocol != "direct":
+    if fleet.dimension > LOSSY_LINK_DIMENSION and not fleet.is_direct:
         found.append(
             f"dimension: {fleet.dimension} makes requests of "
             f"{fleet.dimension * fleet.key_bits // 4:,} bytes, which are resent whole. More than "
             f"about {LOSSY_LINK_DIMENSION} components need a link that loses few packets."
-            + (" `protocol: direct` resends only what is lost." if fleet.mode == "average" else "")
+            + (" `protocol: direct` resends only what is lost." if not fleet.is_continuous else "")
         )
     return found + quantity_cautions(fleet)
 

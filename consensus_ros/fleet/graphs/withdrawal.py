@@ -12,7 +12,7 @@ from consensus_ros.fleet.model import Edge, Fleet
 
 
 def open_to_forcing_out(fleet: Fleet, cut_robots: Collection[str]) -> tuple[str, ...]:
-    if fleet.on_link_loss != "drop" or fleet.mode != "average":
+    if fleet.on_link_loss != "drop" or fleet.is_continuous:
         return ()
     fewest = [one for one in fleet.robots if len(fleet.neighbors[one]) == fleet.min_neighbors]
     # As on a ring: all withdraw in turn, so there is no second average.

@@ -2,7 +2,7 @@
 
 Neighbours compare a digest of each total. Under `wait_for: all` they compare a *chain* instead: a
 digest of all totals since the last that named a restart. A fork then shows however late they
-compare, and whichever digests are lost. A liar can end a chain with a restart flag of its own, so
+compare, and whichever digests are lost. A cheat can end a chain with a restart flag of its own, so
 the end of each chain must be compared too.
 """
 
@@ -79,9 +79,11 @@ class ForkDetector:
         """Mark the link as disputed or not, if this robot has published the peer's last total."""
         theirs, peer, boot = neighbor.digest, neighbor.link.peer, neighbor.session.peer_boot
         if not theirs.member:
-            # It had a share in a step that we published, and has refused the total.
-            ours = self._history.get(theirs.epoch) if self._fleet.takes_steps else None
-            if ours and boot in ours.boots:
+            # It had a share in a step that we published, and has refused or skipped that total.
+            last = self._chain_end.epoch
+            has_skipped = theirs.epoch > last > self._compared.get(peer, 0)
+            ours = self._history.get(last if has_skipped else theirs.epoch)
+            if self._fleet.takes_steps and ours and boot in ours.boots:
                 self.dispute(neighbor, now)
             return
         ours = self._history.get(theirs.epoch) or self._published_across(theirs.epoch)

@@ -2,7 +2,7 @@
 
 Two sums reveal what changed between them, and every sum that starts counts as revealed, since a
 leaf sees the total of the others before it sends its own share. So all robots must change their
-inputs between the same two sums, whatever a liar tells each of them.
+inputs between the same two sums, whatever a cheat tells each of them.
 """
 
 import math
@@ -62,7 +62,7 @@ class BatchSelector(InputSelector):
     """`wait_for: any`: an input stands until a different one replaces it.
 
     Epochs come in *batches*, and a robot takes its latest input only with its first share in a
-    batch. It holds that share back until `period` has passed. So a liar that asks for further
+    batch. It holds that share back until `period` has passed. So a cheat that asks for further
     sums gets either the same inputs again, or new ones from all.
     """
 

@@ -71,7 +71,7 @@ class TreeSum:
         self._has_restarted = True
 
     def follow_result(self, epoch: int) -> None:
-        # Only a liar brings epochs so far, and then they are best left to fall.
+        # Only a cheat brings epochs so far, and then they are best left to fall.
         if epoch < COUNTER_LIMIT // 2:
             self._first_epoch = max(self._first_epoch, epoch + 1)
 

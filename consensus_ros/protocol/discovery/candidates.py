@@ -65,7 +65,7 @@ class Candidates:
                 del seats[bisect_left(seats, seat(ring, name))]
 
     def reports(self, key: str, others: Iterable[str]) -> dict[str, list[str]]:
-        """By robot, those that name it in this note, where that is more than one liar could.
+        """By robot, those that name it in this note, where that is more than one cheat could.
 
         It covers this robot, those that are heard, and some `others`.
         """

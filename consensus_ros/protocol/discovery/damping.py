@@ -1,7 +1,7 @@
 """Leaving out a neighbour that flaps or holds sums up, as routers damp a flapping route.
 
 A robot judges each neighbour by their own link, against its other links. So a radio that is bad
-for all puts nobody out, and neither does a liar, which cannot spoil a link between two others.
+for all puts nobody out, and neither does a cheat, which cannot spoil a link between two others.
 
 A damped link keeps its session but stays out of the sums, so a robot can show that it is steady
 again at no cost to the fleet.
@@ -127,7 +127,7 @@ class Damping:
             record = records[name]
             others = (one.delay_s for one in records.values() if one is not record)
             known = [one for one in others if one is not None]
-            # A liar among the others moves their median by one place at most.
+            # A cheat among the others moves their median by one place at most.
             limit_s = _SLOWER * median_high(known) if len(known) > 1 else math.inf
             excess_s = max(delay_s, reported_s.get(name, 0.0)) - limit_s
             # Where sums are rare, a few late ones hold nothing up.

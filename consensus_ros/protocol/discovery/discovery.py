@@ -90,7 +90,7 @@ class Discovery:
 
     def select(self, graph: Graph, ready: bool, now: float) -> set[str]:
         """The robots to have links to."""
-        # A link that only renews its session stays. A liar can make a robot renew all of them.
+        # A link that only renews its session stays. A cheat can make a robot renew all of them.
         live = self._live = {
             peer
             for peer, link in self._links.items()

@@ -65,7 +65,7 @@ class PeerTable(dict[str, Peer]):
         if last is None and (is_full or not self._admits(name)):
             raise BadPacket("robot")
         before = self._numbers.get((name, beacon.boot), 0)
-        # A liar that makes up processes can push the others out of `_numbers`.
+        # A cheat that makes up processes can push the others out of `_numbers`.
         if last and last.beacon.boot == beacon.boot:
             before = max(before, last.beacon.number)
         if beacon.number <= before or (last and live_boot == last.beacon.boot != beacon.boot):

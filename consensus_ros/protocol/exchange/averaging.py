@@ -85,7 +85,9 @@ class Averaging(Epoch):
     def conflict(self) -> str:
         """A line on lists of participants that do not fit, if any."""
         if peer := self.stopping.participants.conflict:
-            return f"member tags conflict on the link to {peer}: some robot runs twice, or lies"
+            return (
+                f"participant lists conflict on the link to {peer}: some robot runs twice, or lies"
+            )
         return ""
 
     @property

@@ -5,9 +5,9 @@ neighbours that have not withdrawn, and withdraws itself if they are too few. Wi
 only ever withdraw, so the cascade ends at the core of the live graph. A link that comes up starts
 a new era, in which everyone tries again.
 
-A liar can drive the epoch or the era to its limit. A robot that would pass it starts both from zero
-with new sessions, since a session must never see one epoch twice. Each of those handshakes raises
-the neighbour's numbers, so all that are near the limit pass it too.
+A cheat can drive the epoch or the era to its limit. A robot that would pass it starts both from
+zero with new sessions, since a session must never see one epoch twice. Each of those handshakes
+raises the neighbour's numbers, so all that are near the limit pass it too.
 """
 
 from collections.abc import Collection

@@ -90,7 +90,7 @@ def run_fleet(
 
 
 def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:
-    if fleet.mode == "continuous":
+    if fleet.is_continuous:
         raise BadInput(
             f"{fleet_file}: continuous mode needs robots that move. Use rendezvous.launch.py."
         )

@@ -147,7 +147,7 @@ def make_settings(
     if parameters["trusted_domain"] and (gap := middleware.gap_in_firewall()):
         text = f"trusted_domain is set, but the firewall rules cannot keep ~/input private. {gap}"
         warnings.warn(text, FleetWarning, stacklevel=1)
-    if parameters["input_timeout"] and files.fleet.wait_for == "all":
+    if parameters["input_timeout"] and files.fleet.takes_steps:
         text = (
             "input_timeout does nothing under `wait_for: all`, where an input waits for its step."
         )
@@ -167,7 +167,7 @@ def make_settings(
 def _check_trust(parameters: dict[str, Any], fleet: Fleet) -> None:
     if parameters["trusted_domain"]:
         return
-    if fleet.mode == "continuous":
+    if fleet.is_continuous:
         need, otherwise = "Continuous mode publishes ~/rate", ""
     elif any(sets_sensor(key, value) for key, value in parameters.items()):
         need, otherwise = "input_topic takes the input from a topic", ""

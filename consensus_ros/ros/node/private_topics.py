@@ -36,7 +36,7 @@ class PrivateTopics:
         }
         # Each input of a step counts, and otherwise only the latest. DDS drops in silence, so it
         # gets room for far more than the node, which flags what it skips.
-        self._depth = 4 * MAX_INPUTS_AHEAD if settings.files.fleet.wait_for == "all" else 1
+        self._depth = 4 * MAX_INPUTS_AHEAD if settings.files.fleet.takes_steps else 1
         # The topics that have a best-effort publisher, and those whose subscription accepts one.
         self._best_effort: frozenset[str] = frozenset()
         self._matched = self._best_effort
@@ -45,11 +45,11 @@ class PrivateTopics:
         self._estimates = self._rates = None
         self._last_estimate: Estimate | None = None
         if settings.publish_estimate:
-            direct = settings.files.fleet.protocol == "direct"
+            direct = settings.files.fleet.is_direct
             self._estimates = node.create_publisher(
                 Vector, "~/estimate", qos.SHARE if direct else qos.ESTIMATE
             )
-        if settings.files.fleet.mode == "continuous":
+        if settings.files.fleet.is_continuous:
             self._rates = node.create_publisher(Vector, "~/rate", qos.RATE)
 
     def publish_estimate(self, estimate: Estimate | None) -> None:

@@ -65,7 +65,7 @@ class Recorder(WorldTracer):
         fixed = {robot: self._scale.to_fixed(values) for robot, values in inputs.items()}
         victim, coalition = self._roles.victim, self._roles.coalition
         own_epochs = [epoch for epoch in self._epochs if epoch.party.robot == victim]
-        if self._fleet.mode == "continuous":
+        if self._fleet.is_continuous:
             averages, flows = self._meeting_sums(fixed, met)
         else:
             averages, flows = self._agreed_sums()

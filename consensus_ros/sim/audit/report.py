@@ -91,7 +91,7 @@ def audit(
     roles = _cast(fleet, frozenset(coalition), victim)
     if scenario not in SCENARIOS:
         raise BadInput(f"There is no scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")
-    direct = fleet.protocol == "direct"
+    direct = fleet.is_direct
     if direct:
         # Components are independent, so more of them would only be more samples.
         # The masks know no kind, so a mean stands for any quantity.
@@ -111,7 +111,7 @@ def audit(
         trials.append(run_scenario(fleet, roles, scenario, copies, seed * MOST_SAMPLES + run))
     if progress:
         progress("attacking the records")
-    masked = fleet.protocol != "paper" and fleet.mode == "average"
+    masked = fleet.masks_inputs
     return Audit(
         tuple(sorted(roles.coalition)),
         roles.victim,
@@ -159,7 +159,7 @@ def _attack(trials: Sequence[Experiment], fleet: Fleet) -> Findings:
     def by(attack: Callable[[Record], Floats]) -> Floats:
         return np.concatenate([attack(record) for record in records])
 
-    if fleet.protocol == "direct":
+    if fleet.is_direct:
         guesses = {
             "sum_of_parts": by(attacks.sum_of_flows),
             "statistical": attacks.share_regression(records, floor, truth),

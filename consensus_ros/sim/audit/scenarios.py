@@ -41,7 +41,7 @@ def run_scenario(fleet: Fleet, roles: Roles, scenario: str, copies: int, seed: i
         run.churn()
     else:
         run.world.start_all(run.inputs)
-        if scenario == "moving" and fleet.mode == "continuous":
+        if scenario == "moving" and fleet.is_continuous:
             met = run.drive()
         else:
             run.settle()
@@ -55,16 +55,16 @@ class _Run:
         self._fleet = fleet
         self._roles = roles
         self._rng = Random(f"audit {seed}")
-        self.recorder = (SumRecorder if fleet.protocol == "direct" else Recorder)(fleet, roles)
+        self.recorder = (SumRecorder if fleet.is_direct else Recorder)(fleet, roles)
         self.world = World(fleet, seed=seed, plaintext=True, tracer=self.recorder)
         self.inputs = {robot: random_input(fleet, self._rng) for robot in fleet.robots}
 
     def settle(self) -> None:
         fleet = self._fleet
-        if fleet.mode == "continuous":
+        if fleet.is_continuous:
             self._wait(_PARKED_ROUNDS / fleet.rate_hz)
             return
-        if fleet.wait_for == "all" and self.world.spent != set(fleet.robots):
+        if fleet.takes_steps and self.world.spent != set(fleet.robots):
             self.world.refill(self.inputs)  # A restart has left them at different steps.
         limit_s = (expected_rounds(fleet) + 30) * fleet.link_timeout_s + 2 * fleet.period_s
         if not self.world.run_until(self.world.all_agreed, limit_s):
@@ -141,7 +141,7 @@ class _Run:
 
     def _wait(self, seconds: float) -> None:
         world = self.world
-        if self._fleet.mode == "continuous":
+        if self._fleet.is_continuous:
             for robot, agent in world.agents.items():
                 agent.set_input(self.inputs[robot], world.now, lasting=True)
         world.run_for(seconds)

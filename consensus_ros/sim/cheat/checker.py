@@ -60,7 +60,7 @@ class CheatChecker(WorldTracer):
         participation = next(iter(agent.links.values())).participation
         highest = max(participation.epoch, participation.era, epoch.round if epoch else 0)
         require(highest < COUNTER_LIMIT, f"{robot} has reached a number that all refuse")
-        if fleet.mode == "continuous":
+        if fleet.is_continuous:
             most = fleet.gain * 2 * fleet.bound * len(fleet.neighbors[robot])
             within = all(abs(x) <= most for x in agent.rate(now))
             require(within, f"{robot} published a rate that no inputs give")

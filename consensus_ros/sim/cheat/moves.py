@@ -45,9 +45,9 @@ class Cheat:
             self.claim_a_twin,
             self.change_any_field,
         ]
-        if self._world.fleet.mode == "continuous":
+        if self._world.fleet.is_continuous:
             return either
-        return [*either, self.move_an_agreed_value, self.send_a_wrong_tag, self.claim_agreement]
+        return [*either, self.move_an_agreed_value, self.send_a_wrong_list, self.claim_agreement]
 
     def stop(self) -> None:
         self._stopped = True
@@ -133,18 +133,18 @@ class Cheat:
         self._world.cut(self.robot, self.victim)
         return f"cuts its link to {self.victim}"
 
-    def send_a_wrong_tag(self) -> str:
+    def send_a_wrong_list(self) -> str:
         place = self._rng.getrandbits(16)
 
-        def wrong_tag(packet: Packet) -> Packet:
+        def wrong_list(packet: Packet) -> Packet:
             if not isinstance(packet, Request | Response):
                 return packet
             members = bytearray(packet.pin.members)
             members[place % len(members)] ^= 0x55
             return packet._replace(pin=packet.pin._replace(members=bytes(members)))
 
-        self._lies.append(wrong_tag)
-        return f"sends {self.victim} a wrong member tag"
+        self._lies.append(wrong_list)
+        return f"sends {self.victim} a wrong participant list"
 
     def claim_a_twin(self) -> str:
         self._lies.append(lambda packet: altered(packet, twin=True))

@@ -89,15 +89,15 @@ def run_cheat(
 
 
 def _make_checker(fleet: Fleet, cheat: str) -> CheatChecker | SumCheatChecker:
-    if fleet.protocol != "direct":
+    if not fleet.is_direct:
         return CheatChecker(fleet, cheat)
-    if fleet.wait_for == "all":
+    if fleet.takes_steps:
         return StepCheatChecker(fleet, cheat)
     return SumCheatChecker(fleet, cheat, groups_that_stay(fleet, cheat))
 
 
 def _keep_inputs_fresh(world: World) -> None:
-    if world.fleet.mode == "continuous":
+    if world.fleet.is_continuous:
         for robot, (values, _) in world.inputs.items():
             world.set_input(robot, values)
         world.at(world.now + world.fleet.link_timeout_s / 2, _keep_inputs_fresh, world)
@@ -119,7 +119,7 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
         and fleet.drops
     ):
         world.rejoin(cheat)
-    if fleet.wait_for == "all":
+    if fleet.takes_steps:
         _keep_stepping(world, inputs)
     else:
         for robot in fleet.robots:
@@ -128,12 +128,10 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
     def is_right() -> bool:
         if progress:
             progress(f"epoch {world.reports()[cheat].epoch}")
-        return _tracks(world) if fleet.mode == "continuous" else _holds_the_average(world)
+        return _tracks(world) if fleet.is_continuous else _holds_the_average(world)
 
     rounds = (
-        len(fleet.robots) + fleet.dimension / 100
-        if fleet.protocol == "direct"
-        else expected_rounds(fleet)
+        len(fleet.robots) + fleet.dimension / 100 if fleet.is_direct else expected_rounds(fleet)
     )
     epoch_s = 4 * network.delay_s * rounds + fleet.period_s
     return world.run_until(is_right, 30 * fleet.link_timeout_s + 4 * epoch_s, 10 * network.delay_s)
@@ -158,7 +156,7 @@ def _holds_the_average(world: World) -> bool:
 def _tracks(world: World) -> bool:
     """Whether each rate is one that the true gaps to all neighbours can give."""
     fleet = world.fleet
-    least = 0.75**2 if fleet.protocol == "private" else 0.01**2
+    least = 0.01**2 if fleet.follows_paper else 0.75**2
     for robot, agent in world.agents.items():
         if agent.report(world.now).detail != f"tracking {', '.join(fleet.neighbors[robot])}":
             return False

@@ -72,7 +72,7 @@ class SumCheat(Cheat):
         ]
         fleet = self._world.fleet
         always += [self.forge_lists] * fleet.drops + [self.slander] * fleet.auto
-        return always + [self.ask_for_sums] * 3 * (fleet.wait_for == "any" and fleet.period_s > 0)
+        return always + [self.ask_for_sums] * 3 * (not fleet.takes_steps and fleet.period_s > 0)
 
     def stop(self) -> None:
         """A stream that has held a lie is of no more use, so the cheat begins a new session."""

@@ -157,7 +157,7 @@ class SumChecker(SecrecyChecker):
                 is_new = not process.is_first and process.last is None
                 require(is_new, f"{share.robot} is said to have restarted, and has not")
             # A process can die with the only copy of a total, and the others then redo that step.
-            if self.fleet.wait_for == "all" and not result.restarted:
+            if self.fleet.takes_steps and not result.restarted:
                 require(
                     share.tag != process.counted_tag, f"two steps hold one input of {share.robot}"
                 )

@@ -46,7 +46,7 @@ class CoalitionChecker:
     """Raises `Violation` once its sums give an input, or a change of one, that the promised do not.
 
     A sum is *promised* if an honest fleet would publish it. To go by what was published would
-    excuse a liar that brings the fleet to publish the very sums that give an input away.
+    excuse a cheat that brings the fleet to publish the very sums that give an input away.
 
     Each of the `inseparable` sets of robots has links enough to stay together, whatever the
     coalition does.
@@ -119,7 +119,7 @@ class CoalitionChecker:
         # A restarted process knows nothing of what the last one shared.
         earlier = {self._last_sums.get(one, total) for one in total.inputs}
         earlier = {one for one in earlier if one != total and one.boots == total.boots}
-        if earlier and self._fleet.wait_for == "all":
+        if earlier and self._fleet.takes_steps:
             return "mixes two steps"
         if any(self._holds_changes_back(one, total) for one in earlier):
             return "lacks the other robots' changes"

@@ -23,6 +23,7 @@ class Feeder:
         self._newest = 0
         self._last = math.inf  # The epoch after which nobody goes on.
         self._results_left = math.inf
+        self._is_stopped = False
         self.pending = 0  # Robots that are thinking.
         world.on_result, world.on_dropped = self._hear, self._replace
 
@@ -31,7 +32,7 @@ class Feeder:
         self._results_left = 2
 
     def stop_at_once(self) -> None:
-        self._last = -math.inf
+        self._last, self._is_stopped = -math.inf, True
 
     def _hear(self, robot: str, result: Result) -> None:
         if result.epoch > self._newest:
@@ -54,7 +55,7 @@ class Feeder:
     def _give(self, robot: str, after_tag: int) -> None:
         world, self.pending = self._world, self.pending - 1
         is_due = robot in world.spent or world.inputs[robot][1] == after_tag
-        if is_due and self._last > -math.inf:
+        if is_due and not self._is_stopped:
             # Now and then the robot's program has restarted.
             follows_a_gap = robot in world.agents and self._rng.random() < _GAPS
             world.set_input(robot, self._draw(world.fleet), follows_a_gap)

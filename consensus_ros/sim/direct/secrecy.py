@@ -106,7 +106,7 @@ class SecrecyChecker(WorldTracer):
     def _as_seen(self, attempt: Attempt, fixed: bytes, now: float) -> Share:
         robot, boot, tag = attempt.robot, boot_of(attempt), attempt.input.tag
         # Each step has an input of its own, even if that has the last one's value.
-        name = boot, tag if self.fleet.wait_for == "all" else hash(fixed)
+        name = boot, tag if self.fleet.takes_steps else hash(fixed)
         is_latest = tag == next(reversed(self.inputs[robot]))
         return Share(Unknown(robot, name), boot, attempt.view, is_latest, now)
 

@@ -1,4 +1,4 @@
-"""Pieces: their size, what is sent again, and what strangers and liars get for sending them."""
+"""Pieces: their size, what is sent again, and what strangers and cheats get for sending them."""
 
 import tracemalloc
 from collections import Counter
@@ -194,11 +194,11 @@ def test_a_list_in_another_robots_name_is_refused():
     world = world_of(fleet, plaintext=False)
     settle(world)
     genuine = world.agents["r1"].aggregator.topology._lists["r2"].listed
-    liar = Signer(fleet, world.identities["r1"])
-    for certificate in (genuine.certificate, liar.certificate):
+    cheat = Signer(fleet, world.identities["r1"])
+    for certificate in (genuine.certificate, cheat.certificate):
         forged = genuine._replace(epoch=genuine.epoch + 99, links=b"", certificate=certificate)
         world.tracer.neighbors["r1", "r0"].connection.send(
-            forged._replace(signature=liar.sign(forged))
+            forged._replace(signature=cheat.sign(forged))
         )
         world.wake("r1")
         world.run_for(10)
@@ -209,9 +209,9 @@ def test_a_list_in_another_robots_name_is_refused():
 
 def test_hostile_pieces_cost_bounded_memory():
     scene = HostilePieces(dimension=20_000)
-    world, stream = scene.world, scene.liar.connection.stream
+    world, stream = scene.world, scene.cheat.connection.stream
     words, victim = bytes(8 * frames.MOST_WORDS), scene.checker.neighbors["r0", "r1"]
-    scene.liar.connection.send = scene.checker.sent = scene.checker.shared = lambda *_: None
+    scene.cheat.connection.send = scene.checker.sent = scene.checker.shared = lambda *_: None
     tracemalloc.start()
     for count in range(100, 400):
         scene.say(

@@ -172,7 +172,7 @@ def test_a_robot_whose_partial_sum_never_comes_takes_the_total_from_another_neig
     assert world.tracer.means(leaf) == [5]
 
 
-def test_a_liar_that_takes_a_restart_flag_out_of_the_total_is_reported():
+def test_a_cheat_that_takes_a_restart_flag_out_of_the_total_is_reported():
     world = world_of(direct_fleet(4, wait_for="all", topology="complete"), tracer=WorldTracer())
     settle(world)
     layout = world.agents["r3"].aggregator.layout

@@ -142,7 +142,7 @@ def test_a_slow_robot_stays_if_there_is_no_sum_without_it():
     assert results_in(world, 5) > 5 and not damped_links(world)
 
 
-def test_a_liar_cannot_push_a_robot_out_even_with_a_robot_whose_link_to_it_is_bad():
+def test_a_cheat_cannot_push_a_robot_out_even_with_a_robot_whose_link_to_it_is_bad():
     world = busy_world()
     slander = f" damped={name_hash(SICK).hex()}"
     world.beacon_lies["r0"] = lambda beacon: beacon._replace(settings=slander + beacon.settings)
@@ -153,7 +153,7 @@ def test_a_liar_cannot_push_a_robot_out_even_with_a_robot_whose_link_to_it_is_ba
     assert tuple(world.fleet.robots) in groups_of(world)
 
 
-def test_the_checker_catches_robots_that_believe_a_liar(monkeypatch):
+def test_the_checker_catches_robots_that_believe_a_cheat(monkeypatch):
     def believe_one(self, key, others):
         beacons = [one.beacon for one in self.peers.values()]
         return {
@@ -223,7 +223,7 @@ def test_rare_sums_on_a_radio_that_is_bad_for_all_put_nobody_out():
     assert sizes == {5}
 
 
-def test_a_liars_many_processes_do_not_make_room_for_a_replayed_beacon(monkeypatch):
+def test_a_cheats_many_processes_do_not_make_room_for_a_replayed_beacon(monkeypatch):
     monkeypatch.setattr(peer_table, "MOST_PEERS", 10)
     world = auto_world(5)
     world.run_for(3)

@@ -114,7 +114,7 @@ def test_a_fork_is_flagged_though_its_digests_were_lost_with_their_session():
 
 
 @pytest.mark.parametrize("loses_digests", [True, False])
-def test_a_liar_cannot_bury_a_fork_under_its_own_restart_flag(loses_digests):
+def test_a_cheat_cannot_bury_a_fork_under_its_own_restart_flag(loses_digests):
     fleet = Triangle()
     fleet.jam()
     fleet.step(20)
@@ -126,7 +126,7 @@ def test_a_liar_cannot_bury_a_fork_under_its_own_restart_flag(loses_digests):
     assert fleet.flagged == {"r0", "r1", "r2"}
 
 
-def test_a_liar_cannot_fork_faster_than_a_slow_link_compares():
+def test_a_cheat_cannot_fork_faster_than_a_slow_link_compares():
     fleet = Triangle()
     fleet.slow_down(12)
     fleet.step(700, forks=True)

@@ -14,6 +14,8 @@ from consensus_ros.protocol.direct import attempt, fork_detector, tree_sum
 from consensus_ros.protocol.transport.frames import LinkFault, TotalDigest
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
+from consensus_ros.sim.cheat.step_checker import StepCheatChecker
+from consensus_ros.sim.cheat.step_moves import StepCheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
@@ -80,6 +82,19 @@ def test_the_checker_catches_robots_that_compare_no_digests(monkeypatch):
         watch(world, 6)
 
 
+def test_a_neighbour_that_is_led_past_a_published_step_is_reported():
+    """Otherwise a cheat could take its restart flag out of that step, and nobody would know."""
+    fleet = direct_fleet(4, wait_for="all", topology="complete")
+    checker = StepCheatChecker(fleet, "r3")
+    world = World(fleet, plaintext=True, tracer=checker)
+    cheat = StepCheat(world, "r3", "r1", Random(0), checker)
+    world.start_all(inputs_of(fleet))
+    settle(world)
+    cheat.hand_over_an_empty_total()
+    world.run_for(2)
+    assert "totals differ on the link to r0: some robot lies" in world.take_notices("r1")
+
+
 def test_a_total_outside_the_bound_is_not_published():
     world, cheat = cheated()
     before = world.reports()["r1"].result
@@ -106,13 +121,13 @@ def test_a_false_fault_does_not_outlast_its_sender_at_a_robot_that_was_away():
     (centre,) = [
         r for r, to in world.agents["r0"].aggregator.topology.tree.branches.items() if len(to) > 1
     ]
-    liar, away = [robot for robot in ("r2", "r3", "r4") if robot != centre][:2]
-    world.tracer.neighbors[liar, centre].connection.send(LinkFault(False, b"r0", b"r1"))
-    world.wake(liar)
+    cheat, away = [robot for robot in ("r2", "r3", "r4") if robot != centre][:2]
+    world.tracer.neighbors[cheat, centre].connection.send(LinkFault(False, b"r0", b"r1"))
+    world.wake(cheat)
     world.run_for(0.1)
     assert not world.reports()[away].agreed
     world.agents[away].set_input([1], world.now, world.inputs[away][1], expires_at=world.now)
-    world.kill(liar)
+    world.kill(cheat)
     world.run_for(5)
     give(world, 2, [away])
     settle(world)

@@ -41,10 +41,10 @@ def read_sensors(parameters: Mapping[str, Any], fleet: Fleet) -> list[SensorSett
         if sets_sensor(key, value) and quantity_of_parameter(key) not in parts:
             raise BadInput(f"The parameter {key} {_misplaced(key, fleet)}")
     # Often enough that each sum finds a fresh reading, and that none times out for the pause.
-    interval_s = 2 / fleet.rate_hz if fleet.mode == "continuous" else fleet.period_s
+    interval_s = 2 / fleet.rate_hz if fleet.is_continuous else fleet.period_s
     pause_s = min(interval_s, parameters["input_timeout"] or interval_s) / 4
     pause_s = min(max(pause_s, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
-    timeout_s = 0 if fleet.wait_for == "all" else parameters["input_timeout"]
+    timeout_s = 0 if fleet.takes_steps else parameters["input_timeout"]
     sensors = []
     for name, quantity in parts.items():
         prefix = f"{name}." if name else ""
