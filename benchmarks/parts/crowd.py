@@ -55,7 +55,7 @@ class Crowd:
         for robot, discovery in self._robots.items():
             if now >= discovery.select_at:
                 self._chosen[robot] = discovery.select(self._graph, True, now)
-            discovery.broadcast(REPORT, now)
+            discovery.broadcast(lambda now: REPORT, now)
         for beacon in self._events.drain(now).broadcasts:
             self.beacons += 1
             for discovery in self._robots.values():

@@ -79,7 +79,7 @@ class Fleet:
         """The words that may stand for an input, as `normalize_choice` gives them."""
         return frozenset(normalize_choice(label) for one in self.quantities for label in one.labels)
 
-    @property
+    @cached_property
     def is_direct(self) -> bool:
         """Whether inputs are added over a tree. Otherwise the Paillier exchange averages them."""
         return self.protocol == "direct"
@@ -89,7 +89,7 @@ class Fleet:
         """Whether the exchange runs as published, with no masks and no momentum."""
         return self.protocol == "paper"
 
-    @property
+    @cached_property
     def is_continuous(self) -> bool:
         return self.mode == "continuous"
 
@@ -97,12 +97,12 @@ class Fleet:
     def masks_inputs(self) -> bool:
         return not (self.follows_paper or self.is_continuous)
 
-    @property
+    @cached_property
     def takes_steps(self) -> bool:
         """Whether each result holds one new input of every robot."""
         return self.wait_for == "all"
 
-    @property
+    @cached_property
     def drops(self) -> bool:
         """Whether a robot goes on without a lost link. Continuous mode always does."""
         return self.is_continuous or self.on_link_loss == "drop"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from random import Random
+from typing import cast
 
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.revocation import RevocationList
@@ -68,7 +69,10 @@ class Agent:
         endpoint = Endpoint(fleet, self.robot, self.boot, self._signer, rng)
         self._events = endpoint.events
         self.links = LinkTable(endpoint)
-        self.aggregator = aggregator(endpoint, self.links)
+        self.aggregator = made = aggregator(endpoint, self.links)
+        self._jobs = made if isinstance(made, HasJobs) else None
+        self._rates = made if isinstance(made, HasRate) else None
+        self._steps = made if isinstance(made, HasSteps) and fleet.takes_steps else None
         for peer in () if fleet.auto else fleet.neighbors[self.robot]:
             self.links.add(peer, self.aggregator.link_options(peer))
         self.discovery = Discovery(endpoint, self.links, mute)
@@ -83,11 +87,11 @@ class Agent:
 
         None stands for a message that could not be decoded. A bad message is only counted.
         """
-        if isinstance(message, Beacon | Revocations) or (message is None and not peer):
+        if not peer and (message is None or isinstance(message, Beacon | Revocations)):
             self.wake_at = min(self.wake_at, self.discovery.receive(message, now))
         elif link := self.links.get(peer):
             self.wake_at = now
-            self._take_packet(link, message, now)
+            self._take_packet(link, cast("Message | None", message), now)
 
     def set_input(
         self,
@@ -104,7 +108,7 @@ class Agent:
         missing, as before its first. `BadInput` leaves the last one in place.
         """
         self.aggregator.set_input(check_vector(self.fleet, values), tag)
-        if not lasting and isinstance(self.aggregator, HasRate):
+        if self._rates and not lasting:
             expires_at = min(expires_at, now + self.fleet.link_timeout_s)
         self._stale_at, self.wake_at = expires_at, now
         if not self._has_input:
@@ -115,21 +119,23 @@ class Agent:
     @property
     def has_shared_input(self) -> bool:
         """Under `wait_for: all`, whether the input is in a step, so that no other may be given."""
-        return self._steps.has_shared_input
+        return self._steps is not None and self._steps.has_shared_input
 
     def note_gap(self) -> None:
         """Under `wait_for: all`, the next input may belong to another step than the others'.
 
         Its result names this robot in `restarted`.
         """
-        self._steps.note_gap()
+        if self._steps:
+            self._steps.note_gap()
 
     def follow_result(self, epoch: int) -> None:
         """Under `wait_for: all`, the robot has had a result of this epoch from another process.
 
         That is a gap too. Later results have later epochs, and an unshared input is discarded.
         """
-        self._steps.follow_result(epoch)
+        if self._steps:
+            self._steps.follow_result(epoch)
 
     def enforce(self, revocations: RevocationList, now: float) -> None:
         """End the sessions with the robots on a list, and pass the list on.
@@ -143,21 +149,23 @@ class Agent:
 
     def poll(self, now: float, idle_workers: float = 0, may_precompute: bool = False) -> Actions:
         """Do what is due. A job stays here until a worker is idle, so a new epoch can cancel it."""
-        if now >= self.discovery.select_at:
+        discovery = self.discovery
+        if now >= discovery.select_at:
             self._select_links(now)
         # The fast path leaves the links alone.
-        wake_at = now
-        if now < self._review_at:
-            wake_at = min(self._run_aggregator(False, now), self._review_at)
+        wake_at, timer_at = now, self._timer_at()
+        if now < self.links.review_at and now < timer_at:
+            wake_at = min(self._run_aggregator(False, now), self.links.review_at, timer_at)
         if wake_at <= now:
             self._expire(now)
             wake_at = self._run_aggregator(True, now)
-            wake_at = min(wake_at, self.links.send_hellos(now), self._timer_at)
-        if now >= self.discovery.broadcast_at:
-            self.discovery.broadcast(self.report(now), now)
-        if idle_workers and isinstance(self.aggregator, HasJobs):
-            self._hand_out_jobs(self.aggregator, idle_workers, may_precompute)
-        self.wake_at = min(wake_at, self.discovery.due_at)
+            wake_at = min(wake_at, self.links.send_hellos(now), self._timer_at())
+        if now >= (due_at := discovery.due_at):
+            discovery.broadcast(self.report, now)
+            due_at = discovery.due_at
+        if idle_workers and self._jobs:
+            self._hand_out_jobs(self._jobs, idle_workers, may_precompute)
+        self.wake_at = min(wake_at, due_at)
         return self._events.drain(self.wake_at)
 
     @property
@@ -171,8 +179,8 @@ class Agent:
 
     def rate(self, now: float) -> tuple[float, ...]:
         """The output of continuous mode. It is zero without a fresh input."""
-        if isinstance(self.aggregator, HasRate) and self._has_fresh_input(now):
-            return self.aggregator.rate(now)
+        if self._rates and self._has_fresh_input(now):
+            return self._rates.rate(now)
         return (0.0,) * self.fleet.dimension
 
     def report(self, now: float) -> Report:
@@ -182,28 +190,18 @@ class Agent:
             self.membership.participation.epoch,
             self.aggregator.rounds,
             self._events.published_at,
-            self._steps.overdue(now) if self.fleet.takes_steps else Overdue.NOTHING,
+            self._steps.overdue(now) if self._steps else Overdue.NOTHING,
             self.input_status.are_refused(),
         )
 
     def link_reports(self, now: float) -> list[LinkReport]:
         return [report_link(link, now) for link in self.links.values()]
 
-    @property
-    def _steps(self) -> HasSteps:
-        assert isinstance(self.aggregator, HasSteps)
-        return self.aggregator
-
-    @property
     def _timer_at(self) -> float:
         """When the input goes stale, or renumbering ends."""
         if self.membership.state is EpochState.RENUMBERING:
             return min(self._stale_at, self.membership.resume_at)
         return self._stale_at
-
-    @property
-    def _review_at(self) -> float:
-        return min(self.links.review_at, self._timer_at)
 
     def _has_fresh_input(self, now: float) -> bool:
         return self._has_input and now < self._stale_at
@@ -252,7 +250,7 @@ class Agent:
             self._update_membership(now, new_era=any(not link.is_damped for link in changed))
 
     def _expire(self, now: float) -> None:
-        has_timer_run_out = now >= self._timer_at
+        has_timer_run_out = now >= self._timer_at()
         if now >= self._stale_at:
             self._has_input, self._stale_at = False, math.inf
             self.discovery.note_input_change()

@@ -88,7 +88,8 @@ class Process(EventLoop):
 
     def _publish(self, actions: Actions, now: float) -> None:
         world, agent = self._world, self.agent
-        world.notices[agent.robot].extend(actions.notices)
+        if actions.notices:
+            world.notices[agent.robot].extend(actions.notices)
         for result in actions.results:
             world.tracer.published(agent, result)
             world.on_result(agent.robot, result)

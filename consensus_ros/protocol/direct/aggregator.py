@@ -86,8 +86,11 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
             new_epoch_at, epoch = self.sum.next_epoch(now)
         # If another epoch starts now, its first frames can share a piece with this one's last.
         if now < new_epoch_at:
-            for neighbor in self.neighbors.by_link.values():
-                wake_at = min(wake_at, neighbor.connection.flush(now))
+            for link, neighbor in self.neighbors.by_link.items():
+                # Until the session is confirmed, the peer may lack it.
+                if link.handshake.is_confirmed:
+                    flush_at = neighbor.connection.stream.flush(now)
+                    wake_at = flush_at if flush_at < wake_at else wake_at
         return Schedule(wake_at, new_epoch_at, epoch)
 
     def describe(self, now: float) -> tuple[Status, str]:
@@ -127,7 +130,11 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
 
     def _take_piece(self, link: Link, piece: Piece, now: float) -> None:
         neighbor = self.neighbors.by_link.get(link)
-        if not neighbor or neighbor.session is not link.session or link.state is LinkState.ABORTED:
+        if (
+            not neighbor
+            or neighbor.session is not link.handshake.session
+            or link.state is LinkState.ABORTED
+        ):
             raise BadPacket("session")
         try:
             for frame in neighbor.connection.receive(piece, now):

@@ -77,26 +77,25 @@ class ForkDetector:
 
     def compare(self, neighbor: Neighbor, now: float) -> None:
         """Mark the link as disputed or not, if this robot has published the peer's last total."""
-        theirs, peer, boot = neighbor.digest, neighbor.link.peer, neighbor.session.peer_boot
-        if not theirs.member:
-            # It had a share in a step that we published, and has refused or skipped that total.
-            last = self._chain_end.epoch
-            has_skipped = theirs.epoch > last > self._compared.get(peer, 0)
-            ours = self._history.get(last if has_skipped else theirs.epoch)
-            if self._fleet.takes_steps and ours and boot in ours.boots:
-                self.dispute(neighbor, now)
+        epoch, digest, is_member = neighbor.digest
+        if not is_member:
+            self._compare_unpublished(neighbor, now)
             return
-        ours = self._history.get(theirs.epoch) or self._published_across(theirs.epoch)
+        ours = self._history.get(epoch) or self._published_across(epoch)
+        link, boot = neighbor.link, neighbor.session.peer_boot
         # Groups that were apart can have used one epoch.
         if ours and boot in ours.boots:
-            if theirs.digest != (ours.chain if neighbor.chains_digests else ours.digest):
+            if digest != (ours.chain if neighbor.chains_digests else ours.digest):
                 self.dispute(neighbor, now)
             else:
-                neighbor.link.set_disputed(False)
+                if link.is_disputed:
+                    link.set_disputed(False)
                 if neighbor.chains_digests and boot in ours.last_chain.boots:
-                    self.may_have_shifted |= self._compared.get(peer, 0) < ours.last_chain.epoch
+                    self.may_have_shifted |= (
+                        self._compared.get(link.peer, 0) < ours.last_chain.epoch
+                    )
             if self._fleet.takes_steps:
-                self._compared[peer] = theirs.epoch
+                self._compared[link.peer] = epoch
 
     def dispute(self, neighbor: Neighbor, now: float) -> None:
         self.may_have_shifted |= neighbor.dispute()
@@ -108,6 +107,14 @@ class ForkDetector:
         if len(self._recent_steps) < _MOST_UNCOMPARED:
             return []
         return [one.link.peer for one in neighbors if one.digest.epoch < self._recent_steps[0]]
+
+    def _compare_unpublished(self, neighbor: Neighbor, now: float) -> None:
+        """Dispute a neighbour that shared in a step of ours, and refused or skipped its total."""
+        epoch, last = neighbor.digest.epoch, self._chain_end.epoch
+        has_skipped = epoch > last > self._compared.get(neighbor.link.peer, 0)
+        ours = self._history.get(last if has_skipped else epoch)
+        if self._fleet.takes_steps and ours and neighbor.session.peer_boot in ours.boots:
+            self.dispute(neighbor, now)
 
     def _published_across(self, epoch: int) -> _Published | None:
         """A later total that follows an earlier one. Under `wait`, none can lie between the two."""

@@ -280,7 +280,8 @@ class TreeSum:
         """The earliest epoch that is of any use, by what the neighbours have said."""
         least = max(self._topology.least_epoch, self.results.last.epoch + (self.attempt is None))
         for neighbor in self._neighbors.partners:
-            least = max(least, neighbor.partial_sum.epoch, neighbor.digest.epoch)
+            if neighbor.partial_sum.epoch > least or neighbor.digest.epoch > least:
+                least = max(neighbor.partial_sum.epoch, neighbor.digest.epoch)
         if self.attempt is None:
             least = max(least, self._first_epoch, self.inputs.least_epoch(self.epoch, now))
         return least

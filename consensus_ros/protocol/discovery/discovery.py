@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.fleet.names import listed
@@ -30,7 +30,7 @@ _FAULTS = ("version", "authority", "revoked")  # Refusals that explain why a rob
 
 
 class Discovery:
-    """Call `select` at `select_at`, and `broadcast` at `broadcast_at`."""
+    """Call `select` at `select_at`, and then `broadcast` at `due_at`."""
 
     def __init__(self, endpoint: Endpoint, links: Mapping[str, Link], is_mute: bool) -> None:
         self._own, self._links, self._is_mute = endpoint, links, is_mute
@@ -51,13 +51,10 @@ class Discovery:
         self._misfits = ""
 
     @property
-    def broadcast_at(self) -> float:
-        due_at = min(self._beacon_sender.due_at, self._crl_gossip.due_at)
-        return math.inf if self._is_mute else due_at
-
-    @property
     def due_at(self) -> float:
-        return min(self.broadcast_at, self.select_at)
+        if self._is_mute:
+            return self.select_at
+        return min(self._beacon_sender.due_at, self._crl_gossip.due_at, self.select_at)
 
     def receive(self, message: Broadcast | None, now: float) -> float:
         """Take a broadcast that anyone may have sent, and return when the agent must be polled."""
@@ -116,11 +113,13 @@ class Discovery:
         """Say whether a new link to this robot may go into the sums at once."""
         return self.damping.admit(robot, robot in self._reports)
 
-    def broadcast(self, report: Report, now: float) -> None:
+    def broadcast(self, report: Callable[[float], Report], now: float) -> None:
+        if self._is_mute:
+            return
         robots = len(self.candidates.heard) + 1 if self._fleet.auto else self._fleet.capacity
         self._crl_gossip.poll(robots, now)
         if now >= self._beacon_sender.due_at:
-            self._beacon_sender.poll(report, robots, now)
+            self._beacon_sender.poll(report(now), robots, now)
 
     def remarks(self, agreed: bool, now: float) -> list[str]:
         """What to add to the robot's status."""

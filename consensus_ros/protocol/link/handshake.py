@@ -94,17 +94,13 @@ class Handshake:
     def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
         self._endpoint = endpoint
         self._negotiator, self._peer = negotiator, peer
-        self.state = HandshakeState.OFFERING
+        self.state, self.is_confirmed = HandshakeState.OFFERING, False
         self.last_peer_boot = b""  # Of the latest session, even after it has ended.
         self.session: Session | None = None
         self._offer = self._new_offer()
         self._replaced_boots: deque[bytes] = deque(maxlen=8)
         # The peer repeats its certificate in every hello.
         self._admitted: tuple[bytes, Verifier] | None = None
-
-    @property
-    def is_confirmed(self) -> bool:
-        return self.state is HandshakeState.CONFIRMED
 
     def next_offer(self, answering: bytes = b"") -> tuple[KeyOffer, bytes]:
         """The offer to send, and the peer's nonce to send with it."""
@@ -135,19 +131,19 @@ class Handshake:
         if replaces and live and hello.boot in self._replaced_boots:
             raise BadPacket("twin")
         self.session = self._settle(hello, verifier)
-        self.state = HandshakeEvent.OFFER_ANSWERED.apply(self.state)
-        self._offer, self.last_peer_boot = self._new_offer(), hello.boot
+        self._apply(HandshakeEvent.OFFER_ANSWERED)
+        self.last_peer_boot = hello.boot
         if old and replaces:
             self._replaced_boots.append(old.peer_boot)
         return True
 
     def confirm(self) -> None:
         """Note that the peer uses the session. Answers that are still on their way are void."""
-        self.state, self._offer = HandshakeEvent.SESSION_USED.apply(self.state), self._new_offer()
+        self._apply(HandshakeEvent.SESSION_USED)
 
     def reset(self) -> None:
         """Forget the session, if any, and all answers that are still on their way."""
-        self.state, self._offer = HandshakeEvent.RESET.apply(self.state), self._new_offer()
+        self._apply(HandshakeEvent.RESET)
         self.session = None
 
     def verify(self, packet: Packet) -> None:
@@ -164,6 +160,11 @@ class Handshake:
         self._endpoint.signer.verify(hello, verifier)
         self._admitted = hello.certificate, verifier
         return verifier
+
+    def _apply(self, event: HandshakeEvent) -> None:
+        """Each event makes a new offer, so that no answer to the last can make a session."""
+        self.state, self._offer = event.apply(self.state), self._new_offer()
+        self.is_confirmed = self.state is HandshakeState.CONFIRMED
 
     def _settle(self, hello: Hello, verifier: Verifier) -> Session:
         parameters = self._negotiator.settle(hello.proposal)

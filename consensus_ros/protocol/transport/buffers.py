@@ -10,17 +10,16 @@ class SendBuffer:
     def __init__(self) -> None:
         self._writes: dict[object, bytes] = {}
         self._uncut = b""  # What has left `_writes`, and is in no segment yet.
-
-    def __bool__(self) -> bool:
-        return bool(self._writes or self._uncut)
+        self.is_empty = True
 
     def write(self, key: object, data: bytes) -> None:
         self._writes.pop(key, None)
-        self._writes[key] = data
+        self._writes[key], self.is_empty = data, False
 
     def cancel(self, is_void: Callable[[Any], bool]) -> None:
         for key in list(filter(is_void, self._writes)):
             del self._writes[key]
+        self.is_empty = not (self._writes or self._uncut)
 
     def cut(self, size: int) -> bytes:
         """The next segment's bytes."""
@@ -28,6 +27,7 @@ class SendBuffer:
         while writes and len(data) < size:
             data += writes.pop(next(iter(writes)))
         self._uncut = data[size:]
+        self.is_empty = not (writes or self._uncut)
         return data[:size]
 
 

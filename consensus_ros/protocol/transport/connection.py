@@ -43,7 +43,7 @@ class Connection:
             self.send(frame, (epoch, frame.offset))
 
     def cancel_words(self, kind: VectorFrame, but_epoch: int) -> None:
-        if self.stream.outgoing:
+        if not self.stream.outgoing.is_empty:
             self.stream.outgoing.cancel(lambda key: key[0] is kind and key[1][0] != but_epoch)
 
     def check_for_stall(self, now: float) -> None:
@@ -53,8 +53,3 @@ class Connection:
             self._last_silent_at = now
         patience_s = _PATIENCE * link.timeout_s
         link.set_stalled(since is not None and now > max(since, self._last_silent_at) + patience_s)
-
-    def flush(self, now: float) -> float:
-        """Send what is due, and return when more will be."""
-        # Until the session is confirmed, the peer may lack it.
-        return self.stream.flush(now) if self.link.handshake.is_confirmed else math.inf

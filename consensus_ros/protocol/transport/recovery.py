@@ -30,13 +30,12 @@ class LossRecovery:
         self._flight: dict[int, tuple[bytes, int]] = {}
         # By piece, so that a needless probe does not hide how long the first one took.
         self._sent_at: deque[tuple[int, float]] = deque(maxlen=2 * SPAN)
-        self._lost: set[int] = set()
+        self.lost: set[int] = set()
         self._last_ack = 0, 0, 0
         self._wary_until = 0  # A segment's number.
         self._backoff_s = 0.0
         self._timed = 0  # The segment whose delay the link's health measures.
 
-    @property
     def room(self) -> int:
         """How many new segments may be sent now."""
         span = self.next_segment - next(iter(self._flight), self.next_segment)
@@ -82,9 +81,9 @@ class LossRecovery:
         for segment, (_, piece) in list(flight.items()):
             if segment < expected or bits >> segment - expected & 1:
                 del flight[segment]
-                self._lost.discard(segment)
+                self.lost.discard(segment)
             elif piece < seen:
-                self._lost.add(segment)
+                self.lost.add(segment)
         if expected > self._timed:
             self._link.health.stop_timing(round_trip_s)
         if not flight:
@@ -94,14 +93,12 @@ class LossRecovery:
             self._set_timer(now)
 
     def take_lost(self, now: float) -> list[tuple[int, bytes]]:
-        """The segments to send again now."""
+        """The segments to send again. Call this if some are `lost`, and at `resend_at`."""
         link = self._link
         if now >= self.resend_at:
-            self._lost.add(next(iter(self._flight)))
+            self.lost.add(next(iter(self._flight)))
             self._backoff_s = link.rtt.longer(self._backoff_s or link.rtt.wait_s)
-        if not self._lost:
-            return []
-        lost, self._lost = sorted(self._lost), set()
+        lost, self.lost = sorted(self.lost), set()
         self._wary_until = self.next_segment + _WARY_SEGMENTS
         link.counters.count_resends(len(lost))
         link.health.note_resend(now)

@@ -73,8 +73,10 @@ class Stream:
 
     def flush(self, now: float) -> float:
         """Send what is due, and return when more will be."""
-        for segment, data in self.recovery.take_lost(now):
-            self._send(segment, data, True, now)
+        recovery = self.recovery
+        if recovery.lost or now >= recovery.resend_at:
+            for segment, data in recovery.take_lost(now):
+                self._send(segment, data, True, now)
         is_due = now >= self._due_at
         if is_due or self._is_urgent:
             self._due_at = math.inf if is_due else self._due_at
@@ -84,9 +86,9 @@ class Stream:
         keepalive_at = self._liveness.live_until - self._keepalive_lead_s
         if keepalive_at > self._last_keepalive_at:
             if now < keepalive_at:
-                return min(self._due_at, self.recovery.resend_at, keepalive_at)
+                return min(self._due_at, recovery.resend_at, keepalive_at)
             self._send(0, b"", self._take_keepalive(now), now)
-        return min(self._due_at, self.recovery.resend_at)
+        return min(self._due_at, recovery.resend_at)
 
     def _take_keepalive(self, by: float) -> bool:
         """Whether to ask for a sign of life. If that one request is lost, hellos take over."""
@@ -98,12 +100,12 @@ class Stream:
 
     def _send_new_segments(self, now: float) -> None:
         outgoing, recovery = self.outgoing, self.recovery
-        first, room, has_more = recovery.next_segment, recovery.room, bool(outgoing)
-        while room > 0 and has_more:
-            data, room, has_more = outgoing.cut(SEGMENT_BYTES), room - 1, bool(outgoing)
-            prompt = not room or recovery.needs_prompt_ack(is_last=not has_more)
+        first, room = recovery.next_segment, 0 if outgoing.is_empty else recovery.room()
+        while room > 0 and not outgoing.is_empty:
+            data, room = outgoing.cut(SEGMENT_BYTES), room - 1
+            prompt = not room or recovery.needs_prompt_ack(outgoing.is_empty)
             self._send(recovery.next_segment, data, prompt, now)
-        self._is_urgent = has_more
+        self._is_urgent = not outgoing.is_empty
         if recovery.next_segment > first:
             recovery.note_burst(first, now)
             self._due_at = math.inf
