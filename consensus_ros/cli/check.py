@@ -11,7 +11,7 @@ from consensus_ros.cli.common import fleet_argument, json_option, print_json
 from consensus_ros.errors import FleetWarning
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.graphs.exposure import Exposure, assess, cautions
-from consensus_ros.fleet.graphs.rings import attended, by_attendance
+from consensus_ros.fleet.graphs.rings import tolerance_by_size, with_roster
 from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
@@ -37,7 +37,7 @@ def command(fleet_file: Path, as_json: bool) -> None:
         warnings.simplefilter("always", FleetWarning)
         fleet = load_fleet(fleet_file)
     # Without a roster, the figures are those of a few robots that all hear each other.
-    named, fleet = fleet, attended(fleet)
+    named, fleet = fleet, with_roster(fleet)
     exposure = assess(fleet)
     if fleet.auto:
         exposure = replace(exposure, suggested_links=(), links_against_forcing_out=())
@@ -58,7 +58,7 @@ def command(fleet_file: Path, as_json: bool) -> None:
                 **effort,
                 "robots": named.robots,
                 "edges": named.edges,
-                "attendance": [one._asdict() for one in by_attendance(named)],
+                "attendance": [one._asdict() for one in tolerance_by_size(named)],
                 "warnings": warning_lines,
             }
         )
@@ -133,7 +133,7 @@ def _sections(
 
 def _colluders_by_size(fleet: Fleet) -> list[str]:
     lines = ["If those that are on all hear each other:"]
-    for least, most, agrees, colluders, failures in by_attendance(fleet):
+    for least, most, agrees, colluders, failures in tolerance_by_size(fleet):
         span = f"{least}" if least == most else f"{least} to {most:,}"
         holds = f"tolerates {_count(colluders, 'colluder')} and {_count(failures, 'failure')}"
         lines.append(f"{span} on: {holds if agrees else 'no result'}")

@@ -14,7 +14,7 @@ from consensus_ros.cli.progress import progress
 from consensus_ros.cli.results import finish, outcome_json
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.inputs import load_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
@@ -72,7 +72,7 @@ def command(
         raise BadInput("--chaos and --cheat choose who is on for themselves. Leave out --absent.")
     fleet = load_fleet(fleet_file)
     values = load_inputs(inputs, fleet, off) if inputs else None
-    fleet = attended(fleet, values or ())
+    fleet = with_roster(fleet, values or ())
     scenario = (
         partial(run_chaos, loss=loss) if chaos else partial(simulate, loss=loss or 0.0, absent=off)
     )

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, counts, names_first
@@ -60,7 +60,7 @@ def check_inputs(
     """Check an input for every robot but the `absent`, and for no other. Raises `BadInput`."""
     if fleet.admits_any:
         try:
-            fleet = attended(fleet, check_names(inputs))
+            fleet = with_roster(fleet, check_names(inputs))
         except ParseError as error:
             raise BadInput(str(error)) from None
     for robot in sorted(set(inputs) ^ set(fleet.robots)):
@@ -109,7 +109,7 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
         text = read_text(path, fleet.dimension * (fleet.capacity + 1))
         lines = content(text, fleet.dimension, fleet.capacity)
         if fleet.admits_any:
-            fleet = attended(fleet, check_names(names_in(lines, fleet)))
+            fleet = with_roster(fleet, check_names(names_in(lines, fleet)))
         header, rows, delimiter = _rows_by_robot(fleet, lines)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {

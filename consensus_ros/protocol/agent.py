@@ -30,7 +30,7 @@ REVOKED = "this robot's certificate is revoked; it needs a new key"
 
 
 class InputStatus:
-    """What the driver knows of the robot's inputs, for the status and the beacons."""
+    """What the node knows of the robot's inputs, for the status and the beacons."""
 
     def lacking(self, now: float) -> Sequence[str]:
         """The quantities that have no input."""

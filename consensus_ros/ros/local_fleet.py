@@ -11,7 +11,7 @@ from pathlib import Path
 from consensus_ros.crypto.keystore import write_keys
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.inputs import check_inputs, load_inputs
 
 Parameters = dict[str, str | int | float | bool]
@@ -37,7 +37,7 @@ class LocalFleet:
             self._inputs = {} if inputs is None else check_inputs(self.fleet, inputs)
         if self.fleet.admits_any and not (self._inputs or robots):
             raise BadInput(f"{fleet_file} has `robots: any`, so name the robots, or give inputs.")
-        self.fleet = attended(self.fleet, self._inputs or robots)
+        self.fleet = with_roster(self.fleet, self._inputs or robots)
         self.folder = Path(tempfile.mkdtemp(prefix="consensus_ros_"))
         self._remove = weakref.finalize(
             self, _remove, self.folder, _start_cleanup_process(self.folder)

@@ -114,24 +114,24 @@ class LatestInputs:
                 remarks.append(f"refused the last message: {part.refusal}")
         return remarks
 
-    def to_note(self) -> dict[str, Any]:
+    def save(self) -> dict[str, Any]:
         latest = {name: filter(None, [part.latest]) for name, part in self.parts.items()}
         return {
             "count": self._count,
-            "latest": {name: [one.to_note() for one in found] for name, found in latest.items()},
+            "latest": {name: [one.save() for one in found] for name, found in latest.items()},
         }
 
-    def restore(self, note: dict[str, Any]) -> None:
-        self._count = note["count"]
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._count = saved["count"]
         for name, part in self.parts.items():
-            part.latest = next(map(Reading.from_note, note["latest"][name]), None)
+            part.set(next(map(Reading.restored, saved["latest"][name]), None))
 
     def _check(self, arrival: Arrival, now: float) -> Reading | None:
         part = self.parts[arrival.part]
         refusals = part.refusals
         reading = part.take(arrival.values, arrival.stamp, arrival.age_s, now)
         if reading:
-            self.parts[""].refusal = ""
+            self.parts[""].clear_refusal()
         elif part.refusals > refusals:
             self._warning = (
                 "Refused a message; the last good input stays until input_timeout, if that is"
@@ -155,7 +155,7 @@ class LatestInputs:
         for name, reading in zip(self._names, self._split(whole), strict=True):
             part = self.parts[name]
             if not (is_repeat and part.latest and is_earlier(whole.set_at, whole.tag, part.latest)):
-                part.latest, part.refusal = reading, ""
+                part.set(reading)
 
     def _split(self, whole: Reading) -> list[Reading]:
         if not self._fleet.quantities:

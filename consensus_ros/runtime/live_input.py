@@ -26,12 +26,12 @@ class Reading:
     labels: tuple[Label, ...] = ()
     follows_a_gap: bool = False
 
-    def to_note(self) -> dict[str, Any]:
+    def save(self) -> dict[str, Any]:
         return {**vars(self), "values": list(self.values)}
 
     @classmethod
-    def from_note(cls, note: dict[str, Any]) -> "Reading":
-        return cls(**{**note, "labels": tuple(Label(*one) for one in note.get("labels", ()))})
+    def restored(cls, saved: dict[str, Any]) -> "Reading":
+        return cls(**{**saved, "labels": tuple(Label(*one) for one in saved.get("labels", ()))})
 
 
 class LiveInput:
@@ -43,6 +43,13 @@ class LiveInput:
         self.latest: Reading | None = None
         self.refusals = 0
         self.refusal = ""  # Why the last message was refused, without its numbers.
+
+    def set(self, reading: Reading | None) -> None:
+        """Take a reading that has been checked elsewhere."""
+        self.latest, self.refusal = reading, ""
+
+    def clear_refusal(self) -> None:
+        self.refusal = ""
 
     def take(self, values: object, tag: int, age_s: float, now: float) -> Reading | None:
         """Check a message, and return its reading unless that is refused or already too old."""

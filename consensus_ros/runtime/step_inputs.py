@@ -102,25 +102,25 @@ class StepInputs(LatestInputs):
                 remarks.append(f"{name}: {fault}" if name else fault)
         return remarks
 
-    def to_note(self) -> dict[str, Any]:
+    def save(self) -> dict[str, Any]:
         return {
-            **super().to_note(),
-            "queues": {name: [one.to_note() for one in self._queues[name]] for name in self._names},
-            "unspent": [one.to_note() for one in self.steps.waiting],
+            **super().save(),
+            "queues": {name: [one.save() for one in self._queues[name]] for name in self._names},
+            "unspent": [one.save() for one in self.steps.waiting],
             "orders": {name: asdict(order) for name, order in self._orders.items()},
             "has_gap": self._has_gap,
             "lost": list(self._lost),
             "last_epoch": self.steps.last_epoch,
         }
 
-    def restore(self, note: dict[str, Any]) -> None:
-        """The note may be that of release 0.1.0, if the package was upgraded under the node."""
-        super().restore(note)
-        self.steps.restore(map(Reading.from_note, note["unspent"]), note.get("last_epoch", 0))
+    def restore(self, saved: dict[str, Any]) -> None:
+        """The state may be that of release 0.1.0, if the package was upgraded under the node."""
+        super().restore(saved)
+        self.steps.restore(map(Reading.restored, saved["unspent"]), saved.get("last_epoch", 0))
         for name, queue in self._queues.items():
-            queue.extend(map(Reading.from_note, note["queues"][name]))
-        self._orders |= {name: InputOrder(**one) for name, one in note.get("orders", {}).items()}
-        self._has_gap, self._lost = note.get("has_gap", False), note.get("lost", ())
+            queue.extend(map(Reading.restored, saved["queues"][name]))
+        self._orders |= {name: InputOrder(**one) for name, one in saved.get("orders", {}).items()}
+        self._has_gap, self._lost = saved.get("has_gap", False), saved.get("lost", ())
 
     def _follow_another_node(self, epoch: int, now: float) -> None:
         """An earlier or a second node has served this robot, and may have summed what waits."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from random import Random
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.aggregator_factory import packet_kinds
@@ -45,7 +45,7 @@ def run_chaos(
     """
     if fleet.is_continuous:
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
-    fleet = attended(fleet, inputs or ())
+    fleet = with_roster(fleet, inputs or ())
     curious = Random(f"curious {seed}").sample(fleet.robots, 1 + seed % 2)
     checker = (ChurnChecker if fleet.auto else make_checker)(fleet, trace, curious)
     world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)

@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.inputs import check_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import suggestion
@@ -74,7 +74,7 @@ def simulate(
     a promise.
     """
     given = None if inputs is None else check_inputs(fleet, inputs, absent)
-    fleet = attended(fleet, given or ())
+    fleet = with_roster(fleet, given or ())
     for robot in set(absent) - set(fleet.robots):
         advice = suggestion(robot, fleet.robots, "Check the name.")
         raise BadInput(f"{robot!r} cannot be absent, since it is not in the fleet. {advice}")

@@ -16,7 +16,7 @@ from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.sim.cheat.forgery import altered, fields
 
 
-def greeting(scene, signer=None, **changes):
+def new_hello(scene, signer=None, **changes):
     """A hello from outside the session, as a robot sends to finish a handshake."""
     certificate = (signer or scene.world.identities["b"]).certificate
     # With the victim's open offer answered, only the fault stands between it and a new session.
@@ -59,21 +59,21 @@ EXCHANGES = {
     "oversized": ("size", lambda s, kind: s.forged(kind, ciphertexts=b"\x01" * 512 * 97)),
     "stray members": ("size", lambda s, kind: s.forged(kind, members=bytes(12))),
 }
-GREETINGS = {
-    "another authority": ("authority", lambda s: greeting(s, stranger(s))),
-    "another robot's certificate": ("robot", lambda s: greeting(s, s.world.identities["c"])),
-    "junk certificate": ("certificate", lambda s: greeting(s, certificate=b"junk")),
-    "oversized certificate": ("size", lambda s: greeting(s, certificate=bytes(1025))),
-    "other settings": ("settings", lambda s: greeting(s, settings=bytes(32))),
-    "low-order mask key": ("key", lambda s: greeting(s, mask_key=bytes(32))),
-    "no key": ("key", lambda s: greeting(s, paillier_key=b"")),
-    "short key": ("key", lambda s: greeting(s, paillier_key=key_of(s)[:192])),
-    "padded short key": ("key", lambda s: greeting(s, paillier_key=bytes(128) + key_of(s)[128:])),
+HELLOS = {
+    "another authority": ("authority", lambda s: new_hello(s, stranger(s))),
+    "another robot's certificate": ("robot", lambda s: new_hello(s, s.world.identities["c"])),
+    "junk certificate": ("certificate", lambda s: new_hello(s, certificate=b"junk")),
+    "oversized certificate": ("size", lambda s: new_hello(s, certificate=bytes(1025))),
+    "other settings": ("settings", lambda s: new_hello(s, settings=bytes(32))),
+    "low-order mask key": ("key", lambda s: new_hello(s, mask_key=bytes(32))),
+    "no key": ("key", lambda s: new_hello(s, paillier_key=b"")),
+    "short key": ("key", lambda s: new_hello(s, paillier_key=key_of(s)[:192])),
+    "padded short key": ("key", lambda s: new_hello(s, paillier_key=bytes(128) + key_of(s)[128:])),
     "even modulus": (
         "key",
-        lambda s: greeting(s, paillier_key=key_of(s)[:255] + b"\x02" + key_of(s)[256:]),
+        lambda s: new_hello(s, paillier_key=key_of(s)[:255] + b"\x02" + key_of(s)[256:]),
     ),
-    "oversized key": ("size", lambda s: greeting(s, paillier_key=key_of(s) * 2)),
+    "oversized key": ("size", lambda s: new_hello(s, paillier_key=key_of(s) * 2)),
 }
 CASES = {
     **{
@@ -82,7 +82,7 @@ CASES = {
         for name, (reason, make) in table.items()
         for kind in kinds
     },
-    **{f"Hello, {name}": case for name, case in GREETINGS.items()},
+    **{f"Hello, {name}": case for name, case in HELLOS.items()},
 }
 
 
@@ -121,7 +121,7 @@ def test_the_same_packet_without_a_fault_is_accepted(scene, kind):
 def test_a_greeting_without_a_fault_makes_a_session(scene):
     link = scene.victim.links["b"]
     session = link.session
-    assert not gained(scene, greeting(scene))
+    assert not gained(scene, new_hello(scene))
     assert link.session is not session
 
 
@@ -146,7 +146,7 @@ def test_a_revoked_certificate_is_refused_and_its_successor_is_not(scene):
         world.start(robot, fleet=fleet)
     scene.victim = world.agents["a"]
     assert scene.heals()
-    assert_ignored(scene, greeting(scene, stolen))
+    assert_ignored(scene, new_hello(scene, stolen))
     assert scene.refused["revoked"] == 1
 
 

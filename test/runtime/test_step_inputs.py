@@ -174,7 +174,7 @@ def test_all_that_waits_survives_a_new_process_image():
     old.count(fill(old, 1), epoch=3)
     second = fill(old, 2)
     old.take("battery", [20], 3)
-    new.inputs.restore(json.loads(json.dumps(old.inputs.to_note())))
+    new.inputs.restore(json.loads(json.dumps(old.inputs.save())))
     assert [one.tag for one in new.resume()] == [second.tag] and new.followed == [3]
     assert fill(new, 2) is None
     third = fill(new, 4)
@@ -216,7 +216,7 @@ def test_a_program_that_dies_in_its_first_step_leaves_the_next_aligned(order, le
     for name in order:
         for number in range(left + 1):
             offer_part(feed, name, "third_", number, 10 + number)
-            feed.inputs.restore(json.loads(json.dumps(feed.inputs.to_note())) | EMPTY_QUEUES)
+            feed.inputs.restore(json.loads(json.dumps(feed.inputs.save())) | EMPTY_QUEUES)
     assert feed.inputs.stamps(feed.given[-1].tag) == [10 + left] * 3
     mixed = [len(set(feed.inputs.stamps(one.tag))) > 1 for one in feed.given]
     assert not any(mixed) or feed.given[-1].follows_a_gap
@@ -280,7 +280,7 @@ def test_a_gap_and_a_lost_input_outlive_the_process_image():
     old, new = yard(), yard()
     old.lose(fill(old, 1))
     fill(old, 2, dock=[7])
-    new.inputs.restore(json.loads(json.dumps(old.inputs.to_note())))
+    new.inputs.restore(json.loads(json.dumps(old.inputs.save())))
     assert fill(new, 3).follows_a_gap
     assert "the same as one that is in no step" in new.inputs.take_warning()
 

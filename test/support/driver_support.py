@@ -1,7 +1,7 @@
 """Drivers' messages as inputs."""
 
-from consensus_ros.ros.node.inputs.field_paths import parse_paths
-from consensus_ros.ros.node.inputs.input_extractor import InputExtractor
+from consensus_ros.ros.node.sensors.field_paths import parse_paths
+from consensus_ros.ros.node.sensors.input_extractor import InputExtractor
 
 
 def extractor(field, kind, **settings):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from consensus_ros.fleet.model import Edge, Fleet
 
-Seat = tuple[bytes, str]
+RingPosition = tuple[bytes, str]
 
 
-class Attendance(NamedTuple):
+class SizeRange(NamedTuple):
     """What a fleet tolerates while `least` to `most` robots are on, and all hear each other."""
 
     least: int
@@ -28,7 +28,7 @@ def reaches(min_neighbors: int) -> tuple[int, int]:
     return max(2, min_neighbors // 2 + 1), 1
 
 
-def seat(ring: int, robot: str) -> Seat:
+def ring_position(ring: int, robot: str) -> RingPosition:
     return hashlib.sha256(f"{ring} {robot}".encode()).digest(), robot
 
 
@@ -36,14 +36,14 @@ def ring_edges(robots: Iterable[str], min_neighbors: int) -> tuple[Edge, ...]:
     """The links among robots that all hear each other."""
     edges, names = set(), list(robots)
     for ring, reach in enumerate(reaches(min_neighbors)):
-        order = [robot for _, robot in sorted(seat(ring, robot) for robot in names)]
+        order = [robot for _, robot in sorted(ring_position(ring, robot) for robot in names)]
         for hops in range(1, min(reach + 1, len(order))):
             pairs = zip(order, order[hops:] + order[:hops], strict=True)
             edges |= {(min(pair), max(pair)) for pair in pairs}
     return tuple(sorted(edges))
 
 
-def attended(fleet: Fleet, robots: Iterable[str] = ()) -> Fleet:
+def with_roster(fleet: Fleet, robots: Iterable[str] = ()) -> Fleet:
     """A fleet of `robots: any` with these robots, or else with some. Any other stays as it is."""
     if not fleet.admits_any:
         return fleet
@@ -52,9 +52,9 @@ def attended(fleet: Fleet, robots: Iterable[str] = ()) -> Fleet:
     return replace(fleet, robots=names, edges=ring_edges(names, fleet.min_neighbors))
 
 
-def by_attendance(fleet: Fleet) -> list[Attendance]:
+def tolerance_by_size(fleet: Fleet) -> list[SizeRange]:
     """Empty unless the fleet is `auto`."""
-    spans: list[Attendance] = []
+    spans: list[SizeRange] = []
     fewest = max(fleet.min_participants, fleet.min_neighbors + 1)
     for count in range(1, fleet.capacity + 1) if fleet.auto else ():
         # Linking each robot to the next k each way on a ring gives a connectivity of 2 k.
@@ -62,5 +62,5 @@ def by_attendance(fleet: Fleet) -> list[Attendance]:
         spare = min(count - fewest, connectivity - fleet.min_neighbors)
         facts = (True, connectivity - 1, spare) if count >= fewest else (False, 0, 0)
         least = spans.pop().least if spans and spans[-1][2:] == facts else count
-        spans.append(Attendance(least, count, *facts))
+        spans.append(SizeRange(least, count, *facts))
     return spans

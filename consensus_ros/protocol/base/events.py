@@ -1,4 +1,4 @@
-"""What the engine asks of its driver, and the queue in which that collects between two polls."""
+"""The actions that the engine asks of its event loop, and the queue in which they collect."""
 
 import math
 from collections.abc import Callable

@@ -132,7 +132,7 @@ class StepEvent(Transition):
 class StepSelector(InputSelector):
     """`wait_for: all`: one input at a time, and none is shared in two steps.
 
-    The driver queues the inputs that come early.
+    The event loop queues the inputs that come early.
     """
 
     def __init__(self, endpoint: Endpoint) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from consensus_ros.fleet.graphs.rings import Seat, seat
+from consensus_ros.fleet.graphs.rings import RingPosition, ring_position
 from consensus_ros.protocol.base.broadcasts import Beacon, name_hash, split_hashes
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
@@ -35,8 +35,8 @@ class Candidates:
         verifier = BeaconVerifier(endpoint.signer, endpoint.rng)
         self.peers = PeerTable(fleet, verifier, partial(fleet.may_link, endpoint.robot), MOST_PEERS)
         self.heard: dict[str, Candidate] = {}
-        self._seats = [seat(ring, endpoint.robot) for ring in range(2)]
-        self._rings: list[list[Seat]] = [[], []]
+        self._positions = [ring_position(ring, endpoint.robot) for ring in range(2)]
+        self._rings: list[list[RingPosition]] = [[], []]
 
     def take(self, beacon: Beacon, live_boot: bytes | None, now: float) -> bool:
         """Say whether a beacon may change the choice of links, or raise `BadPacket`."""
@@ -53,16 +53,16 @@ class Candidates:
             reports={key: beacon.named(key) for key in ("slow", "damped") if is_running},
         )
         if last is None:
-            for ring, seats in enumerate(self._rings):
-                insort(seats, seat(ring, beacon.sender))
+            for ring, positions in enumerate(self._rings):
+                insort(positions, ring_position(ring, beacon.sender))
         return candidate != last
 
     def expire(self, now: float, linked: set[str]) -> None:
         """Forget the revoked, and those that have fallen silent unless they are `linked`."""
         for name in self.peers.expire(now, linked, self._own.signer.revocations.serials):
             del self.heard[name]
-            for ring, seats in enumerate(self._rings):
-                del seats[bisect_left(seats, seat(ring, name))]
+            for ring, positions in enumerate(self._rings):
+                del positions[bisect_left(positions, ring_position(ring, name))]
 
     def reports(self, key: str, others: Iterable[str]) -> dict[str, list[str]]:
         """By robot, those that name it in this note, where that is more than one cheat could.
@@ -83,10 +83,10 @@ class Candidates:
         return {name: delay_s for name, delay_s in claims.items() if delay_s is not None}
 
     def walk(self, ring: int, way: int) -> Iterator[str]:
-        """The robots that are ready, from this one's seat on a ring. `way` is 1 or -1."""
-        seats = self._rings[ring]
-        start = bisect_left(seats, self._seats[ring]) - (way < 0)
-        for step in range(len(seats)):
-            name = seats[(start + way * step) % len(seats)][1]
+        """The robots that are ready, from this one's position on a ring. `way` is 1 or -1."""
+        positions = self._rings[ring]
+        start = bisect_left(positions, self._positions[ring]) - (way < 0)
+        for step in range(len(positions)):
+            name = positions[(start + way * step) % len(positions)][1]
             if self.heard[name].ready:
                 yield name

@@ -15,7 +15,7 @@ from consensus_ros.protocol.link.endpoint import Endpoint
 class CrlGossip:
     """Each robot waits a random while, and stays silent if another has sent the list by then.
 
-    A newer list has no effect until the driver has stored it.
+    A newer list has no effect until the event loop has stored it.
     """
 
     def __init__(self, endpoint: Endpoint) -> None:
@@ -44,7 +44,7 @@ class CrlGossip:
             self._expected.append(digest)
 
     def take(self, message: Revocations, now: float) -> bool:
-        """Say whether the driver must store the list, or raise `BadPacket`."""
+        """Say whether the event loop must store the list, or raise `BadPacket`."""
         ours = self._signer.revocations
         if not message.der:
             self.compare(b"", now)

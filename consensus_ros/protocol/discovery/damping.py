@@ -10,11 +10,12 @@ again at no cost to the fleet.
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, auto
 from statistics import median_high, median_low
 
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.states import Transition
 from consensus_ros.protocol.link.link import Link
 
 # In timeouts.
@@ -42,14 +43,15 @@ class DampingCause(Enum):
 
 
 class DampingState(Enum):
-    """CLEAN goes to DAMPED on enough faults, and that to WATCHED after a hold without any.
+    CLEAN = auto()
+    DAMPED = auto()  # It stays out of the sums until it has been steady for its hold.
+    WATCHED = auto()  # It is back, but its first fault damps it again, for twice as long.
 
-    WATCHED goes back to DAMPED on the first, with twice the hold, and to CLEAN without one.
-    """
 
-    CLEAN = "clean"
-    DAMPED = "damped"
-    WATCHED = "watched"
+class DampingEvent(Transition):
+    FAULT = (DampingState.CLEAN, DampingState.WATCHED), DampingState.DAMPED
+    HOLD_ENDS = (DampingState.DAMPED,), DampingState.WATCHED
+    FORGIVE = (DampingState.WATCHED,), DampingState.CLEAN
 
 
 @dataclass
@@ -73,6 +75,40 @@ class _Record:
         """For a link that has just been found slow."""
         is_suspect = is_reported or self.state is not DampingState.CLEAN
         return is_suspect or self.slow_reviews + max(excess, 0) >= _FAULT_LIMIT
+
+    def measure(self, delay_s: float) -> None:
+        self.delay_s = (delay_s + (self.delay_s or delay_s)) / 2
+
+    def note_pace(self, is_slow: bool) -> None:
+        self.slow_reviews = self.slow_reviews + 1 if is_slow else 0
+
+    def note_link(self, penalty: int, now: float) -> None:
+        self.penalty, self.linked_at = self.penalty + penalty, now
+
+    def time_steadiness(self, is_steady: bool, now: float) -> float:
+        """Return for how many seconds the neighbour has been steady."""
+        if not is_steady or self.steady_since is None:
+            self.steady_since = now if is_steady else None
+        return 0.0 if self.steady_since is None else now - self.steady_since
+
+    def advance(self, fault: DampingCause | None, is_needed: bool, steady_for: float) -> None:
+        """`steady_for` is in timeouts."""
+        if steady_for >= _FORGIVEN_AFTER:
+            self.penalty = 0
+        if fault and not is_needed:
+            self.damp(fault)
+        elif self.state is DampingState.DAMPED and (is_needed or steady_for >= self.hold):
+            self.state, self.steady_since = DampingEvent.HOLD_ENDS.apply(self.state), None
+        elif steady_for >= max(self.hold, _FORGIVEN_AFTER):
+            self.state = DampingEvent.FORGIVE.apply(self.state)
+
+    def damp(self, fault: DampingCause) -> None:
+        if self.state is not DampingState.DAMPED:
+            is_relapse = self.state is DampingState.WATCHED
+            self.hold = min(2 * self.hold, _LONGEST_HOLD) if is_relapse else FIRST_HOLD
+        if self.state is not DampingState.DAMPED or self.fault is DampingCause.REPORTED:
+            self.fault = fault
+        self.state, self.steady_since = DampingEvent.FAULT.apply(self.state), None
 
 
 class Damping:
@@ -106,7 +142,7 @@ class Damping:
         """
         record = self._records.setdefault(name, _Record())
         if is_reported and record.state is not DampingState.DAMPED:
-            self._damp(record, DampingCause.REPORTED)
+            record.damp(DampingCause.REPORTED)
         return record.state is not DampingState.DAMPED
 
     def compare_delays(
@@ -122,7 +158,7 @@ class Damping:
         fresh = {name: delays for name, delays in taken.items() if delays}
         self.usual_s = median_low([one.mean_s for one in fresh.values()] or [self.usual_s])
         for name, (delay_s, _) in fresh.items():
-            records[name].delay_s = (delay_s + (records[name].delay_s or delay_s)) / 2
+            records[name].measure(delay_s)
         for name, (delay_s, messages) in fresh.items():
             record = records[name]
             others = (one.delay_s for one in records.values() if one is not record)
@@ -132,11 +168,9 @@ class Damping:
             excess_s = max(delay_s, reported_s.get(name, 0.0)) - limit_s
             # Where sums are rare, a few late ones hold nothing up.
             is_costly = excess_s * messages > _SHARE_OF_TIME * self._timeout_s
-            if delay_s > limit_s and excess_s > self._tolerated_s and is_costly:
-                record.slow_reviews += 1
+            record.note_pace(delay_s > limit_s and excess_s > self._tolerated_s and is_costly)
+            if record.slow_reviews:
                 self._found_slow.append(name)
-            else:
-                record.slow_reviews = 0
 
     def review(
         self,
@@ -154,7 +188,7 @@ class Damping:
         records = {name: self._records.setdefault(name, _Record()) for name in links}
         penalties = {name: link.health.take_penalty() for name, link in links.items()}
         for name, record in records.items():
-            record.penalty, record.linked_at = record.penalty + penalties[name], now
+            record.note_link(penalties[name], now)
         slow, self._found_slow = set(self._found_slow).intersection(reported_slow), []
         if len(reported_slow) >= self._smallest_group:
             slow.clear()
@@ -168,34 +202,8 @@ class Damping:
                 fault = DampingCause.FLAPS
             elif name in slow and record.is_too_slow(excess, name in reported):
                 fault = DampingCause.SLOW
-            if fault or penalties[name] or not link.is_live(now):
-                record.steady_since = None
-            elif record.steady_since is None:
-                record.steady_since = now
-            self._advance(record, fault, name in needed, now)
+            is_steady = link.is_live(now) and not (fault or penalties[name])
+            steady_for = record.time_steadiness(is_steady, now) / self._timeout_s
+            record.advance(fault, name in needed, steady_for)
         for name in list(self._records)[: max(0, len(self._records) - 2 * MAX_ROBOTS)]:
             del self._records[name]
-
-    def _advance(
-        self, record: _Record, fault: DampingCause | None, is_needed: bool, now: float
-    ) -> None:
-        since = now if record.steady_since is None else record.steady_since
-        steady_for = (now - since) / self._timeout_s
-        if steady_for >= _FORGIVEN_AFTER:
-            record.penalty = 0
-        if fault and not is_needed:
-            self._damp(record, fault)
-        elif record.state is DampingState.DAMPED and (is_needed or steady_for >= record.hold):
-            record.state, record.steady_since = DampingState.WATCHED, None
-        elif record.state is DampingState.WATCHED and steady_for >= max(
-            record.hold, _FORGIVEN_AFTER
-        ):
-            record.state = DampingState.CLEAN
-
-    def _damp(self, record: _Record, fault: DampingCause) -> None:
-        if record.state is not DampingState.DAMPED:
-            is_relapse = record.state is DampingState.WATCHED
-            record.hold = min(2 * record.hold, _LONGEST_HOLD) if is_relapse else FIRST_HOLD
-        if record.state is not DampingState.DAMPED or record.fault is DampingCause.REPORTED:
-            record.fault = fault
-        record.state, record.steady_since = DampingState.DAMPED, None

@@ -37,7 +37,7 @@ class Selection(NamedTuple):
 
 class _Contact(Enum):
     NONE = auto()
-    GREETED = auto()  # There is a link, which has not come up yet.
+    CONNECTING = auto()  # There is a link, which has not come up yet.
     LIVE = auto()
 
 
@@ -56,9 +56,18 @@ class _Record:
     def enter(self, contact: _Contact, now: float) -> None:
         if contact is not self.contact:
             self.contact, self.since = contact, now
+        if contact is _Contact.LIVE:
+            self.doubtful, self.has_answered = False, True
+
+    def fail(self, boot: bytes | None, timeout_s: float, now: float) -> None:
+        """A link that comes and goes keeps the whole fleet summing, so each return is later."""
+        was_good = self.contact is _Contact.LIVE and now > self.since + _GOOD_LINK * timeout_s
+        self.backoff = 0.0 if was_good else min(2 * self.backoff or 0.25, _LONGEST_BACKOFF)
+        self.failed_at, self.doubtful, self.boot = now, True, boot or self.boot
+        self.enter(_Contact.NONE, now)
 
     def is_unanswered_for(self, seconds: float, now: float) -> bool:
-        return self.contact is _Contact.GREETED and now >= self.since + seconds
+        return self.contact is _Contact.CONNECTING and now >= self.since + seconds
 
 
 class NeighborSelector:
@@ -113,7 +122,7 @@ class NeighborSelector:
                     self._fail(name, now)
                 record.enter(_Contact.NONE, now)
         for name in links - live:
-            self._records.setdefault(name, _Record()).enter(_Contact.GREETED, now)
+            self._records.setdefault(name, _Record()).enter(_Contact.CONNECTING, now)
         self.is_busy = (ready and not self.is_settled) or bool(
             links - live or self._bridge_at is not None or self._release_at
         )
@@ -124,9 +133,8 @@ class NeighborSelector:
         for name, record in list(self._records.items()):
             if name in live:
                 record.enter(_Contact.LIVE, now)
-                record.doubtful, record.has_answered = False, True
                 continue
-            is_gone = name not in heard and record.contact is _Contact.GREETED
+            is_gone = name not in heard and record.contact is _Contact.CONNECTING
             is_overdue = record.is_unanswered_for(_PATIENCE * timeout_s, now)
             if record.contact is _Contact.LIVE or is_gone or is_overdue:
                 self._fail(name, now)
@@ -134,15 +142,8 @@ class NeighborSelector:
                 del self._records[name]
 
     def _fail(self, name: str, now: float) -> None:
-        """A link that comes and goes keeps the whole fleet summing, so each return is later."""
-        record = self._records[name]
-        was_live = record.contact is _Contact.LIVE
-        was_good = was_live and now > record.since + _GOOD_LINK * self._timeout_s
-        record.backoff = 0.0 if was_good else min(2 * record.backoff or 0.25, _LONGEST_BACKOFF)
-        record.failed_at, record.doubtful = now, True
-        record.enter(_Contact.NONE, now)
-        if heard := self._candidates.heard.get(name):
-            record.boot = heard.boot
+        heard = self._candidates.heard.get(name)
+        self._records[name].fail(heard.boot if heard else None, self._timeout_s, now)
 
     def _on_rings(self, live: set[str], now: float) -> Iterator[str]:
         for ring, reach in enumerate(reaches(self._fleet.min_neighbors)):
@@ -173,7 +174,7 @@ class NeighborSelector:
 
     def _may_retry(self, name: str, now: float) -> bool:
         record, peer = self._records.get(name), self._candidates.peers[name]
-        if record is None or record.contact is _Contact.GREETED:
+        if record is None or record.contact is _Contact.CONNECTING:
             return True
         has_rested = now >= record.failed_at + record.backoff * self._timeout_s
         return peer.beacon.boot != record.boot or (has_rested and peer.heard_at > record.failed_at)
@@ -196,7 +197,7 @@ class NeighborSelector:
         ]
         self._loose_since = {name: self._loose_since.get(name, now) for name in sorted(loose)}
         record = self._records.get(self._bridge)
-        if self._bridge in self._loose_since and record and record.contact is _Contact.GREETED:
+        if self._bridge in self._loose_since and record and record.contact is _Contact.CONNECTING:
             return [self._bridge]
         # A robot that joins or dies is loose for a while too, and all must not rush to it.
         due = [

@@ -141,7 +141,7 @@ class Averaging(Epoch):
             return
         step = channel.parameters.step if exchange.pin.steady and peer.steady else self._safe_step
         weighted = arithmetic.weigh(scale, exchange.readings, exchange.weights)
-        exchange.flow = self._last_flows[channel] = arithmetic.next_flow(step, last, weighted)
+        self._last_flows[channel] = exchange.record_flow(arithmetic.next_flow(step, last, weighted))
         self._add(exchange.flow)
         self._check_state()
         # A late flow is missing from this round's snapshot, so the snapshots would not add up.

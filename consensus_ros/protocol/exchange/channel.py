@@ -45,6 +45,10 @@ class Exchange:
     complete: bool = False
     flow: Sequence[int] = ()
 
+    def record_flow(self, flow: Sequence[int]) -> Sequence[int]:
+        self.flow = flow
+        return flow
+
     def moves(self, peer: Pin) -> bool:
         """Whether states are compared. Both ends see both pins, so they decide alike."""
         return self.pin.round == peer.round and not (self.pin.settled or peer.settled)

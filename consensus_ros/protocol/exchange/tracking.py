@@ -81,7 +81,7 @@ class Tracking(Epoch):
             self._differences.forget(link.peer)
             return
         self._out_of_range.discard(link.peer)
-        exchange.flow = arithmetic.weigh(scale, exchange.readings, exchange.weights)
+        exchange.record_flow(arithmetic.weigh(scale, exchange.readings, exchange.weights))
         self._differences.put(link.peer, exchange.flow, exchange.opened_at, now)
 
     def _finish(self, now: float) -> float:

@@ -1,6 +1,6 @@
-"""What a process can do beyond the first release, as its boot id announces it.
+"""What a process can do beyond the first release, as its boot name announces it.
 
-A released hello has no spare field. But the boot id is signed, and enters the session's secret,
+A released hello has no spare field. But the boot name is signed, and enters the session's secret,
 so nobody between two robots can change what they announce to each other.
 
     d21d08d   16 random bytes

@@ -16,7 +16,7 @@ LINK = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Twice a stream's window, for the pieces that only acknowledge.
 PIECES = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Many robots can send a beacon at the same moment.
-PRESENCE = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
+BEACONS = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
 REVOCATIONS = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 AGREEMENT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.inputs import check_inputs, load_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
@@ -64,7 +64,7 @@ def run_fleet(
         inputs = load_inputs(Path(inputs), fleet)
     inputs = check_inputs(fleet, inputs)
     if fleet.admits_any:
-        fleet = attended(fleet, inputs)
+        fleet = with_roster(fleet, inputs)
         _check_runnable(fleet, fleet_file)
     with _deferred_signals() as signals, ExitStack() as stack:
         _check_middleware()

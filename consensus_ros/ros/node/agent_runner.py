@@ -135,13 +135,13 @@ class AgentRunner:
         diagnostics.publish(report, links, refusals, report.refuses_inputs, now)
         return links
 
-    def search(self, links: Sequence[LinkReport]) -> ProbeTarget:
+    def probe_target(self, links: Sequence[LinkReport]) -> ProbeTarget:
         """What a discovery probe needs to look for the neighbours that are not heard."""
         topics = [self._topics.hello_topics(link.peer) for link in links if not link.heard]
         target = ProbeTarget(self._domain, self._fleet.name, topics)
         if self._fleet.auto and self._loop and not any(link.live for link in links):
-            robot, presence = self._loop.agent.robot, self._topics.presence_topic
-            return target._replace(topics=[], robot=robot, presence=presence)
+            robot, beacon_topic = self._loop.agent.robot, self._topics.beacon_topic
+            return target._replace(topics=[], robot=robot, beacon_topic=beacon_topic)
         return target
 
     def send(self, packet: Message) -> None:

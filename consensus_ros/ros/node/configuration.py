@@ -25,13 +25,13 @@ from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
 from consensus_ros.ros.common.rclpy_internals import given_parameter_names
-from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings, read_sensors
 from consensus_ros.ros.node.parameters import (
     PARAMETERS,
     plain_name,
     quantity_of_parameter,
     sets_sensor,
 )
+from consensus_ros.ros.node.sensors.sensor_settings import SensorSettings, read_sensors
 from consensus_ros.ros.transport.fleet_domain import FleetDomain
 
 _EXPECTED = {

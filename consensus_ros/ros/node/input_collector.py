@@ -11,8 +11,8 @@ from consensus_ros.protocol.agent import InputStatus
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.common.reexec import SavedState
 from consensus_ros.ros.node.configuration import NodeSettings
-from consensus_ros.ros.node.inputs.sensor_subscription import SensorSubscription
 from consensus_ros.ros.node.private_topics import PrivateTopics
+from consensus_ros.ros.node.sensors.sensor_subscription import SensorSubscription
 from consensus_ros.ros.transport import codec
 from consensus_ros.runtime.input_marks import read_input
 from consensus_ros.runtime.latest_inputs import Arrival, LatestInputs

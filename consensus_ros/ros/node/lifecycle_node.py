@@ -181,7 +181,7 @@ class ConsensusNode(LifecycleNode):
         with self._agent_lock:
             if self._runner:
                 links = self._runner.report(self._diagnostics)
-                target = self._runner.search(links)
+                target = self._runner.probe_target(links)
             else:
                 self._diagnostics.publish_inactive()
             self._reporter.repeat()
@@ -201,7 +201,7 @@ class ConsensusNode(LifecycleNode):
                 parameters=values,
                 files=runner.files if runner else None,
                 active=bool(runner and runner.active),
-                inputs=runner.inputs.to_note() if runner else None,
+                inputs=runner.inputs.save() if runner else None,
                 agreements=self._reporter.agreements,
                 moves=[*self._addresses.policy.restart_times, time.monotonic()],
             ).to_json()

@@ -11,7 +11,7 @@ from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 from consensus_ros.ros.transport import codec
 
 _TOPICS = {Beacon: "presence", Revocations: "revocations"}
-_PROFILES = {Beacon: qos.PRESENCE, Revocations: qos.REVOCATIONS}
+_PROFILES = {Beacon: qos.BEACONS, Revocations: qos.REVOCATIONS}
 
 
 def broadcast_topic(fleet: str, kind: type[Broadcast]) -> str:

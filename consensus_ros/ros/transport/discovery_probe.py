@@ -29,14 +29,14 @@ _MOST_ERROR_LENGTH = 200
 class ProbeTarget(NamedTuple):
     """What a probe listens for. `topics` has the hellos from and to each missing neighbour.
 
-    A robot without a live link that could link to anyone gives its name and the `presence` topic.
+    A robot without a live link that could link to anyone gives its name and the `beacon_topic`.
     """
 
     domain: FleetDomain
     fleet: str
     topics: Sequence[tuple[str, str]]
     robot: str = ""
-    presence: str = ""
+    beacon_topic: str = ""
 
 
 class DiscoveryProbe:
@@ -82,7 +82,7 @@ class DiscoveryProbe:
 
 
 def _listen() -> Node:
-    domain, fleet, topics, robot, presence = json.loads(sys.argv[1])
+    domain, fleet, topics, robot, beacon_topic = json.loads(sys.argv[1])
     node = FleetDomain(*domain).join(fleet, _NAME)
     for inward, outward in topics:
         node.create_subscription(
@@ -96,17 +96,17 @@ def _listen() -> Node:
             if codec.decode(data, Beacon).sender != robot:
                 process.stop(_FOUND)
 
-    if presence:
-        node.create_subscription(msg.Beacon, presence, on_beacon, qos.PRESENCE, raw=True)
-        node.create_publisher(msg.Beacon, presence, qos.PRESENCE)
+    if beacon_topic:
+        node.create_subscription(msg.Beacon, beacon_topic, on_beacon, qos.BEACONS, raw=True)
+        node.create_publisher(msg.Beacon, beacon_topic, qos.BEACONS)
 
     def count_probes(topic: str) -> int:
         return sum(one.node_name == _NAME for one in node.get_publishers_info_by_topic(topic))
 
     def look_for_probes() -> None:
-        # This probe is itself one of the publishers on `presence`.
+        # This probe is itself one of the publishers on `beacon_topic`.
         others = [count_probes(inward) for inward, _ in topics]
-        if any(others) or (presence and count_probes(presence) > 1):
+        if any(others) or (beacon_topic and count_probes(beacon_topic) > 1):
             process.stop(_FOUND)
 
     node.create_timer(0.5, look_for_probes)

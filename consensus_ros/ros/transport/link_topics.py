@@ -92,7 +92,7 @@ class LinkTopics:
         return inward, outward
 
     @property
-    def presence_topic(self) -> str:
+    def beacon_topic(self) -> str:
         return self._remap(broadcast_topic(self._fleet.name, Beacon))
 
     def close(self) -> None:

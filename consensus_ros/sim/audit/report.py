@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from consensus_ros.errors import BadInput
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.audit import attacks
@@ -87,7 +87,7 @@ def audit(
     The coalition defaults to the robot that can learn most, and the victim to its most exposed
     neighbour. Raises BadInput, or `checker.Violation` if the fleet does not agree.
     """
-    fleet = attended(fleet)
+    fleet = with_roster(fleet)
     roles = _cast(fleet, frozenset(coalition), victim)
     if scenario not in SCENARIOS:
         raise BadInput(f"There is no scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")

@@ -117,19 +117,19 @@ class SumRecorder(WorldTracer):
         ]
         total = -self._masks(group)
         for twig in groups(group, tree):
-            gates = [
+            borders = [
                 (attempt, branch)
                 for attempt in twig
                 for branch in attempt.branches
                 if branch.link.peer in self._roles.coalition
             ]
-            sent = [self._part(gate, gate[0].robot) for gate in gates]
+            sent = [self._part(border, border[0].robot) for border in borders]
             way_out = next((place for place, part in enumerate(sent) if part is not None), None)
             if way_out is None:
                 return None
             total = total + sent[way_out]
-            for gate in gates[:way_out] + gates[way_out + 1 :]:
-                if (part := self._part(gate, gate[1].link.peer)) is None:
+            for border in borders[:way_out] + borders[way_out + 1 :]:
+                if (part := self._part(border, border[1].link.peer)) is None:
                     return None
                 total = total - part
         # Otherwise some mask is left in it.
@@ -139,8 +139,8 @@ class SumRecorder(WorldTracer):
             frozenset((one.robot, self._attempts[one]) for one in group), self._share(total)
         )
 
-    def _part(self, gate: tuple[Attempt, Neighbor], sender: str) -> Words | None:
-        attempt, branch = gate
+    def _part(self, border: tuple[Attempt, Neighbor], sender: str) -> Words | None:
+        attempt, branch = border
         words = np.frombuffer(
             self._parts.get((branch.session.id, attempt.epoch, sender), b""), WORD
         )

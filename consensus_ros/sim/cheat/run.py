@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from random import Random
 from statistics import fmean
 
-from consensus_ros.fleet.graphs.rings import attended
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.graphs.withdrawal import groups_that_stay
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.outcome import Outcome
@@ -35,7 +35,7 @@ def run_cheat(
     progress: Progress | None = None,
 ) -> Outcome:
     """Raise `checker.Violation` if a promise breaks. The outcome is that of the honest fleet."""
-    fleet = attended(fleet, inputs or ())
+    fleet = with_roster(fleet, inputs or ())
     rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
     robot, victim = rng.sample(rng.choice(fleet.edges), 2)
     checker = _make_checker(fleet, robot)

@@ -63,7 +63,7 @@ class SumCheat(Cheat):
             self.force_epochs,
             self.greet_at_the_limit,
             self.ask_again_and_again,
-            self.report_false_trouble,
+            self.report_a_false_fault,
             self.acknowledge_nothing,
             self.cut_its_link,
             self.claim_a_twin,
@@ -190,12 +190,12 @@ class SumCheat(Cheat):
         self._habits.append(lambda: self._say(TotalRequest(self._sum.results.last.epoch)))
         return f"keeps asking {self.victim} for its total"
 
-    def report_false_trouble(self) -> str:
+    def report_a_false_fault(self) -> str:
         one, other = self._rng.choice(self._world.fleet.edges)
-        trouble = LinkFault(self._rng.random() < 0.5, one.encode(), other.encode())
-        self._say(trouble)
-        self._frame_lies.append(lambda frame: trouble if isinstance(frame, LinkFault) else frame)
-        return f"tells {self.victim} of trouble between {one} and {other}"
+        fault = LinkFault(self._rng.random() < 0.5, one.encode(), other.encode())
+        self._say(fault)
+        self._frame_lies.append(lambda frame: fault if isinstance(frame, LinkFault) else frame)
+        return f"tells {self.victim} of a fault between {one} and {other}"
 
     def forge_lists(self) -> str:
         world, rng = self._world, self._rng

@@ -8,7 +8,7 @@ from auto_support import auto_world, groups_of, links_of
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.fleet.graphs.rings import by_attendance, ring_edges
+from consensus_ros.fleet.graphs.rings import ring_edges, tolerance_by_size
 from consensus_ros.fleet.graphs.search import find_cuts
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.discovery import neighbor_selection
@@ -58,7 +58,7 @@ def test_the_rings_tolerate_what_check_says(min_neighbors):
     fleet = make_fleet(fleet="f", robots="any", protocol="direct", min_neighbors=min_neighbors)
     for count in (6, 7, 9, 30):
         graph = nx.Graph(ring_edges([f"r{place}" for place in range(count)], min_neighbors))
-        (span,) = (one for one in by_attendance(fleet) if one.least <= count <= one.most)
+        (span,) = (one for one in tolerance_by_size(fleet) if one.least <= count <= one.most)
         assert span.agrees and nx.node_connectivity(graph) > span.tolerated_colluders >= 3
         assert min(degree for _, degree in graph.degree) >= min_neighbors + span.tolerated_failures
 

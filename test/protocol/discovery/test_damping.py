@@ -204,7 +204,7 @@ def test_robots_that_are_damped_together_still_agree_among_themselves(monkeypatc
         damper = world.agents[robot].discovery.damping
         for peer in far:
             damper.admit(peer, is_reported=True)
-    monkeypatch.setattr(damping.Damping, "_advance", lambda *_: None)
+    monkeypatch.setattr(damping._Record, "advance", lambda *_: None)
     results_in(world, 2)
     world.rejoin("r5")
     results_in(world, 3)

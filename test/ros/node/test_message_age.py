@@ -2,7 +2,7 @@
 
 import pytest
 
-from consensus_ros.ros.node.inputs.message_age import MessageAge
+from consensus_ros.ros.node.sensors.message_age import MessageAge
 
 HOUR = 3600
 

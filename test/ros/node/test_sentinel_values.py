@@ -27,7 +27,7 @@ from sensor_msgs.msg import (
 )
 from std_msgs.msg import String
 
-from consensus_ros.ros.node.inputs.input_extractor import NoReading
+from consensus_ros.ros.node.sensors.input_extractor import NoReading
 
 MEAN = quantity("mean")
 UNREPORTED = [-1.0] + [0.0] * 8

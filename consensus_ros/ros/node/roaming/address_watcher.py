@@ -34,7 +34,7 @@ class AddressWatcher:
         self, links: Sequence[LinkReport], target: ProbeTarget | None, now: float
     ) -> bool:
         """Whether to replace the process image. `target` is for the neighbours not heard."""
-        action = self.policy.decide(links, now, bool(target and target.presence))
+        action = self.policy.decide(links, now, bool(target and target.beacon_topic))
         wanted = target if action is Action.PROBE else None
         if self._probe and self._probe.target != wanted:
             self.stop()

@@ -12,7 +12,7 @@ from consensus_ros.quantities.angle import Angle
 from consensus_ros.quantities.gaussian import Gaussian
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.ros.common.geometry import yaw_of
-from consensus_ros.ros.node.inputs.field_paths import FieldPath, Named, PathElement
+from consensus_ros.ros.node.sensors.field_paths import FieldPath, Named, PathElement
 
 _NO_DATA = ("Header", "MultiArrayLayout")
 _NAME_ARRAYS = ("name", "joint_names")  # Beside the arrays whose elements they name.

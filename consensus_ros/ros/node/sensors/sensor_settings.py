@@ -12,8 +12,6 @@ from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, suggestion
 from consensus_ros.quantities.kind import Quantity
-from consensus_ros.ros.node.inputs.field_paths import parse_paths
-from consensus_ros.ros.node.inputs.input_extractor import InputExtractor
 from consensus_ros.ros.node.parameters import (
     PARAMETERS,
     SENSOR_PARAMETERS,
@@ -21,6 +19,8 @@ from consensus_ros.ros.node.parameters import (
     quantity_of_parameter,
     sets_sensor,
 )
+from consensus_ros.ros.node.sensors.field_paths import parse_paths
+from consensus_ros.ros.node.sensors.input_extractor import InputExtractor
 
 _SHORTEST_PAUSE_S = 0.02
 _LONGEST_PAUSE_S = 0.25

@@ -13,8 +13,8 @@ import numpy as np
 from consensus_ros.errors import BadInput
 from consensus_ros.quantities.choices import normalize_choice
 from consensus_ros.quantities.kind import Quantity
-from consensus_ros.ros.node.inputs import sentinel_values
-from consensus_ros.ros.node.inputs.field_lookup import (
+from consensus_ros.ros.node.sensors import sentinel_values
+from consensus_ros.ros.node.sensors.field_lookup import (
     Leaf,
     NoSuchElement,
     Place,
@@ -22,7 +22,7 @@ from consensus_ros.ros.node.inputs.field_lookup import (
     leaves,
     shown_name,
 )
-from consensus_ros.ros.node.inputs.field_paths import FieldPath, Named
+from consensus_ros.ros.node.sensors.field_paths import FieldPath, Named
 
 _EXACT = Context(prec=60, traps=[])  # Enough for a product of three float64.
 

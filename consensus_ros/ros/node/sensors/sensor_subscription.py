@@ -19,11 +19,11 @@ from consensus_ros.fleet.names import listed
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.common.wait_set_reader import Serialized, WaitSetReader
-from consensus_ros.ros.node.inputs.field_lookup import NoSuchName
-from consensus_ros.ros.node.inputs.field_paths import picks_by_name
-from consensus_ros.ros.node.inputs.input_extractor import NoReading, Sample
-from consensus_ros.ros.node.inputs.message_age import MessageAge
-from consensus_ros.ros.node.inputs.sensor_settings import SensorSettings
+from consensus_ros.ros.node.sensors.field_lookup import NoSuchName
+from consensus_ros.ros.node.sensors.field_paths import picks_by_name
+from consensus_ros.ros.node.sensors.input_extractor import NoReading, Sample
+from consensus_ros.ros.node.sensors.message_age import MessageAge
+from consensus_ros.ros.node.sensors.sensor_settings import SensorSettings
 from consensus_ros.ros.transport.codec import nanoseconds
 from consensus_ros.runtime.ticker import Ticker
 
