@@ -8,13 +8,13 @@ from types import SimpleNamespace
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol.base.events import EventQueue
+from consensus_ros.protocol.base.actions import EventQueue
 from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.discovery.discovery import Discovery
 from consensus_ros.protocol.link.capabilities import draw_boot
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.health import LinkHealth
 from consensus_ros.protocol.link.hello_limits import TwinDetector
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.sim.plaintext import PlainSigner
 
 STEP_S = 0.05
@@ -39,8 +39,8 @@ class Crowd:
         self._graph, self._robots, self._events = {}, {}, EventQueue()
         for robot, live in self._live.items():
             signer = PlainSigner(fleet, authority.issue(robot, rng))
-            endpoint = Endpoint(fleet, robot, draw_boot(rng), signer, rng, self._events)
-            self._robots[robot] = Discovery(endpoint, live, is_mute=False)
+            context = RobotContext(fleet, robot, draw_boot(rng), signer, rng, self._events)
+            self._robots[robot] = Discovery(context, live, is_mute=False)
 
     @property
     def links(self):

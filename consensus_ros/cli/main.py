@@ -89,3 +89,7 @@ def verbs() -> None:
 
 def main() -> None:
     verbs(prog_name="consensus-ros")
+
+
+if __name__ == "__main__":
+    main()

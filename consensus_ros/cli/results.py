@@ -12,7 +12,7 @@ from consensus_ros.cli.common import plain_console, print_json
 from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Report
 from consensus_ros.quantities.extreme import Min
 from consensus_ros.quantities.kind import Answer, Quantity

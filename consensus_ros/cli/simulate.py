@@ -17,7 +17,7 @@ from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.inputs import load_inputs
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.checker import Violation

@@ -20,7 +20,7 @@ from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.protocol.base.broadcasts import Revocations
-from consensus_ros.protocol.base.screening import REASONS
+from consensus_ros.protocol.base.packet_checks import REASONS
 from consensus_ros.runtime.fleet_monitor import FleetMonitor
 
 

@@ -12,17 +12,17 @@ from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.values import check_vector
 from consensus_ros.protocol.aggregator import Aggregator, HasGraph, HasJobs, HasRate, HasSteps
 from consensus_ros.protocol.aggregator_factory import make_aggregator
+from consensus_ros.protocol.base.actions import Actions
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
-from consensus_ros.protocol.base.events import Actions
 from consensus_ros.protocol.base.messages import Hello, Message
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.base.report import Estimate, LinkReport, Overdue, Report, Status
-from consensus_ros.protocol.base.screening import BadPacket
 from consensus_ros.protocol.discovery.discovery import Discovery
 from consensus_ros.protocol.link.capabilities import draw_boot
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.link import Link, Participation
 from consensus_ros.protocol.link.link_report import advice, report_link
 from consensus_ros.protocol.link.link_table import LinkTable
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.protocol.membership.epochs import RENUMBERING, EpochState, Membership
 
@@ -61,21 +61,21 @@ class Agent:
         input_status: InputStatus | None = None,
         mute: bool = False,
         signer: type[Signer] = Signer,
-        aggregator: Callable[[Endpoint, LinkTable], Aggregator] = make_aggregator,
+        aggregator: Callable[[RobotContext, LinkTable], Aggregator] = make_aggregator,
     ) -> None:
         self.fleet, self.robot, self.boot = fleet, identity.robot, draw_boot(rng)
         self._signer = signer(fleet, identity)
         self._signer.enforce(revocations or RevocationList())
-        endpoint = Endpoint(fleet, self.robot, self.boot, self._signer, rng)
-        self._events = endpoint.events
-        self.links = LinkTable(endpoint)
-        self.aggregator = made = aggregator(endpoint, self.links)
+        context = RobotContext(fleet, self.robot, self.boot, self._signer, rng)
+        self._events = context.events
+        self.links = LinkTable(context)
+        self.aggregator = made = aggregator(context, self.links)
         self._jobs = made if isinstance(made, HasJobs) else None
         self._rates = made if isinstance(made, HasRate) else None
         self._steps = made if isinstance(made, HasSteps) and fleet.takes_steps else None
         for peer in () if fleet.auto else fleet.neighbors[self.robot]:
             self.links.add(peer, self.aggregator.link_options(peer))
-        self.discovery = Discovery(endpoint, self.links, mute)
+        self.discovery = Discovery(context, self.links, mute)
         self.membership = Membership(fleet, self.links.values())
         self.input_status = input_status or InputStatus()
         self._has_input = False

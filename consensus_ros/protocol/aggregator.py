@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from consensus_ros.fleet.graphs.search import Graph
-from consensus_ros.protocol.base.events import Job
+from consensus_ros.protocol.base.actions import Job
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
 from consensus_ros.protocol.link.handshake import Session
@@ -29,7 +29,7 @@ class Aggregator(ABC):
 
     The agent keeps the links, and decides when an epoch starts and with whom. An aggregator sends
     on those links, marks one as stalled if it does not carry its packets, and leaves its results
-    in the endpoint's event queue. What only some can do is in the four classes below.
+    in the context's event queue. What only some can do is in the four classes below.
     """
 
     @abstractmethod

@@ -10,8 +10,8 @@ from consensus_ros.protocol.exchange.aggregator import AverageAggregator, Contin
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.exchange.epoch import ExchangeTracer
 from consensus_ros.protocol.exchange.messages import Request, Response
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.link_table import LinkTable
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 
 class Tracer(ExchangeTracer, SumTracer):
@@ -19,18 +19,18 @@ class Tracer(ExchangeTracer, SumTracer):
 
 
 def make_aggregator(
-    endpoint: Endpoint,
+    context: RobotContext,
     links: LinkTable,
     *,
     cipher: type[Cipher] = Cipher,
     tracer: Tracer | None = None,
 ) -> Aggregator:
     """Only a simulation gives another `cipher`, or a `tracer`."""
-    fleet, tracer = endpoint.fleet, tracer or Tracer()
+    fleet, tracer = context.fleet, tracer or Tracer()
     if fleet.is_direct:
-        return DirectAggregator(endpoint, links, tracer)
+        return DirectAggregator(context, links, tracer)
     kind = ContinuousAggregator if fleet.is_continuous else AverageAggregator
-    return kind(endpoint, cipher(fleet, endpoint.rng), tracer)
+    return kind(context, cipher(fleet, context.rng), tracer)
 
 
 def packet_kinds(fleet: Fleet) -> tuple[type[Message], ...]:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Broadcast
-from consensus_ros.protocol.base.events import Actions, Job
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.runtime.step_queue import StepQueue
 

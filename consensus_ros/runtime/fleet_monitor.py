@@ -11,8 +11,8 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault
 from consensus_ros.fleet.settings import differing_settings
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, name_hash
+from consensus_ros.protocol.base.packet_checks import REASONS, BadPacket
 from consensus_ros.protocol.base.report import Overdue, Status
-from consensus_ros.protocol.base.screening import REASONS, BadPacket
 from consensus_ros.protocol.discovery.beacon_sender import interval_s
 from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
 from consensus_ros.protocol.discovery.peer_table import MOST_PEERS, Peer, PeerTable

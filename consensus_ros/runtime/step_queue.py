@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.base.events import Actions
+from consensus_ros.protocol.base.actions import Actions
 from consensus_ros.runtime.live_input import Reading
 
 

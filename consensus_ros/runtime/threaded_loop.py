@@ -11,8 +11,8 @@ from typing import Protocol
 
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Broadcast
-from consensus_ros.protocol.base.events import Actions, Job
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.runtime.crl_store import CrlStore
 from consensus_ros.runtime.event_loop import EventLoop

@@ -10,8 +10,8 @@ from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.model import Edge, Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.aggregator_factory import packet_kinds
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.messages import Message, Piece, kind_name, signed_bytes
-from consensus_ros.protocol.base.outcome import Outcome
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.direct.churn import Churn, ChurnChecker

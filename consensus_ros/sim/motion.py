@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Estimate, Result, Status
 from consensus_ros.sim.world import World
 

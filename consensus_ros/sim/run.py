@@ -9,7 +9,7 @@ from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.inputs import check_inputs
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import suggestion
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Estimate
 from consensus_ros.protocol.exchange.averaging import heartbeat_s
 from consensus_ros.protocol.exchange.epoch import Epoch

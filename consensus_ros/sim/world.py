@@ -14,13 +14,13 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator import Aggregator
 from consensus_ros.protocol.aggregator_factory import Tracer, make_aggregator
+from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
-from consensus_ros.protocol.base.events import Actions, Job
 from consensus_ros.protocol.base.messages import Message, Piece, ends
 from consensus_ros.protocol.base.report import Report, Result
 from consensus_ros.protocol.exchange.cipher import Cipher
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.link_table import LinkTable
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.runtime.event_loop import EventLoop
 from consensus_ros.runtime.live_input import Reading
@@ -195,8 +195,8 @@ class World:
             self.set_input(robot, values)
         return agent
 
-    def make_aggregator(self, endpoint: Endpoint, links: LinkTable) -> Aggregator:
-        return make_aggregator(endpoint, links, cipher=self._cipher, tracer=self.tracer)
+    def make_aggregator(self, context: RobotContext, links: LinkTable) -> Aggregator:
+        return make_aggregator(context, links, cipher=self._cipher, tracer=self.tracer)
 
     def start_all(self, inputs: Mapping[str, Sequence[float]]) -> None:
         for robot in self.fleet.robots:

@@ -6,7 +6,7 @@ import pytest
 from consensus_ros.cli.plot import draw, save_plot
 from consensus_ros.cli.results import finish
 from consensus_ros.fleet.file import make_fleet
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Report, Result, Status
 from consensus_ros.sim.run import simulate
 

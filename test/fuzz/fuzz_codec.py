@@ -19,7 +19,7 @@ with atheris.instrument_imports(include=["consensus_ros.ros", "consensus_ros.pro
 
     from consensus_ros.protocol.base.broadcasts import Broadcast
     from consensus_ros.protocol.base.messages import Piece, signed_bytes
-    from consensus_ros.protocol.base.screening import BadPacket, screen
+    from consensus_ros.protocol.base.packet_checks import BadPacket, screen
     from consensus_ros.protocol.direct.trial_packet import Trial
     from consensus_ros.ros.transport import codec
 

@@ -22,8 +22,8 @@ class Shouting(Aggregator):
 
     rounds, estimate = 0, None
 
-    def __init__(self, endpoint, links):
-        self.events, self.sessions, self.heard = endpoint.events, {}, {}
+    def __init__(self, context, links):
+        self.events, self.sessions, self.heard = context.events, {}, {}
 
     def link_options(self, peer):
         return LinkOptions()

@@ -11,7 +11,7 @@ from hostile_support import KINDS, Scene, assert_ignored, snapshot
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.paillier import generate_key
 from consensus_ros.protocol.base.messages import Hello
-from consensus_ros.protocol.base.screening import REASONS
+from consensus_ros.protocol.base.packet_checks import REASONS
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.sim.cheat.forgery import altered, fields
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from sim_support import fleet_of, world_of
 
-from consensus_ros.protocol.base.states import Transition
+from consensus_ros.protocol.base.state_machine import Transition
 from consensus_ros.protocol.discovery.damping import _Record
 
 PAGE = (Path(__file__).parents[2] / "docs" / "states.md").read_text()

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from consensus_ros.protocol.base.events import Actions
+from consensus_ros.protocol.base.actions import Actions
 from consensus_ros.protocol.base.report import Result
 from consensus_ros.runtime.latest_inputs import Arrival
 

@@ -11,7 +11,7 @@ from consensus_ros.crypto.symmetric import MaskStream, SealingKey
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.broadcasts import Beacon, name_hash
 from consensus_ros.protocol.base.messages import Envelope, signed_bytes
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.direct.attempt import make_view
 from consensus_ros.protocol.direct.trial_packet import Trial
 from consensus_ros.protocol.direct.words import Layout

@@ -11,7 +11,7 @@ from consensus_ros.cli.plot.exchange import draw_exchange
 from consensus_ros.cli.plot.graph import choose_styles, draw_graph
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 
 
 def save_plot(fleet: Fleet, outcome: Outcome, path: Path) -> None:

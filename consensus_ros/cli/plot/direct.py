@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from consensus_ros.cli.plot.graph import GUIDE, MOST_NAMED_ROBOTS, Styles
 from consensus_ros.fleet.model import Edge, Fleet
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.membership.spanning_tree import fixed_tree
 from consensus_ros.quantities.kind import Answer

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from consensus_ros.cli.plot.graph import GUIDE, Array, Styles
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 
 Curves = dict[str, tuple[Array, Array]]
 

@@ -6,23 +6,23 @@ from collections.abc import Mapping, Sequence
 from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.protocol.aggregator import Aggregator, HasGraph, HasSteps, Schedule
 from consensus_ros.protocol.base.messages import Message, Piece
+from consensus_ros.protocol.base.packet_checks import BadPacket, screen
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
-from consensus_ros.protocol.base.screening import BadPacket, screen
 from consensus_ros.protocol.direct.attempt import SumTracer
 from consensus_ros.protocol.direct.input_selection import StepSelector, StepState
 from consensus_ros.protocol.direct.link_faults import check_fault, spread_faults
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
-from consensus_ros.protocol.direct.precision import may_round
+from consensus_ros.protocol.direct.rounding_agreement import may_round
 from consensus_ros.protocol.direct.tree_sum import LinkConditions, TreeSum
 from consensus_ros.protocol.direct.trial_packet import Trial, make_trial
 from consensus_ros.protocol.direct.words import Layout
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link, LinkOptions, LinkState
 from consensus_ros.protocol.link.link_table import LinkTable
 from consensus_ros.protocol.link.path_probe import is_trial
-from consensus_ros.protocol.membership.link_state_db import LinkStateDatabase, Topology
+from consensus_ros.protocol.link.robot_context import RobotContext
+from consensus_ros.protocol.membership.topology import LinkStateDatabase, Topology
 from consensus_ros.protocol.transport import frames
 from consensus_ros.protocol.transport.record_layer import OUTSIDERS_FAULTS
 
@@ -32,12 +32,12 @@ _NO_GRAPH: Graph = {}
 class DirectAggregator(Aggregator, HasGraph, HasSteps):
     """It skips its review of the links while all is well and only sums and digests come."""
 
-    def __init__(self, endpoint: Endpoint, links: LinkTable, tracer: SumTracer) -> None:
-        self._own, self._fleet, self._links = endpoint, endpoint.fleet, links
+    def __init__(self, context: RobotContext, links: LinkTable, tracer: SumTracer) -> None:
+        self._own, self._fleet, self._links = context, context.fleet, links
         self.layout = Layout(self._fleet)
-        self.neighbors = NeighborTable(endpoint, links, self.layout.size, tracer)
-        self.topology = (LinkStateDatabase if self._fleet.drops else Topology)(endpoint)
-        self.sum = TreeSum(endpoint, self.layout, self.neighbors, self.topology, tracer)
+        self.neighbors = NeighborTable(context, links, self.layout.size, tracer)
+        self.topology = (LinkStateDatabase if self._fleet.drops else Topology)(context)
+        self.sum = TreeSum(context, self.layout, self.neighbors, self.topology, tracer)
         self._needs_review = True
 
     def link_options(self, peer: str) -> LinkOptions:

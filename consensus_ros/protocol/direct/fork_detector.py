@@ -12,7 +12,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.transport.frames import DIGEST_BYTES
 
 KEPT_EPOCHS = 256
@@ -36,8 +36,8 @@ class _Published(NamedTuple):
 class ForkDetector:
     """The robot `may_have_shifted` if it may have taken other steps than the rest of the fleet."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._fleet, self._events = endpoint.fleet, endpoint.events
+    def __init__(self, context: RobotContext) -> None:
+        self._fleet, self._events = context.fleet, context.events
         self.chain = b""
         self.may_have_shifted = False
         self._last_chain = self._chain_end = _ChainEnd()

@@ -10,8 +10,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from consensus_ros.protocol.base.states import Transition
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.base.state_machine import Transition
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 _EPOCHS_PER_BATCH = 100  # Far more than the reruns of one period.
 
@@ -33,8 +33,8 @@ class EncodedInput:
 
 
 class InputSelector(ABC):
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._period_s, self._events = endpoint.fleet.period_s, endpoint.events
+    def __init__(self, context: RobotContext) -> None:
+        self._period_s, self._events = context.fleet.period_s, context.events
         self.free_at = -math.inf  # When `period` allows another input.
 
     @property
@@ -66,10 +66,10 @@ class BatchSelector(InputSelector):
     sums gets either the same inputs again, or new ones from all.
     """
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        super().__init__(endpoint)
+    def __init__(self, context: RobotContext) -> None:
+        super().__init__(context)
         self._batch_epochs = _EPOCHS_PER_BATCH if self._period_s else 1
-        self._longest_wait_s = endpoint.fleet.link_timeout_s
+        self._longest_wait_s = context.fleet.link_timeout_s
         self._batch = -1  # Of the latest share.
         self._shared: EncodedInput | None = None
         self._newer: EncodedInput | None = None
@@ -135,8 +135,8 @@ class StepSelector(InputSelector):
     The event loop queues the inputs that come early.
     """
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        super().__init__(endpoint)
+    def __init__(self, context: RobotContext) -> None:
+        super().__init__(context)
         self.state = StepState.NO_INPUT
         self._input = EncodedInput(b"", 0)  # The latest, in every state.
         self._has_gap = False

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.direct.neighbor import NO_FAULT, Neighbor
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.link.link_report import list_links

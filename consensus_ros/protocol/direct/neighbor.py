@@ -3,7 +3,7 @@
 import numpy as np
 
 from consensus_ros.crypto.symmetric import MaskStream
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.link.capabilities import Capability
 from consensus_ros.protocol.transport.connection import Connection
 from consensus_ros.protocol.transport.frames import (

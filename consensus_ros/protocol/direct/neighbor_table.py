@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.protocol.direct.attempt import SumTracer
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.link.link_table import LinkTable
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.transport.connection import Connection
 from consensus_ros.protocol.transport.frames import SessionStart, TotalDigest
 
@@ -16,8 +16,10 @@ from consensus_ros.protocol.transport.frames import SessionStart, TotalDigest
 class NeighborTable:
     """`by_link` has each neighbour with a session. The `partners` share masks in this epoch."""
 
-    def __init__(self, endpoint: Endpoint, links: LinkTable, words: int, tracer: SumTracer) -> None:
-        self._endpoint, self._links, self._words, self._tracer = endpoint, links, words, tracer
+    def __init__(
+        self, context: RobotContext, links: LinkTable, words: int, tracer: SumTracer
+    ) -> None:
+        self._context, self._links, self._words, self._tracer = context, links, words, tracer
         self.by_link: dict[Link, Neighbor] = {}
         self.sessions: Mapping[Link, Session] = {}  # Those of the partners.
         self.partners: list[Neighbor] = []
@@ -35,9 +37,9 @@ class NeighborTable:
             if session is None:
                 del self.by_link[link]
                 continue
-            connection = Connection(self._endpoint, link, session)
+            connection = Connection(self._context, link, session)
             neighbor = self.by_link[link] = Neighbor(connection, self._words)
-            self._tracer.met(self._endpoint.robot, neighbor)
+            self._tracer.met(self._context.robot, neighbor)
             if len(self._first_boots) > MAX_ROBOTS:
                 del self._first_boots[next(iter(self._first_boots))]
             first_boot = self._first_boots.setdefault(link.peer, session.peer_boot)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 _HOPS_PER_TIMEOUT = 4
 _INNOCENT_FAILURES = 2  # A restart can leave the ends of a link with different sessions.
@@ -16,9 +16,9 @@ class ResultStatus:
     A step cannot be summed again, so its result does not lapse. It stands once all are back.
     """
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._timeout_s = self._patience_s = endpoint.fleet.link_timeout_s
-        self._takes_steps, self._events = endpoint.fleet.takes_steps, endpoint.events
+    def __init__(self, context: RobotContext) -> None:
+        self._timeout_s = self._patience_s = context.fleet.link_timeout_s
+        self._takes_steps, self._events = context.fleet.takes_steps, context.events
         self.has_lapsed = False
         self._members: tuple[str, ...] = ()  # Of the last total, if this robot published it.
         self._failure, self._failures = "", 0  # The last, and how many, since the last result.

@@ -17,7 +17,7 @@ from consensus_ros.protocol.direct.fork_detector import KEPT_EPOCHS, ForkDetecto
 from consensus_ros.protocol.direct.input_selection import EncodedInput
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.words import Layout
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.transport.frames import DIGEST_BYTES, TotalDigest
 from consensus_ros.quantities.kind import BadTotal
 from consensus_ros.quantities.scale import WORD, Words
@@ -40,10 +40,10 @@ class PendingSum(NamedTuple):
 class ResultStore:
     """`last` names the latest total that this robot knows of, whether it was a member or not."""
 
-    def __init__(self, endpoint: Endpoint, layout: Layout) -> None:
-        self._drops, self._robot = endpoint.fleet.drops, endpoint.robot
-        self._events, self._layout = endpoint.events, layout
-        self.forks = ForkDetector(endpoint)
+    def __init__(self, context: RobotContext, layout: Layout) -> None:
+        self._drops, self._robot = context.fleet.drops, context.robot
+        self._events, self._layout = context.events, layout
+        self.forks = ForkDetector(context)
         self.last = TotalDigest()
         self.published = 0  # How many results.
         self._total, self._view = NO_WORDS, b""

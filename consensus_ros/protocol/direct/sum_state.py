@@ -3,7 +3,7 @@
 import math
 from enum import Enum, auto
 
-from consensus_ros.protocol.base.states import Transition
+from consensus_ros.protocol.base.state_machine import Transition
 from consensus_ros.protocol.direct.input_selection import InputSelector
 
 # In timeouts.

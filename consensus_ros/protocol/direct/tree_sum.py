@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.direct.attempt import Attempt, DryRun, SumTracer, make_view
 from consensus_ros.protocol.direct.input_selection import BatchSelector, EncodedInput, StepSelector
 from consensus_ros.protocol.direct.link_faults import LinkFaults
@@ -14,10 +14,10 @@ from consensus_ros.protocol.direct.result_status import ResultStatus
 from consensus_ros.protocol.direct.result_store import NO_WORDS, ResultStore
 from consensus_ros.protocol.direct.sum_state import SumProgress, SumState
 from consensus_ros.protocol.direct.words import Layout
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.link_report import list_links
-from consensus_ros.protocol.membership.link_state_db import Topology
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.membership.spanning_tree import SpanningTree
+from consensus_ros.protocol.membership.topology import Topology
 from consensus_ros.quantities.kind import BadTotal
 from consensus_ros.quantities.scale import WORD_BYTES, Words
 
@@ -42,17 +42,17 @@ class TreeSum:
 
     def __init__(
         self,
-        endpoint: Endpoint,
+        context: RobotContext,
         layout: Layout,
         neighbors: NeighborTable,
         topology: Topology,
         tracer: SumTracer,
     ) -> None:
-        self._own, self._fleet, self._layout = endpoint, endpoint.fleet, layout
+        self._own, self._fleet, self._layout = context, context.fleet, layout
         self._neighbors, self._topology, self._tracer = neighbors, topology, tracer
-        self.inputs = (StepSelector if self._fleet.takes_steps else BatchSelector)(endpoint)
-        self.results = ResultStore(endpoint, layout)
-        self.status = ResultStatus(endpoint)
+        self.inputs = (StepSelector if self._fleet.takes_steps else BatchSelector)(context)
+        self.results = ResultStore(context, layout)
+        self.status = ResultStatus(context)
         self.progress = SumProgress(self._fleet.link_timeout_s)
         self.epoch = 0
         self.attempt: Attempt | None = None

@@ -8,7 +8,7 @@ from consensus_ros.fleet.settings import setting_digests
 from consensus_ros.protocol.base.broadcasts import MOST_DETAIL_BYTES, Beacon, name_hash
 from consensus_ros.protocol.base.messages import VERSION
 from consensus_ros.protocol.base.report import Report, Status
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.version import __version__
 
 _FULL_RATE_ROBOTS = 25  # Robots that may all send at the shortest interval.
@@ -26,10 +26,10 @@ def interval_s(fleet: Fleet, robots: int = 1) -> float:
 class BeaconSender:
     """A first beacon, and one that asks for other links, is repeated soon in case it is lost."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._own = endpoint
-        self._shortest_s = interval_s(endpoint.fleet)
-        self._settings = setting_digests(endpoint.fleet)
+    def __init__(self, context: RobotContext) -> None:
+        self._own = context
+        self._shortest_s = interval_s(context.fleet)
+        self._settings = setting_digests(context.fleet)
         self._health: dict[str, str] = {}
         self._asks = b""
         self._number = 0

@@ -5,7 +5,7 @@ from random import Random
 
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.protocol.base.broadcasts import Beacon
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.link.signer import Authenticator
 
 _WINDOW_S = 0.1

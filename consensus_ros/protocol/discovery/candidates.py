@@ -11,7 +11,7 @@ from consensus_ros.protocol.base.broadcasts import Beacon, name_hash, split_hash
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
 from consensus_ros.protocol.discovery.peer_table import MOST_PEERS, PeerTable
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 
 class Candidate(NamedTuple):
@@ -29,13 +29,13 @@ class Candidate(NamedTuple):
 class Candidates:
     """`heard` has a candidate for each robot in `peers`."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._own, fleet = endpoint, endpoint.fleet
-        self._hash = name_hash(endpoint.robot)
-        verifier = BeaconVerifier(endpoint.signer, endpoint.rng)
-        self.peers = PeerTable(fleet, verifier, partial(fleet.may_link, endpoint.robot), MOST_PEERS)
+    def __init__(self, context: RobotContext) -> None:
+        self._own, fleet = context, context.fleet
+        self._hash = name_hash(context.robot)
+        verifier = BeaconVerifier(context.signer, context.rng)
+        self.peers = PeerTable(fleet, verifier, partial(fleet.may_link, context.robot), MOST_PEERS)
         self.heard: dict[str, Candidate] = {}
-        self._positions = [ring_position(ring, endpoint.robot) for ring in range(2)]
+        self._positions = [ring_position(ring, context.robot) for ring in range(2)]
         self._rings: list[list[RingPosition]] = [[], []]
 
     def take(self, beacon: Beacon, live_boot: bytes | None, now: float) -> bool:

@@ -6,10 +6,10 @@ from collections import deque
 from consensus_ros.crypto.identity import BadCertificate
 from consensus_ros.crypto.revocation import RevocationList, read_list
 from consensus_ros.protocol.base.broadcasts import Revocations
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.discovery.beacon_sender import interval_s
 from consensus_ros.protocol.discovery.beacon_verifier import RateLimiter
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 
 class CrlGossip:
@@ -18,10 +18,10 @@ class CrlGossip:
     A newer list has no effect until the event loop has stored it.
     """
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._own, self._signer = endpoint, endpoint.signer
-        self._pause_s = interval_s(endpoint.fleet) / 2
-        self._limiter = RateLimiter(endpoint.rng)
+    def __init__(self, context: RobotContext) -> None:
+        self._own, self._signer = context, context.signer
+        self._pause_s = interval_s(context.fleet) / 2
+        self._limiter = RateLimiter(context.rng)
         self._expected: deque[bytes] = deque(maxlen=8)
         self._unstored: RevocationList | None = None
         self._robots = 1

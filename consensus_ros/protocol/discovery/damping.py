@@ -15,7 +15,7 @@ from statistics import median_high, median_low
 
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.states import Transition
+from consensus_ros.protocol.base.state_machine import Transition
 from consensus_ros.protocol.link.link import Link
 
 # In timeouts.

@@ -8,18 +8,18 @@ from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.settings import differing_settings
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
+from consensus_ros.protocol.base.packet_checks import REASONS, BadPacket
 from consensus_ros.protocol.base.report import Report, Status
-from consensus_ros.protocol.base.screening import REASONS, BadPacket
 from consensus_ros.protocol.discovery.beacon_sender import BeaconSender, interval_s
 from consensus_ros.protocol.discovery.candidates import Candidates
 from consensus_ros.protocol.discovery.crl_gossip import CrlGossip
 from consensus_ros.protocol.discovery.damping import Damping, DampingCause
 from consensus_ros.protocol.discovery.neighbor_selection import NeighborSelector
 from consensus_ros.protocol.discovery.peer_table import FORGOTTEN_AFTER
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.health import Flap
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.link.link_report import TWO_AUTHORITIES
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 # In shortest intervals between beacons: the pauses between two selections of links.
 _SOONEST = 1 / 32
@@ -32,13 +32,13 @@ _FAULTS = ("version", "authority", "revoked")  # Refusals that explain why a rob
 class Discovery:
     """Call `select` at `select_at`, and then `broadcast` at `due_at`."""
 
-    def __init__(self, endpoint: Endpoint, links: Mapping[str, Link], is_mute: bool) -> None:
-        self._own, self._links, self._is_mute = endpoint, links, is_mute
-        self._fleet = fleet = endpoint.fleet
+    def __init__(self, context: RobotContext, links: Mapping[str, Link], is_mute: bool) -> None:
+        self._own, self._links, self._is_mute = context, links, is_mute
+        self._fleet = fleet = context.fleet
         self._interval_s = interval_s(fleet)
-        self._beacon_sender, self._crl_gossip = BeaconSender(endpoint), CrlGossip(endpoint)
-        self.candidates = Candidates(endpoint)
-        self.selector = NeighborSelector(fleet, endpoint.robot, self.candidates, endpoint.rng)
+        self._beacon_sender, self._crl_gossip = BeaconSender(context), CrlGossip(context)
+        self.candidates = Candidates(context)
+        self.selector = NeighborSelector(fleet, context.robot, self.candidates, context.rng)
         self.damping = Damping(fleet)
         self._reports: dict[str, list[str]] = {}  # By robot, those that say they have damped it.
         self.refused: Counter[str] = Counter()

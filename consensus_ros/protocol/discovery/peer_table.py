@@ -13,7 +13,7 @@ from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.broadcasts import Beacon
 from consensus_ros.protocol.base.messages import VERSION
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.discovery.beacon_sender import interval_s
 from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
 

@@ -9,25 +9,25 @@ from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 from consensus_ros.protocol.aggregator import Aggregator, HasJobs, HasRate, Schedule
-from consensus_ros.protocol.base.events import Job
+from consensus_ros.protocol.base.actions import Job
 from consensus_ros.protocol.base.messages import BLANK, Message
+from consensus_ros.protocol.base.packet_checks import BadPacket, screen
 from consensus_ros.protocol.base.report import Estimate, Status
-from consensus_ros.protocol.base.screening import BadPacket, screen
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.cipher import Cipher
+from consensus_ros.protocol.exchange.continuous import Differences, Tracking
 from consensus_ros.protocol.exchange.epoch import Epoch, ExchangeTracer, Party
+from consensus_ros.protocol.exchange.epoch_throttle import Throttle
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response, screen_exchange
 from consensus_ros.protocol.exchange.negotiation import LinkParameters, ParameterNegotiator
 from consensus_ros.protocol.exchange.participants import members_bytes
 from consensus_ros.protocol.exchange.step_size import fast_step
-from consensus_ros.protocol.exchange.throttle import Throttle
-from consensus_ros.protocol.exchange.tracking import Differences, Tracking
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link, LinkOptions
 from consensus_ros.protocol.link.path_probe import is_trial
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 _ROUNDS_AHEAD = 2  # Randomness is drawn ahead for this many.
 _ADVICE = "check the MTU and that IP fragments pass, or shorten requests with a lower dimension"
@@ -39,9 +39,9 @@ EpochT = TypeVar("EpochT", bound=Epoch)
 class ExchangeAggregator(Aggregator, HasJobs, Generic[EpochT]):
     """Checks requests and responses, and hands them to the present `epoch`."""
 
-    def __init__(self, endpoint: Endpoint, cipher: Cipher, tracer: ExchangeTracer) -> None:
-        fleet, robot, self._events = endpoint.fleet, endpoint.robot, endpoint.events
-        self.party = Party(fleet, robot, FixedPoint(fleet), endpoint.rng, tracer)
+    def __init__(self, context: RobotContext, cipher: Cipher, tracer: ExchangeTracer) -> None:
+        fleet, robot, self._events = context.fleet, context.robot, context.events
+        self.party = Party(fleet, robot, FixedPoint(fleet), context.rng, tracer)
         self.epoch: EpochT | None = None
         # A packet may bring a new epoch, which the agent enters before the next poll takes it.
         self._accepted: list[tuple[Link, Request | Response]] = []

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from random import Random
 
 from consensus_ros.crypto.paillier import Malformed, PrivateKey, PublicKey
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State, divide
 from consensus_ros.protocol.exchange.step_size import STEP_BITS, StepSize
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 from random import Random
 
-from consensus_ros.protocol.base.events import Job
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.actions import Job
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response

@@ -10,7 +10,7 @@ from consensus_ros.crypto.paillier import (
     load_public_key,
 )
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 
 
 class Cipher:

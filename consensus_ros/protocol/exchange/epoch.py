@@ -11,9 +11,9 @@ from random import Random
 from weakref import WeakKeyDictionary
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.events import Job
+from consensus_ros.protocol.base.actions import Job
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response

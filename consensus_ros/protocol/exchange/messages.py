@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from consensus_ros.protocol.base.messages import Envelope
-from consensus_ros.protocol.base.screening import BadPacket, screen_counters
+from consensus_ros.protocol.base.packet_checks import BadPacket, screen_counters
 
 _MOST_CIPHERTEXT_BYTES = 49152
 

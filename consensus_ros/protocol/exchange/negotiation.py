@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from consensus_ros.crypto.paillier import PrivateKey, PublicKey
 from consensus_ros.protocol.base.messages import Proposal
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.exchange.step_size import StepSize
 from consensus_ros.protocol.link.handshake import Negotiator

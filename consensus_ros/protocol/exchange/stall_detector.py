@@ -3,7 +3,7 @@
 import math
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.exchange.throttle import EPOCH_PAUSE_S
+from consensus_ros.protocol.exchange.epoch_throttle import EPOCH_PAUSE_S
 from consensus_ros.protocol.link.link import Link
 
 _PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen tries or more.

@@ -11,7 +11,7 @@ so nobody between two robots can change what they announce to each other.
 from enum import IntFlag
 from random import Random
 
-from consensus_ros.protocol.base.screening import NONCE_BYTES
+from consensus_ros.protocol.base.packet_checks import NONCE_BYTES
 
 _TRIALS_MARK = b"try1"
 _MARKS = b"cap1" + _TRIALS_MARK

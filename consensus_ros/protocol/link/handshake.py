@@ -15,10 +15,10 @@ from consensus_ros.crypto.identity import Verifier
 from consensus_ros.crypto.masks import MaskKey
 from consensus_ros.crypto.paillier import Malformed
 from consensus_ros.protocol.base.messages import Envelope, Hello, Packet, Proposal
-from consensus_ros.protocol.base.screening import NONCE_BYTES, BadPacket
-from consensus_ros.protocol.base.states import Transition
+from consensus_ros.protocol.base.packet_checks import NONCE_BYTES, BadPacket
+from consensus_ros.protocol.base.state_machine import Transition
 from consensus_ros.protocol.link.capabilities import Capability, capabilities_of
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 
 class HandshakeState(Enum):
@@ -91,8 +91,8 @@ class Negotiator:
 class Handshake:
     """One end's side of the handshakes on one link."""
 
-    def __init__(self, endpoint: Endpoint, peer: str, negotiator: Negotiator) -> None:
-        self._endpoint = endpoint
+    def __init__(self, context: RobotContext, peer: str, negotiator: Negotiator) -> None:
+        self._context = context
         self._negotiator, self._peer = negotiator, peer
         self.state, self.is_confirmed = HandshakeState.OFFERING, False
         self.last_peer_boot = b""  # Of the latest session, even after it has ended.
@@ -110,7 +110,7 @@ class Handshake:
         return self._offer, answering
 
     def make_hello(self, envelope: Envelope, answering: bytes, probe: bool, twin: bool) -> Hello:
-        own, (offer, answer) = self._endpoint, self.next_offer(answering)
+        own, (offer, answer) = self._context, self.next_offer(answering)
         identity = own.signer.certificate, own.fleet.digest, own.boot
         keys = offer.nonce, answer, offer.mask_key.public
         return Hello(envelope, *identity, *keys, *self._negotiator.proposal, probe, twin)
@@ -118,7 +118,7 @@ class Handshake:
     def take(self, hello: Hello, live: bool) -> bool:
         """Check a hello from outside the session, and say whether it made a new one."""
         verifier = self.authenticate(hello)
-        if hello.settings != self._endpoint.fleet.digest:
+        if hello.settings != self._context.fleet.digest:
             # Only the exchange proposes anything.
             alike = any(hello.proposal) == any(self._negotiator.proposal)
             raise BadPacket("settings" if alike else "protocol")
@@ -150,14 +150,14 @@ class Handshake:
         """Refuse a packet from outside any session, unless the peer of the last hello signed it."""
         if self._admitted is None:
             raise BadPacket("session")
-        self._endpoint.signer.verify(packet, self._admitted[1])
+        self._context.signer.verify(packet, self._admitted[1])
 
     def authenticate(self, hello: Hello) -> Verifier:
         if self._admitted and self._admitted[0] == hello.certificate:
-            verifier = self._endpoint.signer.require_valid(self._admitted[1])
+            verifier = self._context.signer.require_valid(self._admitted[1])
         else:
-            verifier = self._endpoint.signer.admit(hello.certificate, self._peer)
-        self._endpoint.signer.verify(hello, verifier)
+            verifier = self._context.signer.admit(hello.certificate, self._peer)
+        self._context.signer.verify(hello, verifier)
         self._admitted = hello.certificate, verifier
         return verifier
 
@@ -168,7 +168,7 @@ class Handshake:
 
     def _settle(self, hello: Hello, verifier: Verifier) -> Session:
         parameters = self._negotiator.settle(hello.proposal)
-        own, offer = self._endpoint, self._offer
+        own, offer = self._context, self._offer
         ours = offer.nonce + offer.mask_key.public + own.boot
         theirs = hello.nonce + hello.mask_key + hello.boot
         both = ours + theirs if own.robot < self._peer else theirs + ours
@@ -191,4 +191,4 @@ class Handshake:
         )
 
     def _new_offer(self) -> KeyOffer:
-        return KeyOffer(self._endpoint.rng.randbytes(NONCE_BYTES), MaskKey(self._endpoint.rng))
+        return KeyOffer(self._context.rng.randbytes(NONCE_BYTES), MaskKey(self._context.rng))

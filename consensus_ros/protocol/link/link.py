@@ -6,16 +6,16 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from consensus_ros.protocol.base.messages import VERSION, Envelope, Hello, Packet
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
-from consensus_ros.protocol.base.states import Transition
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket
+from consensus_ros.protocol.base.state_machine import Transition
 from consensus_ros.protocol.link.capabilities import is_first_release
 from consensus_ros.protocol.link.counters import LinkCounters
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.handshake import Handshake, Negotiator, Session
 from consensus_ros.protocol.link.health import Flap, LinkHealth
 from consensus_ros.protocol.link.hello_limits import HoldDown, OwedAnswers, TwinDetector
 from consensus_ros.protocol.link.liveness import Liveness
 from consensus_ros.protocol.link.path_probe import PathProbe
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.link.rtt import RttEstimator
 
 _NEW_SESSION = 8  # In timeouts.
@@ -64,20 +64,20 @@ class Link:
     """
 
     def __init__(
-        self, endpoint: Endpoint, peer: str, options: LinkOptions, on_change: Callable[[], None]
+        self, context: RobotContext, peer: str, options: LinkOptions, on_change: Callable[[], None]
     ) -> None:
-        self._endpoint, self._on_change = endpoint, on_change
+        self._context, self._on_change = context, on_change
         self.peer, self.options = peer, options
-        self.timeout_s = timeout_s = endpoint.fleet.link_timeout_s
+        self.timeout_s = timeout_s = context.fleet.link_timeout_s
         self.state = LinkState.DOWN
         self.is_damped = False  # It stays out of the sums, and tells the peer that we withdrew.
         self.is_disputed = False  # Its two ends hold different results for one epoch.
         self.participation = self.peer_participation = Participation()
 
-        self.handshake = Handshake(endpoint, peer, options.negotiator)
+        self.handshake = Handshake(context, peer, options.negotiator)
         self.liveness = Liveness(timeout_s)
         self.rtt = RttEstimator(timeout_s, options.least_margin_s)
-        self.path_probe = PathProbe(timeout_s, options.trials, endpoint.rng)
+        self.path_probe = PathProbe(timeout_s, options.trials, context.rng)
         self.twins = TwinDetector(timeout_s)
         self.health = LinkHealth()
         self.counters = LinkCounters()
@@ -137,7 +137,7 @@ class Link:
 
     def expire(self, now: float) -> bool:
         """End a session that is of no more use, and say whether that happened."""
-        session, drops = self.session, self._endpoint.fleet.drops
+        session, drops = self.session, self._context.fleet.drops
         # An answer that takes longer than the timeout must not bring the link back.
         lapsed = now >= (self.liveness.live_until if session else self._since + self.timeout_s)
         if not (self.state is LinkState.ABORTED or (drops and (lapsed or self.is_stalled))):
@@ -198,14 +198,14 @@ class Link:
         if session is None or envelope.session != session.id:
             raise BadPacket("session")
         if timestamps.ran_backwards(envelope.stamp, envelope.echo):
-            self._endpoint.signer.verify(packet, session.verifier)
+            self._context.signer.verify(packet, session.verifier)
             self.abort()
             raise BadPacket("conflict")
         if timestamps.is_replay(packet):
             raise BadPacket("replayed")
         if envelope.epoch < self.participation.epoch and not isinstance(packet, Hello):
             raise BadPacket("epoch")
-        self._endpoint.signer.verify(packet, session.verifier)
+        self._context.signer.verify(packet, session.verifier)
         return session
 
     def accept(self, packet: Packet, now: float) -> None:
@@ -230,7 +230,7 @@ class Link:
 
     def envelope(self, now: float, echo: int | None = None) -> Envelope:
         """The next packet's envelope. It echoes the latest timestamp heard, or the one given."""
-        own, timestamps = self._endpoint, self.liveness.timestamps
+        own, timestamps = self._context, self.liveness.timestamps
         return Envelope(
             VERSION,
             own.fleet.name,
@@ -243,7 +243,7 @@ class Link:
         )
 
     def send(self, packet: Packet) -> None:
-        own = self._endpoint
+        own = self._context
         own.events.send(packet._replace(signature=own.signer.sign(packet)))
 
     def send_hellos(self, now: float) -> float:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from consensus_ros.protocol.base.packet_checks import REASONS
 from consensus_ros.protocol.base.report import LinkReport
-from consensus_ros.protocol.base.screening import REASONS
 from consensus_ros.protocol.link.link import Link
 
 TWO_AUTHORITIES = "this robot may be the one with the wrong keys: compare authority.pem"

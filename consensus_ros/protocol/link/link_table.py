@@ -3,10 +3,10 @@
 import math
 
 from consensus_ros.protocol.base.messages import Hello
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT, REASONS, BadPacket, screen
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, REASONS, BadPacket, screen
 from consensus_ros.protocol.link.link import Link, LinkOptions
 from consensus_ros.protocol.link.link_report import describe_link
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 # The reasons for refusing a hello that an operator can put right. The others are only counted.
 _MENDABLE = frozenset(
@@ -31,16 +31,16 @@ class LinkTable(dict[str, Link]):
     skips the links until that time, which every link brings forward when it changes.
     """
 
-    def __init__(self, endpoint: Endpoint) -> None:
+    def __init__(self, context: RobotContext) -> None:
         super().__init__()
-        self._endpoint = endpoint
+        self._context = context
         self.review_at = -math.inf
         # Until then more links are expected in a moment, and a result would be partial.
-        self.is_settled = not endpoint.fleet.auto
+        self.is_settled = not context.fleet.auto
 
     def add(self, peer: str, options: LinkOptions) -> Link:
         self._note_change()
-        link = self[peer] = Link(self._endpoint, peer, options, self._note_change)
+        link = self[peer] = Link(self._context, peer, options, self._note_change)
         return link
 
     def remove(self, peer: str, now: float) -> None:
@@ -54,7 +54,7 @@ class LinkTable(dict[str, Link]):
 
     def take_hello(self, link: Link, hello: Hello, now: float) -> bool:
         """Say whether a hello made a new session, or raise `BadPacket`."""
-        own = self._endpoint
+        own = self._context
         try:
             screen(hello, own.fleet.name, link.peer, own.robot)
             if own.signer.is_own_key_revoked:
@@ -69,7 +69,7 @@ class LinkTable(dict[str, Link]):
         return is_new_session
 
     def abort_revoked(self) -> None:
-        signer = self._endpoint.signer
+        signer = self._context.signer
         for link in self.values():
             session = link.session
             if session and (signer.is_own_key_revoked or signer.is_revoked(session.verifier)):
@@ -82,7 +82,7 @@ class LinkTable(dict[str, Link]):
         for link in ended:
             if link.half_works(now):
                 line = f"dropping the link to {link.peer}: {describe_link(link, now)}"
-                self._endpoint.events.notice(line, now)
+                self._context.events.notice(line, now)
         return bool(ended)
 
     def send_hellos(self, now: float) -> float:
@@ -101,6 +101,6 @@ class LinkTable(dict[str, Link]):
         # While the neighbour is live, a bad hello is somebody else's or an old one.
         if reason in _MENDABLE and (not link.is_live(now) or reason == "twin"):
             link.counters.note_fault(reason)
-            self._endpoint.events.notice(f"refusing {link.peer}: {REASONS[reason]}", now)
+            self._context.events.notice(f"refusing {link.peer}: {REASONS[reason]}", now)
         if max(hello.envelope.epoch, hello.envelope.era) >= COUNTER_LIMIT:
             link.note_past_limit(now)

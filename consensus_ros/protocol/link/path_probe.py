@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from random import Random
 
 from consensus_ros.protocol.base.messages import Hello, Packet
-from consensus_ros.protocol.base.screening import NONCE_BYTES, BadPacket
+from consensus_ros.protocol.base.packet_checks import NONCE_BYTES, BadPacket
 from consensus_ros.protocol.link.capabilities import is_first_release
 
 # In timeouts.

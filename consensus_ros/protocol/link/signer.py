@@ -4,7 +4,7 @@ from consensus_ros.crypto.identity import BadCertificate, BadSignature, Identity
 from consensus_ros.crypto.revocation import RevocationList, merge_lists
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import Signed, signed_bytes
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 
 
 class Authenticator:

@@ -14,9 +14,9 @@ from collections.abc import Collection
 from enum import Enum, auto
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
-from consensus_ros.protocol.base.states import Transition
+from consensus_ros.protocol.base.state_machine import Transition
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link, Participation
 from consensus_ros.protocol.link.link_report import list_links

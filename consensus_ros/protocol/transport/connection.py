@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable, Iterable
 
 from consensus_ros.protocol.base.messages import Piece
-from consensus_ros.protocol.link.endpoint import Endpoint
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.transport import frames
 from consensus_ros.protocol.transport.frames import Frame, PartialSum, TotalResponse
 from consensus_ros.protocol.transport.record_layer import RecordLayer
@@ -21,10 +21,10 @@ VectorFrame = type[PartialSum | TotalResponse]
 class Connection:
     """All that it holds is bounded, whatever the peer sends or fails to acknowledge."""
 
-    def __init__(self, endpoint: Endpoint, link: Link, session: Session) -> None:
+    def __init__(self, context: RobotContext, link: Link, session: Session) -> None:
         self.link, self.session = link, session
-        self.records = RecordLayer(endpoint, link, session)
-        self.stream = Stream(link, self.records, leads=endpoint.robot < link.peer)
+        self.records = RecordLayer(context, link, session)
+        self.stream = Stream(link, self.records, leads=context.robot < link.peer)
         self._parser = frames.Parser()
         self._last_silent_at = -math.inf
 

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket
 from consensus_ros.protocol.transport.stream import SEGMENT_BYTES
 from consensus_ros.quantities.scale import Words
 

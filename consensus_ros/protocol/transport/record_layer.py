@@ -8,10 +8,10 @@ import struct
 
 from consensus_ros.crypto.symmetric import MAC_BYTES, BadSeal, SealingKey
 from consensus_ros.protocol.base.messages import VERSION, Piece
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link
+from consensus_ros.protocol.link.robot_context import RobotContext
 
 # With the headers of the message, RTPS, UDP and IPv6, this still fits a tunnel's MTU of 1280.
 SENT_SEALED_BYTES = 1080
@@ -30,10 +30,10 @@ _RECENT = (1 << _REORDERING) - 1
 class RecordLayer:
     """Make at most one for a session, or its numbers would repeat."""
 
-    def __init__(self, endpoint: Endpoint, link: Link, session: Session) -> None:
-        self._robot, self._events = endpoint.robot, endpoint.events
+    def __init__(self, context: RobotContext, link: Link, session: Session) -> None:
+        self._robot, self._events = context.robot, context.events
         self._link, self._timestamps = link, link.liveness.timestamps
-        self.key = SealingKey(session.secret, endpoint.robot)
+        self.key = SealingKey(session.secret, context.robot)
         self._peer_key = SealingKey(session.secret, link.peer)
         self.sent = 0
         self.highest = 0  # Of the numbers that have come.

@@ -8,7 +8,7 @@ it at once, and so can probe sooner.
 import math
 import struct
 
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.transport.buffers import ReceiveBuffer, SendBuffer
 from consensus_ros.protocol.transport.record_layer import (

@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.msg import Agreement, Vector
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Estimate, Report, Result, Status
 from consensus_ros.quantities.kind import Answer
 from consensus_ros.ros.common import qos

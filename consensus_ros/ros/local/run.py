@@ -16,7 +16,7 @@ from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.inputs import check_inputs, load_inputs
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.arguments import parameter_arguments
 from consensus_ros.ros.common.child_process import module_command

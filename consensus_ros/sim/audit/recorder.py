@@ -10,9 +10,9 @@ import numpy as np
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
+from consensus_ros.protocol.exchange.continuous import Tracking
 from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
-from consensus_ros.protocol.exchange.tracking import Tracking
 from consensus_ros.sim.audit.record import (
     Encoding,
     Experiment,

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Result
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.epoch import Epoch
-from consensus_ros.protocol.exchange.throttle import BURST, EPOCH_PAUSE_S
+from consensus_ros.protocol.exchange.epoch_throttle import BURST, EPOCH_PAUSE_S
 from consensus_ros.sim.checker import epoch_of, require
 from consensus_ros.sim.world import WorldTracer
 

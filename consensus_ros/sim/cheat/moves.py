@@ -5,10 +5,10 @@ from random import Random
 from typing import Any
 
 from consensus_ros.protocol.base.messages import Packet, ends
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.exchange.averaging import Averaging
+from consensus_ros.protocol.exchange.continuous import Tracking
 from consensus_ros.protocol.exchange.messages import Request, Response
-from consensus_ros.protocol.exchange.tracking import Tracking
 from consensus_ros.sim.cheat.forgery import altered, mutated, random_edit
 from consensus_ros.sim.checker import epoch_of
 from consensus_ros.sim.world import World

@@ -8,7 +8,7 @@ from statistics import fmean
 from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.graphs.withdrawal import groups_that_stay
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.cheat.checker import CheatChecker

@@ -7,8 +7,8 @@ import numpy as np
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Result
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.sim.cheat.checker import held_by
 from consensus_ros.sim.checker import require

@@ -10,7 +10,7 @@ import numpy as np
 
 from consensus_ros.protocol.base.broadcasts import Beacon, name_hash
 from consensus_ros.protocol.base.messages import Hello, Message, Piece
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.direct.aggregator import DirectAggregator
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.tree_sum import TreeSum

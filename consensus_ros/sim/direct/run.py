@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from consensus_ros.protocol.base.outcome import Outcome
+from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.world import World
 

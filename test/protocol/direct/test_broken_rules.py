@@ -15,8 +15,8 @@ from consensus_ros.crypto import symmetric
 from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.direct import attempt, input_selection, tree_sum, words
 from consensus_ros.protocol.membership.epochs import Membership
-from consensus_ros.protocol.membership.link_state_db import LinkStateDatabase
 from consensus_ros.protocol.membership.spanning_tree import make_tree
+from consensus_ros.protocol.membership.topology import LinkStateDatabase
 from consensus_ros.protocol.transport import record_layer
 from consensus_ros.sim.checker import Violation, require
 

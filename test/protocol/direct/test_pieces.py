@@ -15,7 +15,7 @@ from sim_support import world_of
 
 from consensus_ros.crypto.symmetric import MaskStream, SealingKey
 from consensus_ros.protocol.base.messages import Piece
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket
 from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.protocol.transport import frames, stream
 from consensus_ros.protocol.transport.frames import (

@@ -22,8 +22,8 @@ from hypothesis import strategies as st
 from sim_support import expect_agreement, fleet_of, world_of
 
 from consensus_ros.protocol.base.messages import Hello, Piece
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.membership.spanning_tree import fixed_tree
 from consensus_ros.sim.world import World, WorldTracer

@@ -7,7 +7,7 @@ from auto_support import auto_world, groups_of
 
 from consensus_ros.protocol.base.broadcasts import name_hash
 from consensus_ros.protocol.base.messages import Hello, ends
-from consensus_ros.protocol.base.screening import COUNTER_LIMIT, BadPacket
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket
 from consensus_ros.protocol.discovery import candidates, damping, peer_table
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat

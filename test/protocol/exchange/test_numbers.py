@@ -9,7 +9,7 @@ from sim_support import fleet_of
 
 from consensus_ros.errors import BadInput
 from consensus_ros.protocol.base.messages import Envelope, signed_bytes
-from consensus_ros.protocol.base.screening import BadPacket
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.exchange import arithmetic
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, divide
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response

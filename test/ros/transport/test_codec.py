@@ -12,7 +12,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.messages import Envelope, Hello, Piece, signed_bytes
-from consensus_ros.protocol.direct.trial_packet import Trial, sample_trial
+from consensus_ros.protocol.direct.trial_packet import Trial, make_trial
 from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.ros.transport import codec
 
@@ -106,7 +106,7 @@ def test_a_piece_that_is_cut_or_too_long_is_refused():
 def test_a_trial_is_as_long_as_the_longest_piece_and_fits_a_frame(length):
     name, robots = "f" * length, [letter * length for letter in "abc"]
     envelope = Envelope(1, name, *robots[:2], bytes(16), 0, 0, True, 0, 0)
-    trial = sample_trial(make_fleet(fleet=name, robots=robots, protocol="direct"))
+    trial = make_trial(make_fleet(fleet=name, robots=robots, protocol="direct"))
     longest = len(codec.encode(Piece("", "", 1, 7, bytes(1080))))
     surplus = len(codec.encode(trial._replace(envelope=envelope, signature=bytes(64)))) - longest
     assert -4 <= surplus <= 16

@@ -8,8 +8,8 @@ from click.testing import CliRunner
 from sim_support import fleet_of
 
 from consensus_ros.cli.simulate import command
-from consensus_ros.protocol.base.events import EventQueue
-from consensus_ros.protocol.exchange import averaging, throttle, tracking
+from consensus_ros.protocol.base.actions import EventQueue
+from consensus_ros.protocol.exchange import averaging, continuous, epoch_throttle
 from consensus_ros.protocol.link.link import Participation
 from consensus_ros.protocol.membership import epochs
 from consensus_ros.sim.cheat.moves import Cheat
@@ -56,10 +56,12 @@ def trust_the_bound(patch):
 def trust_every_reply(patch):
     def absorb(self, channel, exchange, peer, now):
         if exchange.readings:
-            term = tracking.arithmetic.weigh(self.party.scale, exchange.readings, exchange.weights)
+            term = continuous.arithmetic.weigh(
+                self.party.scale, exchange.readings, exchange.weights
+            )
             self._differences.put(channel.link.peer, term, now, now)
 
-    patch.setattr(tracking.Tracking, "_absorb", absorb)
+    patch.setattr(continuous.Tracking, "_absorb", absorb)
 
 
 def count_past_the_limit(patch):
@@ -75,7 +77,7 @@ def keep_sessions_at_the_limit(patch):
 
 
 def never_throttle(patch):
-    patch.setattr(throttle.Throttle, "next_start", lambda self, now: now)
+    patch.setattr(epoch_throttle.Throttle, "next_start", lambda self, now: now)
 
 
 def hoard(patch):

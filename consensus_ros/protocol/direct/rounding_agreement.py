@@ -7,7 +7,7 @@ each branch of the tree whether such a robot is on its own side.
 
 from collections.abc import Collection, Sequence
 
-from consensus_ros.protocol.base.events import EventQueue
+from consensus_ros.protocol.base.actions import EventQueue
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.transport.frames import PrecisionRequest
 

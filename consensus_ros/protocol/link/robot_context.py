@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from random import Random
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.base.events import EventQueue
+from consensus_ros.protocol.base.actions import EventQueue
 from consensus_ros.protocol.link.signer import Signer
 
 
 @dataclass(frozen=True)
-class Endpoint:
+class RobotContext:
     """`boot` is a random name that tells this process from others of the same robot."""
 
     fleet: Fleet

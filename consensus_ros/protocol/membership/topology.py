@@ -6,8 +6,8 @@ from typing import NamedTuple
 from consensus_ros.crypto.identity import Verifier
 from consensus_ros.fleet.graphs.search import Graph, breadth_first
 from consensus_ros.fleet.limits import MAX_NEIGHBORS
-from consensus_ros.protocol.base.screening import NONCE_BYTES, BadPacket
-from consensus_ros.protocol.link.endpoint import Endpoint
+from consensus_ros.protocol.base.packet_checks import NONCE_BYTES, BadPacket
+from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.membership.spanning_tree import (
     SpanningTree,
     fixed_tree,
@@ -34,8 +34,8 @@ class Topology:
     it has heard. It `is_outranked` if others hold a later list under its name than its own.
     """
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._own, fleet = endpoint, endpoint.fleet
+    def __init__(self, context: RobotContext) -> None:
+        self._own, fleet = context, context.fleet
         self.tree: SpanningTree | None = None if fleet.drops else fixed_tree(fleet)
         self.members = self.tree.members if self.tree else ()
         self.graph: Graph = fleet.neighbors if self.tree else {}
@@ -67,14 +67,14 @@ class Topology:
 class LinkStateDatabase(Topology):
     """Keeps the latest signed list of each robot. A link counts if both ends name one session."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        super().__init__(endpoint)
+    def __init__(self, context: RobotContext) -> None:
+        super().__init__(context)
         self._sessions: Sessions = {}
         self._lists: dict[str, _Entry] = {}  # The latest comes last.
-        self._links: dict[str, list[str]] = {endpoint.robot: []}  # Those that count, sorted.
+        self._links: dict[str, list[str]] = {context.robot: []}  # Those that count, sorted.
         self._news: dict[str, None] = {}  # Robots whose lists the neighbours may lack.
         self._told: Collection[Connection] = ()
-        self._revocations = endpoint.signer.revocations
+        self._revocations = context.signer.revocations
         self._changed = False
         self._ranks: dict[Connection, dict[str, Rank]] = {}
 
