@@ -32,6 +32,10 @@ _AFTER_A_TIMEOUT = (
     "The last step timed out, but its input still counts, and this one goes into the step after it."
     " To go on waiting for a step, call wait()."
 )
+_LOST_MEMBERS = (
+    "This step's message on ~/members has not come, so `members` is out of date. Some robot may"
+    " have restarted, and its input may belong to another step."
+)
 
 
 class ConsensusClient:
@@ -177,6 +181,8 @@ class ConsensusClient:
                 latest.has_timed_out = not (agreement or latest.refusal)
                 if latest.refusal and not agreement:
                     warnings.warn(latest.refusal, FleetWarning, stacklevel=2)
+            if agreement and agreement is state.step and state.has_lost_members:
+                warnings.warn(_LOST_MEMBERS, FleetWarning, stacklevel=2)
             return agreement
 
     def close(self) -> None:
@@ -284,7 +290,7 @@ class ConsensusClient:
         # Only the topics of a quantity lie below another `agreement`.
         above = self._inputs.topic_name.rsplit("/", 2)[0]
         if self._listener.count_publishers(f"{above}/agreement"):
-            self._inputs.publish(offer.marks_alone(now))
+            self._inputs.publish(offer.marks_alone(self._numbering.last_epoch, now))
 
 
 def _once_per_value(callback: Callable[[Agreement], object]) -> Callable[[Agreement], None]:

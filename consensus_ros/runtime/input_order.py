@@ -12,12 +12,13 @@ _REMARK_S = 10.0
 
 
 class Label(NamedTuple):
-    """What tells an input of one part from the others. Only a client gives the last two."""
+    """What tells an input of one part from the others. Only a client gives the last three."""
 
     part: str
     stamp: int
     client: str = ""
     number: int = 0
+    after: int = 0
 
 
 def process_of(client: str) -> str:

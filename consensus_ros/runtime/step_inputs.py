@@ -43,20 +43,20 @@ class StepInputs(LatestInputs):
         self.steps: StepQueue = StepQueue(self._end_step)
         self.steps.restore([Reading(stored, 0, 0, math.inf)] if stored else [], 0)
         self._has_gap = False
+        self._is_by_quantity: bool | None = None  # The last input was of a single quantity.
         self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
 
     def take(self, arrival: Arrival, now: float) -> None:
         name, origin = arrival.part, arrival.origin
-        label = Label(name, arrival.stamp, *(origin or ())[:2])
+        label = Label(name, arrival.stamp, *(origin or ())[:3])
         if origin and arrival.age_s and not len(arrival.values):
-            self._has_gap |= not self._orders[name].has_passed(label)
-            self._orders[name].note_spent(label)
-            self._make_steps(now)
+            self._take_spent(label, now)
             return
         last_client = self._orders[name].last_client
         order = self._orders[name].take(label, now)
         if order is Order.REPEAT:
             return
+        self._note_topic(name)
         if last_client and last_client != label.client:
             self._refuse_what_is_left(name, last_client, label.client, now)
         if origin and origin.after > self.steps.last_epoch:
@@ -109,6 +109,7 @@ class StepInputs(LatestInputs):
             "unspent": [one.save() for one in self.steps.waiting],
             "orders": {name: asdict(order) for name, order in self._orders.items()},
             "has_gap": self._has_gap,
+            "is_by_quantity": self._is_by_quantity,
             "lost": list(self._lost),
             "last_epoch": self.steps.last_epoch,
         }
@@ -121,6 +122,28 @@ class StepInputs(LatestInputs):
             queue.extend(map(Reading.restored, saved["queues"][name]))
         self._orders |= {name: InputOrder(**one) for name, one in saved.get("orders", {}).items()}
         self._has_gap, self._lost = saved.get("has_gap", False), saved.get("lost", ())
+        self._is_by_quantity = saved.get("is_by_quantity")
+
+    def _take_spent(self, spent: Label, now: float) -> None:
+        """An earlier node has answered this input, so the rest of its step can make no other."""
+        order = self._orders[spent.part]
+        self._has_gap |= not order.has_passed(spent)
+        order.note_spent(spent)
+
+        def is_of_that_step(label: Label) -> bool:
+            """For the clients of a process that share no name, and so no numbers."""
+            is_sibling = label.client != spent.client and label.part != spent.part
+            is_sibling &= process_of(label.client) == process_of(spent.client)
+            return is_sibling and label.after < spent.after
+
+        if order.last_client in (None, spent.client):
+            self._refuse_queued(is_of_that_step, _INCOMPLETE, now)
+        self._make_steps(now)
+
+    def _note_topic(self, part: str) -> None:
+        """A change between whole inputs and single quantities means that the program is new."""
+        self._has_gap |= self._is_by_quantity not in (None, bool(part))
+        self._is_by_quantity = bool(part)
 
     def _follow_another_node(self, epoch: int, now: float) -> None:
         """An earlier or a second node has served this robot, and may have summed what waits."""
@@ -144,7 +167,7 @@ class StepInputs(LatestInputs):
         """Whether another quantity's input with this client's name and number will never come."""
         return any(
             self._orders[name].has_passed(label)
-            and not any(one.labels[0][2:] == label[2:] for one in queue)
+            and not any(one.labels[0][2:4] == label[2:4] for one in queue)
             for name, queue in self._queues.items()
         )
 

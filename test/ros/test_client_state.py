@@ -4,10 +4,12 @@ import pytest
 
 pytest.importorskip("consensus_ros.msg")
 
+from std_msgs.msg import Header
+
 from consensus_ros.msg import Agreement, Members
 from consensus_ros.ros.client_state.node_state import DISCOVERY_S, NodeState
 from consensus_ros.ros.client_state.numbering import InputNumbering
-from consensus_ros.runtime.input_marks import STEPS_WITH_MEMBERS
+from consensus_ros.runtime.input_marks import STEPS, STEPS_WITH_MEMBERS
 
 
 class Program:
@@ -66,3 +68,15 @@ def test_a_step_waits_for_its_members_through_a_heartbeat_but_not_for_ever(is_re
     else:
         state.take_members(Members(epoch=4))
     assert state.step is step
+    assert not state.has_lost_members
+
+
+def test_a_step_whose_members_died_with_the_node_says_so_and_the_next_does_not():
+    state, step = NodeState(), Agreement(epoch=4, agreed=True)
+    step.header.frame_id = STEPS_WITH_MEMBERS
+    state.take_members(Members(epoch=1))
+    for now in (0, DISCOVERY_S):
+        state.take_agreement(step, True, now)
+    assert state.step is step and state.has_lost_members
+    state.take_agreement(Agreement(header=Header(frame_id=STEPS), epoch=5), True, DISCOVERY_S)
+    assert not state.has_lost_members

@@ -352,3 +352,28 @@ def test_an_input_that_its_client_marks_follows_a_gap():
     for number in range(3):
         feed.take("", [1], 1 + number, origin=Origin("one", number, 0, number == 1))
     assert gaps(feed) == [False, True, False]
+
+
+@pytest.mark.parametrize("after, is_refused", [(6, True), (7, False)])
+def test_a_spent_input_ends_its_step_for_a_client_with_another_name_too(after, is_refused):
+    feed = yard()
+    feed.take("dock", [1], 2, age_s=1, origin=Origin("first_a", 9, after))
+    feed.take("load", [5, 1], 2, age_s=1, origin=Origin("second_a", 9, 6))
+    feed.take("battery", [], 1, age_s=1, origin=Origin("first_b", 0, 7))
+    assert feed.refused() == [("dock", 2)] * is_refused
+
+
+def test_a_client_that_has_been_replaced_ends_no_step_of_the_new_ones():
+    feed = yard()
+    for name in ("battery", "dock"):
+        offer_part(feed, name, "first_b", 0, 2)
+    feed.take("battery", [], 1, age_s=1, origin=Origin("first_a", 3, 7))
+    assert offer_part(feed, "load", "first_b", 0, 2) and not feed.refused()
+
+
+@pytest.mark.parametrize("is_whole", [(True, True, False, False), (False, False, True, True)])
+def test_a_program_that_uses_other_topics_than_the_last_leaves_a_gap(is_whole):
+    feed = yard()
+    for stamp, whole in enumerate(is_whole, 1):
+        feed.take("", [1, 1, 1, 1], stamp) if whole else fill(feed, stamp)
+    assert gaps(feed) == [False, False, True, False]

@@ -16,6 +16,7 @@ class NodeState:
         self.heard_at = -math.inf
         self.takes_steps = False
         self.is_continuous = False
+        self._has_news_of_members = False  # The node has said so with the last step.
         self._step: Agreement | None = None
         self._members_due_by: float | None = None
 
@@ -23,6 +24,12 @@ class NodeState:
     def step(self) -> Agreement | None:
         """The last step that held an input of this client, once its `members` have come too."""
         return self._step if self._members_due_by is None else None
+
+    @property
+    def has_lost_members(self) -> bool:
+        """Whether `members` should be those of the last step, and are an earlier one's."""
+        is_older = self._step and self.members and self.members.epoch < self._step.epoch
+        return self._has_news_of_members and bool(is_older)
 
     def take_agreement(self, message: Agreement, holds_an_input: bool, now: float) -> None:
         self.latest, self.heard_at = message, now
@@ -37,7 +44,8 @@ class NodeState:
             self._members_due_by = None
         if self.takes_steps and holds_an_input:
             if self._step is None or self._step.epoch != message.epoch:
-                is_due = mark == STEPS_WITH_MEMBERS and not self._has_members_of(message)
+                self._has_news_of_members = mark == STEPS_WITH_MEMBERS
+                is_due = self._has_news_of_members and not self._has_members_of(message)
                 self._members_due_by = now + DISCOVERY_S if is_due else None
             self._step = message
 

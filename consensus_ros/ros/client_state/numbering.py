@@ -50,12 +50,16 @@ class InputNumbering:
             group.clients.add(consensus)
         self._group = group
 
+    @property
+    def last_epoch(self) -> int:
+        """That of the last step which held an input of this program, or 0."""
+        return self._program.last_epochs.get(self._consensus, 0)
+
     def mark_next(self, follows_a_gap: bool) -> Origin:
         self._number += 1
         if self._number:
             self._group.is_open = False
-        after = self._program.last_epochs.get(self._consensus, 0)
-        return Origin(self._group.name, self._number, after, follows_a_gap)
+        return Origin(self._group.name, self._number, self.last_epoch, follows_a_gap)
 
     def note_refusal(self) -> None:
         self._group.is_open = False

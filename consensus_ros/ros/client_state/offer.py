@@ -48,10 +48,10 @@ class Offer:
         self.message.header.frame_id = write_input(origin, now - self._given_at)
         return self.message
 
-    def marks_alone(self, now: float) -> Vector:
-        """The message which tells a node that this input is spent."""
-        marks = Vector()
-        marks.header.frame_id = write_input(self._origin, max(now - self._given_at, 1e-3))
+    def marks_alone(self, last_epoch: int, now: float) -> Vector:
+        """The message which tells a node that this input is spent, and which result came last."""
+        marks, origin = Vector(), self._origin._replace(after=last_epoch)
+        marks.header.frame_id = write_input(origin, max(now - self._given_at, 1e-3))
         return marks
 
 

@@ -180,11 +180,20 @@ def test_a_step_with_a_refused_quantity_is_refused_whole(fleet, lab):
         assert list(pool.map(step, "abc", [3] * 3, [3] * 3)) == [(3, 3, ["a"])] * 3
 
 
-def test_a_node_dies_between_the_results_of_two_quantities(fleet, lab):
+@pytest.mark.parametrize(
+    "has_replaced_a_client", [False, pytest.param(True, marks=pytest.mark.long)]
+)
+def test_a_node_dies_between_the_results_of_two_quantities(fleet, lab, has_replaced_a_client):
     quantities = {"level": YARD["battery"], "load": YARD["battery"]}
     lab.fleet(protocol="direct", wait_for="all", period=0, quantities=quantities)
     lab.start_all(trusted_domain=True)
     *others, late = [fleet.connect(one, f"/{name}") for one in "cba" for name in quantities]
+    if has_replaced_a_client:
+        for client in (*others, late):
+            client.set_input(0)
+        assert all(client.wait(PATIENCE_S) for client in (*others, late))
+        others.pop().close()
+        others.append(fleet.connect("a", "/level"))
     with missing_its_result(late, lab):
         for client in (*others, late):
             client.set_input(1)
