@@ -72,6 +72,7 @@ def test_a_long_vector_is_printed_whole_only_as_json_and_can_be_plotted(tmp_path
     assert len(robots["a"]["value"]) == 5000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("separator", [", ", "\n"])
 def test_an_input_file_holds_the_longest_vector(tmp_path, separator):
     values = np.random.default_rng(0).uniform(-1e6, 1e6, LONGEST).tolist()

@@ -20,6 +20,7 @@ def test_simulate_shows_draws_and_lists_each_quantity(tmp_path):
     assert found["lowest"]["error_bound"] == pytest.approx(0.01)
 
 
+@pytest.mark.long
 def test_an_undefined_result_is_not_agreed_and_says_why(tmp_path):
     path = fleet_file(tmp_path, "protocol: direct\nquantities: {w: weighted_mean}")
     (tmp_path / "in").write_text("a,1,0\nb,2,0\nc,3,0\nd,4,0\n")

@@ -84,6 +84,7 @@ def test_check_warns_of_each_weak_setting(tmp_path, settings, phrases):
         assert warning in text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "start"), [("é run.PNG", b"\x89PNG"), ("run.svg", b"<?xml")])
 def test_plot_beside_json(tmp_path, name, start):
     done = cli(*SIMULATE, "--json", "--plot", tmp_path / name)

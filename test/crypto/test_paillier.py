@@ -259,6 +259,7 @@ def test_shared_squarings_give_the_plain_product(terms):
     assert product == math.prod(pow(b, e, modulus) for b, e in terms) % modulus
 
 
+@pytest.mark.long
 def test_without_gmpy2_the_results_are_the_same_and_there_is_one_warning():
     script = """
         import sys, warnings

@@ -69,6 +69,7 @@ def test_robots_never_say_agreed_on_different_values():
     recovers(world)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("protocol", ["private", "paper"])
 def test_an_average_outside_the_bound_is_reported_and_not_published(protocol):
     world, cheat = cheated(3, protocol=protocol, tolerance=1e-2)
@@ -107,6 +108,7 @@ def test_honest_robots_at_opposite_bounds_still_track():
     assert min(list(feed(world, 3))[5:]) >= 2 * 0.75**2 * 2000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("short_by", [1, 2, 5])
 @pytest.mark.parametrize("counter", ["epoch", "era"])
 def test_once_a_cheat_with_a_huge_counter_is_gone_the_others_go_on(counter, short_by):
@@ -130,6 +132,7 @@ def test_once_a_cheat_with_a_huge_counter_is_gone_the_others_go_on(counter, shor
     assert len(masks) == len(set(masks))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("counter", ["epoch", "era", "round", "stamp"])
 @pytest.mark.parametrize("policy", ["wait", "drop"])
 def test_no_huge_counter_outlasts_the_lie(counter, policy):
@@ -186,6 +189,7 @@ def test_nobody_goes_on_without_a_first_release_robot_that_was_driven_past_the_l
     expect_agreement(world)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("pause_s", [0.004, 0.3, 0.9])
 def test_forcing_epochs_stalls_no_link_between_honest_robots(pause_s):
     world, _ = cheated(4, topology="complete", on_link_loss="drop", link_timeout=0.2, tolerance=100)
@@ -242,6 +246,7 @@ def test_masked_states_come_about_once_a_second_after_a_burst(lets_them_agree):
     expect_agreement(world, within_s=3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("period", [0, 0.2])
 def test_a_quick_series_of_honest_averages_is_never_held_up(period):
     world = world_of(fleet_of(3, period=period, tolerance=10))

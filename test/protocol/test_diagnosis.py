@@ -41,6 +41,7 @@ def test_a_late_neighbour_is_named_while_another_is_off():
     assert ever_says(world, "r1 (replies come later than link_timeout), r2 (not heard yet)", 30)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["wait", "drop"])
 def test_outages_and_loss_are_neither_late_nor_stalled(policy):
     world = world_of(fleet_of(4, topology="complete", on_link_loss=policy, tolerance=1))

@@ -26,6 +26,7 @@ def scene(request):
     return Scene(**request.param)
 
 
+@pytest.mark.long
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(kinds, edits)
 def test_nothing_changes_without_a_valid_signature(scene, kind, edits):

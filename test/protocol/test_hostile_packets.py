@@ -167,6 +167,7 @@ def test_a_second_request_under_one_number_gets_no_reply(scene):
     assert scene.heals()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", [Request, Response])
 def test_an_exchange_out_of_turn_costs_no_work(scene, kind):
     scene.victim.receive(scene.forged(kind, exchange=50), scene.world.now, "b")
@@ -189,6 +190,7 @@ def test_a_reply_out_of_range_moves_nothing(scene):
     assert scene.heals()
 
 
+@pytest.mark.long
 def test_a_replayed_handshake_resets_nothing(scene):
     assert scene.heals()
     session, epoch = scene.victim.links["b"].session, scene.victim.aggregator.epoch
@@ -199,6 +201,7 @@ def test_a_replayed_handshake_resets_nothing(scene):
     assert scene.world.all_agreed()
 
 
+@pytest.mark.long
 def test_a_recording_of_a_past_session_is_refused(scene):
     recording = [packet for kind in KINDS for packet in scene.all_sent(kind)]
     scene.world.kill("b")
@@ -211,6 +214,7 @@ def test_a_recording_of_a_past_session_is_refused(scene):
     assert scene.victim.aggregator.epoch is epoch
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("live", [True, False])
 def test_a_flood_costs_no_paillier_work_no_memory_and_few_log_lines(scene, live):
     scene.world.run_for(0 if live else 2 * scene.fleet.link_timeout_s)

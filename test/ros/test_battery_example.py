@@ -43,6 +43,7 @@ def test_robots_follow_the_mean_level_and_the_low_one_charges(lab):
     lab.until(lambda: charging() == {"b"}, "the robots to decide alone")
 
 
+@pytest.mark.long
 def test_the_simulated_battery_drains_and_charges(lab):
     start_program(lab, EXAMPLE / "simulated_battery.py", "a", start_level=0.5)
     readings = lab.record(BatteryState, "/a/battery_state")

@@ -65,6 +65,7 @@ def test_a_client_sets_its_input_and_waits_for_the_average_that_holds_it(lab):
     assert len({agreement.epoch for _, agreement in heard}) == len(heard)
 
 
+@pytest.mark.long
 def test_a_client_notices_a_dead_node_and_gives_its_input_to_the_next(lab):
     robot = start_trio(lab)
     with ConsensusClient(lab.node, "/a/consensus") as client:
@@ -79,6 +80,7 @@ def test_a_client_notices_a_dead_node_and_gives_its_input_to_the_next(lab):
         assert client.wait(PATIENCE_S).value[0] == pytest.approx(TRIO_MEAN, abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_step_with_an_input_that_the_node_refuses_warns_and_returns(lab):
     start_trio(lab)
     with ConsensusClient(lab.node, "/a/consensus") as client:
@@ -113,6 +115,7 @@ for _ in range(2):
     assert len(set(names.split())) == 2
 
 
+@pytest.mark.long
 def test_an_old_input_is_not_repeated_in_continuous_mode(lab):
     lab.fleet(TRIO, mode="continuous")
     lab.start_all(trusted_domain=True)
@@ -150,6 +153,7 @@ def test_a_program_that_never_closes_its_client_exits_cleanly(lab, ending):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.long
 def test_a_client_knows_its_own_input_under_a_stopped_reset_or_looping_clock(lab):
     def set_clock(seconds):
         message = Clock()
@@ -175,6 +179,7 @@ def test_a_client_knows_its_own_input_under_a_stopped_reset_or_looping_clock(lab
         assert not client.includes(earlier, first)
 
 
+@pytest.mark.long
 def test_a_client_is_told_that_an_untrusting_node_ignores_it(lab):
     lab.fleet(TRIO)
     lab.start("a")

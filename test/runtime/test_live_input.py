@@ -28,7 +28,8 @@ def test_a_clients_repeat_keeps_its_age_and_displaces_no_later_input():
     assert live.latest.values == (2,)
 
 
-@pytest.mark.parametrize("policy", ["drop", pytest.param("wait", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("policy", ["drop", "wait"])
 def test_a_robot_whose_sensor_fails_is_missing_until_the_next_good_reading(lab, policy):
     from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 

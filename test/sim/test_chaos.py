@@ -31,7 +31,7 @@ def json_of(result):
 @pytest.mark.parametrize("name", sorted(path.name for path in FLEETS.glob("*_*.yaml")))
 @pytest.mark.parametrize("many", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_no_schedule_breaks_a_promise(name, many):
-    runs = 3 if not many else 40 if name.startswith(("ring", "complete")) else 15
+    runs = 1 if not many else 40 if name.startswith(("ring", "complete")) else 15
     result = run_command(name, "--chaos", "--plaintext", "--runs", str(runs), "--json")
     assert result.exit_code == 0, result.output
     assert (json_of(result)["runs"], json_of(result)["failed_seeds"]) == (runs, [])
@@ -67,6 +67,7 @@ def test_a_run_says_which_faults_it_drew():
     assert all(line in printed for line in faults)
 
 
+@pytest.mark.long
 def test_schedules_include_links_that_half_work():
     fleet = load_fleet(FLEETS / "complete_drop.yaml")
     drawn = " ".join(

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from unittest import mock
 
@@ -85,6 +86,7 @@ class Lab:
         self.env = {**self.domain.environment(), "ROS_LOG_DIR": str(self.folder / "log")}
         if "PYTEST_CURRENT_TEST" in os.environ:  # The benchmarks measure DDS's own defaults.
             self.env |= dict.fromkeys(FAST_DDS_FILES, QUICK_DISCOVERY)
+            self.env["PYTHONFAULTHANDLER"] = "1"
         self.processes = []
         self.robots = {}
         self.agreements = {}
@@ -195,7 +197,11 @@ class Lab:
             try:
                 process.wait(20)
             except subprocess.TimeoutExpired:
-                os.killpg(process.pid, signal.SIGKILL)
+                process.send_signal(signal.SIGABRT)  # It then logs where each thread hangs.
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(5)
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
                 process.wait()
             if self._echo_logs:  # pytest shows them when the test has failed.
                 print(f"--- {process.log_file.name}, status {process.returncode}\n{process.log}")

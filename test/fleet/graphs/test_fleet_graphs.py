@@ -134,6 +134,7 @@ def test_the_largest_fleet_is_assessed():
     assert len(exposure.coalitions[0].members) == 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("least", [2, 3])
 def test_every_robot_that_one_cut_forces_out_is_named_and_the_links_prevent_it(least):
     def leaves_alone(graph, robot, cheat):

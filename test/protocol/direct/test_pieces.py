@@ -207,6 +207,7 @@ def test_a_list_in_another_robots_name_is_refused():
     assert (refused["signature"], refused["robot"]) == (1, 1)
 
 
+@pytest.mark.long
 def test_hostile_pieces_cost_bounded_memory():
     scene = HostilePieces(dimension=20_000)
     world, stream = scene.world, scene.cheat.connection.stream
@@ -236,6 +237,7 @@ def test_hostile_pieces_cost_bounded_memory():
     assert sum(one.size for one in engine.statistics("filename")) < 4_000_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_nothing_that_a_certified_robot_seals_raises(seed):
     scene, rng = HostilePieces(seed), Random(seed)

@@ -93,6 +93,7 @@ def two_rooms(doors):
     return lambda a, b: (a < 10) == (b < 10) or (a, b) in doors
 
 
+@pytest.mark.long
 def test_two_rooms_find_their_one_link_keep_it_and_report_its_ends(monkeypatch):
     def with_door(door):
         return auto_world(20, hears=two_rooms([door]))

@@ -17,7 +17,7 @@ from consensus_ros.sim.sickness import Sickness
 from consensus_ros.sim.world import WorldTracer
 
 TIMEOUT_S, SICK = 2, "r4"
-QUICK = {
+COMMONEST = {
     "restarts": lambda one: one.keep_restarting(1),
     "mishears": lambda one: one.mishear(0.8),
     "runs_twice": Sickness.run_twice,
@@ -74,17 +74,16 @@ def timeouts_until_back(world):
     raise AssertionError("it never came back")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "size"),
-    [(name, 5) for name in QUICK]
-    + [pytest.param(name, 5, marks=pytest.mark.long) for name in OTHERS]
-    + [pytest.param(name, 9, marks=pytest.mark.long) for name in QUICK],
+    [(name, 5) for name in [*COMMONEST, *OTHERS]] + [(name, 9) for name in COMMONEST],
 )
 def test_the_rest_are_back_at_their_rate_and_take_a_cured_robot_back(name, size):
     world = busy_world(size)
     healthy = results_in(world, 5)
     sickness = Sickness(world, SICK, Random(0))
-    (QUICK | OTHERS)[name](sickness)
+    (COMMONEST | OTHERS)[name](sickness)
     results_in(world, 10)
     for _ in range(2):
         assert results_in(world, 5) >= 0.8 * healthy
@@ -100,6 +99,7 @@ def test_the_rest_are_back_at_their_rate_and_take_a_cured_robot_back(name, size)
     assert {one.detail for one in world.reports().values()} == {f"agreed among {size} robots"}
 
 
+@pytest.mark.long
 def test_a_robot_that_relapses_stays_out_for_longer_each_time():
     world, waits = busy_world(), []
     for _ in range(3):
@@ -171,6 +171,7 @@ def test_the_checker_catches_robots_that_believe_a_cheat(monkeypatch):
         run_cheat(fleet, plaintext=True)
 
 
+@pytest.mark.long
 def test_the_fault_schedules_catch_a_robot_that_is_never_taken_back(monkeypatch):
     monkeypatch.setattr(damping, "FIRST_HOLD", 1e6)
     fleet = auto_world(6, on=()).fleet

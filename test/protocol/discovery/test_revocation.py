@@ -123,6 +123,7 @@ def test_a_fleet_with_fixed_links_drops_it_too(protocol):
     assert is_out() and "revoked" in world.agents["r1"].link_reports(world.now)[-1].state
 
 
+@pytest.mark.long
 def test_the_checker_catches_robots_that_ignore_the_list(monkeypatch):
     monkeypatch.setattr(Signer, "is_revoked", lambda *_: False)
     with pytest.raises(Violation, match="knows to be revoked"):

@@ -85,6 +85,7 @@ def test_tiny_and_huge_inputs_are_ordinary(bound, tolerance, values):
     assert abs(outcome.reports["r0"].result.value[0] - sum(values) / 3) <= tolerance
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fleet", "most"),
     [(fleet_of(6), 55), (fleet_of(20), 190), (fleet_of(25, topology="grid", columns=5), 125)],

@@ -42,6 +42,7 @@ def state(world, robot, peer):
     ).state
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("loss", LOSSES)
 def test_the_link_stays_out_without_disturbing_anyone_until_it_works(loss):
     world = half_broken(loss)
@@ -113,6 +114,7 @@ def test_the_link_is_dropped_although_epochs_are_shorter_than_the_patience():
     assert has_agreed(world)
 
 
+@pytest.mark.long
 def test_a_link_that_passes_trials_and_still_stalls_returns_ever_more_rarely():
     world = half_broken("requests")
     world.network.filters["r0", "r1"] = lambda one: isinstance(one, Request) and one.pin.exchange

@@ -65,6 +65,7 @@ def test_nodes_agree_to_the_bit_follow_inputs_and_show_no_input_on_their_links(l
         assert Layout(fleet).to_fixed([value])[2:] not in traffic
 
 
+@pytest.mark.long
 def test_steps_take_and_give_arrays_of_the_longest_length(stepping, lab):
     clients = stepping(dimension=100_000)
     for seed in range(2):
@@ -120,6 +121,7 @@ def test_a_step_comes_back_even_if_agreed_has_fallen_meanwhile(lab):
         assert list(client.wait(PATIENCE_S).value) == [2]
 
 
+@pytest.mark.long
 def test_under_drop_the_members_follow_a_death(lab):
     inputs = {**TRIO, "d": 0.0}
     lab.fleet(inputs, protocol="direct", on_link_loss="drop", topology="complete")
@@ -140,6 +142,7 @@ def test_nodes_of_different_protocols_say_so(lab):
     lab.until(lambda: all("names another protocol" in lab.latest(robot).detail for robot in "ab"))
 
 
+@pytest.mark.long
 def test_the_demo_runs_as_one_sum_and_draws_it(lab):
     process = lab.spawn([*CLI, "demo", "--protocol", "direct", "--json", "--plot", "sum.svg"])
     assert process.wait(PATIENCE_S) == 0

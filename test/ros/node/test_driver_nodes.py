@@ -144,6 +144,7 @@ def test_a_sensor_without_a_reading_leaves_its_robot_out_and_status_names_the_qu
     lab.until(lambda: json.dumps("waiting for an input for heading") in status.log)
 
 
+@pytest.mark.long
 def test_a_joint_is_found_among_the_many_messages_of_a_faster_publisher(lab):
     lab.fleet({"a": 0, "b": 1, "c": 2}, protocol="direct")
     profile = QoSProfile(depth=300, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -35,6 +35,7 @@ def domains(request):
     domain.close()
 
 
+@pytest.mark.long
 def test_a_managed_robot_leaves_and_rejoins_like_a_restarted_one(domains, lab):
     lab.fleet(TRIO)
     lab.start("a", autostart=False, trusted_domain=True, **domains)
@@ -102,6 +103,7 @@ def test_namespaces_remapping_a_params_file_and_a_paused_clock(lab):
     lab.until(lambda: len(lab.agreements["c"]) > count + 1, "repeats without a clock")
 
 
+@pytest.mark.long
 def test_diagnostics_follow_each_link(lab):
     def latest(name):
         found = [one for array in arrays for one in array.status if one.name == name]
@@ -123,6 +125,7 @@ def test_diagnostics_follow_each_link(lab):
     assert latest("a: consensus link to b").level == DiagnosticStatus.OK
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("keys", "namespace"),
     [

@@ -45,6 +45,7 @@ def test_robots_start_in_any_order_and_say_whom_they_wait_for(lab):
     assert lab.until(lambda: late)[0].agreed
 
 
+@pytest.mark.long
 def test_agreed_falls_when_a_robot_is_killed_and_returns_with_it(lab):
     lab.fleet(TRIO)
     lab.start_all()
@@ -56,6 +57,7 @@ def test_agreed_falls_when_a_robot_is_killed_and_returns_with_it(lab):
     assert all(agreement.epoch > epoch for agreement in lab.until_agreed(TRIO_MEAN))
 
 
+@pytest.mark.long
 def test_under_drop_the_survivors_agree_on_their_own_average(lab):
     lab.fleet({**TRIO, "d": 5}, on_link_loss="drop")
     lab.start_all()
@@ -122,6 +124,7 @@ def test_inputs_that_move_at_50_hz_give_a_series_of_exact_averages(lab):
         assert all(abs(one.value[0] - mean) <= one.error_bound for one in results.values())
 
 
+@pytest.mark.long
 def test_continuous_mode_publishes_rates_and_zero_for_a_stale_input(lab):
     lab.fleet({"a": 0, "b": 10, "c": 20}, mode="continuous")
     lab.start("a", trusted_domain=True, input_file="")
@@ -143,6 +146,7 @@ def test_continuous_mode_publishes_rates_and_zero_for_a_stale_input(lab):
     lab.until(lambda: rate("b") == 0, "a last rate of zero")
 
 
+@pytest.mark.long
 def test_under_drop_a_link_that_loses_every_response_is_left_out(lab):
     lab.fleet({**TRIO, "d": 105.125}, on_link_loss="drop")
     lab.start("a", "-r", "/lab/edges/a/b/response:=/lost")

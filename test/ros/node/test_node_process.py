@@ -48,6 +48,7 @@ def refusal(node):
     return line
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("parameters", "cause"),
     [

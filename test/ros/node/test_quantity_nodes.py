@@ -132,6 +132,7 @@ def test_a_latched_reading_is_found_and_a_wrong_field_lists_the_right_ones(lab):
     assert lab.robots["b"].log.count("Cannot read /b/battery_state") == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("wait_for", ["any", "all"])
 def test_a_fast_topic_costs_no_sum_per_message_and_leaves_no_backlog(lab, wait_for):
     lab.fleet(protocol="direct", period=0, wait_for=wait_for)

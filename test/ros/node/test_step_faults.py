@@ -180,9 +180,8 @@ def test_a_step_with_a_refused_quantity_is_refused_whole(fleet, lab):
         assert list(pool.map(step, "abc", [3] * 3, [3] * 3)) == [(3, 3, ["a"])] * 3
 
 
-@pytest.mark.parametrize(
-    "has_replaced_a_client", [False, pytest.param(True, marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("has_replaced_a_client", [False, True])
 def test_a_node_dies_between_the_results_of_two_quantities(fleet, lab, has_replaced_a_client):
     quantities = {"level": YARD["battery"], "load": YARD["battery"]}
     lab.fleet(protocol="direct", wait_for="all", period=0, quantities=quantities)
@@ -207,7 +206,8 @@ def test_a_node_dies_between_the_results_of_two_quantities(fleet, lab, has_repla
     assert [list(client.wait(PATIENCE_S).value) for client in (*others, late)] == [[2]] * 6
 
 
-@pytest.mark.parametrize("topic", ["input", pytest.param("input_topic", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("topic", ["input", "input_topic"])
 def test_steps_go_on_after_a_stamp_from_the_future_and_a_bag_that_loops(fleet, lab, topic):
     is_driver = topic == "input_topic"
     fleet.start(**({"input_topic": "/point", "input_field": "point.x"} if is_driver else {}))

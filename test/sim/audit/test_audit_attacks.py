@@ -113,6 +113,7 @@ def test_the_paper_protocol_resists_arithmetic_but_not_statistics():
     assert not found.promised
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("scenario", "error"), [("still", 5), ("moving", 40)])
 def test_continuous_mode_shows_a_neighbour_where_a_robot_is(scenario, error):
     found = run(mode="continuous", robots="abc", scenario=scenario)

@@ -18,6 +18,7 @@ def run(coalition=("r0",), scenario="still", **settings):
     return audit(direct_fleet(**settings), coalition, "r1", scenario=scenario, samples=256)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", ["still", "moving", "churn"])
 @pytest.mark.parametrize("settings", [{}, {"wait_for": "all"}, {"dimension": 100_000}])
 def test_one_curious_robot_stays_at_the_floor(scenario, settings):
@@ -26,6 +27,7 @@ def test_one_curious_robot_stays_at_the_floor(scenario, settings):
     assert found.configured.floor == pytest.approx(258, abs=30)
 
 
+@pytest.mark.long
 def test_under_drop_no_attack_beats_what_the_sums_give_away():
     assert not winners(run(scenario="churn", **COMPLETE_DROP))
 

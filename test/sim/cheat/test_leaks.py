@@ -80,11 +80,12 @@ def failed_seeds(patch, fleet, move, seeds):
 
 
 @pytest.mark.parametrize(("fleet", "move"), dict.fromkeys(leak[:2] for leak in LEAKS))
-@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 40), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 40), marks=pytest.mark.long)])
 def test_the_lie_reveals_nothing_and_the_fleet_recovers(monkeypatch, fleet, move, seeds):
     assert failed_seeds(monkeypatch, fleet, move, seeds) == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("fleet", "move", "break_rule", "finding"), LEAKS)
 def test_the_checker_catches_it_without_its_rule(monkeypatch, fleet, move, break_rule, finding):
     break_rule(monkeypatch)

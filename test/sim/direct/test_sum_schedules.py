@@ -26,7 +26,7 @@ FLEETS = sorted((Path(__file__).parents[1] / "fleets").glob("*/*.yaml"))
 
 @pytest.mark.parametrize("path", FLEETS, ids=lambda path: path.stem)
 @pytest.mark.parametrize("run", [run_chaos, run_cheat])
-@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 30), marks=pytest.mark.long)])
 def test_no_schedule_breaks_a_promise(path, run, seeds):
     fleet = load_fleet(path)
     if fleet.auto and len(fleet.robots) != 4:
@@ -139,6 +139,7 @@ def test_every_run_of_three_robots_within_the_bound_is_sound(policy, moves, faul
     assert Explorer(policy).explore(moves, faults)["runs"] > 6**moves
 
 
+@pytest.mark.long
 def test_the_explorer_finds_a_total_that_is_not_requested(monkeypatch):
     monkeypatch.setattr(tree_sum.TreeSum, "catch_up", lambda self, now: False)
     monkeypatch.setattr(attempt, "make_view", lambda tree, *_: tree.digest[:16])
