@@ -10,6 +10,7 @@ from consensus_ros.errors import FleetWarning
 from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.reading.contributors import check_contributors, read_cohorts, read_masks
 from consensus_ros.fleet.reading.quantities import read_quantities
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots, read_topology
 from consensus_ros.fleet.reading.settings import SettingsReader, fleet_settings, words
@@ -17,6 +18,7 @@ from consensus_ros.fleet.reading.text import expand, read_text, shown
 from consensus_ros.fleet.reading.yaml_tree import Item, ParseError, from_python, from_yaml
 from consensus_ros.quantities.vector import LARGEST, MAX_COMPONENTS, SMALLEST, tolerance_fault
 
+_FEWEST_HIDDEN = 3  # Of two robots in a sum, each learns the other's input.
 _NOT_DIRECT = {
     **dict.fromkeys(("cipher", "key_bits"), "makes no Paillier key"),
     **dict.fromkeys(("gain", "rate"), "has no continuous mode"),
@@ -39,6 +41,7 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
         settings = fleet_settings(parse())
         fleet = _read_fleet(settings)
+        check_contributors(fleet, settings)
         _check_membership(fleet, settings)
         _check_protocol(fleet, settings)
         if "quantities" in settings:
@@ -61,8 +64,11 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
     auto = read_topology(settings, robots) == "auto"
     # A robot that chooses its links needs room for new ones beside the old.
     most = MAX_NEIGHBORS // 2 if auto else MAX_NEIGHBORS
-    min_neighbors = settings.integer("min_neighbors", Fleet.min_neighbors, 1, most)
-    fewest = 3 if auto else Fleet.min_participants
+    masks = read_masks(settings)
+    least_links, fewest = Fleet.min_neighbors, _FEWEST_HIDDEN if auto else Fleet.min_participants
+    if masks == "fleet":
+        least_links, fewest = 1, min(_FEWEST_HIDDEN, len(robots) or MAX_ROBOTS)
+    min_neighbors = settings.integer("min_neighbors", least_links, 1, most)
     if "min_participants" in settings:
         fewest = settings.integer("min_participants", fewest, 2, MAX_ROBOTS)
     return Fleet(
@@ -89,6 +95,9 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
         min_participants=fewest,
         revoked=_read_revoked(settings),
         wait_for=settings.choice("wait_for", Fleet.wait_for, ("any", "all")),
+        masks=masks,
+        rejoin_timeout_s=settings.number("rejoin_timeout", 0.0, 0, 86400, unit="s"),
+        cohorts=read_cohorts(settings, robots),
     )
 
 
@@ -164,16 +173,23 @@ def _add_quantities(fleet: Fleet, settings: SettingsReader) -> Fleet:
         raise settings.fault("quantities", "quantities need `protocol: direct`. Add that.")
     defaults = {"bound": fleet.bound, "tolerance": fleet.tolerance}
     quantities = read_quantities(settings, fleet.capacity, defaults)
+    quantities = tuple(replace(one, is_narrow=fleet.has_fleet_masks) for one in quantities)
     return replace(fleet, quantities=quantities, dimension=sum(one.size for one in quantities))
 
 
 def _cautions(fleet: Fleet, settings: SettingsReader) -> list[str]:
     cautions = []
-    if fleet.min_neighbors == 1:
+    if fleet.min_neighbors == 1 and not fleet.has_fleet_masks:
         leaves = [robot for robot, peers in fleet.neighbors.items() if len(peers) == 1]
         cautions.append(
             "min_neighbors: 1 allows a robot with one neighbour, which could work out its input."
             + (f" That exposes {listed(leaves)}." if leaves else "")
+        )
+    if fleet.has_fleet_masks and fleet.fewest_contributors < _FEWEST_HIDDEN:
+        cautions.append("a sum may hold just two robots, and each then learns the other's input.")
+    if fleet.cohorts and not fleet.drops:
+        cautions.append(
+            "under `on_link_loss: wait` every sum has all robots, so cohorts do nothing."
         )
     idle = [key for key in ("gain", "rate") if key in settings]
     if idle and not fleet.is_continuous:

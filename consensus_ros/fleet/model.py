@@ -13,6 +13,7 @@ from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.mean import Mean
 
 Edge = tuple[str, str]
+Cohort = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class Fleet:
     auto: bool = False
     admits_any: bool = False
     min_participants: int = 0
+    masks: str = "links"
+    rejoin_timeout_s: float = 0.0
+    cohorts: tuple[Cohort, ...] = ()
 
     @property
     def capacity(self) -> int:
@@ -65,7 +69,8 @@ class Fleet:
     @cached_property
     def mean(self) -> Mean:
         """The nameless quantity of a fleet without others."""
-        return Mean("", self.capacity, self.dimension, self.bound, self.tolerance)
+        limits = self.dimension, self.bound, self.tolerance
+        return Mean("", self.capacity, *limits, is_narrow=self.has_fleet_masks)
 
     @cached_property
     def parts(self) -> list[tuple[Quantity, slice]]:
@@ -96,6 +101,18 @@ class Fleet:
     @property
     def masks_inputs(self) -> bool:
         return not (self.follows_paper or self.is_continuous)
+
+    @cached_property
+    def has_fleet_masks(self) -> bool:
+        """Whether all contributors share masks, and a robot without an input still relays."""
+        return self.masks == "fleet"
+
+    @property
+    def fewest_contributors(self) -> int:
+        """That any sum may have."""
+        if not self.drops:
+            return len(self.robots)
+        return max(self.min_participants, 0 if self.has_fleet_masks else self.min_neighbors + 1)
 
     @cached_property
     def takes_steps(self) -> bool:
@@ -170,4 +187,8 @@ class Fleet:
             meaning.append({"min_participants": self.min_participants})
         if self.quantities:
             meaning.append({"quantities": [[one.name, one.settings] for one in self.quantities]})
+        if self.has_fleet_masks:
+            meaning.append({"masks": self.masks, "cohorts": self.cohorts})
+        if self.rejoin_timeout_s:
+            meaning.append({"rejoin_timeout": float(self.rejoin_timeout_s).hex()})
         return hashlib.sha256(json.dumps(meaning).encode()).digest()

@@ -8,6 +8,7 @@ from dataclasses import fields
 from consensus_ros.fleet.model import Fleet
 
 _UNUSED_BY_DIRECT = ("gain", "rate_hz", "cipher", "key_bits")
+_ONLY_DIRECT = ("wait_for", "min_participants", "masks", "rejoin_timeout_s", "cohorts")
 
 
 def settings_of(fleet: Fleet) -> dict[str, object]:
@@ -16,10 +17,11 @@ def settings_of(fleet: Fleet) -> dict[str, object]:
         "robots": sorted(fleet.robots),
         "edges": fleet.edges,
         "revoked": sorted(fleet.revoked),
+        "cohorts": fleet.cohorts,
         "quantities": [[one.name, one.settings] for one in fleet.quantities],
     }
     hidden = ["auto", "admits_any"]
-    hidden += _UNUSED_BY_DIRECT if fleet.is_direct else ["wait_for", "min_participants"]
+    hidden += _UNUSED_BY_DIRECT if fleet.is_direct else _ONLY_DIRECT
     hidden += ["dimension", "bound", "tolerance"] if fleet.quantities else ["quantities"]
     settings: dict[str, object] = {}
     for name in (field.name for field in fields(fleet) if field.name not in hidden):

@@ -10,7 +10,14 @@ from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.values import check_vector
-from consensus_ros.protocol.aggregator import Aggregator, HasGraph, HasJobs, HasRate, HasSteps
+from consensus_ros.protocol.aggregator import (
+    Aggregator,
+    CanRelay,
+    HasGraph,
+    HasJobs,
+    HasRate,
+    HasSteps,
+)
 from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.actions import Actions
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
@@ -73,6 +80,7 @@ class Agent:
         self._jobs = made if isinstance(made, HasJobs) else None
         self._rates = made if isinstance(made, HasRate) else None
         self._steps = made if isinstance(made, HasSteps) and fleet.takes_steps else None
+        self._relay = made if isinstance(made, CanRelay) and fleet.has_fleet_masks else None
         for peer in () if fleet.auto else fleet.neighbors[self.robot]:
             self.links.add(peer, self.aggregator.link_options(peer))
         self.discovery = Discovery(context, self.links, mute)
@@ -114,7 +122,8 @@ class Agent:
         if not self._has_input:
             self._has_input = True
             self.discovery.note_input_change()
-            self._update_membership(now, new_era=True)
+            if not self._relay:
+                self._update_membership(now, new_era=True)
 
     @property
     def has_shared_input(self) -> bool:
@@ -184,14 +193,17 @@ class Agent:
         return (0.0,) * self.fleet.dimension
 
     def report(self, now: float) -> Report:
+        status, detail = self._describe(now)
         return Report(
-            *self._describe(now),
+            status,
+            detail,
             self._events.latest,
             self.membership.participation.epoch,
             self.aggregator.rounds,
             self._events.published_at,
             self._steps.overdue(now) if self._steps else Overdue.NOTHING,
             self.input_status.are_refused(),
+            status is Status.AGREED and self._is_left_out(),
         )
 
     def link_reports(self, now: float) -> list[LinkReport]:
@@ -205,6 +217,15 @@ class Agent:
 
     def _has_fresh_input(self, now: float) -> bool:
         return self._has_input and now < self._stale_at
+
+    def _is_ready(self) -> bool:
+        """Whether the robot may take part in epochs."""
+        return self._has_input or self._relay is not None
+
+    def _is_left_out(self) -> bool:
+        """Whether the latest result lacks this robot's input."""
+        latest = self._events.latest
+        return bool(self._relay and latest and self.robot not in latest.members)
 
     def _take_packet(self, link: Link, packet: Message | None, now: float) -> None:
         before, is_new_session = link.peer_participation, False
@@ -233,7 +254,9 @@ class Agent:
         assert isinstance(self.aggregator, HasGraph)
         self._expire(now)
         links, discovery, own = self.links, self.discovery, self.membership.participation
-        peers = discovery.select(self.aggregator.graph, self._has_input, now)
+        peers = discovery.select(self.aggregator.graph, self._is_ready(), now)
+        if discovery.misfits:
+            self.aggregator.expect(discovery.misfits)
         if discovery.selector.is_settled:
             links.settle()
         for peer in sorted(peers ^ links.keys()):
@@ -254,6 +277,8 @@ class Agent:
         if now >= self._stale_at:
             self._has_input, self._stale_at = False, math.inf
             self.discovery.note_input_change()
+            if self._relay:
+                self._relay.drop_input()
         if self.links.expire(now) or has_timer_run_out:
             self._update_membership(now)
 
@@ -274,7 +299,7 @@ class Agent:
         self, now: float, new_era: bool = False, new_epoch: bool = False
     ) -> None:
         self.discovery.select_soon()
-        if self.membership.update(self._has_input, now, new_era=new_era, new_epoch=new_epoch):
+        if self.membership.update(self._is_ready(), now, new_era=new_era, new_epoch=new_epoch):
             for link in self.links.values():
                 link.set_stalled(False)
             self._enter_epoch(now)
@@ -295,15 +320,20 @@ class Agent:
     def _describe(self, now: float) -> tuple[Status, str]:
         if self._signer.is_own_key_revoked:
             return Status.WITHDRAWN, REVOKED
-        if not self._has_fresh_input(now):
-            names = self.input_status.lacking(now)
-            subject = f" for {listed(names, len(names))}" if names else ""
-            return Status.WAITING_FOR_INPUT, f"waiting for an input{subject}"
+        lacking = "" if self._has_fresh_input(now) else self._name_lacking_input(now)
+        if lacking and not self._relay:
+            return Status.WAITING_FOR_INPUT, f"waiting for {lacking}"
         if self.membership.state is EpochState.ACTIVE:
             status, detail = self.aggregator.describe(now)
         else:
             status, detail = self.membership.describe(bool(self._events.latest), now)
         lines, links = [detail], self.links.values()
+        if self._relay and status is Status.AGREED and self._is_left_out():
+            cause = f"it lacks {lacking}" if lacking else self._relay.why_relaying()
+            lines.append("this robot only relays" + f", since {cause}" * bool(cause))
+        elif lacking:
+            is_news = self.fleet.drops and status is Status.WAITING_FOR_ROBOTS
+            status, lines = Status.WAITING_FOR_INPUT, [f"waiting for {lacking}", *lines * is_news]
         if status is not Status.AGREED:
             lines += dict.fromkeys(filter(None, [advice(link, now) for link in links]))
         if self.fleet.auto:
@@ -311,3 +341,7 @@ class Agent:
         if peers := [link.peer for link in links if link.twins.at_own_end(now)]:
             lines.append(f"according to {', '.join(peers)}, two processes use this robot's name")
         return status, "; ".join(lines)
+
+    def _name_lacking_input(self, now: float) -> str:
+        names = self.input_status.lacking(now)
+        return f"an input for {listed(names, len(names))}" if names else "an input"

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from consensus_ros.fleet.graphs.search import Graph
@@ -29,7 +29,7 @@ class Aggregator(ABC):
 
     The agent keeps the links, and decides when an epoch starts and with whom. An aggregator sends
     on those links, marks one as stalled if it does not carry its packets, and leaves its results
-    in the context's event queue. What only some can do is in the four classes below.
+    in the context's event queue. What only some can do is in the classes below.
     """
 
     @abstractmethod
@@ -38,7 +38,7 @@ class Aggregator(ABC):
 
     @abstractmethod
     def set_input(self, values: Sequence[float], tag: int) -> None:
-        """Take a checked input. One comes before any epoch that has sessions."""
+        """Take a checked input. Unless the robot relays, one comes before any session does."""
 
     @abstractmethod
     def enter(self, epoch: int, sessions: Mapping[Link, Session], now: float) -> None:
@@ -94,6 +94,22 @@ class HasGraph(ABC):
     @abstractmethod
     def graph(self) -> Graph:
         """The links among the robots that take part. It is another object after each change."""
+
+    @abstractmethod
+    def expect(self, robots: Iterable[str]) -> None:
+        """These certified robots are heard with other settings."""
+
+
+class CanRelay(ABC):
+    """An aggregator for `masks: fleet`, under which a robot takes part without an input too."""
+
+    @abstractmethod
+    def drop_input(self) -> None:
+        """The input has gone stale."""
+
+    @abstractmethod
+    def why_relaying(self) -> str:
+        """What keeps this robot's input out of the sums, if anything."""
 
 
 class HasSteps(ABC):

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from random import Random
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from consensus_ros.quantities.scale import WORD_BYTES, round_off
+from consensus_ros.quantities.scale import WORD_BITS, WORD_BYTES, round_off
 
 FLOAT32_BITS = 24
 _FEW_CANDIDATES_BITS = 10
@@ -44,16 +44,18 @@ class Spec(Protocol):
 class Quantity(ABC):
     """Something that a fleet agrees on, in sums of at most `robots` inputs.
 
-    A subclass's further fields are its settings.
+    A subclass's further fields are its settings. If it `is_narrow`, a long run of integers that
+    have few `used_bits` travels in narrow words.
     """
 
     kind: ClassVar[str]
     name: str
     robots: int
+    is_narrow: bool = field(default=False, kw_only=True)
 
     @classmethod
     def keys(cls) -> list[str]:
-        return [field.name for field in fields(cls)[2:]]
+        return [one.name for one in fields(cls)[len(fields(Quantity)) :]]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -105,6 +107,12 @@ class Quantity(ABC):
     def spare_bits(self) -> list[int]:
         """For each run of `shape`, how many low bits of its integers the result does not need."""
         return [0] * len(self.shape)
+
+    @property
+    def used_bits(self) -> list[int]:
+        """For each run, how many bits above the spare ones a total can need, with its sign."""
+        runs = zip(self.shape, self.spare_bits, strict=True)
+        return [WORD_BITS * width - spare for (_, width), spare in runs]
 
     def round(self, encoded: bytes) -> bytes:
         """Round the spare bits away, since further digits of a total are further equations."""

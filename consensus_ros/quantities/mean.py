@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from consensus_ros.quantities.kind import Answer
-from consensus_ros.quantities.scale import Rounding, Scale
+from consensus_ros.quantities.scale import WORD_BITS, Rounding, Scale, narrowest
 from consensus_ros.quantities.vector import VectorQuantity
 
 
@@ -18,8 +18,19 @@ class Mean(VectorQuantity):
         return Scale(self.bound, self.tolerance / 4, self.robots)
 
     @cached_property
+    def spare_bits(self) -> list[int]:
+        """Further digits of a mean reveal nothing more, so it keeps all that its words hold."""
+        used_bits = WORD_BITS * self.scale.width - self.scale.spare_bits
+        return [WORD_BITS - narrowest(self.dimension, used_bits) if self.is_narrow else 0]
+
+    @property
+    def unit(self) -> float:
+        """Of the numbers that are added."""
+        return self.scale.unit * 2 ** self.spare_bits[0]
+
+    @cached_property
     def rounding(self) -> Rounding:
-        return Rounding(self.scale.unit, self.bound, self.tolerance)
+        return Rounding(self.unit, self.bound, self.tolerance)
 
     @property
     def shape(self) -> list[tuple[int, int]]:

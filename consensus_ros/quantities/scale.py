@@ -8,11 +8,13 @@ import numpy as np
 WORD = np.dtype("<i8")
 Words = np.ndarray  # Arrays of `WORD` wrap around silently.
 WORD_BYTES = WORD.itemsize
+WORD_BITS = 8 * WORD_BYTES
 
 Floats = np.ndarray
 
 # Digits far below those of the result could show the smallest input apart from the others.
 _MOST_SPARE_BITS = 16
+_SHORT_RUN = 16  # Narrow words would cost so few integers their digits, and save next to nothing.
 _MOST_EXACT_PLACES = 22  # A float64 holds no higher power of ten exactly.
 
 
@@ -44,6 +46,12 @@ class Scale:
         if self.width == 1:
             return np.frombuffer(data, WORD) / (divisor / self.unit)
         return np.array([one / divisor for one in unpack(data, self.width)]) * self.unit
+
+
+def narrowest(count: int, used_bits: int) -> int:
+    """The bits of the narrowest word for each of a run of integers."""
+    fitting = [bits for bits in (16, 32) if used_bits <= bits and count > _SHORT_RUN]
+    return min(fitting, default=WORD_BITS)
 
 
 def pack(integers: Iterable[int], width: int) -> bytes:

@@ -21,7 +21,7 @@ class Sum(Mean):
 
     @cached_property
     def rounding(self) -> Rounding:
-        return Rounding(self.robots * self.scale.unit, self.largest, self.tolerance)
+        return Rounding(self.robots * self.unit, self.largest, self.tolerance)
 
     def decode(self, total: bytes, count: int) -> Answer:
         numbers = self.rounding(self.scale.decode(total))

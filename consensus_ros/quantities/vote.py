@@ -42,6 +42,10 @@ class Vote(Quantity):
     def shape(self) -> list[tuple[int, int]]:
         return [(len(self.choices), 1)]
 
+    @property
+    def used_bits(self) -> list[int]:
+        return [1 + self.robots.bit_length()]
+
     def check(self, values: Sequence[float]) -> None:
         if values[0] % 1 or not 0 <= values[0] < len(self.choices):
             last = len(self.choices) - 1

@@ -16,6 +16,7 @@ from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.direct.churn import Churn, ChurnChecker
 from consensus_ros.sim.direct.feeder import Feeder
+from consensus_ros.sim.direct.offer_faults import OfferFaults
 from consensus_ros.sim.direct.run import await_sum
 from consensus_ros.sim.network import Network
 from consensus_ros.sim.run import (
@@ -46,7 +47,8 @@ def run_chaos(
     if fleet.is_continuous:
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
     fleet = with_roster(fleet, inputs or ())
-    curious = Random(f"curious {seed}").sample(fleet.robots, 1 + seed % 2)
+    most_curious = max(1, len(fleet.robots) - 2) if fleet.has_fleet_masks else 2
+    curious = Random(f"curious {seed}").sample(fleet.robots, 1 + seed % most_curious)
     checker = (ChurnChecker if fleet.auto else make_checker)(fleet, trace, curious)
     world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
     if isinstance(checker, ChurnChecker):
@@ -81,6 +83,7 @@ class _Schedule:
         self.span_s = self._timeout_s * rng.uniform(3, 12) / (2 if self._direct else 1)
         self._feeder: Feeder | None = None
         self._churn: Churn | None = None
+        self._offers = OfferFaults(world, rng, self._note)
         self._conditions: list[str] = []
         self._events: list[tuple[float, str]] = []
 
@@ -106,7 +109,7 @@ class _Schedule:
         world.job_s = rng.choice([0, 0, 0, delay_s * rng.random()])
         self._note_conditions()
         if world.fleet.auto:
-            self._churn = Churn(world, rng, lambda *event: self._events.append(event))
+            self._churn = Churn(world, rng, self._note)
             self._conditions += self._churn.conditions
         for robot in world.fleet.robots:
             world.set_input(robot, inputs[robot])
@@ -121,6 +124,7 @@ class _Schedule:
         steps = world.fleet.takes_steps
         if steps:
             faults[-1] = self._restart
+        faults += self._offers.faults
         # Sums are over so quickly that faults would hardly ever strike one.
         if steps or (self._direct and rng.random() < 0.5):
             pause_s = timeout_s * rng.uniform(0.2, 1.5)
@@ -145,6 +149,7 @@ class _Schedule:
         )
         for robot in self._world.fleet.robots:
             self._start(robot)
+        self._offers.heal()
         if self._churn:
             self._churn.heal()
         # Groups that stay apart count their own epochs.
@@ -156,6 +161,9 @@ class _Schedule:
 
     def is_feeding(self) -> bool:
         return bool(self._feeder and self._feeder.pending)
+
+    def _note(self, time_s: float, what: str) -> None:
+        self._events.append((time_s, what))
 
     def _note_conditions(self) -> None:
         network, job_s = self._world.network, self._world.job_s

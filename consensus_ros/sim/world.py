@@ -10,6 +10,7 @@ from typing import Any
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.fleet.contributors import whole_cohorts
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator import Aggregator
@@ -154,6 +155,7 @@ class World:
         self.beacon_lies: dict[str, Callable[[Beacon], Beacon]] = {}
         # Under `wait_for: all`, the robots whose latest input is in a result, or has been dropped.
         self.spent: set[str] = set()
+        self.without_input: set[str] = set()  # Those whose latest input has gone stale.
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
         self.on_dropped: Callable[[str, int, Fate], None] = lambda robot, tag, fate: None
         self.on_broadcast: Callable[[str, Broadcast], None] = lambda robot, message: None
@@ -187,7 +189,7 @@ class World:
         )
         process = Process(self, agent)
         self.processes[robot].append(process)
-        if values is None and robot in self.inputs and robot not in self.spent:
+        if values is None and robot in self.inputs.keys() - self.spent - self.without_input:
             values = self.inputs[robot][0]
         if values is None:
             process.step(self.now)
@@ -213,9 +215,19 @@ class World:
         tag = next(self._tags)
         self.inputs[robot] = values, tag
         self.spent.discard(robot)
+        self.without_input.discard(robot)
         self.tracer.given(robot, values, tag)
         for process in self.processes[robot][-1:]:
             process.give(values, tag, follows_a_gap)
+
+    def drop_input(self, robot: str) -> None:
+        """Let a robot's input go stale, as when its sensor fails. Steps have no such thing."""
+        if robot not in self.without_input:
+            self.without_input.add(robot)
+            values, tag = self.inputs[robot]
+            for process in self.processes[robot]:
+                process.agent.set_input(values, self.now, tag, expires_at=self.now)
+                process.step(self.now)
 
     def refill(self, inputs: Mapping[str, Sequence[float]]) -> None:
         """Give these inputs to the robots that await one for their next step."""
@@ -225,6 +237,9 @@ class World:
     def rejoin(self, robot: str) -> None:
         """Let a robot's input lapse and come back, which starts a new era and epoch."""
         for process in self.processes[robot][-1:]:
+            # Under `masks: fleet`, it takes a new session to do that.
+            for link in process.agent.links.values() if self.fleet.has_fleet_masks else ():
+                link.abort()
             values, tag = self.inputs[robot]
             queued = process.steps.waiting[0] if process.steps and process.steps.waiting else None
             given = (queued.values, self.now, queued.tag) if queued else (values, self.now, tag)
@@ -287,13 +302,19 @@ class World:
     def reports(self) -> dict[str, Report]:
         return {robot: agent.report(self.now) for robot, agent in self.agents.items()}
 
+    def contributors(self, robots: Iterable[str]) -> set[str]:
+        """Those of some linked robots whose inputs their sum should hold."""
+        return whole_cohorts(self.fleet, (self.inputs.keys() - self.without_input) & set(robots))
+
     def all_agreed(self) -> bool:
-        """Whether every robot that is on has agreed, with its latest input."""
-        for robot, agent in self.agents.items():
+        """Whether every robot that is on has agreed, with its latest input if that can count."""
+        agents = self.agents
+        contributors = self.contributors(agents)
+        for robot, agent in agents.items():
             report = agent.report(self.now)
             if not (report.agreed and report.result):
                 return False
-            if report.result.input_tag != self.inputs[robot][1]:
+            if report.result.input_tag != (self.inputs[robot][1] if robot in contributors else 0):
                 return False
         return True
 
@@ -303,7 +324,7 @@ class World:
             return False
         results = [report.result for report in self.reports().values() if report.result]
         facts = {(result.epoch, result.participants) for result in results}
-        return facts == {(results[0].epoch, len(results))}
+        return facts == {(results[0].epoch, len(self.contributors(self.agents)))}
 
     def announce(self, message: Broadcast, sender: str) -> None:
         """Put a robot's broadcast on the network."""

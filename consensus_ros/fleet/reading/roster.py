@@ -13,6 +13,19 @@ from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
 _TOPOLOGIES = ("regular", "ring", "complete", "line", "star", "grid", "auto")
 
 
+class RosterNames:
+    """Finds the robots that another `key` of the file names, in any letter case."""
+
+    def __init__(self, robots: tuple[str, ...], key: str) -> None:
+        self._spellings, self._key = {robot.lower(): robot for robot in robots}, key
+
+    def find(self, entry: Item) -> str:
+        if robot := self._spellings.get(entry.text.lower()):
+            return robot
+        advice = suggestion(entry.text, list(self._spellings.values()), "Add it to robots.")
+        raise ParseError(f"{self._key}: unknown robot {shown(entry.text)}. {advice}", entry.line)
+
+
 def read_robots(settings: SettingsReader) -> tuple[str, ...]:
     """There are none under `robots: any`."""
     entries = words(settings.item("robots"), "robots must be a list of names")
@@ -102,17 +115,12 @@ def _listed_links(edges: Item, robots: tuple[str, ...]) -> list[Edge]:
     expected = "edges must be a list of pairs, such as [[pi1, pi2], [pi2, pi3]]"
     if edges.kind != "list":
         raise ParseError(f"{expected}.", edges.line)
-    spellings = {robot.lower(): robot for robot in robots}
-    pairs = []
+    names, pairs = RosterNames(robots, "edges"), []
     for link in edges.children:
         ends = words(link, expected)
         if len(ends) != 2:
             raise ParseError(f"{expected}, but this link does not have two ends.", link.line)
-        for end in ends:
-            if end.text.lower() not in spellings:
-                advice = suggestion(end.text, robots, "Add it to robots.")
-                raise ParseError(f"edges: unknown robot {shown(end.text)}. {advice}", end.line)
-        one, other = (spellings[end.text.lower()] for end in ends)
+        one, other = map(names.find, ends)
         if one == other:
             raise ParseError(f"edges: {one} is linked to itself. Remove that link.", link.line)
         pairs.append((one, other))
@@ -137,8 +145,10 @@ def check_graph(fleet: Fleet) -> None:
     if len(peers) < fleet.min_neighbors:
         cause = (
             f"one neighbour, {peers[0]}, which could work out its input"
-            if len(peers) == 1
-            else f"{len(peers)} neighbours, fewer than min_neighbors"
+            if len(peers) == 1 and not fleet.has_fleet_masks
+            else f"{len(peers)} neighbour{'s' * (len(peers) > 1)}, fewer than min_neighbors"
         )
         remedy = "Add a link" if len(fleet.robots) > len(peers) + 1 else "Add a robot"
+        if fleet.is_direct and len(peers) == 1 and not fleet.has_fleet_masks:
+            remedy = f"Set `masks: fleet`, which hides it on any graph. Or {remedy.lower()}"
         raise ParseError(f"{robot} has {cause}. {remedy}, or set min_neighbors: {len(peers)}.")

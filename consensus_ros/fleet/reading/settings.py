@@ -33,6 +33,9 @@ KEYS = (
     "link_timeout",
     "min_neighbors",
     "min_participants",
+    "masks",
+    "rejoin_timeout",
+    "cohorts",
     "revoked",
 )
 

@@ -54,7 +54,7 @@ class Report:
     """The agent's condition, without any private number.
 
     `result` is the latest one, which came at `result_at`. `rounds` counts all since the agent
-    started.
+    started. A robot that `only_relays` agrees on a result that lacks its own input.
     """
 
     status: Status
@@ -65,6 +65,7 @@ class Report:
     result_at: float | None = None
     overdue: Overdue = Overdue.NOTHING
     refuses_inputs: bool = False
+    only_relays: bool = False
 
     @property
     def agreed(self) -> bool:

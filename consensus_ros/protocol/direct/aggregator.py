@@ -1,14 +1,15 @@
 """`protocol: direct` as the agent sees it: connections to the neighbours, and a sum over them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from consensus_ros.fleet.graphs.search import Graph
-from consensus_ros.protocol.aggregator import Aggregator, HasGraph, HasSteps, Schedule
+from consensus_ros.protocol.aggregator import Aggregator, CanRelay, HasGraph, HasSteps, Schedule
 from consensus_ros.protocol.base.messages import Message, Piece
 from consensus_ros.protocol.base.packet_checks import BadPacket, screen
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
-from consensus_ros.protocol.direct.attempt import SumTracer
+from consensus_ros.protocol.direct.attempt import Plan, SumTracer
+from consensus_ros.protocol.direct.contributor_selection import ContributorSelector, OfferSelector
 from consensus_ros.protocol.direct.input_selection import StepSelector, StepState
 from consensus_ros.protocol.direct.link_faults import check_fault, spread_faults
 from consensus_ros.protocol.direct.neighbor import Neighbor
@@ -29,7 +30,7 @@ from consensus_ros.protocol.transport.record_layer import OUTSIDERS_FAULTS
 _NO_GRAPH: Graph = {}
 
 
-class DirectAggregator(Aggregator, HasGraph, HasSteps):
+class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps):
     """It skips its review of the links while all is well and only sums and digests come."""
 
     def __init__(self, context: RobotContext, links: LinkTable, tracer: SumTracer) -> None:
@@ -37,8 +38,17 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
         self.layout = Layout(self._fleet)
         self.neighbors = NeighborTable(context, links, self.layout.size, tracer)
         self.topology = (LinkStateDatabase if self._fleet.drops else Topology)(context)
-        self.sum = TreeSum(context, self.layout, self.neighbors, self.topology, tracer)
+        self.contributors = contributors = (
+            OfferSelector(context, self.topology, self.layout.size)
+            if self._fleet.has_fleet_masks
+            else ContributorSelector(context, self.topology)
+        )
+        self.sum = TreeSum(
+            context, self.layout, self.neighbors, self.topology, contributors, tracer
+        )
+        self._has_input = False
         self._needs_review = True
+        self._review_at = math.inf  # When a timer calls for one.
 
     def link_options(self, peer: str) -> LinkOptions:
         return LinkOptions(
@@ -50,17 +60,30 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
 
     def set_input(self, values: Sequence[float], tag: int) -> None:
         self.sum.set_input(self.layout.to_fixed(values), tag)
+        self._set_has_input(True)
+
+    def drop_input(self) -> None:
+        self._set_has_input(False)
+
+    def why_relaying(self) -> str:
+        return self.contributors.why_relaying()
+
+    def expect(self, robots: Iterable[str]) -> None:
+        if self._fleet.rejoin_timeout_s:
+            self.contributors.rejoin.expect(robots)
+            self._needs_review = True
 
     def enter(self, epoch: int, sessions: Mapping[Link, Session], now: float) -> None:
         neighbors = self.neighbors
         if epoch < self.sum.epoch:
             self.topology.forget()
+            self.contributors.forget()
         self.sum.enter(epoch)
         self._needs_review |= sessions is not neighbors.sessions
         if self._needs_review:
             neighbors.update(self.sum.results.digest_for)
-            neighbors.set_partners(sessions)
-            self.topology.enter(epoch, [one.connection for one in neighbors.partners])
+            neighbors.set_active(sessions)
+            self.topology.enter(epoch, [one.connection for one in neighbors.active])
             if not sessions:
                 self.sum.status.lapse()
         for neighbor in neighbors.by_link.values():
@@ -78,9 +101,10 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
         link.take_trial(message, now)
 
     def poll(self, links_changed: bool, now: float) -> Schedule:
-        wake_at = self._review(now) if links_changed or self._needs_review else math.inf
-        new_epoch_at, epoch = math.inf, None
-        if self.neighbors.partners:
+        if links_changed or self._needs_review or now >= self._review_at:
+            self._review_at = self._review(now)
+        wake_at, new_epoch_at, epoch = self._review_at, math.inf, None
+        if self.neighbors.active:
             if self.sum.attempt is None:
                 wake_at = min(wake_at, self.sum.start(now))
             new_epoch_at, epoch = self.sum.next_epoch(now)
@@ -106,7 +130,7 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
 
     @property
     def graph(self) -> Graph:
-        return self.topology.graph if self.neighbors.partners else _NO_GRAPH
+        return self.topology.graph if self.neighbors.active else _NO_GRAPH
 
     @property
     def has_shared_input(self) -> bool:
@@ -127,6 +151,11 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
     def _steps(self) -> StepSelector:
         assert isinstance(self.sum.inputs, StepSelector)
         return self.sum.inputs
+
+    def _set_has_input(self, has_input: bool) -> None:
+        if has_input != self._has_input:
+            self._has_input, self._needs_review = has_input, True
+            self.contributors.set_has_input(has_input)
 
     def _take_piece(self, link: Link, piece: Piece, now: float) -> None:
         neighbor = self.neighbors.by_link.get(link)
@@ -163,30 +192,48 @@ class DirectAggregator(Aggregator, HasGraph, HasSteps):
         elif isinstance(frame, frames.TotalResponse):
             self.sum.take_total(neighbor, now)
         elif isinstance(frame, frames.LinkList):
-            self.topology.take(neighbor.connection, frame)
+            self.topology.take(neighbor.connection, frame, now)
+        elif isinstance(frame, frames.Offer):
+            self.contributors.take(neighbor.connection, frame, now)
         elif isinstance(frame, frames.SessionStart) and frame.knew_another:
             self.sum.note_restart()
 
     def _review(self, now: float) -> float:
-        """Tell the sum what the links allow, and return when the agent must look at them."""
-        neighbors, topology, partners = self.neighbors, self.topology, self.neighbors.partners
+        """Tell the sum what the links allow, and return when they must be looked at again."""
+        neighbors, active = self.neighbors, self.neighbors.active
         neighbors.update(self.sum.results.digest_for)
         for neighbor in neighbors.by_link.values():
             neighbor.connection.check_for_stall(now)
         must_drop_link = self._fleet.drops and any(link.is_stalled for link in neighbors.by_link)
-        is_behind, self._needs_review = self.sum.catch_up(now), True
-        if partners:
-            topology.update([one.connection for one in partners])
-            branches = topology.tree.branches[self._own.robot] if topology.tree else ()
-            faults = spread_faults(self._fleet, self._own.robot, partners, branches, now)
-            has_spare_bits = self.layout.has_spare_bits
-            is_rounded = has_spare_bits and may_round(partners, branches, self._own.events, now)
-            is_blocked = is_behind or faults.stop_sums or faults.absent or not topology.is_ready
-            has_all = self._links.is_settled and all(one.start for one in partners)
-            may_share = has_all and not is_blocked
-            self.sum.review(LinkConditions(may_share, is_rounded, faults), now)
-            is_current = topology.least_epoch <= self.sum.epoch and not self.sum.status.has_lapsed
+        is_behind, self._needs_review, due_at = self.sum.catch_up(now), True, math.inf
+        if active:
+            self.topology.update([one.connection for one in active], now)
+            due_at = self.contributors.update(active, self.sum.epoch, now)
+            links = self._conditions(is_behind, now)
+            self.sum.review(links, now)
+            is_current = links.least_epoch <= self.sum.epoch and not self.sum.status.has_lapsed
             self._needs_review = (
-                must_drop_link or bool(faults.line) or not (may_share and is_current)
+                must_drop_link or bool(links.faults.line) or not (links.may_share and is_current)
             )
-        return now if must_drop_link else math.inf
+        return now if must_drop_link else due_at
+
+    def _conditions(self, is_behind: bool, now: float) -> LinkConditions:
+        """Also tells the branches of faults, and of robots that need all digits."""
+        active, contributors = self.neighbors.active, self.contributors
+        tree, lists = self.topology.tree, self.topology.lists
+        branches = tree.branches[self._own.robot] if tree else ()
+        faults = spread_faults(self._fleet, self._own.robot, active, branches, now)
+        is_rounded = self.layout.has_spare_bits and (
+            self._fleet.has_fleet_masks or may_round(active, branches, self._own.events, now)
+        )
+        outranked = "offer of this robot" if contributors.is_outranked else ""
+        outranked = "list of this robot's links" if lists.is_outranked else outranked
+        is_blocked = is_behind or faults.stop_sums or faults.absent or outranked
+        has_all = self._links.is_settled and all(one.start for one in active)
+        return LinkConditions(
+            may_share=bool(tree) and has_all and contributors.may_sum and not is_blocked,
+            plan=Plan(tree, contributors.chosen, is_rounded) if tree else None,
+            least_epoch=max(lists.least_epoch, contributors.least_epoch),
+            outranked=outranked,
+            faults=faults,
+        )

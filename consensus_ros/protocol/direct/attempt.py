@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
-from consensus_ros.protocol.direct.input_selection import EncodedInput
+from consensus_ros.protocol.direct.contributor_selection import Contributors
+from consensus_ros.protocol.direct.input_selection import NO_INPUT, EncodedInput
 from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.pair_masks import MaskPartner
 from consensus_ros.protocol.direct.words import Adder
 from consensus_ros.protocol.membership.spanning_tree import SpanningTree
 from consensus_ros.protocol.transport.frames import DIGEST_BYTES, PartialSum
@@ -23,20 +26,26 @@ class SumTracer:
         """The robot has made its share, and has sent nothing of it yet."""
 
 
-def make_view(tree: SpanningTree, after: int, is_rounded: bool = False) -> bytes:
-    """What all must have in common for their partial sums to add up.
+class Plan(NamedTuple):
+    """What all must have in common for their partial sums to add up, apart from the step."""
 
-    `after` is the epoch of the last total, which names the step.
-    """
-    facts = tree.digest + after.to_bytes(8, "little") + b"rounded" * is_rounded
-    return hashlib.sha256(facts).digest()[:DIGEST_BYTES]
+    tree: SpanningTree
+    contributors: Contributors
+    is_rounded: bool = False
+
+
+def make_view(plan: Plan, after: int) -> bytes:
+    """`after` is the epoch of the last total, which names the step."""
+    facts = plan.tree.digest + after.to_bytes(8, "little") + b"rounded" * plan.is_rounded
+    return hashlib.sha256(facts + plan.contributors.keys_digest).digest()[:DIGEST_BYTES]
 
 
 class Attempt:
     """Fixes a robot's input, masks, tree and step for one epoch.
 
     Each neighbour in the tree gets the share plus the partial sums of the others, word by word as
-    those come. So there is no root, and a long vector crosses all links at once.
+    those come. So there is no root, and a long vector crosses all links at once. A relay's share
+    is zero.
     """
 
     def __init__(
@@ -44,25 +53,29 @@ class Attempt:
         robot: str,
         epoch: int,
         after: int,
-        tree: SpanningTree,
-        is_rounded: bool,
+        plan: Plan,
         given: EncodedInput,
         words: Words,
         adder: Adder,
         neighbors: Collection[Neighbor],
+        partners: Mapping[str, MaskPartner],
     ) -> None:
-        self.robot, self.epoch, self.after, self.tree, self.input = robot, epoch, after, tree, given
-        self.is_rounded, self.view = is_rounded, make_view(tree, after, is_rounded)
-        self.neighbors, self._adder = neighbors, adder
-        for neighbor in neighbors:
-            mask = neighbor.mask(epoch, self.view)
-            words = (adder.add if robot < neighbor.link.peer else adder.subtract)(words, mask)
+        self.robot, self.epoch, self.after, self.plan, self.input = robot, epoch, after, plan, given
+        self.view = make_view(plan, after)
+        self.neighbors, self.partners, self._adder = neighbors, partners, adder
+        for peer, partner in partners.items():
+            mask = partner.mask(epoch, self.view)
+            words = (adder.add if robot < peer else adder.subtract)(words, mask)
         self.share = words
-        self.branches = [one for one in neighbors if one.link.peer in tree.branches[robot]]
+        self.branches = [one for one in neighbors if one.link.peer in plan.tree.branches[robot]]
         self.received = 0  # Words, over all branches.
         self.conflicts = False  # Some neighbour has another view.
         self._sent = [0] * len(self.branches)
         self._most_sent = len(words)
+
+    @property
+    def is_relay(self) -> bool:
+        return self.input is NO_INPUT
 
     def wake_branches(self) -> None:
         """Tell the branches of this epoch, unless they already know of it."""

@@ -32,6 +32,9 @@ class EncodedInput:
         self.fixed = b""
 
 
+NO_INPUT = EncodedInput(b"", 0)  # That of a relay.
+
+
 class InputSelector(ABC):
     def __init__(self, context: RobotContext) -> None:
         self._period_s, self._events = context.fleet.period_s, context.events

@@ -28,11 +28,11 @@ def check_fault(fleet: Fleet, fault: LinkFault) -> None:
 
 
 def spread_faults(
-    fleet: Fleet, robot: str, partners: Collection[Neighbor], branches: Sequence[str], now: float
+    fleet: Fleet, robot: str, active: Collection[Neighbor], branches: Sequence[str], now: float
 ) -> LinkFaults:
     """Tell each branch of the worst fault on this side of it, and return what is known here."""
-    absent = [one.link for one in partners if not one.link.is_usable(now)]
-    disputed = [one.link for one in partners if one.link.is_disputed and one.link not in absent]
+    absent = [one.link for one in active if not one.link.is_usable(now)]
+    disputed = [one.link for one in active if one.link.is_disputed and one.link not in absent]
     # Under `drop` the others go on without an absent link, and the link lists tell them of it.
     down = [] if fleet.drops else absent
     own = [
@@ -42,10 +42,10 @@ def spread_faults(
     ]
     heard = {
         one.link.peer: one.fault
-        for one in partners
+        for one in active
         if one.fault != NO_FAULT and one.link.peer in branches
     }
-    for neighbor in partners:
+    for neighbor in active:
         peer, worst = neighbor.link.peer, NO_FAULT
         if (own or heard) and peer in branches:
             others = [fault for sender, fault in heard.items() if sender != peer]

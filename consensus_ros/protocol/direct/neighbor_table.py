@@ -14,16 +14,16 @@ from consensus_ros.protocol.transport.frames import SessionStart, TotalDigest
 
 
 class NeighborTable:
-    """`by_link` has each neighbour with a session. The `partners` share masks in this epoch."""
+    """`by_link` has each neighbour with a session. The `active` ones take part in this epoch."""
 
     def __init__(
         self, context: RobotContext, links: LinkTable, words: int, tracer: SumTracer
     ) -> None:
         self._context, self._links, self._words, self._tracer = context, links, words, tracer
         self.by_link: dict[Link, Neighbor] = {}
-        self.sessions: Mapping[Link, Session] = {}  # Those of the partners.
-        self.partners: list[Neighbor] = []
-        self.partner_boots: frozenset[bytes] = frozenset()
+        self.sessions: Mapping[Link, Session] = {}  # Those of the active neighbours.
+        self.active: list[Neighbor] = []
+        self.active_boots: frozenset[bytes] = frozenset()
         self._first_boots: dict[str, bytes] = {}
 
     def update(self, digest_for: Callable[[Neighbor], TotalDigest]) -> None:
@@ -46,8 +46,8 @@ class NeighborTable:
             connection.send(digest_for(neighbor))
             connection.send(SessionStart(knew_another=first_boot != session.peer_boot))
 
-    def set_partners(self, sessions: Mapping[Link, Session]) -> None:
+    def set_active(self, sessions: Mapping[Link, Session]) -> None:
         """Call `update` first."""
         self.sessions = sessions
-        self.partners = [self.by_link[link] for link in sessions]
-        self.partner_boots = frozenset(session.peer_boot for session in sessions.values())
+        self.active = [self.by_link[link] for link in sessions]
+        self.active_boots = frozenset(session.peer_boot for session in sessions.values())

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from consensus_ros.protocol.base.report import Result
-from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.direct.attempt import Attempt, Plan
 from consensus_ros.protocol.direct.fork_detector import KEPT_EPOCHS, ForkDetector
-from consensus_ros.protocol.direct.input_selection import EncodedInput
+from consensus_ros.protocol.direct.input_selection import NO_INPUT, EncodedInput
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.robot_context import RobotContext
@@ -30,8 +30,8 @@ class PendingSum(NamedTuple):
 
     view: bytes
     after: int
-    members: tuple[str, ...]
-    boots: frozenset[bytes]  # Of the neighbours whose masks the share holds.
+    plan: Plan
+    boots: frozenset[bytes]  # Of the neighbours that took part.
     input: EncodedInput
     is_flagged: bool  # The share says that this robot has restarted.
     started_at: float
@@ -46,8 +46,9 @@ class ResultStore:
         self.forks = ForkDetector(context)
         self.last = TotalDigest()
         self.published = 0  # How many results.
+        self.has_contributed = False  # To any of them.
         self._total, self._view = NO_WORDS, b""
-        self._members: tuple[str, ...] = ()
+        self._members: tuple[str, ...] = ()  # All that took part in it, relays too.
         self._pending: dict[int, PendingSum] = {}  # By epoch.
         self._counted: EncodedInput | None = None
 
@@ -62,7 +63,7 @@ class ResultStore:
             if earlier.input is not attempt.input:
                 earlier.input.release()
         self._pending[attempt.epoch] = PendingSum(
-            attempt.view, attempt.after, attempt.tree.members, boots, attempt.input, flagged, now
+            attempt.view, attempt.after, attempt.plan, boots, attempt.input, flagged, now
         )
         if len(self._pending) > KEPT_EPOCHS:
             del self._pending[next(iter(self._pending))]
@@ -85,29 +86,31 @@ class ResultStore:
         pending = self._pending.get(epoch)
         if pending is None or pending.view != view:
             raise BadTotal("this robot had no share in it")
-        whole, quantities, restarted = self._layout.read(total, pending.members)
+        contributors = pending.plan.contributors.names
+        whole, quantities, restarted = self._layout.read(total, contributors)
         if pending.is_flagged:
             if self._robot not in restarted:
                 raise BadTotal("it lacked this robot's restart flag")
             self.forks.note_own_flag()
         self._counted = pending.input
-        self._keep(epoch, view, total, pending.members)
+        self._keep(epoch, view, total, pending.plan.tree.members)
         self.forks.record(epoch, self.last.digest, pending.after, pending.boots, bool(restarted))
         result = Result(
             value=whole.value,
             epoch=epoch,
             error_bound=whole.error_bound,
-            participants=len(pending.members),
+            participants=len(contributors),
             input_tag=pending.input.tag,
             rounds=1,
             seconds=now - pending.started_at,
-            members=pending.members,
+            members=contributors,
             restarted=restarted,
             quantities=quantities,
             detail=whole.detail,
         )
         self._events.publish(result, now)
         self.published += 1
+        self.has_contributed |= pending.input is not NO_INPUT
         return result
 
     def retag(self) -> None:

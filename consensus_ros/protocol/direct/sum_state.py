@@ -53,6 +53,9 @@ class SumProgress:
     def reset_backoff(self) -> None:
         self._backoff = _FIRST_BACKOFF
 
-    def next_epoch_at(self, inputs: InputSelector) -> float:
+    def next_epoch_at(self, inputs: InputSelector | None) -> float:
+        """A relay has no `inputs` that could call for another sum."""
         retry_at = self._retry_at if self.state is SumState.BACKING_OFF else math.inf
-        return retry_at if self._ended_at is None else min(retry_at, inputs.due_at(self._ended_at))
+        if inputs is None or self._ended_at is None:
+            return retry_at
+        return min(retry_at, inputs.due_at(self._ended_at))

@@ -3,10 +3,19 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
-from consensus_ros.protocol.direct.attempt import Attempt, DryRun, SumTracer, make_view
-from consensus_ros.protocol.direct.input_selection import BatchSelector, EncodedInput, StepSelector
+from consensus_ros.protocol.direct.attempt import Attempt, DryRun, Plan, SumTracer, make_view
+from consensus_ros.protocol.direct.contributor_selection import ContributorSelector
+from consensus_ros.protocol.direct.input_selection import (
+    NO_INPUT,
+    BatchSelector,
+    EncodedInput,
+    StepSelector,
+)
 from consensus_ros.protocol.direct.link_faults import LinkFaults
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
@@ -16,17 +25,18 @@ from consensus_ros.protocol.direct.sum_state import SumProgress, SumState
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.link_report import list_links
 from consensus_ros.protocol.link.robot_context import RobotContext
-from consensus_ros.protocol.membership.spanning_tree import SpanningTree
 from consensus_ros.protocol.membership.topology import Topology
 from consensus_ros.quantities.kind import BadTotal
-from consensus_ros.quantities.scale import WORD_BYTES, Words
+from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 
 
 class LinkConditions(NamedTuple):
-    """What the links allow, as of their last review."""
+    """What the links allow, as of their last review. There is no `plan` without a tree."""
 
     may_share: bool = False
-    is_rounded: bool = False
+    plan: Plan | None = None
+    least_epoch: int = 0  # By the link lists and offers.
+    outranked: str = ""  # A record of this robot's of which others hold a later one.
     faults: LinkFaults = LinkFaults()
 
 
@@ -46,10 +56,12 @@ class TreeSum:
         layout: Layout,
         neighbors: NeighborTable,
         topology: Topology,
+        contributors: ContributorSelector,
         tracer: SumTracer,
     ) -> None:
         self._own, self._fleet, self._layout = context, context.fleet, layout
         self._neighbors, self._topology, self._tracer = neighbors, topology, tracer
+        self._contributors = contributors
         self.inputs = (StepSelector if self._fleet.takes_steps else BatchSelector)(context)
         self.results = ResultStore(context, layout)
         self.status = ResultStatus(context)
@@ -78,7 +90,7 @@ class TreeSum:
     def enter(self, epoch: int) -> None:
         if epoch < self.epoch:
             self.results.forget()
-            self._first_epoch, self._is_renumbered = 0, True
+            self._first_epoch, self._is_renumbered, self._links = 0, True, LinkConditions()
             if isinstance(self.inputs, StepSelector):
                 self.inputs.end_without_result()
         self.epoch, self.attempt = epoch, None
@@ -86,16 +98,17 @@ class TreeSum:
 
     def review(self, links: LinkConditions, now: float) -> None:
         """Retry an attempt, or renew a result, that the links have made out of date."""
-        self._links, attempt, tree = links, self.attempt, self._topology.tree
-        self.status.check_members(self._topology.members)
-        if links.faults.line:
+        self._links, attempt, contributors = links, self.attempt, self._contributors
+        self.status.check_members(contributors.chosen.names)
+        if links.faults.line or contributors.rejoin.holds_sums:
             self.status.lapse()
-        if self._topology.is_outranked and self.progress.state is not SumState.BACKING_OFF:
+        if links.outranked and self.progress.state is not SumState.BACKING_OFF:
             # With a pause, since twins would outrank each other without end.
-            self.status.fail("others hold a later list of this robot's links", now)
+            self.status.fail(f"others hold a later {links.outranked}", now)
             self.progress.retry(now)
-        made = attempt and (attempt.tree.digest, attempt.is_rounded)
-        is_outdated = made and tree and made != (tree.digest, links.is_rounded)
+        is_outdated = (
+            attempt and links.plan and attempt.view != make_view(links.plan, attempt.after)
+        )
         has_lapsed = self.progress.state is SumState.DONE and self.status.has_lapsed
         if is_outdated or (has_lapsed and not links.faults.stop_sums):
             self.progress.retry(now)
@@ -104,7 +117,7 @@ class TreeSum:
         """Ask for a later total than ours, and say whether some neighbour has one."""
         neighbors, held = self._neighbors, self.results.last.epoch
         # Groups that touch only through a withdrawn robot must not restart each other.
-        heeded = neighbors.partners if self._fleet.drops else neighbors.by_link.values()
+        heeded = neighbors.active if self._fleet.drops else neighbors.by_link.values()
         ahead = [one for one in heeded if one.digest.epoch > held]
         if not ahead:
             return False
@@ -123,25 +136,29 @@ class TreeSum:
 
     def start(self, now: float) -> float:
         """Make this epoch's share if all is ready, or return when the input will be."""
-        tree, after = self._topology.tree, self.results.last.epoch
+        plan, after = self._links.plan, self.results.last.epoch
+        hops = plan.tree.hops if plan else len(self._topology.members)
         if not self._fleet.takes_steps:
-            self.status.expect(tree.hops if tree else len(self._topology.members), now)
-        if tree is None or not self._links.may_share or self._least_epoch(now) > self.epoch:
+            self.status.expect(hops, now)
+        if plan is None or not self._links.may_share or self._least_epoch(now) > self.epoch:
             return math.inf
         if self._is_renumbered:
-            self._leave_old_inputs_behind(make_view(tree, after, self._links.is_rounded), now)
-        elif self.results.forks.lagging(self._neighbors.partners):
-            self.status.expect(tree.hops, now)
+            self._leave_old_inputs_behind(make_view(plan, after), now)
+        elif self.results.forks.lagging(self._neighbors.active):
+            self.status.expect(hops, now)
+        elif not self._contributors.includes_self:
+            self._run(self._share(plan, NO_INPUT, now), now)
         elif self._needs_dry_run:
-            noise = EncodedInput(self._own.rng.randbytes(WORD_BYTES * self._layout.input_words), 0)
+            size = WORD_BYTES * self._layout.packer.wide_words
+            noise = EncodedInput(self._own.rng.randbytes(size), 0)
             words = self._layout.to_words(noise.fixed, None)
-            self._run(self._make_attempt(DryRun, tree, noise, words), now)
+            self._run(self._make_attempt(DryRun, plan, noise, words), now)
         elif given := self.inputs.take(self.epoch, now):
-            self._run(self._share(tree, given, now), now)
+            self._run(self._share(plan, given, now), now)
         elif self.inputs.has_input:
             return self.inputs.free_at
         else:
-            self.status.expect(tree.hops, now)
+            self.status.expect(hops, now)
         return math.inf
 
     def advance(self, now: float) -> None:
@@ -187,16 +204,15 @@ class TreeSum:
         least = self._least_epoch(now)
         if least > self.epoch:
             return now, least
-        return self.progress.next_epoch_at(self.inputs), self.epoch + 1
+        inputs = self.inputs if self._contributors.includes_self else None
+        return self.progress.next_epoch_at(inputs), self.epoch + 1
 
     def describe(self, now: float) -> tuple[Status, str]:
-        if line := self._links.faults.line:
+        contributors = self._contributors
+        is_known = self._links.plan or contributors.rejoin.holds_sums
+        if line := self._links.faults.line or (is_known and contributors.obstacle(now)):
             return Status.WAITING_FOR_ROBOTS, line
-        if self._topology.has_too_few:
-            count, fewest = len(self._topology.members), self._fleet.min_participants
-            line = f"only {count} robots reach each other, and min_participants is {fewest}"
-            return Status.WAITING_FOR_ROBOTS, line
-        return self.status.describe(self._topology.members, self._awaited, now)
+        return self.status.describe(contributors.chosen.names, self._awaited, now)
 
     def overdue(self, now: float) -> Overdue:
         if not self.status.is_overdue(now):
@@ -206,47 +222,57 @@ class TreeSum:
     @property
     def estimate(self) -> Estimate | None:
         """A share is all the state that there is."""
-        if self.attempt is None or isinstance(self.attempt, DryRun):
+        if self.attempt is None or self.attempt.is_relay or isinstance(self.attempt, DryRun):
             return None
         return Estimate(self.epoch, 0, self._layout.to_numbers(self.attempt.share))
 
-    def _share(self, tree: SpanningTree, given: EncodedInput, now: float) -> Attempt:
-        results, layout = self.results, self._layout
-        had_process = self._has_restarted or (results.last.epoch and not self._fleet.drops)
-        is_flagged = bool(had_process and not results.published) or given.follows_a_gap
-        is_flagged |= self._fleet.takes_steps and results.forks.may_have_shifted
-        fixed = layout.round(given.fixed) if self._links.is_rounded else given.fixed
-        flag = tree.members.index(self._own.robot) if is_flagged else None
-        words = layout.to_words(layout.vary(fixed, self._own.rng), flag)
-        attempt = self._make_attempt(Attempt, tree, given, words)
+    def _share(self, plan: Plan, given: EncodedInput, now: float) -> Attempt:
+        layout, is_flagged = self._layout, given is not NO_INPUT and self._needs_flag(given)
+        if given is NO_INPUT:
+            words = np.zeros(layout.size, WORD)
+        else:
+            fixed = layout.round(given.fixed) if plan.is_rounded else given.fixed
+            flag = plan.contributors.names.index(self._own.robot) if is_flagged else None
+            words = layout.to_words(layout.vary(fixed, self._own.rng), flag)
+        attempt = self._make_attempt(Attempt, plan, given, words)
         self._tracer.shared(attempt, now)
-        results.expect(attempt, self._neighbors.partner_boots, is_flagged, now)
+        self.results.expect(attempt, self._neighbors.active_boots, is_flagged, now)
         return attempt
 
+    def _needs_flag(self, given: EncodedInput) -> bool:
+        results = self.results
+        had_process = self._has_restarted or (results.last.epoch and not self._fleet.drops)
+        if (had_process and not results.has_contributed) or given.follows_a_gap:
+            return True
+        return self._fleet.takes_steps and results.forks.may_have_shifted
+
     def _make_attempt(
-        self, kind: type[Attempt], tree: SpanningTree, given: EncodedInput, words: Words
+        self, kind: type[Attempt], plan: Plan, given: EncodedInput, words: Words
     ) -> Attempt:
-        view = self.results.last.epoch, tree, self._links.is_rounded
-        adder, partners = self._layout.adder, self._neighbors.partners
-        return kind(self._own.robot, self.epoch, *view, given, words, adder, partners)
+        robot, after, adder = self._own.robot, self.results.last.epoch, self._layout.adder
+        neighbors = self._neighbors.active
+        partners = self._contributors.partners(neighbors)
+        return kind(robot, self.epoch, after, plan, given, words, adder, neighbors, partners)
 
     def _run(self, attempt: Attempt, now: float) -> None:
         self.attempt = attempt
         self.progress.share()
-        self.status.expect(attempt.tree.hops, now)
+        self.status.expect(attempt.plan.tree.hops, now)
         self.advance(now)
         # Each robot starts a step of its own accord, in the epoch after the last.
         if not self._fleet.takes_steps or self.epoch != attempt.after + 1:
             attempt.wake_branches()
 
     def _publish(self, epoch: int, view: bytes, total: Words, now: float) -> None:
-        self.status.succeed(self.results.publish(epoch, view, total, now).members)
+        contributors = self.results.publish(epoch, view, total, now).members
+        self.status.succeed(contributors)
+        self._contributors.rejoin.note_result(contributors, now)
         if not self._links.faults.line:
             self.progress.reset_backoff()
         self.results.announce(self._neighbors.by_link.values(), now)
         if isinstance(self.inputs, StepSelector):
             self.inputs.end_with_result()
-        for neighbor in self._neighbors.partners:
+        for neighbor in self._neighbors.active:
             neighbor.link.counters.count_exchange()
             neighbor.link.path_probe.note_delivery(promptly=True)
 
@@ -278,8 +304,8 @@ class TreeSum:
 
     def _least_epoch(self, now: float) -> int:
         """The earliest epoch that is of any use, by what the neighbours have said."""
-        least = max(self._topology.least_epoch, self.results.last.epoch + (self.attempt is None))
-        for neighbor in self._neighbors.partners:
+        least = max(self._links.least_epoch, self.results.last.epoch + (self.attempt is None))
+        for neighbor in self._neighbors.active:
             if neighbor.partial_sum.epoch > least or neighbor.digest.epoch > least:
                 least = max(neighbor.partial_sum.epoch, neighbor.digest.epoch)
         if self.attempt is None:
@@ -289,9 +315,11 @@ class TreeSum:
     def _awaited(self, now: float) -> str:
         if absent := self._links.faults.absent:
             return list_links(absent, now)
-        if not self.inputs.has_input:
+        if unheard := self._contributors.unheard():
+            return f"the offers of {listed(unheard)}"
+        if self._contributors.includes_self and not self.inputs.has_input:
             return "this robot's input"
-        if not self.attempt and (peers := self.results.forks.lagging(self._neighbors.partners)):
+        if not self.attempt and (peers := self.results.forks.lagging(self._neighbors.active)):
             return f"the digests of earlier steps from {', '.join(peers)}"
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"

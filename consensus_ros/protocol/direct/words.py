@@ -1,7 +1,7 @@
 """An input as words that add up, and their total as a result.
 
-The quantities come first. Then come words with a bit for each member, which it sets if it has
-restarted. The last word counts the robots.
+The quantities come first. Then come words with a bit for each contributor, which it sets if it
+has restarted. The last word counts the contributors.
 """
 
 import math
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.direct.narrow_words import Packer
 from consensus_ros.quantities.kind import Answer, BadTotal
 from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 
@@ -71,11 +72,11 @@ class Layout:
         shapes = [quantity.shape for quantity, _ in fleet.parts]
         sizes = [sum(count * width for count, width in shape) for shape in shapes]
         ends = [WORD_BYTES * end for end in accumulate(sizes, initial=0)]
-        # Each quantity's bytes among the words.
+        # Each quantity's bytes, before they are packed.
         self.places = [(one, slice(*ends[at : at + 2])) for at, (one, _) in enumerate(fleet.parts)]
-        self.input_words = sum(sizes)
-        self.size = self.input_words + flag_words + 1
-        self.adder = Adder([*(run for shape in shapes for run in shape), (flag_words + 1, 1)])
+        self.packer = Packer(quantity for quantity, _ in fleet.parts)
+        self.size = self.packer.narrow_words + flag_words + 1
+        self.adder = Adder([*self.packer.shape, (flag_words + 1, 1)])
         self.has_spare_bits = any(any(quantity.spare_bits) for quantity, _ in fleet.parts)
         self._encoded: dict[str, tuple[Sequence[float], bytes]] = {}
         # What `to_numbers` takes a word's lowest bit for.
@@ -98,17 +99,17 @@ class Layout:
         return b"".join([quantity.vary(fixed[place], rng) for quantity, place in self.places])
 
     def to_words(self, fixed: bytes, restarted_at: int | None) -> Words:
-        """`restarted_at` is this robot's place among the members, if it has restarted."""
+        """`restarted_at` is this robot's place among the contributors, if it has restarted."""
         flags = 0 if restarted_at is None else 1 << restarted_at
         tail = self._tail.pack(flags.to_bytes(self._flag_bytes, "little"), 1)
-        return np.frombuffer(fixed + tail, WORD)
+        return np.frombuffer(self.packer.pack(fixed) + tail, WORD)
 
     def read(self, total: Words, members: Sequence[str]) -> DecodedTotal:
         """Raises `BadTotal` unless this is the sum of those robots' words."""
         if len(total) != self.size:
             raise BadTotal("its words were withheld")
-        data = total.tobytes()
-        flags, count = self._tail.unpack_from(data, self.input_words * WORD_BYTES)
+        data = self.packer.unpack(total).tobytes()
+        flags, count = self._tail.unpack_from(total.data, self.packer.narrow_words * WORD_BYTES)
         flags = int.from_bytes(flags, "little")
         if count != len(members) or flags >> count:
             raise BadTotal("its masks did not cancel")
@@ -121,7 +122,7 @@ class Layout:
 
     def to_numbers(self, words: Words) -> tuple[float, ...]:
         """The input's words as they read, masks and all."""
-        return tuple((words[: self.input_words] * self.unit).tolist())
+        return tuple((self.packer.unpack(words) * self.unit).tolist())
 
 
 def _joined(answers: Mapping[str, Answer]) -> Answer:

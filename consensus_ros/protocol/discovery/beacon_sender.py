@@ -93,6 +93,7 @@ class BeaconSender:
             "age": "" if report.result_at is None else f"{now - report.result_at:.1f}",
             "overdue": report.overdue.value,
             "inputs": "refused" if report.refuses_inputs else "",
+            "relay": "1" if report.only_relays else "",
             "release": __version__,
         }
         return "".join(f" {key}={text}" for key, text in notes.items() if text)

@@ -19,11 +19,10 @@ class Candidate(NamedTuple):
 
     boot: bytes
     fits: bool  # It has our settings.
-    ready: bool  # It has an input too, and has sent two beacons.
+    ready: bool  # It has sent two beacons too, and has an input or may relay.
+    contributes: bool  # It is ready, and no relay.
     asks_us: bool
-    reports: dict[
-        str, frozenset[bytes]
-    ]  # The name hashes of those it finds "slow" or has "damped".
+    reports: dict[str, frozenset[bytes]]  # Name hashes of those it finds "slow" or has "damped".
 
 
 class Candidates:
@@ -45,10 +44,12 @@ class Candidates:
             return False
         fits, last = beacon.digest == self._own.fleet.digest, self.heard.get(beacon.sender)
         is_running = fits and peer.has_risen
+        has_input = beacon.status != Status.WAITING_FOR_INPUT and not beacon.note("relay")
         candidate = self.heard[beacon.sender] = Candidate(
             beacon.boot,
             fits,
-            ready=is_running and beacon.status != Status.WAITING_FOR_INPUT,
+            ready=is_running and (has_input or self._own.fleet.has_fleet_masks),
+            contributes=is_running and has_input,
             asks_us=fits and self._hash in split_hashes(beacon.asks),
             reports={key: beacon.named(key) for key in ("slow", "damped") if is_running},
         )

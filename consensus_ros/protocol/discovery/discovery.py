@@ -9,7 +9,7 @@ from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.settings import differing_settings
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
 from consensus_ros.protocol.base.packet_checks import REASONS, BadPacket
-from consensus_ros.protocol.base.report import Report, Status
+from consensus_ros.protocol.base.report import Report
 from consensus_ros.protocol.discovery.beacon_sender import BeaconSender, interval_s
 from consensus_ros.protocol.discovery.candidates import Candidates
 from consensus_ros.protocol.discovery.crl_gossip import CrlGossip
@@ -48,7 +48,8 @@ class Discovery:
         self.select_at = -math.inf if fleet.auto else math.inf
         self._cuts: tuple[str, ...] = ()
         self._cuts_since = 0.0
-        self._misfits = ""
+        self.misfits: list[str] = []  # The robots that are heard with other settings.
+        self._misfit_line = ""
 
     @property
     def due_at(self) -> float:
@@ -134,7 +135,7 @@ class Discovery:
         reasons = [reason for reason, until in self._faults_until.items() if now < until]
         lines = [f"refusing robots with {REASONS[reason]}" for reason in sorted(reasons)]
         lines += [TWO_AUTHORITIES] if "authority" in reasons else []
-        return [*lines, self._misfits] if self._misfits else lines
+        return [*lines, self._misfit_line] if self._misfit_line else lines
 
     def _take_beacon(self, beacon: Beacon, now: float) -> None:
         if beacon.sender == self._own.robot:
@@ -147,7 +148,8 @@ class Discovery:
             last = self.candidates.heard.get(beacon.sender)
             if self.candidates.take(beacon, session.peer_boot if session else None, now):
                 self.select_soon()
-                has_lost_input = last and last.ready and beacon.status == Status.WAITING_FOR_INPUT
+                is_ready = self.candidates.heard[beacon.sender].ready
+                has_lost_input = last and last.ready and not is_ready
                 if link and session and session.peer_boot == beacon.boot and has_lost_input:
                     link.health.note_flap(Flap.LOST)
             if is_news:
@@ -163,9 +165,8 @@ class Discovery:
         self._reports = candidates.reports("damped", nearby)
         if now >= damping.compare_at:
             damping.compare_delays(self._links, candidates.reported_delays(), now)
-        others = {
-            name for name, one in candidates.heard.items() if one.ready
-        } - damping.damped.keys()
+        others = {name for name, one in candidates.heard.items() if one.contributes}
+        others -= damping.damped.keys()
         fewest = max(fleet.min_neighbors, fleet.min_participants - 1)
         # Slow results are better than none, or than those of two halves.
         needed = [peer for peer in self._links if len(others) - (peer in others) < fewest]
@@ -208,14 +209,14 @@ class Discovery:
 
     def _warn_of_faults(self, now: float) -> None:
         misfits = sorted(name for name, one in self.candidates.heard.items() if not one.fits)
-        self._misfits = ""
+        self.misfits, self._misfit_line = misfits, ""
         if misfits:
             keys = differing_settings(
                 self._fleet, self.candidates.peers[misfits[0]].beacon.settings
             )
-            self._misfits = f"refusing {listed(misfits, 3)}: other fleet settings"
-            self._misfits += f" ({listed(keys)})" if keys else ""
-            self._own.events.notice(self._misfits, now)
+            self._misfit_line = f"refusing {listed(misfits, 3)}: other fleet settings"
+            self._misfit_line += f" ({listed(keys)})" if keys else ""
+            self._own.events.notice(self._misfit_line, now)
         if self.selector.connectivity.cuts != self._cuts:
             self._cuts, self._cuts_since = self.selector.connectivity.cuts, now
         if self._has_lasting_cuts(now):
@@ -226,4 +227,6 @@ class Discovery:
         return bool(self._cuts) and now >= self._cuts_since + 2 * self._fleet.link_timeout_s
 
     def _cut_line(self) -> str:
-        return f"cut robots, each of which learns the sum of each side: {listed(self._cuts)}"
+        has_fleet_masks = self._fleet.has_fleet_masks
+        power = "can cut a side off" if has_fleet_masks else "learns the sum of each side"
+        return f"cut robots, each of which {power}: {listed(self._cuts)}"

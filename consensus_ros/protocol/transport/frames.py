@@ -71,6 +71,32 @@ class LinkList(NamedTuple):
     certificate: bytes
     signature: bytes = b""
 
+    @property
+    def rank(self) -> tuple[int, bytes]:
+        """Two of one epoch are ordered too, or robots could keep different ones for ever."""
+        return self.epoch, self.links
+
+
+class Offer(NamedTuple):
+    """From `epoch` on, `robot` masks with this X25519 `key`, and has an input for these `sums`.
+
+    `links` is a digest of the sessions in its link list, if it has one. Only fleets with
+    `masks: fleet` send offers, and no robot of 0.1.0 has their settings.
+    """
+
+    epoch: int
+    settings: bytes
+    key: bytes
+    links: bytes
+    robot: bytes
+    sums: bytes
+    certificate: bytes
+    signature: bytes = b""
+
+    @property
+    def rank(self) -> tuple[int, bytes]:
+        return self.epoch, self.key + self.links + self.sums
+
 
 class PrecisionRequest(NamedTuple):
     """Some robot on the sender's side of the tree lacks `Capability.COARSE_WORDS`, or none does.
@@ -90,6 +116,7 @@ Frame = (
     | LinkFault
     | LinkList
     | PrecisionRequest
+    | Offer
 )
 
 _HEAD = struct.Struct("<BH")
@@ -104,6 +131,7 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     LinkFault: (struct.Struct("<?"), 2),
     LinkList: (struct.Struct("<Q32s"), 4),
     PrecisionRequest: (struct.Struct("<?"), 0),
+    Offer: (struct.Struct("<Q32s32s16s"), 4),
 }
 _KINDS = list(_LAYOUTS)
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}

@@ -47,6 +47,8 @@ def run_cheat(
     if isinstance(checker, SumCheatChecker):
         kind = StepCheat if isinstance(checker, StepCheatChecker) else SumCheat
         cheat: Cheat = kind(world, robot, victim, rng, checker)
+        if fleet.has_fleet_masks:
+            cheat.add_moves(OfferMoves(world, cheat, rng).moves)
         feeder = Feeder(world, rng, timeout_s * rng.uniform(0.3, 3))
     else:
         cheat, feeder = Cheat(world, robot, victim, rng), None
@@ -134,7 +136,8 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
         len(fleet.robots) + fleet.dimension / 100 if fleet.is_direct else expected_rounds(fleet)
     )
     epoch_s = 4 * network.delay_s * rounds + fleet.period_s
-    return world.run_until(is_right, 30 * fleet.link_timeout_s + 4 * epoch_s, 10 * network.delay_s)
+    limit_s = 30 * fleet.link_timeout_s + 4 * epoch_s + fleet.rejoin_timeout_s
+    return world.run_until(is_right, limit_s, 10 * network.delay_s)
 
 
 def _holds_the_average(world: World) -> bool:

@@ -53,7 +53,9 @@ class SumCheatChecker(SecrecyChecker):
                 )
         for one, other in fleet.edges:
             ours, theirs = agreed.get(one), agreed.get(other)
-            if ours and theirs and other in ours.members and ours.value != theirs.value:
+            if not (ours and theirs) or ours.value == theirs.value:
+                continue
+            if other in ours.members or ours.members == theirs.members:
                 since = self._differing_since.setdefault(
                     (one, other, ours.epoch, theirs.epoch), now
                 )

@@ -1,6 +1,6 @@
 """What an honest fleet promises of its results under `direct`, checked from outside.
 
-The checker finds who was in a sum from the sessions whose masks the shares hold, and what they
+The checker finds who was in a sum from the sessions that the attempts ran over, and what they
 added from the inputs that the world gave.
 """
 
@@ -18,6 +18,7 @@ from consensus_ros.protocol.link.capabilities import Capability, capabilities_of
 from consensus_ros.runtime.step_queue import Fate
 from consensus_ros.sim.checker import Violation, require
 from consensus_ros.sim.direct.plain import plain_answers
+from consensus_ros.sim.direct.rejoins import RejoinChecker
 from consensus_ros.sim.direct.secrecy import SecrecyChecker, boot_of
 
 _KEPT_EPOCHS = 512
@@ -27,8 +28,10 @@ _KEPT_EPOCHS = 512
 class _Process:
     boot: bytes
     is_first: bool  # Of its robot.
+    rejoins: RejoinChecker
     shares: dict[int, "_Share"] = field(default_factory=dict)
     last: "_Sum | None" = None  # That it published.
+    has_contributed: bool = False
     counted_tag: int = 0  # Of its input in the last sum that anyone published.
 
 
@@ -38,13 +41,17 @@ class _Share:
 
     robot: str
     process: _Process
-    values: Sequence[float]
+    values: Sequence[float]  # A relay has none.
     tag: int
     follows_a_gap: bool
     made_at: float
     follows: "_Sum | None"
     links: list[list["_Share"]]
     sum: "_Sum | None" = None
+
+    @property
+    def is_relay(self) -> bool:
+        return not len(self.values)
 
 
 @dataclass(eq=False)
@@ -69,7 +76,8 @@ class SumChecker(SecrecyChecker):
 
     def polled(self, agent: Agent, now: float) -> None:
         if agent.boot not in self._processes:
-            self._processes[agent.boot] = _Process(agent.boot, not self._starts[agent.robot])
+            rejoins = RejoinChecker(self.fleet.rejoin_timeout_s)
+            self._processes[agent.boot] = _Process(agent.boot, not self._starts[agent.robot], rejoins)
             self._starts[agent.robot] += 1
 
     def shared(self, attempt: Attempt, now: float) -> None:
@@ -79,7 +87,8 @@ class SumChecker(SecrecyChecker):
         follows = (
             process.last if process.last and process.last.result.epoch == attempt.after else None
         )
-        values, gap = self.inputs[robot][tag], attempt.input.follows_a_gap
+        values, gap = () if attempt.is_relay else self.inputs[robot][tag], attempt.input.follows_a_gap
+        process.rejoins.check_share(robot, attempt.plan.contributors.names, now)
         share = _Share(robot, process, values, tag, gap, now, follows, [])
         process.shares[attempt.epoch] = share
         links = self._links.setdefault(attempt.epoch, {})
@@ -89,7 +98,7 @@ class SumChecker(SecrecyChecker):
         for recent in (process.shares, self._links):
             if len(recent) > _KEPT_EPOCHS:
                 del recent[next(iter(recent))]
-        if self._trace:
+        if self._trace and not attempt.is_relay:
             self.traces[robot] = [Estimate(attempt.epoch, 0, self.layout.to_numbers(attempt.share))]
 
     def published(self, agent: Agent, result: Result) -> None:
@@ -102,9 +111,7 @@ class SumChecker(SecrecyChecker):
         assert share.sum
         first, last = share.sum.result, process.last
         require(_facts(result) == _facts(first), "two robots got other bits")
-        named, to_fixed = self.inputs[robot][result.input_tag], self.layout.to_fixed
-        is_named = named is share.values or to_fixed(named) == to_fixed(share.values)
-        require(is_named, f"{robot} named an input that the sum does not hold")
+        require(self._names_its_input(share, result), f"{robot} named an input that the sum does not hold")
         if last:
             require(result.epoch > last.result.epoch, f"{robot} published sums out of order")
             if not self.fleet.drops:
@@ -115,6 +122,8 @@ class SumChecker(SecrecyChecker):
         self._check_none_skipped(share)
         share.sum.published_by.add(process.boot)
         process.last = share.sum
+        process.has_contributed |= not share.is_relay
+        process.rejoins.note_result(result.members, share.made_at + result.seconds)
         self.results += 1
 
     def dropped(self, agent: Agent, fate: Fate) -> None:
@@ -130,7 +139,14 @@ class SumChecker(SecrecyChecker):
                 ends.append(starts[-1] + (result.seconds if result else 0))
         return max(ends, default=0) - min(starts, default=0)
 
-    def _check_new_sum(self, group: list[_Share], result: Result) -> None:
+    def _names_its_input(self, share: _Share, result: Result) -> bool:
+        if share.is_relay:
+            return not result.input_tag
+        named, to_fixed = self.inputs[share.robot][result.input_tag], self.layout.to_fixed
+        return named is share.values or to_fixed(named) == to_fixed(share.values)
+
+    def _check_new_sum(self, linked: list[_Share], result: Result) -> None:
+        group = [share for share in linked if not share.is_relay]
         members = tuple(sorted(share.robot for share in group))
         counted = (result.members, result.participants) == (members, len(group))
         require(counted, "a result names other robots than were in the sum")
@@ -145,16 +161,16 @@ class SumChecker(SecrecyChecker):
             error = float(np.abs(np.asarray(result.value) - mean).max())
             within = error <= result.error_bound <= self.fleet.tolerance
             require(within, f"a published value is off by {error:.3g}")
-        follows = {share.follows for share in group if share.follows}
+        follows = {share.follows for share in linked if share.follows}
         for earlier in follows:
             earlier.follows = set()
-        total = _Sum(result, {share.robot: share.process.boot for share in group}, follows)
-        for share in group:
+        total = _Sum(result, {share.robot: share.process.boot for share in linked}, follows)
+        for share in linked:
             process, share.sum = share.process, total
             if share.follows_a_gap:
                 require(share.robot in result.restarted, f"a gap at {share.robot} is not flagged")
             elif share.robot in result.restarted:
-                is_new = not process.is_first and process.last is None
+                is_new = not process.is_first and not process.has_contributed
                 require(is_new, f"{share.robot} is said to have restarted, and has not")
             # A process can die with the only copy of a total, and the others then redo that step.
             if self.fleet.takes_steps and not result.restarted:
@@ -178,11 +194,11 @@ def _facts(result: Result) -> object:
 
 
 def _group(start: _Share) -> list[_Share]:
-    """The shares whose masks must cancel for this one's sum."""
+    """The shares that add up to this one's sum."""
     group, waiting = {start}, [start]
     while waiting:
         for link in waiting.pop().links:
-            require(len(link) == 2, f"{start.robot} agreed while a mask had no opposite")
+            require(len(link) == 2, f"{start.robot} agreed while a neighbour had no share")
             waiting += [end for end in link if end not in group]
             group.update(link)
     return list(group)

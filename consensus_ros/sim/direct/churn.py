@@ -30,7 +30,7 @@ class ChurnChecker(SumChecker):
         super().shared(attempt, now)
         world, robot = self.world, attempt.robot
         revoked = world.revocations.get(robot, RevocationList()).serials
-        is_clean = revoked.isdisjoint(world.identities[one].serial for one in attempt.tree.members)
+        is_clean = revoked.isdisjoint(world.identities[one].serial for one in attempt.plan.tree.members)
         require(is_clean, f"{robot} made a share with a robot that it knows to be revoked")
 
     def polled(self, agent: Agent, now: float) -> None:
@@ -79,16 +79,18 @@ class Churn:
         while weak := {one for one in core if len(self._heard(one, core)) < fleet.min_neighbors}:
             core -= weak
         for group in self._components(core):
-            if len(group) < fleet.min_participants:
+            contributors = world.contributors(group)
+            if len(contributors) < fleet.min_participants:
                 continue
             epochs = set()
             for robot in group:
                 report = reports.pop(robot)
-                if not (report.agreed and report.result and set(report.result.members) == group):
+                result, tag = report.result, world.inputs[robot][1] * (robot in contributors)
+                if not (report.agreed and result and set(result.members) == contributors):
                     return False
-                if report.result.input_tag != world.inputs[robot][1]:
+                if result.input_tag != tag:
                     return False
-                epochs.add(report.result.epoch)
+                epochs.add(result.epoch)
             if len(epochs) > 1:
                 return False
         # Revoked robots that hear no other may never learn of it.

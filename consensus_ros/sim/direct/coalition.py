@@ -1,7 +1,7 @@
 """What a coalition can compute under `direct`, against what the fleet promises to reveal.
 
 The coalition is given every share that the other robots make, which is more than the tree shows
-it, and it knows the masks of its own links. Any other mask is uniform, and covers at most two
+it, and it knows the masks that it has a part in. Any other mask is uniform, and covers at most two
 shares. So all that it learns is the sum of each set of shares in which every such mask meets its
 opposite.
 """
@@ -20,13 +20,17 @@ _KEPT_MASKS = 1 << 16
 
 
 class Share(NamedTuple):
-    """`boot` names the process. The input `is_latest` if the robot has been given no later one."""
+    """`boot` names the process. The input `is_latest` if the robot has been given no later one.
+
+    No sum of fewer than `hidden_among` inputs may hold it.
+    """
 
     input: Unknown
     boot: bytes
     view: bytes
     is_latest: bool
     made_at: float
+    hidden_among: int = 1
 
 
 @dataclass(eq=False)
@@ -93,6 +97,8 @@ class CoalitionChecker:
 
     def _learn(self, shares: list[Share]) -> None:
         inputs = [share.input for share in shares]
+        if len(shares) < shares[0].hidden_among:
+            raise Violation(f"masks cancel among some contributors alone, such as {inputs[0].robot}")
         total = _Sum(frozenset(inputs), frozenset(share.boot for share in shares))
         self._known.add(inputs)
         if fault := self._fault(shares, total):

@@ -20,6 +20,7 @@ from consensus_ros.sim.world import WorldTracer
 _SAMPLE_BYTES = 16  # Of a key stream. Two that start alike are the same.
 _KEPT_SAMPLES = 1 << 19
 _KEPT_INPUTS = 64  # Per robot.
+_LEAST_PARTNERS = 32  # Under `masks: fleet`, if there are as many others.
 
 
 def boot_of(attempt: Attempt) -> bytes:
@@ -40,7 +41,7 @@ class SecrecyChecker(WorldTracer):
         curious: Collection[str] = (),
         inseparable: Iterable[Collection[str]] = (),
     ) -> None:
-        self.fleet, self.cheat, self._curious = fleet, cheat, {cheat, *curious}
+        self.fleet, self.cheat, self._curious = fleet, cheat, {cheat, *curious} - {""}
         self._coalition = CoalitionChecker(fleet, inseparable)
         self.layout = Layout(fleet)
         self.inputs: dict[str, dict[int, Sequence[float]]] = {name: {} for name in fleet.robots}
@@ -76,24 +77,25 @@ class SecrecyChecker(WorldTracer):
         fleet, robot = self.fleet, attempt.robot
         if robot == self.cheat:
             return
-        needed = fleet.min_neighbors if fleet.drops else len(fleet.neighbors[robot])
-        require(len(attempt.neighbors) >= needed, f"{robot} made a share with too few masks")
-        enough = len(attempt.tree.members) >= fleet.min_participants
-        require(enough, f"{robot} made a share among fewer than min_participants")
+        self._check_contributors(attempt)
+        if attempt.is_relay:
+            require(not attempt.share.any(), f"{robot} added something as a relay")
+            return
         bare, share, adder = attempt.share, hash(attempt.share.tobytes()), self.layout.adder
         if len(self._covered) >= _KEPT_SAMPLES:
             self._covered.clear()
         samples = {}
-        for neighbor in attempt.neighbors:
-            mask = neighbor.mask(attempt.epoch, attempt.view)
-            sample = samples[neighbor.link.peer] = mask[: _SAMPLE_BYTES // WORD.itemsize].tobytes()
+        for peer, partner in attempt.partners.items():
+            mask = partner.mask(attempt.epoch, attempt.view)
+            sample = samples[peer] = mask[: _SAMPLE_BYTES // WORD.itemsize].tobytes()
             first = self._covered.setdefault((robot, sample), share)
             require(first == share, f"{robot} put one mask on two shares")
-            bare = (adder.subtract if robot < neighbor.link.peer else adder.add)(bare, mask)
+            bare = (adder.subtract if robot < peer else adder.add)(bare, mask)
+        require(len(set(samples.values())) == len(samples), f"{robot} has one mask for two robots")
         fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
-        added = self.layout.round(fixed) if attempt.is_rounded else fixed
-        is_input = self._holds(robot, bare.tobytes(), added) and bare[-1] == 1
-        require(is_input, f"the share of {robot} is not its input plus the masks of its links")
+        added = self.layout.round(fixed) if attempt.plan.is_rounded else fixed
+        is_input = self._holds(robot, self.layout.packer.unpack(bare).tobytes(), added) and bare[-1] == 1
+        require(is_input, f"the share of {robot} is not its input plus its masks")
 
         last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))
         if fixed != last:
@@ -103,12 +105,30 @@ class SecrecyChecker(WorldTracer):
             masks = [sample for peer, sample in samples.items() if peer not in self._curious]
             self._coalition.see(self._as_seen(attempt, fixed, now), masks)
 
+    def _check_contributors(self, attempt: Attempt) -> None:
+        fleet, robot, names = self.fleet, attempt.robot, set(attempt.plan.contributors.names)
+        needed = fleet.min_neighbors if fleet.drops else len(fleet.neighbors[robot])
+        if fleet.has_fleet_masks:
+            needed = 0 if attempt.is_relay else min(len(names) - 1, _LEAST_PARTNERS)
+        require(len(attempt.partners) >= needed, f"{robot} made a share with too few masks")
+        enough = len(names) >= (fleet.min_participants if fleet.drops else len(fleet.robots))
+        require(enough, f"{robot} made a share among fewer than min_participants")
+        is_whole = all(names.isdisjoint(one) or names.issuperset(one) for one in fleet.cohorts)
+        require(is_whole, f"{robot} made a share with a part of a cohort")
+
+    def _hidden_among(self, attempt: Attempt) -> int:
+        """How many inputs a sum with this one must hold, for all that the coalition knows."""
+        names = attempt.plan.contributors.names
+        is_promised = len(names) <= _LEAST_PARTNERS + 1 or len(self._curious) < _LEAST_PARTNERS
+        return len(set(names) - self._curious) if self.fleet.has_fleet_masks and is_promised else 1
+
     def _as_seen(self, attempt: Attempt, fixed: bytes, now: float) -> Share:
         robot, boot, tag = attempt.robot, boot_of(attempt), attempt.input.tag
         # Each step has an input of its own, even if that has the last one's value.
         name = boot, tag if self.fleet.takes_steps else hash(fixed)
         is_latest = tag == next(reversed(self.inputs[robot]))
-        return Share(Unknown(robot, name), boot, attempt.view, is_latest, now)
+        hidden = self._hidden_among(attempt)
+        return Share(Unknown(robot, name), boot, attempt.view, is_latest, now, hidden)
 
     def _holds(self, robot: str, bare: bytes, fixed: bytes) -> bool:
         for quantity, place in self.layout.places:

@@ -1,0 +1,82 @@
+"""Read the keys that say who is in a direct sum: `masks`, `cohorts` and `rejoin_timeout`."""
+
+from consensus_ros.fleet.contributors import deal_cohorts
+from consensus_ros.fleet.limits import MAX_ROBOTS
+from consensus_ros.fleet.model import Cohort, Fleet
+from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.reading.roster import RosterNames
+from consensus_ros.fleet.reading.settings import SettingsReader, words
+from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
+
+_EXPECTED = "cohorts must be a size, such as 3, or lists of names, such as [[a, b, c], [d, e, f]]"
+
+
+def read_masks(settings: SettingsReader) -> str:
+    has_cohorts = _has_cohorts(settings)
+    masks = settings.choice("masks", "fleet" if has_cohorts else Fleet.masks, ("links", "fleet"))
+    if has_cohorts and masks != "fleet":
+        raise settings.fault("masks", "cohorts need `masks: fleet`. Remove masks, or cohorts.")
+    return masks
+
+
+def read_cohorts(settings: SettingsReader, robots: tuple[str, ...]) -> tuple[Cohort, ...]:
+    """Sorted, and so is each cohort."""
+    if not _has_cohorts(settings):
+        return ()
+    if not robots:
+        raise settings.fault(
+            "cohorts", "cohorts split a roster, and `robots: any` has none. List the robots."
+        )
+    item = settings.item("cohorts")
+    if item.kind != "scalar":
+        return tuple(sorted(_listed_cohorts(item, robots)))
+    size = settings.integer("cohorts", 0, 2, MAX_ROBOTS)
+    if size > len(robots):
+        message = f"cohorts is {size}, but there are only {len(robots)} robots. Lower it."
+        raise settings.fault("cohorts", message)
+    return tuple(deal_cohorts(robots, size))
+
+
+def check_contributors(fleet: Fleet, settings: SettingsReader) -> None:
+    needs_direct = {
+        "cohorts": fleet.cohorts,
+        "masks": fleet.has_fleet_masks,
+        "rejoin_timeout": fleet.rejoin_timeout_s,
+    }
+    for key, is_set in needs_direct.items():
+        if is_set and not fleet.is_direct:
+            what = "`masks: fleet`" if key == "masks" else key
+            raise settings.fault(key, f"{what} needs `protocol: direct`. Add that.")
+    if fleet.rejoin_timeout_s and not fleet.drops:
+        raise settings.fault(
+            "rejoin_timeout",
+            "under `on_link_loss: wait`, a sum waits for a missing robot without end. Remove "
+            "rejoin_timeout, or set `on_link_loss: drop`.",
+        )
+
+
+def _has_cohorts(settings: SettingsReader) -> bool:
+    if "cohorts" not in settings:
+        return False
+    item = settings.item("cohorts")
+    return item.kind != "scalar" or item.text.lower() not in ("~", "null", "none")
+
+
+def _listed_cohorts(item: Item, robots: tuple[str, ...]) -> list[Cohort]:
+    if item.kind != "list":
+        raise ParseError(f"{_EXPECTED}.", item.line)
+    names, cohorts, placed = RosterNames(robots, "cohorts"), [], set()
+    for group in item.children:
+        entries = words(group, _EXPECTED)
+        if len(entries) < 2:
+            raise ParseError(f"{_EXPECTED}, but this cohort has fewer than two robots.", group.line)
+        for entry in entries:
+            if (robot := names.find(entry)) in placed:
+                raise ParseError(f"cohorts: {robot} is repeated. List it once.", entry.line)
+            placed.add(robot)
+        cohorts.append(tuple(sorted(map(names.find, entries))))
+    if left := [robot for robot in robots if robot not in placed]:
+        raise ParseError(
+            f"cohorts: no cohort has {listed(left)}. Put each robot in one.", item.line
+        )
+    return cohorts

@@ -1,0 +1,55 @@
+"""The masks of `masks: fleet`, which two contributors derive from the keys in their offers."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from consensus_ros.crypto.masks import MaskKey
+from consensus_ros.crypto.paillier import Malformed
+from consensus_ros.crypto.symmetric import MaskStream
+from consensus_ros.protocol.link.robot_context import RobotContext
+from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
+
+_LABEL = b"words of the fleet's sum\0"
+
+
+class MaskPartner(Protocol):
+    """A robot with which this one shares masks."""
+
+    def mask(self, epoch: int, view: bytes) -> Words: ...
+
+
+class _Pair:
+    def __init__(self, masks: MaskStream, keys_digest: bytes, words: int) -> None:
+        self._masks, self._keys_digest, self._bytes = masks, keys_digest, words * WORD_BYTES
+
+    def mask(self, epoch: int, view: bytes) -> Words:
+        # A view is short enough that a cheat might find two keys of its own that give the same.
+        return np.frombuffer(self._masks.draw(epoch, self._bytes, view + self._keys_digest), WORD)
+
+
+class PairSecrets:
+    """Keeps the secrets with this robot's present partners, and no others."""
+
+    def __init__(self, context: RobotContext, words: int) -> None:
+        self._own, self._words = context, words
+        self._streams: dict[tuple[bytes, str, bytes], MaskStream] = {}
+
+    def partners(
+        self, key: MaskKey, peer_keys: Mapping[str, bytes], keys_digest: bytes
+    ) -> dict[str, MaskPartner]:
+        """`keys_digest` covers the names and keys of all contributors."""
+        known = self._streams
+        pairs = [(key.public, peer, peer_key) for peer, peer_key in peer_keys.items()]
+        self._streams = {pair: known.get(pair) or self._agree(key, *pair[1:]) for pair in pairs}
+        return {pair[1]: _Pair(self._streams[pair], keys_digest, self._words) for pair in pairs}
+
+    def _agree(self, key: MaskKey, peer: str, peer_key: bytes) -> MaskStream:
+        # Without the names, a cheat that copied an honest key would have a mask cancel its twin.
+        names = " ".join(sorted((self._own.robot, peer))).encode()
+        try:
+            return MaskStream(key.agree(peer_key, _LABEL + self._own.fleet.digest + names))
+        except Malformed:
+            # Such a key spoils the sum, as its owner could in any case.
+            return MaskStream(self._own.rng.randbytes(32))

@@ -1,0 +1,110 @@
+"""The offers of `masks: fleet`: each robot's key for masks, and whether it has an input.
+
+An offer stands until it changes, so a steady fleet sends none. A key is never stored.
+
+Under `drop`, an offer counts only beside the link list that it names. Epochs can fall, so a cheat
+may hold an old offer that outranks the present one. If that had no input, the fleet would sum
+without its robot. But its sessions have ended, and no honest neighbour lists them.
+"""
+
+import math
+import sys
+from collections.abc import Collection
+
+from consensus_ros.crypto.masks import MaskKey
+from consensus_ros.fleet.limits import MAX_QUANTITIES
+from consensus_ros.protocol.base.packet_checks import BadPacket
+from consensus_ros.protocol.link.robot_context import RobotContext
+from consensus_ros.protocol.membership.flooding import FloodedTable
+from consensus_ros.protocol.membership.topology import Topology
+from consensus_ros.protocol.transport.connection import Connection
+from consensus_ros.protocol.transport.frames import Offer
+
+KEY_LIFETIME_S = 3600.0
+SUM_ID_BYTES = 8  # An offer names a sum by the start of the digest of its settings.
+
+_MOST_SUMS = 1 + MAX_QUANTITIES
+# In timeouts. An honest robot whose input comes and goes stays well within what others pass on.
+_FLOOD_PAUSE = 1 / 8
+_INPUT_PAUSE = 1 / 2
+
+
+class OfferTable:
+    """Keeps this robot's offer true, and has each other robot's latest in `flooded`.
+
+    `changes` counts the changes to any of them.
+    """
+
+    def __init__(self, context: RobotContext, topology: Topology) -> None:
+        self._topology = topology
+        self._own, self._timeout_s = context, context.fleet.link_timeout_s
+        self.flooded = FloodedTable[Offer](context, _FLOOD_PAUSE * self._timeout_s)
+        self.key = MaskKey(context.rng)
+        self.changes = 0
+        self._sum_id = context.fleet.digest[:SUM_ID_BYTES]
+        self._has_input = False
+        self._next_epoch = 0  # In which this robot can replace an offer that is out of date.
+        self.key_expires_at: float | None = None
+        self._may_offer_input_at = -math.inf
+
+    @property
+    def least_epoch(self) -> int:
+        return max(self.flooded.least_epoch, self._next_epoch)
+
+    def set_has_input(self, has_input: bool) -> None:
+        self._has_input = has_input
+
+    def is_current(self, robot: str) -> bool:
+        offer = self.flooded.records.get(robot)
+        return offer is not None and offer.links == self._topology.links_digest(robot)
+
+    def is_willing(self, robot: str) -> bool:
+        """Whether that robot is known to offer an input."""
+        offer = self.flooded.records.get(robot)
+        sums = offer.sums if offer else b""
+        starts = range(0, len(sums), SUM_ID_BYTES)
+        return any(sums.startswith(self._sum_id, start) for start in starts)
+
+    def forget(self) -> None:
+        """Epochs are numbered from zero again, and under the old key their masks would repeat."""
+        self.flooded.forget()
+        self.changes, self._next_epoch = self.changes + 1, 0
+        self._renew_key()
+
+    def take(self, neighbor: Connection, offer: Offer, now: float) -> None:
+        robot = sys.intern(offer.robot.decode(errors="replace"))
+        count, rest = divmod(len(offer.sums), SUM_ID_BYTES)
+        if rest or count > _MOST_SUMS:
+            raise BadPacket("frame")
+        if self.flooded.is_news(neighbor, robot, offer):
+            self.changes += self.flooded.take(neighbor, robot, offer, now)
+
+    def update(self, neighbors: Collection[Connection], epoch: int, now: float) -> float:
+        """Tell the neighbours what they may not know, and return when to do so again."""
+        self.changes += len(self.flooded.prune(self._topology.members, neighbors))
+        return min(self._update_own(epoch, now), self.flooded.flood(neighbors, now))
+
+    def _renew_key(self) -> None:
+        self.key, self.key_expires_at = MaskKey(self._own.rng), None
+
+    def _update_own(self, epoch: int, now: float) -> float:
+        own, flooded = self._own, self.flooded
+        if self.key_expires_at is not None and now >= self.key_expires_at:
+            self._renew_key()
+        if self.key_expires_at is None:
+            self.key_expires_at = now + KEY_LIFETIME_S
+        last, was_willing = flooded.records.get(own.robot), self.is_willing(own.robot)
+        is_willing = self._has_input and (was_willing or now >= self._may_offer_input_at)
+        key, links = self.key.public, self._topology.links_digest(own.robot)
+        is_true = last and (last.key, last.links, was_willing) == (key, links, is_willing)
+        if last and not is_true and epoch <= last.epoch:
+            self._next_epoch = last.epoch + 1
+        elif not is_true or flooded.can_outrank(epoch):
+            name, sums = own.robot.encode(), self._sum_id * is_willing
+            flooded.sign(Offer(epoch, own.fleet.digest, key, links, name, sums, own.signer.certificate))
+            self.changes += 1
+            if is_willing and not was_willing:
+                self._may_offer_input_at = now + _INPUT_PAUSE * self._timeout_s
+        if self._has_input and not is_willing:
+            return min(self.key_expires_at, self._may_offer_input_at)
+        return self.key_expires_at
