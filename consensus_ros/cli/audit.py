@@ -10,8 +10,8 @@ from rich.table import Table
 
 from consensus_ros.cli.common import fleet_argument, json_option, plain_console, print_json
 from consensus_ros.cli.progress import progress
+from consensus_ros.fleet.cautions import quantity_cautions
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.fleet.graphs.exposure import quantity_cautions
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.sim.audit.report import LEAST_SAMPLES, MOST_SAMPLES, Audit, Finding, audit

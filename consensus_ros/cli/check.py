@@ -7,14 +7,16 @@ from pathlib import Path
 
 import click
 
+from consensus_ros.cli.check_privacy import privacy_advice, privacy_sections
 from consensus_ros.cli.common import fleet_argument, json_option, print_json
 from consensus_ros.errors import FleetWarning
+from consensus_ros.fleet.cautions import cautions
 from consensus_ros.fleet.file import load_fleet
-from consensus_ros.fleet.graphs.exposure import Exposure, assess, cautions
+from consensus_ros.fleet.graphs.exposure import Exposure, assess
 from consensus_ros.fleet.graphs.rings import tolerance_by_size, with_roster
 from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.names import counted
 from consensus_ros.fleet.settings import settings_of
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.discovery.damping import tolerated_delay_s
@@ -23,7 +25,6 @@ from consensus_ros.protocol.membership.spanning_tree import fixed_tree
 from consensus_ros.protocol.transport.stream import SEGMENT_BYTES
 from consensus_ros.quantities.scale import WORD_BYTES
 
-_MOST_COALITIONS_SHOWN = 6
 _MANY_ROUNDS = 75
 _SHORT_PERIOD_S = 1.0
 
@@ -85,6 +86,7 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
         "tolerated_failures": exposure.tolerated_failures,
         "suggested_links": exposure.suggested_links,
         "suggested_links_suffice": exposure.suggested_links_suffice,
+        "cohorts": fleet.cohorts,
         "can_be_forced_out": exposure.can_be_forced_out,
         "links_against_forcing_out": exposure.links_against_forcing_out,
     }
@@ -95,17 +97,11 @@ def _sections(
 ) -> dict[str, list[str]]:
     sections = {
         "Fleet": [
-            f"{fleet.name}: {len(fleet.robots)} robots, {_count(len(fleet.edges), 'link')}, "
+            f"{fleet.name}: {len(fleet.robots)} robots, {counted(len(fleet.edges), 'link')}, "
             f"diameter {fleet.diameter}"
         ],
         "Digest": [f"{fleet.digest.hex()[:16]} (must be the same on every robot)"],
-        "Colluders": _colluders(fleet, exposure),
-        "Cut robots": [
-            f"{listed(exposure.cut_robots, 20)}: each alone learns a partial sum"
-            if exposure.cut_robots
-            else "None"
-        ],
-        "Coalitions": _coalitions(exposure),
+        **privacy_sections(fleet, exposure),
         "Failures": _failures(fleet, exposure),
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
         "Sums": _sums(fleet) if fleet.is_direct else [],
@@ -113,41 +109,33 @@ def _sections(
             f"{one.name} ({one.kind}), besides its result, reveals {one.reveals}"
             for one in fleet.quantities
         ],
-        "Advice": [*_advice(exposure), *filter(None, [_why_direct(fleet, rounds)])],
+        "Advice": [*privacy_advice(fleet, exposure), *filter(None, [_why_direct(fleet, rounds)])],
         "Warnings": warning_lines or ["None"],
         "Settings": _rows([f"{key}: {value}" for key, value in settings_of(fleet).items()]),
     }
     if fleet.auto:
-        size = "any certified robot" if fleet.admits_any else _count(len(fleet.robots), "robot")
+        size = "any certified robot" if fleet.admits_any else counted(len(fleet.robots), "robot")
         sections["Fleet"] = [f"{fleet.name}: {size}, linked among those that hear each other"]
-        sections["Colluders"] = _colluders_by_size(fleet)
         sections["Failures"] = [
             "Whoever is on agrees, and `status` shows who that is",
             "A robot is left out until it is steady if it keeps restarting or losing its links,",
             f"or takes twice as long as the rest and {tolerated_delay_s(fleet) * 1e3:g} ms more",
         ]
         sections["Sums"] = sections["Sums"][1:]
-        del sections["Cut robots"], sections["Coalitions"]
     return sections
-
-
-def _colluders_by_size(fleet: Fleet) -> list[str]:
-    lines = ["If those that are on all hear each other:"]
-    for least, most, agrees, colluders, failures in tolerance_by_size(fleet):
-        span = f"{least}" if least == most else f"{least} to {most:,}"
-        holds = f"tolerates {_count(colluders, 'colluder')} and {_count(failures, 'failure')}"
-        lines.append(f"{span} on: {holds if agrees else 'no result'}")
-    return [*lines, "Otherwise fewer. A robot reports any cut robot that it cannot link around"]
 
 
 def _sums(fleet: Fleet) -> list[str]:
     pieces = math.ceil((Layout(fleet).size * WORD_BYTES + 1) / SEGMENT_BYTES)
     who = "every robot has" if fleet.takes_steps else "any robot has"
-    return [
-        f"{_count(fixed_tree(fleet).hops, 'hop')} over a tree, with about "
-        f"{_count(pieces, 'piece')} each way on each of its links",
+    lines = [
+        f"{counted(fixed_tree(fleet).hops, 'hop')} over a tree, with about "
+        f"{counted(pieces, 'piece')} each way on each of its links",
         f"One starts when {who} a new input. Two reveal the sum of what changed between them",
     ]
+    if fleet.cohorts or fleet.rejoin_timeout_s:
+        lines.append("Neither rejoin_timeout nor cohorts hides an input that changes alone")
+    return lines
 
 
 def _why_direct(fleet: Fleet, rounds: int | None) -> str:
@@ -162,58 +150,19 @@ def _why_direct(fleet: Fleet, rounds: int | None) -> str:
         cause = "the exchange takes longer than this period"
     else:
         return ""
-    return f"Try `protocol: direct`, which takes {_count(fixed_tree(fleet).hops, 'hop')}: {cause}"
+    return f"Try `protocol: direct`, which takes {counted(fixed_tree(fleet).hops, 'hop')}: {cause}"
 
 
 def _rows(items: list[str]) -> list[str]:
     return [", ".join(items[first : first + 4]) for first in range(0, len(items), 4)]
 
 
-def _colluders(fleet: Fleet, exposure: Exposure) -> list[str]:
-    tolerated = exposure.tolerated_colluders
-    if not fleet.masks_inputs:
-        return [f"The graph tolerates {tolerated}, but without masks every neighbour learns a part"]
-    if tolerated == 0:
-        return ["Tolerates 0: a robot can learn more than the average by itself"]
-    who = "no single robot learns" if tolerated == 1 else f"no {tolerated} robots together learn"
-    what = "the totals" if fleet.quantities else "the average"
-    return [f"Tolerates {tolerated}: {who} more than {what}"]
-
-
-def _coalitions(exposure: Exposure) -> list[str]:
-    lines = []
-    for members, exposed in exposure.coalitions[:_MOST_COALITIONS_SHOWN]:
-        secret = "the input of" if len(exposed) == 1 else "the sum of"
-        lines.append(f"{listed(members)} would learn {secret} {listed(exposed)}")
-    if not exposure.all_coalitions_listed:
-        lines.append("There may be others of this size")
-    elif more := len(exposure.coalitions) - len(lines):
-        lines.append(f"and {more} more of this size")
-    return lines
-
-
 def _failures(fleet: Fleet, exposure: Exposure) -> list[str]:
     spare = exposure.tolerated_failures
-    survives = f"any {_count(spare, 'failure')}" if spare else "none"
+    survives = f"any {counted(spare, 'failure')}" if spare else "none"
     lines = [f"Under `on_link_loss: drop`, survives {survives} before a robot must withdraw"]
-    if exposure.tolerated_colluders < spare:
-        lines.append(f"{_count(exposure.tolerated_colluders + 1, 'failure')} can split the fleet")
+    if exposure.connectivity <= spare:
+        lines.append(f"{counted(exposure.connectivity, 'failure')} can split the fleet")
     if fleet.on_link_loss == "wait" and not fleet.is_continuous:
         lines.append("Under `wait`, as set, there is no result while a robot is missing")
     return lines
-
-
-def _advice(exposure: Exposure) -> list[str]:
-    if not exposure.suggested_links:
-        return []
-    links = ", ".join(f"[{one}, {other}]" for one, other in exposure.suggested_links)
-    goal = _count(exposure.tolerated_colluders + 1, "colluder")
-    if exposure.suggested_links_suffice:
-        return [f"To tolerate {goal}, add {links}"]
-    degree = exposure.tolerated_colluders + 2
-    lines = [f"To tolerate {goal} takes many links. Start with {links}"]
-    return [*lines, f"or try `topology: regular` with `degree: {max(4, degree + degree % 2)}`"]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

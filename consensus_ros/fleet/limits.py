@@ -24,3 +24,5 @@ LOSSY_LINK_DIMENSION = 16
 
 # Under `wait_for: all`, how many of a robot's inputs may wait for their steps.
 MAX_INPUTS_AHEAD = 16
+# With which a contributor shares masks under `masks: fleet`. All must be curious to expose it.
+MAX_MASK_PARTNERS = 32

@@ -114,6 +114,11 @@ class Fleet:
             return len(self.robots)
         return max(self.min_participants, 0 if self.has_fleet_masks else self.min_neighbors + 1)
 
+    @property
+    def may_lack_robots(self) -> bool:
+        """Whether there can be sums among different robots."""
+        return self.drops and self.fewest_contributors < self.capacity
+
     @cached_property
     def takes_steps(self) -> bool:
         """Whether each result holds one new input of every robot."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+from consensus_ros.fleet.limits import MAX_MASK_PARTNERS
 from consensus_ros.fleet.model import Edge, Fleet
 
 RingPosition = tuple[bytes, str]
@@ -60,7 +61,8 @@ def tolerance_by_size(fleet: Fleet) -> list[SizeRange]:
         # Linking each robot to the next k each way on a ring gives a connectivity of 2 k.
         connectivity = min(count - 1, 2 * reaches(fleet.min_neighbors)[0])
         spare = min(count - fewest, connectivity - fleet.min_neighbors)
-        facts = (True, connectivity - 1, spare) if count >= fewest else (False, 0, 0)
+        partners = min(count - 1, MAX_MASK_PARTNERS) if fleet.has_fleet_masks else connectivity
+        facts = (True, partners - 1, spare) if count >= fewest else (False, 0, 0)
         least = spans.pop().least if spans and spans[-1][2:] == facts else count
         spans.append(SizeRange(least, count, *facts))
     return spans

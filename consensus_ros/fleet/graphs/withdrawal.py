@@ -6,7 +6,6 @@ averages with and without it then give its input, or the sum of those that withd
 
 from collections.abc import Collection
 
-from consensus_ros.fleet.contributors import whole_cohorts
 from consensus_ros.fleet.graphs.cuts import groups_without
 from consensus_ros.fleet.limits import MAX_NEIGHBORS
 from consensus_ros.fleet.model import Edge, Fleet
@@ -21,7 +20,7 @@ def open_to_forcing_out(fleet: Fleet, cut_robots: Collection[str]) -> tuple[str,
 
 
 def groups_that_stay(fleet: Fleet, cheat: str) -> list[list[str]]:
-    """The sets of robots that stay in sums together, whichever links a cheat cuts."""
+    """The sets of robots that keep enough links among themselves, whichever links a cheat cuts."""
     gone = {cheat}
     while weak := {
         robot
@@ -29,7 +28,7 @@ def groups_that_stay(fleet: Fleet, cheat: str) -> list[list[str]]:
         if robot not in gone and len(set(peers) - gone) < fleet.min_neighbors
     }:
         gone |= weak
-    return [sorted(whole_cohorts(fleet, group)) for group in groups_without(fleet.neighbors, gone)]
+    return groups_without(fleet.neighbors, gone)
 
 
 def spare_links(fleet: Fleet, robots: Collection[str]) -> tuple[Edge, ...]:

@@ -5,7 +5,8 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from consensus_ros.fleet.contributors import choose_contributors, mask_partners, whole_cohorts
+from consensus_ros.fleet.contributors import choose_contributors, whole_cohorts
+from consensus_ros.fleet.graphs.mask_graph import mask_partners
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.direct.neighbor import Neighbor

@@ -101,7 +101,9 @@ class OfferTable:
             self._next_epoch = last.epoch + 1
         elif not is_true or flooded.can_outrank(epoch):
             name, sums = own.robot.encode(), self._sum_id * is_willing
-            flooded.sign(Offer(epoch, own.fleet.digest, key, links, name, sums, own.signer.certificate))
+            flooded.sign(
+                Offer(epoch, own.fleet.digest, key, links, name, sums, own.signer.certificate)
+            )
             self.changes += 1
             if is_willing and not was_willing:
                 self._may_offer_input_at = now + _INPUT_PAUSE * self._timeout_s

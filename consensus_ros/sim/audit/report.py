@@ -139,12 +139,14 @@ def _cast(fleet: Fleet, coalition: frozenset[str], victim: str | None) -> Roles:
             for robot in group:
                 peers = fleet.neighbors[robot]
                 watched = len(members.intersection(peers))
-                if watched and victim in (None, robot):
+                if (watched or fleet.has_fleet_masks) and victim in (None, robot):
                     ranked.append((len(group), -watched, len(peers), sorted(members), robot))
     if not ranked:
         raise BadInput(
             "The coalition holds every robot. Leave one out."
             if victim is None
+            else f"{victim} is in the coalition. Choose another victim."
+            if victim in coalition
             else f"{victim} is not a neighbour of the coalition. Choose a victim that is."
         )
     *_, names, chosen = min(ranked)

@@ -67,6 +67,7 @@ class _Run:
         if fleet.takes_steps and self.world.spent != set(fleet.robots):
             self.world.refill(self.inputs)  # A restart has left them at different steps.
         limit_s = (expected_rounds(fleet) + 30) * fleet.link_timeout_s + 2 * fleet.period_s
+        limit_s += 2 * fleet.rejoin_timeout_s
         if not self.world.run_until(self.world.all_agreed, limit_s):
             raise Violation("the simulated fleet did not agree, so there is nothing to audit")
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from consensus_ros.fleet.limits import MAX_MASK_PARTNERS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.neighbor import Neighbor
@@ -36,7 +37,7 @@ class SumRecorder(WorldTracer):
         self._layout = Layout(fleet)
         self._bound = int(np.frombuffer(self._layout.to_fixed([fleet.bound]), WORD)[0])
         self._attempts: dict[Attempt, bytes] = {}  # With their inputs.
-        self._ends: dict[End, Attempt] = {}
+        self._ends: dict[Hashable, list[Attempt]] = {}  # Of each link in an epoch, and each mask.
         self._parts: dict[End, bytes] = {}
 
     def met(self, robot: str, neighbor: Neighbor) -> None:
@@ -55,8 +56,12 @@ class SumRecorder(WorldTracer):
 
     def shared(self, attempt: Attempt, now: float) -> None:
         self._attempts[attempt] = attempt.input.fixed
-        for neighbor in attempt.neighbors:
-            self._ends[neighbor.session.id, attempt.epoch, attempt.robot] = attempt
+        links = [(neighbor.session.id, attempt.epoch) for neighbor in attempt.neighbors]
+        masks = [
+            one.mask(attempt.epoch, attempt.view).tobytes() for one in attempt.partners.values()
+        ]
+        for tie in (*links, *masks):
+            self._ends.setdefault(tie, []).append(attempt)
 
     def trial(self, inputs: Mapping[str, Sequence[float]], dimension: int, met: bool) -> Experiment:
         """Close the run. The target is the victim's entry in `inputs`."""
@@ -65,7 +70,7 @@ class SumRecorder(WorldTracer):
         sightings = [
             Sighting(fixed == target, {}, [0] * fleet.dimension, self._exposed(attempt))
             for attempt, fixed in self._attempts.items()
-            if attempt.robot == victim
+            if attempt.robot == victim and not attempt.is_relay
         ]
         averages, partial = self._sums()
         encoding = Encoding(self._bound, 0, 0)
@@ -80,25 +85,27 @@ class SumRecorder(WorldTracer):
             partial,
         )
         others = [robot for robot in fleet.robots if robot not in coalition]
-        split = len(groups(others, fleet.edges)) > 1 or (fleet.drops and bool(partial))
+        if fleet.has_fleet_masks:
+            split = (
+                len(coalition) >= MAX_MASK_PARTNERS and len(fleet.robots) > MAX_MASK_PARTNERS + 1
+            )
+        else:
+            split = len(groups(others, fleet.edges)) > 1 or (fleet.drops and bool(partial))
         return Experiment(record, self._share(np.frombuffer(target, WORD)), split)
 
     def _sums(self) -> tuple[list[SeenSum], list[SeenSum]]:
         """What the parts give: the sums of all the others in an epoch, and sums of fewer."""
         coalition = self._roles.coalition
         others = [one for one in self._attempts if one.robot not in coalition]
-        links = [
-            (attempt, self._ends[end])
-            for attempt in others
-            for neighbor in attempt.neighbors
-            if (end := (neighbor.session.id, attempt.epoch, neighbor.link.peer)) in self._ends
-        ]
+        links = [(ends[0], ends[-1]) for ends in self._ends.values()]
+        links = [link for link in links if not coalition.issuperset(one.robot for one in link)]
         averages, partial = [], []
         for party in groups(self._attempts, links):
-            found = [self._sum_of(group) for group in groups(party.intersection(others), links)]
+            sides = groups(party.intersection(others), links)
+            found = [self._sum_of(side) for side in sides if not all(one.is_relay for one in side)]
             sums = [one for one in found if one is not None]
             # Every sum that starts counts as revealed, so the floor has those that were given up.
-            whole = {name for name in next(iter(party)).tree.members if name not in coalition}
+            whole = set(next(iter(party)).plan.contributors.names) - coalition
             names = frozenset[Hashable]().union(*(one.inputs for one in sums))
             is_whole = len(names) == len(whole) and len(sums) == len(found)
             if is_whole and sums:
@@ -113,7 +120,7 @@ class SumRecorder(WorldTracer):
             (attempt, other)
             for attempt in group
             for other in group
-            if other.robot in attempt.tree.branches[attempt.robot]
+            if other.robot in attempt.plan.tree.branches[attempt.robot]
         ]
         total = -self._masks(group)
         for twig in groups(group, tree):
@@ -133,11 +140,10 @@ class SumRecorder(WorldTracer):
                     return None
                 total = total - part
         # Otherwise some mask is left in it.
-        if total[-1] != len(group):
+        inputs = [(one.robot, self._attempts[one]) for one in group if not one.is_relay]
+        if total[-1] != len(inputs):
             return None
-        return SeenSum(
-            frozenset((one.robot, self._attempts[one]) for one in group), self._share(total)
-        )
+        return SeenSum(frozenset(inputs), self._share(self._layout.packer.unpack(total)))
 
     def _part(self, border: tuple[Attempt, Neighbor], sender: str) -> Words | None:
         attempt, branch = border
@@ -147,18 +153,19 @@ class SumRecorder(WorldTracer):
         return words if len(words) == self._layout.size else None
 
     def _masks(self, attempts: Iterable[Attempt]) -> Words:
-        """What their links with the coalition added to their shares."""
+        """What their partners in the coalition added to their shares."""
         total = np.zeros(self._layout.size, WORD)
         for attempt in attempts:
-            for neighbor in attempt.neighbors:
-                if neighbor.link.peer in self._roles.coalition:
-                    mask = neighbor.mask(attempt.epoch, attempt.view)
-                    total = total + mask if attempt.robot < neighbor.link.peer else total - mask
+            for peer, partner in attempt.partners.items():
+                if peer in self._roles.coalition:
+                    mask = partner.mask(attempt.epoch, attempt.view)
+                    total = total + mask if attempt.robot < peer else total - mask
         return total
 
     def _exposed(self, attempt: Attempt) -> list[int]:
         """A share without the masks that the coalition knows."""
-        return list((attempt.share - self._masks([attempt]))[: self._fleet.dimension].tolist())
+        words = self._layout.packer.unpack(attempt.share - self._masks([attempt]))
+        return list(words[: self._fleet.dimension].tolist())
 
     def _share(self, words: Words) -> Floats:
         return np.asarray(words[: self._fleet.dimension] / self._bound)

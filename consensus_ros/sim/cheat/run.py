@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from random import Random
 from statistics import fmean
 
+from consensus_ros.fleet.contributors import whole_cohorts
 from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.graphs.withdrawal import groups_that_stay
 from consensus_ros.fleet.model import Fleet
@@ -13,6 +14,7 @@ from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.cheat.checker import CheatChecker
 from consensus_ros.sim.cheat.moves import Cheat
+from consensus_ros.sim.cheat.offer_moves import OfferCheat, OfferStepCheat
 from consensus_ros.sim.cheat.step_checker import StepCheatChecker
 from consensus_ros.sim.cheat.step_moves import StepCheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
@@ -45,10 +47,7 @@ def run_cheat(
     world.network = Network(drawn_loss if loss is None else loss, 0, delay_s, delay_s / 2)
     story = [f"throughout: delays of {delay_s * 1e3:.3g} ms or more, {world.network.loss:.0%} loss"]
     if isinstance(checker, SumCheatChecker):
-        kind = StepCheat if isinstance(checker, StepCheatChecker) else SumCheat
-        cheat: Cheat = kind(world, robot, victim, rng, checker)
-        if fleet.has_fleet_masks:
-            cheat.add_moves(OfferMoves(world, cheat, rng).moves)
+        cheat: Cheat = _sum_cheat(fleet)(world, robot, victim, rng, checker)
         feeder = Feeder(world, rng, timeout_s * rng.uniform(0.3, 3))
     else:
         cheat, feeder = Cheat(world, robot, victim, rng), None
@@ -95,7 +94,14 @@ def _make_checker(fleet: Fleet, cheat: str) -> CheatChecker | SumCheatChecker:
         return CheatChecker(fleet, cheat)
     if fleet.takes_steps:
         return StepCheatChecker(fleet, cheat)
-    return SumCheatChecker(fleet, cheat, groups_that_stay(fleet, cheat))
+    inseparable = [whole_cohorts(fleet, group) for group in groups_that_stay(fleet, cheat)]
+    return SumCheatChecker(fleet, cheat, inseparable)
+
+
+def _sum_cheat(fleet: Fleet) -> type[SumCheat]:
+    if fleet.has_fleet_masks:
+        return OfferStepCheat if fleet.takes_steps else OfferCheat
+    return StepCheat if fleet.takes_steps else SumCheat
 
 
 def _keep_inputs_fresh(world: World) -> None:

@@ -77,7 +77,9 @@ class SumChecker(SecrecyChecker):
     def polled(self, agent: Agent, now: float) -> None:
         if agent.boot not in self._processes:
             rejoins = RejoinChecker(self.fleet.rejoin_timeout_s)
-            self._processes[agent.boot] = _Process(agent.boot, not self._starts[agent.robot], rejoins)
+            self._processes[agent.boot] = _Process(
+                agent.boot, not self._starts[agent.robot], rejoins
+            )
             self._starts[agent.robot] += 1
 
     def shared(self, attempt: Attempt, now: float) -> None:
@@ -87,7 +89,10 @@ class SumChecker(SecrecyChecker):
         follows = (
             process.last if process.last and process.last.result.epoch == attempt.after else None
         )
-        values, gap = () if attempt.is_relay else self.inputs[robot][tag], attempt.input.follows_a_gap
+        values, gap = (
+            () if attempt.is_relay else self.inputs[robot][tag],
+            attempt.input.follows_a_gap,
+        )
         process.rejoins.check_share(robot, attempt.plan.contributors.names, now)
         share = _Share(robot, process, values, tag, gap, now, follows, [])
         process.shares[attempt.epoch] = share
@@ -111,7 +116,10 @@ class SumChecker(SecrecyChecker):
         assert share.sum
         first, last = share.sum.result, process.last
         require(_facts(result) == _facts(first), "two robots got other bits")
-        require(self._names_its_input(share, result), f"{robot} named an input that the sum does not hold")
+        require(
+            self._names_its_input(share, result),
+            f"{robot} named an input that the sum does not hold",
+        )
         if last:
             require(result.epoch > last.result.epoch, f"{robot} published sums out of order")
             if not self.fleet.drops:

@@ -30,7 +30,9 @@ class ChurnChecker(SumChecker):
         super().shared(attempt, now)
         world, robot = self.world, attempt.robot
         revoked = world.revocations.get(robot, RevocationList()).serials
-        is_clean = revoked.isdisjoint(world.identities[one].serial for one in attempt.plan.tree.members)
+        is_clean = revoked.isdisjoint(
+            world.identities[one].serial for one in attempt.plan.tree.members
+        )
         require(is_clean, f"{robot} made a share with a robot that it knows to be revoked")
 
     def polled(self, agent: Agent, now: float) -> None:

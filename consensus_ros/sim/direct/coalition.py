@@ -98,7 +98,9 @@ class CoalitionChecker:
     def _learn(self, shares: list[Share]) -> None:
         inputs = [share.input for share in shares]
         if len(shares) < shares[0].hidden_among:
-            raise Violation(f"masks cancel among some contributors alone, such as {inputs[0].robot}")
+            raise Violation(
+                f"masks cancel among some contributors alone, such as {inputs[0].robot}"
+            )
         total = _Sum(frozenset(inputs), frozenset(share.boot for share in shares))
         self._known.add(inputs)
         if fault := self._fault(shares, total):

@@ -1,6 +1,6 @@
 """The faults that change a robot's offer under `masks: fleet`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from random import Random
 
 from consensus_ros.protocol.agent import Agent
@@ -16,6 +16,16 @@ def offers_of(agent: Agent) -> OfferTable:
     return agent.aggregator.contributors.offers
 
 
+def expire_key(world: World, robot: str) -> None:
+    """Bring a robot's key to the end of its life, without waiting an hour."""
+    if agent := world.agents.get(robot):
+        offers_of(agent).key_expires_at = world.now
+        # Which makes the agent look at its offer.
+        assert isinstance(agent.aggregator, DirectAggregator)
+        agent.aggregator.poll(True, world.now)
+        world.wake(robot)
+
+
 class OfferFaults:
     """`note(time, words)` takes a line for the story."""
 
@@ -23,7 +33,7 @@ class OfferFaults:
         self._world, self._rng, self._note = world, rng, note
 
     @property
-    def faults(self) -> list[Callable[[float, float], None]]:
+    def faults(self) -> Sequence[Callable[[float, float], None]]:
         fleet = self._world.fleet
         if not fleet.has_fleet_masks:
             return []
@@ -37,20 +47,18 @@ class OfferFaults:
                 self._mend_sensor(robot)
 
     def _age_key(self, start: float, end: float) -> None:
-        def expire() -> None:
-            if agent := self._world.agents.get(robot):
-                offers_of(agent).key_expires_at = start
-
         robot = self._rng.choice(self._world.fleet.robots)
         self._note(start, f"the key of {robot} reaches the end of its life")
-        self._world.at(start, expire)
+        self._world.at(start, expire_key, self._world, robot)
 
     def _fail_sensor(self, start: float, end: float) -> None:
         robot, is_lasting = self._rng.choice(self._world.fleet.robots), self._rng.random() < 0.3
         self._world.at(start, self._world.drop_input, robot)
         if not is_lasting:
             self._world.at(end, self._mend_sensor, robot)
-        self._note(start, f"{robot} loses its input" + f" for {end - start:.2f} s" * (not is_lasting))
+        self._note(
+            start, f"{robot} loses its input" + f" for {end - start:.2f} s" * (not is_lasting)
+        )
 
     def _mend_sensor(self, robot: str) -> None:
         if robot in self._world.without_input:

@@ -94,7 +94,9 @@ class SecrecyChecker(WorldTracer):
         require(len(set(samples.values())) == len(samples), f"{robot} has one mask for two robots")
         fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
         added = self.layout.round(fixed) if attempt.plan.is_rounded else fixed
-        is_input = self._holds(robot, self.layout.packer.unpack(bare).tobytes(), added) and bare[-1] == 1
+        is_input = (
+            self._holds(robot, self.layout.packer.unpack(bare).tobytes(), added) and bare[-1] == 1
+        )
         require(is_input, f"the share of {robot} is not its input plus its masks")
 
         last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))

@@ -1,0 +1,115 @@
+"""The warnings of `check`: settings that weaken privacy, or need a better network."""
+
+from consensus_ros.fleet.graphs.exposure import Exposure
+from consensus_ros.fleet.limits import LOSSY_LINK_DIMENSION
+from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.names import listed
+
+_MOST_LINKS_SHOWN = 8
+
+
+def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
+    found = []
+    if exposure.cut_robots and not fleet.has_fleet_masks:
+        found.append(
+            f"A single robot can learn a partial sum: {listed(exposure.cut_robots)}. Add links."
+        )
+    if fleet.is_continuous:
+        found.append(
+            "mode: continuous has no masks. A neighbour learns the direction and rough size of "
+            "the gap between two states, and more over many rounds."
+        )
+    if fleet.follows_paper:
+        found.append(
+            "protocol: paper has no masks, so a single neighbour can estimate a robot's input, "
+            "and a listener the spread of the inputs. Use it only to reproduce the paper."
+        )
+    found += _coming_and_going(fleet, exposure)
+    is_paced = fleet.is_direct and not fleet.takes_steps
+    if is_paced and fleet.period_s > fleet.link_timeout_s:
+        found.append(
+            "With a period above link_timeout, a robot that lies can make another take its new "
+            "input alone, and so read the change. The others then warn. To prevent it, lower "
+            "period or raise link_timeout."
+        )
+    if exposure.can_be_forced_out:
+        found.append(_forcing_out(exposure))
+    if fleet.dimension > LOSSY_LINK_DIMENSION and not fleet.is_direct:
+        found.append(
+            f"dimension: {fleet.dimension} makes requests of "
+            f"{fleet.dimension * fleet.key_bits // 4:,} bytes, which are resent whole. More than "
+            f"about {LOSSY_LINK_DIMENSION} components need a link that loses few packets."
+            + (" `protocol: direct` resends only what is lost." if not fleet.is_continuous else "")
+        )
+    return found + quantity_cautions(fleet)
+
+
+def quantity_cautions(fleet: Fleet) -> list[str]:
+    """A line for each quantity whose total can show an input, however good the masks."""
+    ways = ((one, one.exposes(fleet.fewest_contributors)) for one in fleet.quantities)
+    return [f"{one.name} ({one.kind}) can reveal an input: {way}." for one, way in ways if way]
+
+
+def _forcing_out(exposure: Exposure) -> str:
+    links = [f"[{one}, {other}]" for one, other in exposure.links_against_forcing_out]
+    remedy = f"Add {listed(links, _MOST_LINKS_SHOWN)}" if links else "Lower min_neighbors"
+    return (
+        f"No link to spare at {listed(exposure.can_be_forced_out, 20)}. A neighbour that cuts its "
+        f"own link to such a robot makes it withdraw, and so can learn its input. {remedy}."
+    )
+
+
+def _coming_and_going(fleet: Fleet, exposure: Exposure) -> list[str]:
+    """What follows from two sums among different robots."""
+    if fleet.on_link_loss != "drop":
+        return []
+    if fleet.has_fleet_masks:
+        found = _subtraction(fleet, exposure) if fleet.may_lack_robots else []
+    elif fleet.auto:
+        found = [
+            "Two averages reveal the input of a robot that joined or left alone while the others "
+            "held still. Where not all hear all, fewer colluders may be tolerated."
+        ]
+    else:
+        found = [
+            "on_link_loss: drop reveals the input of a robot that leaves or joins alone, and "
+            "while links are down, fewer colluders may be tolerated."
+        ]
+    if fleet.is_direct and fleet.may_lack_robots and not fleet.rejoin_timeout_s:
+        found.append(
+            "There is no rejoin_timeout, so a staggered boot or a restart publishes sums that lack "
+            "a robot. Set it to the seconds that a robot takes to come back."
+        )
+    elif fleet.admits_any and fleet.rejoin_timeout_s:
+        found.append(
+            "Under `robots: any`, no sum waits for a robot that nobody has heard yet. For a "
+            "staggered boot, list the robots, or raise min_participants."
+        )
+    return found
+
+
+def _subtraction(fleet: Fleet, exposure: Exposure) -> list[str]:
+    """Under `masks: fleet`, where each sum by itself shows no more than its total."""
+    if fleet.auto:
+        who = "A robot's neighbours together, or a jammer,"
+    elif exposure.connectivity == 1:
+        who = f"A cut robot alone ({listed(exposure.cut_robots or fleet.robots)}), or a jammer,"
+    else:
+        who = f"{exposure.connectivity} robots together, or a jammer,"
+    delay = " rejoin_timeout only delays that." if fleet.rejoin_timeout_s else ""
+    if not fleet.cohorts:
+        remedy = "a roster with cohorts" if fleet.admits_any else "cohorts"
+        return [
+            "Two sums reveal the input of a robot that joined or left alone while the others held "
+            f"still. {who} can cut robots off to bring that about.{delay} "
+            f"To limit it, use {remedy}."
+        ]
+    smallest = min(map(len, fleet.cohorts))
+    if smallest == 2:
+        insiders = "In a cohort of two, each robot so learns the other's input."
+    else:
+        insiders = f"{smallest - 1} robots of a cohort of {smallest} so learn the last one's input."
+    return [
+        f"Two sums reveal the total of a cohort that joined or left alone. {insiders} {who} can "
+        f"cut robots off to bring that about.{delay}"
+    ]

@@ -1,0 +1,6 @@
+fleet: any_open
+protocol: direct
+masks: fleet
+bound: 1000
+robots: any
+period: 0
