@@ -9,7 +9,8 @@ uint8 STATUS_AGREED=4
 uint8 STATUS_WITHDRAWN=5           # Too few neighbours take part to hide this robot's input
 uint8 STATUS_TRACKING=6            # Continuous mode is publishing rates
 
-# Under `wait_for: all`, `frame_id` starts with "steps". Otherwise it is empty.
+# Under `wait_for: all`, `frame_id` starts with "steps". It is "relay" while the robot agrees on a
+# result that lacks its own input. Otherwise it is empty.
 std_msgs/Header header
 
 # True while `value` belongs to the current epoch, and the whole fleet is still heard and quiet.

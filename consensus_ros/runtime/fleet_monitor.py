@@ -38,6 +38,7 @@ class StatusRow:
     version: str = ""  # Of the package.
     refuses_inputs: bool = False
     holds_up_step: bool = False
+    only_relays: bool = False
     result_age_s: float | None = field(default=None, compare=False)
 
 
@@ -125,6 +126,7 @@ class FleetMonitor:
         }
         if not any(faults.values()):
             faults = {
+                "that only relay": [name for name, row in due.items() if row.only_relays],
                 "waiting for a step": _overdue(beacons, Overdue.OTHER_ROBOTS),
                 "without the latest revocations": [n for n in due if self._lacks_list(beacons[n])],
                 "heard only once": [name for name in due if not self._peers[name].has_risen],
@@ -181,6 +183,7 @@ class FleetMonitor:
             differs=differs,
             version=beacon.release,
             refuses_inputs=refuses_inputs,
+            only_relays=bool(beacon.note("relay")),
             result_age_s=_result_age_s(peer, now),
         )
 

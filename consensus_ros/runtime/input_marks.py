@@ -10,6 +10,8 @@ from typing import NamedTuple
 STEPS = "steps"
 # The same, where `~/members` has a message for this very result. The two may arrive in any order.
 STEPS_WITH_MEMBERS = "steps, members"
+# Under `masks: fleet`: the robot agrees on a result that lacks its own input.
+RELAY = "relay"
 
 _INPUT = re.compile(
     r"(?:client=(\w{1,64}) number=([0-9]{1,19}) after=([0-9]{1,19})( gap)? ?)?"

@@ -8,6 +8,7 @@ from rclpy.node import Node
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.log import ThrottledLog
+from consensus_ros.runtime.input_marks import RELAY
 
 _TIMEOUT_S = 3.5
 _REPEAT_S = 0.5
@@ -30,7 +31,8 @@ class CentroidGoal:
     def goal(self, position: complex) -> complex | None:
         """The centroid while the fleet is agreed. `position` is where this robot is now."""
         latest, now = self._latest, time.monotonic()
-        if latest.status == Agreement.STATUS_WAITING_FOR_INPUT and self._start is None:
+        is_waiting = latest.status == Agreement.STATUS_WAITING_FOR_INPUT
+        if (is_waiting or latest.header.frame_id == RELAY) and self._start is None:
             self._start = Vector(values=[position.real, position.imag])
         # The input is repeated for a node that restarts or has an `input_timeout`.
         if self._start and now >= self._repeat_at:

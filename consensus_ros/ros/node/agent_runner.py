@@ -26,7 +26,7 @@ from consensus_ros.ros.transport.fleet_domain import FleetDomain
 from consensus_ros.ros.transport.link_topics import LinkTopics
 from consensus_ros.runtime.crl_store import CrlStore
 from consensus_ros.runtime.event_loop import Received
-from consensus_ros.runtime.input_marks import STEPS, STEPS_WITH_MEMBERS
+from consensus_ros.runtime.input_marks import RELAY, STEPS, STEPS_WITH_MEMBERS
 from consensus_ros.runtime.threaded_loop import ThreadedLoop
 from consensus_ros.runtime.ticker import Ticker
 
@@ -164,7 +164,10 @@ class AgentRunner:
             is_news = self._members and self._members.update(result)
             if self._fleet.takes_steps:
                 self._reporter.set_frame_id(STEPS_WITH_MEMBERS if is_news else STEPS)
-        self._reporter.update(self._describe(agent, now), actions.results, self.inputs.stamps, now)
+        report = self._describe(agent, now)
+        if self._fleet.has_fleet_masks and self._fleet.drops:
+            self._reporter.set_frame_id(RELAY if report.only_relays else "")
+        self._reporter.update(report, actions.results, self.inputs.stamps, now)
         for notice in actions.notices:
             self._log.warn(notice)
 

@@ -32,7 +32,7 @@ class Diagnostics:
         bad_input: bool,
         now: float,
     ) -> None:
-        healthy = report.status in _HEALTHY and not bad_input
+        healthy = report.status in _HEALTHY and not (bad_input or report.only_relays)
         level = DiagnosticStatus.OK if healthy else DiagnosticStatus.WARN
         if report.status is Status.WITHDRAWN:
             level = DiagnosticStatus.ERROR
