@@ -1,6 +1,6 @@
 """Every run of three real agents under `direct`, up to a bound.
 
-    explorer.py MOVES FAULTS [wait drop steps]
+    explorer.py MOVES FAULTS [wait drop steps line line_drop line_steps]
 
 The fleet has agreed, and one robot gets a new input; under `wait_for: all`, all do. A *move* then
 delivers any piece in flight, restarts any robot (once), or is a *fault*: any piece is lost or
@@ -26,10 +26,14 @@ from consensus_ros.sim.checker import require
 from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.plaintext import PlainSigner
 
+_LINE = {"masks": "fleet", "edges": [["r0", "r1"], ["r1", "r2"]]}
 FLEETS = {
     "wait": {},
     "drop": {"on_link_loss": "drop"},
     "steps": {"wait_for": "all"},
+    "line": _LINE,
+    "line_drop": {**_LINE, "on_link_loss": "drop", "rejoin_timeout": 1},
+    "line_steps": {**_LINE, "wait_for": "all"},
 }
 _TICK_S = 0.025  # An acknowledgement is due after one, and a probe after two.
 _MOST_TICKS = 400

@@ -7,8 +7,17 @@ from consensus_ros.protocol.transport import frames
 from consensus_ros.protocol.transport.stream import STREAM_HEADER
 from consensus_ros.sim.cheat.forgery import Edit, mutated
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
+from consensus_ros.sim.direct.offer_faults import offers_of
+from consensus_ros.sim.plaintext import PlainSigner
 
-SETTINGS = ({}, {"wait_for": "all"}, COMPLETE_DROP, {"dimension": 300})
+SETTINGS = (
+    {},
+    {"wait_for": "all"},
+    COMPLETE_DROP,
+    {"dimension": 300},
+    {"masks": "fleet"},
+    {"masks": "fleet", **COMPLETE_DROP, "rejoin_timeout": 1},
+)
 
 
 class HostilePieces:
@@ -60,12 +69,19 @@ class HostilePieces:
                 )
                 for at in range(0, len(data) - 1, 26)
             ]
-            self.say(mutated(likely[choice // 4 % len(likely)], edits))
+            frame = mutated(likely[choice // 4 % len(likely)], edits)
+            if isinstance(frame, frames.Offer) and choice % 4 == 2:
+                frame = self._signed(frame)
+            self.say(frame)
         self.world.run_for(pause / 20_000)
         self.victim.report(self.world.now)
 
     def check(self):
         self.checker.check_memory(self.victim)
+
+    def _signed(self, offer):
+        signer = PlainSigner(self.fleet, self.world.identities["r1"])
+        return offer._replace(signature=signer.sign(offer))
 
     def _is_linked(self):
         link = self.victim.links["r1"]
@@ -75,7 +91,7 @@ class HostilePieces:
         aggregator, own = self.victim.aggregator, self.victim.aggregator.sum
         view = own.attempt.view if own.attempt else bytes(16)
         words, held = bytes(8 * aggregator.layout.size), own.results.last.epoch
-        lists = [entry.listed for entry in getattr(aggregator.topology, "_lists", {}).values()]
+        offers = offers_of(self.victim).flooded.records if self.fleet.has_fleet_masks else {}
         return [
             frames.SessionStart(True),
             frames.PartialSum(own.epoch, view, 0, words),
@@ -84,5 +100,7 @@ class HostilePieces:
             frames.TotalRequest(held),
             frames.TotalResponse(held + 1, view, 0, words),
             frames.LinkFault(True, b"r1", b"r2"),
-            *lists,
+            *aggregator.topology.lists.records.values(),
+            # Later ones, since an offer that is no news is not looked at.
+            *(offer._replace(epoch=offer.epoch + 1) for offer in offers.values()),
         ]

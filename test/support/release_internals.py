@@ -12,7 +12,8 @@ from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.broadcasts import Beacon, name_hash
 from consensus_ros.protocol.base.messages import Envelope, signed_bytes
 from consensus_ros.protocol.base.packet_checks import BadPacket
-from consensus_ros.protocol.direct.attempt import make_view
+from consensus_ros.protocol.direct.attempt import Plan, make_view
+from consensus_ros.protocol.direct.contributor_selection import Contributors
 from consensus_ros.protocol.direct.trial_packet import Trial
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.signer import Signer
@@ -150,7 +151,7 @@ def mask(secret, epoch, length):
 
 
 def view(fleet, last_epoch):
-    return make_view(fixed_tree(fleet), last_epoch)
+    return make_view(Plan(fixed_tree(fleet), Contributors()), last_epoch)
 
 
 def tree(fleet):

@@ -91,9 +91,9 @@ def order_lists_by_a_count_of_their_own(patch):
         self.count = getattr(self, "count", 0) + 1
         enter(self, self.count, neighbors)
 
-    def keep_the_highest(self, neighbor, listed):
-        take(self, neighbor, listed)
-        self.is_outranked, self.least_epoch = False, 0
+    def keep_the_highest(self, *arguments):
+        take(self, *arguments)
+        self.lists.is_outranked, self.lists.least_epoch = False, 0
 
     patch.setattr(LinkStateDatabase, "enter", count)
     patch.setattr(LinkStateDatabase, "take", keep_the_highest)
@@ -102,7 +102,7 @@ def order_lists_by_a_count_of_their_own(patch):
 def the_list_of_a_restarted_robot_is_late():
     world = agreed_world(5, **COMPLETE_DROP)
     database = world.agents["r0"].aggregator.topology
-    old = database._lists["r1"]
+    old = database._sessions["r1"]
     restart(world, "r1")
     settle(world)
     database._set("r1", old)
@@ -112,7 +112,7 @@ def the_list_of_a_restarted_robot_is_late():
 
 def count_a_link_by_its_names_alone(patch):
     def names(self, robot, peer, session):
-        return robot in self._lists and peer in self._lists[robot].sessions
+        return peer in self._sessions.get(robot, ())
 
     patch.setattr(LinkStateDatabase, "_names", names)
 
@@ -137,11 +137,10 @@ def follow_the_latest_tree_within_an_attempt(patch):
     advance = tree_sum.TreeSum.advance
 
     def follow(self, now):
-        if (own := self.attempt) and own.tree is not self._topology.tree:
-            sent, own.tree = dict(zip(own.branches, own._sent, strict=True)), self._topology.tree
-            own.branches = [
-                one for one in own.neighbors if one.link.peer in own.tree.branches[own.robot]
-            ]
+        if (own := self.attempt) and own.plan.tree is not (tree := self._topology.tree):
+            sent = dict(zip(own.branches, own._sent, strict=True))
+            own.plan, branches = own.plan._replace(tree=tree), tree.branches[own.robot]
+            own.branches = [one for one in own.neighbors if one.link.peer in branches]
             own._sent = [sent.get(one, 0) for one in own.branches]
         advance(self, now)
 
@@ -189,7 +188,7 @@ def a_leaf_misses_a_step():
 
 def request_no_total(patch):
     patch.setattr(tree_sum.TreeSum, "catch_up", lambda self, now: False)
-    patch.setattr(attempt, "make_view", lambda tree, *_: tree.digest[:16])
+    patch.setattr(attempt, "make_view", lambda plan, _: plan.tree.digest[:16])
 
 
 def epochs_are_forced_while_an_input_moves():

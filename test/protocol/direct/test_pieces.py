@@ -193,7 +193,7 @@ def test_a_list_in_another_robots_name_is_refused():
     fleet = direct_fleet(3, **COMPLETE_DROP)
     world = world_of(fleet, plaintext=False)
     settle(world)
-    genuine = world.agents["r1"].aggregator.topology._lists["r2"].listed
+    genuine = world.agents["r1"].aggregator.topology.lists.records["r2"]
     cheat = Signer(fleet, world.identities["r1"])
     for certificate in (genuine.certificate, cheat.certificate):
         forged = genuine._replace(epoch=genuine.epoch + 99, links=b"", certificate=certificate)
