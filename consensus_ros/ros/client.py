@@ -20,7 +20,7 @@ from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.msg import Agreement, Members, Refusal, Vector
 from consensus_ros.ros.client_state.node_state import DISCOVERY_S, NodeState
 from consensus_ros.ros.client_state.numbering import InputNumbering
-from consensus_ros.ros.client_state.offer import InputStamps, Offer
+from consensus_ros.ros.client_state.sent_input import InputStamps, SentInput
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 from consensus_ros.runtime.input_marks import STEPS, write_input
@@ -61,7 +61,7 @@ class ConsensusClient:
         self._state = NodeState()
         self._stamps = InputStamps()
         self._numbering = InputNumbering(node, node.resolve_topic_name(consensus, only_expand=True))
-        self._offer: Offer | None = None
+        self._sent: SentInput | None = None
         self._unheard_since: float | None = None  # The node does not subscribe to the input.
         self._complaint = ""
         self._closed = False
@@ -94,7 +94,7 @@ class ConsensusClient:
         atexit.register(self.close)
 
     def set_input(self, values: float | Iterable[float]) -> Time:
-        """Offer this robot's input for the next epoch, and return its stamp, for `includes`.
+        """Give this robot's input for the next epoch, and return its stamp, for `includes`.
 
         It is sent again until an agreement includes it, also if the consensus node starts later
         or restarts. Under `wait_for: all`, one that a result has included is never sent again.
@@ -158,18 +158,18 @@ class ConsensusClient:
         a callback it holds up that executor as any blocking call does.
         """
         with self._changed:
-            state, offer, stamp_ns = self._state, self._offer, self._stamps.latest_ns
+            state, sent, stamp_ns = self._state, self._sent, self._stamps.latest_ns
             lapsed = state.last_agreed if self.value is None else None
 
             def found() -> Agreement | None:
-                is_step = state.takes_steps and offer
+                is_step = state.takes_steps and sent
                 agreement = state.step if is_step else state.last_agreed
                 if agreement is None or (agreement is lapsed and not is_step):
                     return None
-                return agreement if not offer or self._stamps.are_in(agreement, stamp_ns) else None
+                return agreement if not sent or self._stamps.are_in(agreement, stamp_ns) else None
 
             def is_over() -> object:
-                return self._closed or found() or (self._offer and self._offer.refusal)
+                return self._closed or found() or (self._sent and self._sent.refusal)
 
             deadline = None if timeout_s is None else time.monotonic() + timeout_s
             self._changed.wait_for(lambda: is_over() or self._complaint, timeout_s)
@@ -177,7 +177,7 @@ class ConsensusClient:
             left_s = None if deadline is None else max(0.0, deadline - time.monotonic())
             self._changed.wait_for(is_over, left_s)
             agreement = None if self._closed else found()
-            if latest := self._offer:
+            if latest := self._sent:
                 latest.has_timed_out = not (agreement or latest.refusal)
                 if latest.refusal and not agreement:
                     warnings.warn(latest.refusal, FleetWarning, stacklevel=2)
@@ -205,7 +205,7 @@ class ConsensusClient:
         self.close()
 
     def _give(self, components: array, is_step: bool) -> Time:
-        message, last = Vector(values=components), self._offer
+        message, last = Vector(values=components), self._sent
         may_be_retry = bool(
             last and last.has_timed_out and (is_step or last.message.values == components)
         )
@@ -218,7 +218,7 @@ class ConsensusClient:
             stamp = Time(nanoseconds=stamp_ns, clock_type=ros_now.clock_type)
             origin = self._numbering.mark_next(follows_a_gap=may_be_retry)
             message.header.stamp, message.header.frame_id = stamp.to_msg(), write_input(origin)
-            self._offer = Offer(message, origin, now)
+            self._sent = SentInput(message, origin, now)
             self._inputs.publish(message)
         return stamp
 
@@ -238,8 +238,8 @@ class ConsensusClient:
 
     def _hear_refusal(self, message: Refusal) -> None:
         with self._changed:
-            if self._offer and message.input_stamp == self._offer.message.header.stamp:
-                self._offer.refuse(f"The consensus node refused the input: {message.reason}")
+            if self._sent and message.input_stamp == self._sent.message.header.stamp:
+                self._sent.refuse(f"The consensus node refused the input: {message.reason}")
                 self._numbering.note_refusal()
                 self._changed.notify_all()
 
@@ -252,15 +252,15 @@ class ConsensusClient:
             self._check_for_listener(message, now)
             self._changed.notify_all()
             # In continuous mode an old input must be left to go stale, so that the robot stops.
-            if self._offer and not self._state.is_continuous:
-                self._repeat(self._offer, message, now)
+            if self._sent and not self._state.is_continuous:
+                self._repeat(self._sent, message, now)
 
     def _check_for_listener(self, message: Agreement, now: float) -> None:
         if message.status == Agreement.STATUS_INACTIVE or self._inputs.get_subscription_count():
             self._unheard_since, self._complaint = None, ""
         elif self._unheard_since is None:
             self._unheard_since = now
-        elif self._offer and now > self._unheard_since + DISCOVERY_S and not self._complaint:
+        elif self._sent and now > self._unheard_since + DISCOVERY_S and not self._complaint:
             self._complaint = (
                 f"The consensus node ignores set_input: it does not listen on"
                 f" {self._inputs.topic_name}. Start it with trusted_domain set to true."
@@ -271,26 +271,26 @@ class ConsensusClient:
         if complaint := self._complaint:
             warnings.warn(complaint, FleetWarning, stacklevel=3)
 
-    def _repeat(self, offer: Offer, message: Agreement, now: float) -> None:
+    def _repeat(self, sent: SentInput, message: Agreement, now: float) -> None:
         """Send the input again if this agreement shows that the node may lack it."""
         takes_steps, is_included = self._state.takes_steps, self.includes(message)
         if is_included:
-            offer.include()
-        if offer.is_spent(takes_steps):
+            sent.include()
+        if sent.is_spent(takes_steps):
             if message.header.frame_id.startswith(STEPS) and not is_included:
-                self._say_spent(offer, now)
+                self._say_spent(sent, now)
             return
-        has_crossed = message.agreed and now < offer.sent_at + _UNDER_WAY_S
+        has_crossed = message.agreed and now < sent.sent_at + _UNDER_WAY_S
         if message.status == Agreement.STATUS_WAITING_FOR_INPUT or not (is_included or has_crossed):
             may_be_steps = takes_steps or message.status == Agreement.STATUS_INACTIVE
-            self._inputs.publish(offer.repeat(may_be_steps, now))
+            self._inputs.publish(sent.repeat(may_be_steps, now))
 
-    def _say_spent(self, offer: Offer, now: float) -> None:
+    def _say_spent(self, sent: SentInput, now: float) -> None:
         """A new node would wait for the input, if it has other quantities of the same step."""
         # Only the topics of a quantity lie below another `agreement`.
         above = self._inputs.topic_name.rsplit("/", 2)[0]
         if self._listener.count_publishers(f"{above}/agreement"):
-            self._inputs.publish(offer.marks_alone(self._numbering.last_epoch, now))
+            self._inputs.publish(sent.marks_alone(self._numbering.last_epoch, now))
 
 
 def _once_per_value(callback: Callable[[Agreement], object]) -> Callable[[Agreement], None]:

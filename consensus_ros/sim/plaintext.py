@@ -3,14 +3,17 @@
 Certificates, handshakes, masks, weights, noise and packing stay real.
 """
 
+import hashlib
 from collections.abc import Sequence
 from functools import lru_cache
 
 from consensus_ros.crypto.identity import Trust, Verifier
 from consensus_ros.crypto.paillier import Malformed
-from consensus_ros.protocol.base.messages import Signed
+from consensus_ros.protocol.base.messages import Signed, signed_bytes
+from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.link.signer import Signer
+from consensus_ros.protocol.transport.frames import Offer
 
 _MODULUS = 1 << 2048
 _SIGNATURE = bytes(64)
@@ -68,10 +71,17 @@ class PlainSigner(Signer):
         return _admitted(self._trust.authority, certificate, robot, self._revoked)
 
     def sign(self, packet: Signed) -> bytes:
-        return _SIGNATURE
+        return _mark(packet, self.certificate) if isinstance(packet, Offer) else _SIGNATURE
 
     def verify(self, packet: Signed, verifier: Verifier) -> None:
-        """The simulated network alters nothing."""
+        """The simulated network alters nothing, but a cheat may alter an offer that it relays."""
+        if isinstance(packet, Offer) and packet.signature != _mark(packet, packet.certificate):
+            raise BadPacket("signature")
+
+
+def _mark(offer: Offer, certificate: bytes) -> bytes:
+    """It stands for a signature, since the simulated cheat uses only its own certificate here."""
+    return hashlib.sha512(certificate + signed_bytes(offer)).digest()
 
 
 def _signed(residue: int) -> int:

@@ -19,8 +19,8 @@ from consensus_ros.sim.cheat.forgery import altered, fields
 def new_hello(scene, signer=None, **changes):
     """A hello from outside the session, as a robot sends to finish a handshake."""
     certificate = (signer or scene.world.identities["b"]).certificate
-    # With the victim's open offer answered, only the fault stands between it and a new session.
-    answer = scene.victim.links["b"].handshake.next_offer(b"other")[0].nonce
+    # With the victim's open challenge answered, only the fault stands between it and a new session.
+    answer = scene.victim.links["b"].handshake.next_challenge(b"other")[0].nonce
     usual = {"session": b"", "certificate": certificate, "answer": answer}
     return scene.forged(Hello, signer, **{**usual, **changes})
 

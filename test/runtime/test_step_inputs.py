@@ -29,7 +29,7 @@ def fill(feed, stamp, **other):
     return [feed.take(name, values, stamp) for name, values in {**GOOD, **other}.items()][-1]
 
 
-def offer(feed, number, client="one", after=0):
+def send(feed, number, client="one", after=0):
     return feed.take("", [number], 1000 + number, origin=Origin(client, number, after))
 
 
@@ -95,17 +95,17 @@ def test_the_oldest_inputs_are_skipped_and_the_gap_outlives_the_agent(is_active)
 def test_a_new_client_and_a_number_that_is_left_out_are_gaps_and_a_repeat_is_nothing():
     feed = scalar()
     for number, client in ((0, "one"), (1, "one"), (1, "one"), (3, "one"), (0, "two"), (1, "two")):
-        offer(feed, number, client)
-    assert offer(feed, 3, "one") is None
+        send(feed, number, client)
+    assert send(feed, 3, "one") is None
     assert gaps(feed) == [False, False, True, True, False]
 
 
 def test_inputs_that_another_node_has_served_are_not_summed_again():
     feed = scalar()
-    feed.count(offer(feed, 0), epoch=4)
-    assert not offer(feed, 1, after=4).follows_a_gap
-    offer(feed, 2, after=9)
-    assert offer(feed, 3, after=10).follows_a_gap and feed.followed == [9, 10]
+    feed.count(send(feed, 0), epoch=4)
+    assert not send(feed, 1, after=4).follows_a_gap
+    send(feed, 2, after=9)
+    assert send(feed, 3, after=10).follows_a_gap and feed.followed == [9, 10]
     assert [one.values for one in feed.resume()] == [[3]]
 
 
@@ -188,7 +188,7 @@ def test_a_frame_id_gives_back_what_was_written(origin, age_s):
     assert write_input(None, 1.5) == "age=1.500" and read_input("base_link") == (None, 0)
 
 
-def offer_part(feed, name, client, number, stamp):
+def send_part(feed, name, client, number, stamp):
     return feed.take(name, GOOD[name], stamp, origin=Origin(client, number, 0))
 
 
@@ -196,10 +196,10 @@ def offer_part(feed, name, client, number, stamp):
 def test_half_a_step_of_a_program_that_has_died_is_in_no_step_of_the_next(order):
     feed = yard()
     for name in GOOD:
-        offer_part(feed, name, "first_", 0, 1)
-    offer_part(feed, "battery", "first_", 1, 2)
+        send_part(feed, name, "first_", 0, 1)
+    send_part(feed, "battery", "first_", 1, 2)
     for number in range(2):
-        step = [offer_part(feed, name, "second_", number, 3 + number) for name in order][-1]
+        step = [send_part(feed, name, "second_", number, 3 + number) for name in order][-1]
         assert feed.inputs.stamps(step.tag) == [3 + number] * 3
     assert gaps(feed) == [False, True, False] and feed.refused() == [("battery", 2)]
 
@@ -210,12 +210,12 @@ def test_half_a_step_of_a_program_that_has_died_is_in_no_step_of_the_next(order)
 def test_a_program_that_dies_in_its_first_step_leaves_the_next_aligned(order, left, dies_twice):
     feed = yard()
     for name in GOOD if dies_twice else ():
-        offer_part(feed, name, "first_", 0, 1)
+        send_part(feed, name, "first_", 0, 1)
     for number in range(left):
-        offer_part(feed, "battery", "second_", number, 2 + number)
+        send_part(feed, "battery", "second_", number, 2 + number)
     for name in order:
         for number in range(left + 1):
-            offer_part(feed, name, "third_", number, 10 + number)
+            send_part(feed, name, "third_", number, 10 + number)
             feed.inputs.restore(json.loads(json.dumps(feed.inputs.save())) | EMPTY_QUEUES)
     assert feed.inputs.stamps(feed.given[-1].tag) == [10 + left] * 3
     mixed = [len(set(feed.inputs.stamps(one.tag))) > 1 for one in feed.given]
@@ -229,7 +229,7 @@ def test_the_rest_of_a_step_that_an_earlier_node_has_answered_in_part_is_refused
         values = [] if name == "battery" else GOOD[name]
         feed.take(name, values, 1, age_s=1, origin=Origin("first_", 0, 0))
     assert sorted(feed.refused()) == [("dock", 1), ("load", 1)]
-    step = [offer_part(feed, name, "first_", 1, 2) for name in order][-1]
+    step = [send_part(feed, name, "first_", 1, 2) for name in order][-1]
     assert feed.inputs.stamps(step.tag) == [2, 2, 2] and gaps(feed) == [True]
 
 
@@ -251,9 +251,9 @@ def test_a_spent_input_ends_the_step_of_a_client_that_has_missed_the_last_result
 @pytest.mark.parametrize("order", permutations(GOOD))
 def test_a_refused_input_takes_none_of_the_next_step_with_it_if_its_own_was_lost(order):
     feed = yard()
-    offer_part(feed, "load", "first_", 0, 1)
+    send_part(feed, "load", "first_", 0, 1)
     feed.take("dock", [7], 1, origin=Origin("first_", 0, 0))
-    step = [offer_part(feed, name, "first_", 1, 2) for name in order][-1]
+    step = [send_part(feed, name, "first_", 1, 2) for name in order][-1]
     assert feed.inputs.stamps(step.tag) == [2, 2, 2] and gaps(feed) == [True]
 
 
@@ -262,16 +262,16 @@ def test_a_spent_input_is_no_news_to_the_node_that_has_refused_it():
     for values, age_s in (([1000], 0), ([], 1)):
         feed.take("battery", values, 1, age_s=age_s, origin=Origin("first_", 0, 0))
     for number, names in enumerate((["dock", "load"], GOOD)):
-        step = [offer_part(feed, name, "first_", number, 1 + number) for name in names][-1]
+        step = [send_part(feed, name, "first_", number, 1 + number) for name in names][-1]
     assert feed.inputs.stamps(step.tag) == [2, 2, 2]
 
 
 def test_an_input_that_is_shared_is_not_skipped():
     feed = scalar()
-    offer(feed, 0)
+    send(feed, 0)
     feed.has_shared_input = True
     for number in range(1, MAX_INPUTS_AHEAD + 2):
-        offer(feed, number)
+        send(feed, number)
     kept = [(one.values, one.follows_a_gap) for one in feed.resume()]
     assert kept[:3] == [([0], False), ([2], True), ([3], False)]
 
@@ -287,9 +287,9 @@ def test_a_gap_and_a_lost_input_outlive_the_process_image():
 
 def test_an_input_that_the_agent_has_shared_is_not_refused_when_another_node_has_served():
     feed = scalar()
-    offer(feed, 0)
+    send(feed, 0)
     feed.has_shared_input = True
-    offer(feed, 1, after=9)
+    send(feed, 1, after=9)
     assert feed.followed == [9] and not feed.refused()
     assert [one.values for one in feed.resume()] == [[0], [1]]
 
@@ -298,9 +298,9 @@ def test_one_of_several_programs_restarts_and_the_inputs_of_the_others_stay():
     feed = yard()
     for number, names in enumerate((GOOD, ["battery", "dock"])):
         for name in names:
-            offer_part(feed, name, f"{name}_", number, 1 + number)
-    offer_part(feed, "dock", "restarted_", 0, 3)
-    assert feed.inputs.stamps(offer_part(feed, "load", "load_", 1, 2).tag) == [2, 3, 2]
+            send_part(feed, name, f"{name}_", number, 1 + number)
+    send_part(feed, "dock", "restarted_", 0, 3)
+    assert feed.inputs.stamps(send_part(feed, "load", "load_", 1, 2).tag) == [2, 3, 2]
     assert feed.refused() == [("dock", 2)]
 
 
@@ -308,13 +308,13 @@ def test_one_of_several_programs_restarts_and_the_inputs_of_the_others_stay():
 def test_every_input_that_is_returned_may_come_again_or_is_refused(by_the_agent):
     feed = scalar()
     for number in range(3):
-        offer(feed, number)
+        send(feed, number)
     if by_the_agent:
         feed.return_inputs()
     else:
-        offer(feed, 3, after=9)
+        send(feed, 3, after=9)
     refused = [stamp - 1000 for _, stamp in feed.refused()]
-    assert refused + [number for number in range(3) if offer(feed, number)] == [0, 1, 2]
+    assert refused + [number for number in range(3) if send(feed, number)] == [0, 1, 2]
 
 
 @pytest.mark.parametrize("order", permutations(GOOD))
@@ -322,7 +322,7 @@ def test_inputs_of_one_client_are_paired_by_number_if_a_topic_has_lost_some(orde
     feed = yard()
     for name in order:
         for number in range(2 * (name == "dock"), 4):
-            offer_part(feed, name, "first_", number, 10 + number)
+            send_part(feed, name, "first_", number, 10 + number)
     assert [feed.inputs.stamps(one.tag) for one in feed.given] == [[12] * 3, [13] * 3]
     assert gaps(feed) == [True, False]
     assert {stamp for _, stamp in feed.refused()} == {10, 11}
@@ -332,7 +332,7 @@ def test_a_spent_input_costs_nothing_of_the_clients_that_follow():
     feed = yard()
     feed.take("battery", [], 1, age_s=1, origin=Origin("first_a", 0, 0))
     for stamp, client in enumerate(("first_b", "first_c"), 2):
-        step = [offer_part(feed, name, client, 0, stamp) for name in GOOD][-1]
+        step = [send_part(feed, name, client, 0, stamp) for name in GOOD][-1]
         assert feed.inputs.stamps(step.tag) == [stamp] * 3
     assert not feed.refused()
 
@@ -341,8 +341,8 @@ def test_a_client_that_is_opened_for_each_step_is_paired_with_those_that_stay():
     feed = yard()
     for number in range(3):
         for name in ("battery", "load"):
-            offer_part(feed, name, "first_0", number, 1 + number)
-        step = offer_part(feed, "dock", f"first_{number}", 0, 1 + number)
+            send_part(feed, name, "first_0", number, 1 + number)
+        step = send_part(feed, "dock", f"first_{number}", 0, 1 + number)
         assert feed.inputs.stamps(step.tag) == [1 + number] * 3
     assert not feed.refused()
 
@@ -366,9 +366,9 @@ def test_a_spent_input_ends_its_step_for_a_client_with_another_name_too(after, i
 def test_a_client_that_has_been_replaced_ends_no_step_of_the_new_ones():
     feed = yard()
     for name in ("battery", "dock"):
-        offer_part(feed, name, "first_b", 0, 2)
+        send_part(feed, name, "first_b", 0, 2)
     feed.take("battery", [], 1, age_s=1, origin=Origin("first_a", 3, 7))
-    assert offer_part(feed, "load", "first_b", 0, 2) and not feed.refused()
+    assert send_part(feed, "load", "first_b", 0, 2) and not feed.refused()
 
 
 @pytest.mark.parametrize("is_whole", [(True, True, False, False), (False, False, True, True)])

@@ -99,3 +99,26 @@ def restart_as_released(world, robot):
         "consensus_ros.protocol.agent.draw_boot", lambda rng: rng.randbytes(12) + b"try1"
     ):
         return restart(world, robot)
+
+
+def line(size):
+    """The settings of r0, r1 and so on in a row, under `masks: fleet`."""
+    return {"masks": "fleet", "edges": [[f"r{at}", f"r{at + 1}"] for at in range(size - 1)]}
+
+
+def star(size):
+    return {"masks": "fleet", "edges": [["r0", f"r{at}"] for at in range(1, size)]}
+
+
+def overhear(world, kind):
+    """A list that grows with (sender, receiver, frame) for these frames, on the present links."""
+    heard = []
+    for (robot, peer), neighbor in world.tracer.neighbors.items():
+
+        def send(frame, *rest, say=neighbor.connection.send, ends=(robot, peer)):
+            if isinstance(frame, kind):
+                heard.append((*ends, frame))
+            say(frame, *rest)
+
+        neighbor.connection.send = send
+    return heard

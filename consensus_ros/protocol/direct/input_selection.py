@@ -46,7 +46,7 @@ class InputSelector(ABC):
         """Whether `take` gives an input, now or at `free_at`."""
 
     @abstractmethod
-    def offer(self, fixed: bytes, tag: int) -> None: ...
+    def give(self, fixed: bytes, tag: int) -> None: ...
 
     @abstractmethod
     def take(self, epoch: int, now: float) -> EncodedInput | None:
@@ -81,7 +81,7 @@ class BatchSelector(InputSelector):
     def has_input(self) -> bool:
         return bool(self._shared or self._newer)
 
-    def offer(self, fixed: bytes, tag: int) -> None:
+    def give(self, fixed: bytes, tag: int) -> None:
         self._newer = None
         if self._shared and self._shared.fixed == fixed:
             self._shared.retag(tag)
@@ -126,7 +126,7 @@ class StepState(Enum):
 
 
 class StepEvent(Transition):
-    OFFER = (StepState.NO_INPUT,), StepState.READY
+    GIVE = (StepState.NO_INPUT,), StepState.READY
     RETURN = (StepState.READY,), StepState.NO_INPUT
     SHARE = (StepState.READY,), StepState.SHARED
     END = (StepState.SHARED,), StepState.NO_INPUT
@@ -151,12 +151,12 @@ class StepSelector(InputSelector):
     def note_gap(self) -> None:
         self._has_gap = True
 
-    def offer(self, fixed: bytes, tag: int) -> None:
+    def give(self, fixed: bytes, tag: int) -> None:
         if tag and tag == self._input.tag:
             return
         assert self.state is not StepState.SHARED, "a shared input cannot be replaced"
         self._input, self._has_gap = EncodedInput(fixed, tag, self._has_gap), False
-        self.state = StepEvent.OFFER.apply(self.state)
+        self.state = StepEvent.GIVE.apply(self.state)
 
     def take(self, epoch: int, now: float) -> EncodedInput | None:
         if self.state is StepState.READY and now >= self.free_at:

@@ -20,8 +20,11 @@ class MaskPartner(Protocol):
     def mask(self, epoch: int, view: bytes) -> Words: ...
 
 
-class _Pair:
-    def __init__(self, masks: MaskStream, keys_digest: bytes, words: int) -> None:
+class Pair:
+    """This robot and the contributor that has offered `peer_key`."""
+
+    def __init__(self, peer_key: bytes, masks: MaskStream, keys_digest: bytes, words: int) -> None:
+        self.peer_key = peer_key
         self._masks, self._keys_digest, self._bytes = masks, keys_digest, words * WORD_BYTES
 
     def mask(self, epoch: int, view: bytes) -> Words:
@@ -43,7 +46,9 @@ class PairSecrets:
         known = self._streams
         pairs = [(key.public, peer, peer_key) for peer, peer_key in peer_keys.items()]
         self._streams = {pair: known.get(pair) or self._agree(key, *pair[1:]) for pair in pairs}
-        return {pair[1]: _Pair(self._streams[pair], keys_digest, self._words) for pair in pairs}
+        return {
+            pair[1]: Pair(pair[2], self._streams[pair], keys_digest, self._words) for pair in pairs
+        }
 
     def _agree(self, key: MaskKey, peer: str, peer_key: bytes) -> MaskStream:
         # Without the names, a cheat that copied an honest key would have a mask cancel its twin.

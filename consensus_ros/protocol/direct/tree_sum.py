@@ -76,7 +76,7 @@ class TreeSum:
         self._has_restarted = False  # Some neighbour knew an earlier process of this robot.
 
     def set_input(self, fixed: bytes, tag: int) -> None:
-        self.inputs.offer(fixed, tag)
+        self.inputs.give(fixed, tag)
         self.results.retag()
 
     def note_restart(self) -> None:

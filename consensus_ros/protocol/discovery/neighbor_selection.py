@@ -105,14 +105,14 @@ class NeighborSelector:
                 wanted += self._choose_bridge(live, now)
         heard = self._candidates.heard
         asks = {name for name in wanted if name in live}
-        offered = {name for name, one in heard.items() if one.asks_us}
-        links = {name for name in sorted(live) if self._stays(name, asks | offered, now)}
+        asking = {name for name, one in heard.items() if one.asks_us}
+        links = {name for name in sorted(live) if self._stays(name, asks | asking, now)}
         self._release_at = {name: at for name, at in self._release_at.items() if name in links}
 
         new = [*half_working, *(name for name in wanted if name not in live)]
         new = sorted(dict.fromkeys(new), key=lambda name: not self._is_promising(name, live, now))
         new = sorted(new, key=self._doubt)[:_MOST_UNANSWERED]
-        accepted = [name for name in sorted(offered - live) if self._has_spoken(name)]
+        accepted = [name for name in sorted(asking - live) if self._has_spoken(name)]
         for name in sorted(dict.fromkeys(new + accepted), key=self._doubt):
             if len(links) < MAX_NEIGHBORS:
                 links.add(name)

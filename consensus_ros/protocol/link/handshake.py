@@ -1,7 +1,7 @@
 """How the two ends of a link come to share a session.
 
-Every hello carries an offer: a nonce and an X25519 key. A robot takes a new session only from a
-hello that answers its own unused offer, so a replayed hello resets nothing. Any other hello
+Every hello carries a challenge: a nonce and an X25519 key. A robot takes a new session only from a
+hello that answers its own unused challenge, so a replayed hello resets nothing. Any other hello
 from outside the session is answered, and changes nothing.
 """
 
@@ -22,21 +22,21 @@ from consensus_ros.protocol.link.robot_context import RobotContext
 
 
 class HandshakeState(Enum):
-    OFFERING = auto()  # There is no session, and each hello carries the unused offer.
+    CHALLENGING = auto()  # There is no session, and each hello carries the unused challenge.
     UNCONFIRMED = auto()  # This end has a session, which the peer may still lack.
     CONFIRMED = auto()
 
 
 class HandshakeEvent(Transition):
-    OFFER_ANSWERED = (
-        (HandshakeState.OFFERING, HandshakeState.CONFIRMED),
+    CHALLENGE_ANSWERED = (
+        (HandshakeState.CHALLENGING, HandshakeState.CONFIRMED),
         HandshakeState.UNCONFIRMED,
     )
     SESSION_USED = (HandshakeState.UNCONFIRMED,), HandshakeState.CONFIRMED
-    RESET = (HandshakeState.UNCONFIRMED, HandshakeState.CONFIRMED), HandshakeState.OFFERING
+    RESET = (HandshakeState.UNCONFIRMED, HandshakeState.CONFIRMED), HandshakeState.CHALLENGING
 
 
-class KeyOffer(NamedTuple):
+class Challenge(NamedTuple):
     nonce: bytes
     mask_key: MaskKey
 
@@ -46,7 +46,7 @@ class Session:
     """What a handshake settled. `parameters` is the negotiator's part."""
 
     id: bytes
-    offer: KeyOffer
+    challenge: Challenge
     peer_nonce: bytes
     boot: bytes
     peer_boot: bytes
@@ -65,8 +65,8 @@ class Session:
         """Whether an authentic hello differs from the one that made this session."""
         if hello.envelope.session == self.id and hello.proposal != self.peer_proposal:
             return True
-        offered = self.peer_boot, self.peer_mask_key, self.peer_proposal
-        return hello.nonce == self.peer_nonce and offered != (
+        claimed = self.peer_boot, self.peer_mask_key, self.peer_proposal
+        return hello.nonce == self.peer_nonce and claimed != (
             hello.boot,
             hello.mask_key,
             hello.proposal,
@@ -94,25 +94,25 @@ class Handshake:
     def __init__(self, context: RobotContext, peer: str, negotiator: Negotiator) -> None:
         self._context = context
         self._negotiator, self._peer = negotiator, peer
-        self.state, self.is_confirmed = HandshakeState.OFFERING, False
+        self.state, self.is_confirmed = HandshakeState.CHALLENGING, False
         self.last_peer_boot = b""  # Of the latest session, even after it has ended.
         self.session: Session | None = None
-        self._offer = self._new_offer()
+        self._challenge = self._new_challenge()
         self._replaced_boots: deque[bytes] = deque(maxlen=8)
         # The peer repeats its certificate in every hello.
         self._admitted: tuple[bytes, Verifier] | None = None
 
-    def next_offer(self, answering: bytes = b"") -> tuple[KeyOffer, bytes]:
-        """The offer to send, and the peer's nonce to send with it."""
+    def next_challenge(self, answering: bytes = b"") -> tuple[Challenge, bytes]:
+        """The challenge to send, and the peer's nonce to send with it."""
         session = self.session
         if session and (answering == session.peer_nonce or not (answering or self.is_confirmed)):
-            return session.offer, session.peer_nonce
-        return self._offer, answering
+            return session.challenge, session.peer_nonce
+        return self._challenge, answering
 
     def make_hello(self, envelope: Envelope, answering: bytes, probe: bool, twin: bool) -> Hello:
-        own, (offer, answer) = self._context, self.next_offer(answering)
+        own, (challenge, answer) = self._context, self.next_challenge(answering)
         identity = own.signer.certificate, own.fleet.digest, own.boot
-        keys = offer.nonce, answer, offer.mask_key.public
+        keys = challenge.nonce, answer, challenge.mask_key.public
         return Hello(envelope, *identity, *keys, *self._negotiator.proposal, probe, twin)
 
     def take(self, hello: Hello, live: bool) -> bool:
@@ -123,7 +123,7 @@ class Handshake:
             alike = any(hello.proposal) == any(self._negotiator.proposal)
             raise BadPacket("settings" if alike else "protocol")
         self._negotiator.check(hello.proposal)
-        if hello.answer != self._offer.nonce:
+        if hello.answer != self._challenge.nonce:
             return False
         old = self.session
         replaces = old is not None and old.peer_boot != hello.boot
@@ -131,7 +131,7 @@ class Handshake:
         if replaces and live and hello.boot in self._replaced_boots:
             raise BadPacket("twin")
         self.session = self._settle(hello, verifier)
-        self._apply(HandshakeEvent.OFFER_ANSWERED)
+        self._apply(HandshakeEvent.CHALLENGE_ANSWERED)
         self.last_peer_boot = hello.boot
         if old and replaces:
             self._replaced_boots.append(old.peer_boot)
@@ -162,24 +162,24 @@ class Handshake:
         return verifier
 
     def _apply(self, event: HandshakeEvent) -> None:
-        """Each event makes a new offer, so that no answer to the last can make a session."""
-        self.state, self._offer = event.apply(self.state), self._new_offer()
+        """Each event makes a new challenge, so that no answer to the last can make a session."""
+        self.state, self._challenge = event.apply(self.state), self._new_challenge()
         self.is_confirmed = self.state is HandshakeState.CONFIRMED
 
     def _settle(self, hello: Hello, verifier: Verifier) -> Session:
         parameters = self._negotiator.settle(hello.proposal)
-        own, offer = self._context, self._offer
-        ours = offer.nonce + offer.mask_key.public + own.boot
+        own, challenge = self._context, self._challenge
+        ours = challenge.nonce + challenge.mask_key.public + own.boot
         theirs = hello.nonce + hello.mask_key + hello.boot
         both = ours + theirs if own.robot < self._peer else theirs + ours
         transcript = hashlib.sha256(own.fleet.digest + both).digest()
         try:
-            secret = offer.mask_key.agree(hello.mask_key, transcript)
+            secret = challenge.mask_key.agree(hello.mask_key, transcript)
         except Malformed:
             raise BadPacket("key") from None
         return Session(
             id=transcript[:NONCE_BYTES],
-            offer=offer,
+            challenge=challenge,
             peer_nonce=hello.nonce,
             boot=own.boot,
             peer_boot=hello.boot,
@@ -190,5 +190,5 @@ class Handshake:
             parameters=parameters,
         )
 
-    def _new_offer(self) -> KeyOffer:
-        return KeyOffer(self._context.rng.randbytes(NONCE_BYTES), MaskKey(self._context.rng))
+    def _new_challenge(self) -> Challenge:
+        return Challenge(self._context.rng.randbytes(NONCE_BYTES), MaskKey(self._context.rng))

@@ -83,7 +83,7 @@ class Link:
         self.counters = LinkCounters()
         self._answers = OwedAnswers()
         self._hold_down = HoldDown(timeout_s)
-        self._since = -math.inf  # When the session began, or without one, the offer.
+        self._since = -math.inf  # When the session began, or without one, the challenge.
         self._past_limit_until = -math.inf
 
     @property
@@ -148,8 +148,8 @@ class Link:
             if self.is_stalled:
                 self.path_probe.begin(session.peer_boot, now)
         else:
-            offer, _ = self.handshake.next_offer()
-            self.liveness.late_replies.note_lapsed_offer(offer.nonce, self._since)
+            challenge, _ = self.handshake.next_challenge()
+            self.liveness.late_replies.note_lapsed_challenge(challenge.nonce, self._since)
         self.liveness.end(now)
         self.end_session(now)
         return session is not None

@@ -21,7 +21,7 @@ class LateReplyDetector:
         self._in_a_row = 0
         self._longest_s = 0.0
         self._until = -math.inf
-        self._lapsed_offers: deque[tuple[bytes, float]] = deque(maxlen=16)  # Nonces and times.
+        self._lapsed_challenges: deque[tuple[bytes, float]] = deque(maxlen=16)  # Nonces and times.
 
     def measure(self, age_s: float, now: float) -> None:
         """Note how long the first answer to one of our packets took."""
@@ -34,17 +34,17 @@ class LateReplyDetector:
             self._longest_s = max(self._longest_s, age_s) if self._in_a_row > 1 else 0.0
             self._until = now + 3 * self._timeout_s
 
-    def note_lapsed_offer(self, nonce: bytes, offered_at: float) -> None:
-        self._lapsed_offers.append((nonce, offered_at))
+    def note_lapsed_challenge(self, nonce: bytes, sent_at: float) -> None:
+        self._lapsed_challenges.append((nonce, sent_at))
 
     def note_answer(self, nonce: bytes, now: float) -> None:
-        """A hello has answered this nonce, which may be that of an offer that has lapsed."""
-        if lapsed := next((one for one in self._lapsed_offers if one[0] == nonce), None):
-            self._lapsed_offers.remove(lapsed)
+        """A hello has answered this nonce, which may be that of a challenge that has lapsed."""
+        if lapsed := next((one for one in self._lapsed_challenges if one[0] == nonce), None):
+            self._lapsed_challenges.remove(lapsed)
             self.measure(now - lapsed[1], now)
 
-    def forget_offers(self) -> None:
-        self._lapsed_offers.clear()
+    def forget_challenges(self) -> None:
+        self._lapsed_challenges.clear()
 
     def seconds(self, now: float) -> float:
         """The round trip while it is too long, and otherwise zero."""
@@ -65,7 +65,7 @@ class Liveness:
     def begin_session(self, now: float) -> None:
         self.live_until = now + self._timeout_s
         self.timestamps.begin_session()
-        self.late_replies.forget_offers()
+        self.late_replies.forget_challenges()
         self.await_echo(probes_now=True)
 
     def end(self, now: float) -> None:

@@ -41,6 +41,7 @@ class StepCheatChecker(SumCheatChecker):
         self._views[attempt.robot, attempt.epoch] = attempt.view
 
     def polled(self, agent: Agent, now: float) -> None:
+        super().polled(agent, now)
         if any(link.is_disputed for link in agent.links.values()):
             self._reported.add(agent.robot)
 

@@ -75,6 +75,7 @@ class SumChecker(SecrecyChecker):
         self._links: dict[int, dict[bytes, list[_Share]]] = {}
 
     def polled(self, agent: Agent, now: float) -> None:
+        super().polled(agent, now)
         if agent.boot not in self._processes:
             rejoins = RejoinChecker(self.fleet.rejoin_timeout_s)
             self._processes[agent.boot] = _Process(

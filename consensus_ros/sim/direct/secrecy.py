@@ -5,9 +5,11 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Message, Piece
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.pair_masks import Pair
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.transport.record_layer import SENT_SEALED_BYTES
 from consensus_ros.quantities.extreme import Min
@@ -15,6 +17,7 @@ from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.checker import require
 from consensus_ros.sim.direct.coalition import CoalitionChecker, Share
 from consensus_ros.sim.direct.equations import Unknown
+from consensus_ros.sim.direct.offer_faults import offers_of
 from consensus_ros.sim.world import WorldTracer
 
 _SAMPLE_BYTES = 16  # Of a key stream. Two that start alike are the same.
@@ -49,6 +52,7 @@ class SecrecyChecker(WorldTracer):
         self._covered: dict[tuple[str, bytes], int] = {}  # By robot and mask, a hash of the share.
         self._drawn: set[int] = set()  # For `min` and `max`.
         self._key_streams: set[int] = set()
+        self._keys: dict[bytes, str] = {}  # Whose each key for `masks: fleet` really is.
         self._taken: dict[bytes, tuple[bytes, float]] = {}  # By process, its input and since when.
 
     def given(self, robot: str, values: Sequence[float], tag: int) -> None:
@@ -56,6 +60,10 @@ class SecrecyChecker(WorldTracer):
         recent[tag] = values
         if len(recent) > _KEPT_INPUTS:
             del recent[next(iter(recent))]
+
+    def polled(self, agent: Agent, now: float) -> None:
+        if self.fleet.has_fleet_masks:
+            self._keys[offers_of(agent).key.public] = agent.robot
 
     def met(self, robot: str, neighbor: Neighbor) -> None:
         self.neighbors[robot, neighbor.link.peer] = neighbor
@@ -86,6 +94,9 @@ class SecrecyChecker(WorldTracer):
             self._covered.clear()
         samples = {}
         for peer, partner in attempt.partners.items():
+            if isinstance(partner, Pair) and peer != self.cheat:
+                is_genuine = self._keys.get(partner.peer_key) == peer
+                require(is_genuine, f"{robot} masked with a key that {peer} has never had")
             mask = partner.mask(attempt.epoch, attempt.view)
             sample = samples[peer] = mask[: _SAMPLE_BYTES // WORD.itemsize].tobytes()
             first = self._covered.setdefault((robot, sample), share)

@@ -47,7 +47,7 @@ def inputs_change_during_a_sum():
 
 def share_each_new_input_at_once(patch):
     after(patch, tree_sum.TreeSum, "set_input", lambda self: self.enter(self.epoch))
-    after(patch, input_selection.BatchSelector, "offer", lambda self: setattr(self, "_batch", -1))
+    after(patch, input_selection.BatchSelector, "give", lambda self: setattr(self, "_batch", -1))
     patch.setattr(input_selection.BatchSelector, "least_epoch", lambda self, epoch, now: epoch)
 
 

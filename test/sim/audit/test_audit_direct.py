@@ -2,7 +2,7 @@
 
 import pytest
 from click.testing import CliRunner
-from direct_support import COMPLETE_DROP, direct_fleet
+from direct_support import COMPLETE_DROP, direct_fleet, line
 
 from consensus_ros.cli.audit import command
 from consensus_ros.crypto.symmetric import MaskStream
@@ -67,3 +67,30 @@ def test_the_command_shows_only_the_attacks_that_fit():
     assert result.exit_code == 0
     assert "No leak found" in result.output and "Sum of parts" in result.output
     assert "As published" not in result.output and "Gcd" not in result.output
+
+
+@pytest.mark.parametrize("scenario", ["still", pytest.param("churn", marks=pytest.mark.long)])
+@pytest.mark.parametrize("settings", [{"masks": "fleet"}, {**line(6), "tolerance": 0.01}])
+def test_under_fleet_masks_a_coalition_that_surrounds_the_victim_stays_at_the_floor(
+    scenario, settings
+):
+    found = run(("r0", "r2", "r3", "r4"), scenario, **settings)
+    assert found.promised and not winners(found)
+    assert found.configured.floor == pytest.approx(204, abs=30)  # That of a sum of two.
+
+
+def test_the_audit_catches_fleet_masks_that_are_zero(monkeypatch):
+    monkeypatch.setattr(MaskStream, "draw", lambda self, epoch, length, view: bytes(length))
+    found = run(("r0", "r2"), **line(6), tolerance=0.01)
+    assert found.promised and "exact_states" in winners(found)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "settings",
+    [{"size": 6, "topology": "regular", "on_link_loss": "drop"}, {"size": 8, "topology": "auto"}],
+)
+def test_with_cohorts_of_three_churn_gives_no_input_away(settings):
+    assert run(scenario="churn", masks="fleet", **settings).configured.floor_recovered > 0.1
+    found = run(scenario="churn", cohorts=3, **settings)
+    assert found.configured.floor_recovered < 0.005 and not winners(found)

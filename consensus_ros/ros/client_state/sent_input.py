@@ -1,4 +1,4 @@
-"""The inputs that a client has offered to its node."""
+"""The inputs that a client has sent to its node."""
 
 import random
 from bisect import bisect_left
@@ -13,34 +13,34 @@ _SHIFT_NS = 50_000_000
 _KEPT_STAMPS = 1 << 16
 
 
-class OfferState(Enum):
+class InputState(Enum):
     PENDING = auto()
     INCLUDED = auto()  # Some result has held the input.
     REFUSED = auto()  # No result will hold it.
 
 
-class Offer:
+class SentInput:
     """A client's latest input. `has_timed_out` says that the program's last wait for it has."""
 
     def __init__(self, message: Vector, origin: Origin, now: float) -> None:
         self.message, self._origin = message, origin
         self._given_at = self.sent_at = now
-        self._state = OfferState.PENDING
+        self._state = InputState.PENDING
         self.refusal = ""
         self.has_timed_out = False
 
     def include(self) -> None:
-        if self._state is OfferState.PENDING:
-            self._state = OfferState.INCLUDED
+        if self._state is InputState.PENDING:
+            self._state = InputState.INCLUDED
 
     def refuse(self, reason: str) -> None:
-        self._state, self.refusal = OfferState.REFUSED, reason
+        self._state, self.refusal = InputState.REFUSED, reason
 
     def is_spent(self, takes_steps: bool) -> bool:
         """Whether it must not be sent again. Outside steps, an input stands for many sums."""
-        if self._state is OfferState.INCLUDED:
+        if self._state is InputState.INCLUDED:
             return takes_steps
-        return self._state is OfferState.REFUSED
+        return self._state is InputState.REFUSED
 
     def repeat(self, with_origin: bool, now: float) -> Vector:
         """The message to send again."""
