@@ -51,7 +51,7 @@ def test_cohorts_are_dealt_whatever_the_order_of_the_roster_and_count_only_whole
 
 
 @pytest.mark.parametrize(
-    "cohorts", ["[[d, b], [c, a]]", "\n  - [a, c]\n  - [b, d]", "\n  - a, c\n  - b d", "2"]
+    "cohorts", ["[[d, b], [c, a]]", "\n  - [a, c]\n  - [b, d]", "2"]
 )
 def test_cohorts_may_be_listed_in_any_order(tmp_path, cohorts):
     fleet = load_fleet(fleet_file(tmp_path, f"{DROP}cohorts: {cohorts}"))

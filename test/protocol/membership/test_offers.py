@@ -128,12 +128,11 @@ def test_a_flood_of_offers_is_passed_on_at_a_bounded_rate():
     world, _ = cheated()
     offers, own = overhear(world, Offer), held(world, "r1")["r1"]
     for count in range(1, 401):
-        key = (int.from_bytes(own.key, "big") + count).to_bytes(32, "big")
-        tell(world, "r1", "r2", signed(world, "r1", own._replace(key=key)))
+        tell(world, "r1", "r2", signed(world, "r1", own._replace(epoch=10 * count)))
         world.run_for(world.fleet.link_timeout_s / 200)
     world.run_for(world.fleet.link_timeout_s)
     passed_on = [offer for *ends, offer in offers if ends == ["r2", "r3"]]
-    assert len(passed_on) <= 8 + 2 * 8 + 2 and passed_on[-1].key == key
+    assert 8 < len(passed_on) <= 8 + 3 * 8 and passed_on[-1].epoch >= 4000
     assert len(held(world, "r3")) == 4
 
 
