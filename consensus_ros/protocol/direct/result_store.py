@@ -60,7 +60,8 @@ class ResultStore:
 
     def expect(self, attempt: Attempt, boots: frozenset[bytes], flagged: bool, now: float) -> None:
         for earlier in self._pending.values():
-            if earlier.input is not attempt.input:
+            # A robot that relays now may share its last input again.
+            if earlier.input is not attempt.input and not attempt.is_relay:
                 earlier.input.release()
         self._pending[attempt.epoch] = PendingSum(
             attempt.view, attempt.after, attempt.plan, boots, attempt.input, flagged, now

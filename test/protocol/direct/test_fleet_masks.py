@@ -141,3 +141,14 @@ def test_steps_on_a_line_hold_one_input_of_each_robot_through_a_restart():
         (3, ("r1",)),
         (4, ()),
     ]
+
+
+def test_a_robot_shares_its_input_again_after_a_sum_that_it_relayed_has_failed():
+    world = agreed_world(6, **RING, on_link_loss="drop", cohorts=3)
+    for _ in range(2):
+        world.drop_input("r0")
+        give(world, 1, ["r1"])
+        world.run_for(0.013)
+        give(world, 2, ["r0"])
+        settle(world)
+    assert world.reports()["r2"].result.participants == 6
