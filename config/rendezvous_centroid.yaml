@@ -2,5 +2,6 @@
 fleet: rendezvous
 robots: [north, west, south, east]
 protocol: direct
+masks: fleet
 dimension: 2
 bound: 1000

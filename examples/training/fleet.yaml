@@ -2,6 +2,7 @@
 fleet: training
 robots: [ada, bob, cy, dot]
 protocol: direct
+masks: fleet
 wait_for: all
 period: 0
 dimension: 9

@@ -2,6 +2,7 @@
 fleet: yard
 robots: [ada, bob, cy, dot]
 protocol: direct
+masks: fleet
 period: 0.2
 quantities:
   battery: {kind: mean, bound: 1}
