@@ -1,7 +1,7 @@
 """Direct sums on real nodes, beside unencrypted consensus and MPyC.
 
     python benchmarks/direct.py [--runs N] [scalar sixteen vector network length rest endurance
-                                            profile quantities topic]
+                                            profile quantities topic masks]
 
 Robots are on a ring with `period: 0`, and get a new input after every result. The time per result
 is that seen by a subscriber. Needs ROS 2 and the installed package, and `network` also the right
@@ -71,12 +71,12 @@ def ms_per_result(counter):
     return (end - start) / (last - first) * 1e3
 
 
-def start_nodes(lab, robots, dimension, wait_for, prefixes=None, command=NODE):
+def start_nodes(lab, robots, dimension, wait_for, prefixes=None, command=NODE, **settings):
     """The laboratory's own node stays out of it, since a second subscriber would cost time.
 
     `dimension` may also be the quantities.
     """
-    settings = {"protocol": "direct", "period": 0, "wait_for": wait_for}
+    settings |= {"protocol": "direct", "period": 0, "wait_for": wait_for}
     settings["quantities" if isinstance(dimension, dict) else "dimension"] = dimension
     lab.fleet(robots=names(robots), topology="ring", **settings)
     for robot, prefix in zip(names(robots), prefixes or [()] * robots, strict=True):
@@ -88,9 +88,9 @@ def start_nodes(lab, robots, dimension, wait_for, prefixes=None, command=NODE):
     return lab.processes[-robots:]
 
 
-def direct(robots, dimension=1, wait_for="all", megabytes=None):
+def direct(robots, dimension=1, wait_for="all", megabytes=None, **settings):
     with laboratory() as lab:
-        nodes = start_nodes(lab, robots, dimension, wait_for)
+        nodes = start_nodes(lab, robots, dimension, wait_for, **settings)
         what = lab.fleet_file if isinstance(dimension, dict) else dimension
         ms = ms_per_result(part(lab, "loop", what, *names(robots)))
         if megabytes is not None:
@@ -192,12 +192,12 @@ def length(runs):
 
 
 @contextmanager
-def on_hosts(dimension, delay_s=0):
+def on_hosts(dimension, delay_s=0, **settings):
     """Six hosts, each with a node and its own loop."""
     with ExitStack() as stack:
         network, lab = stack.enter_context(Network()), stack.enter_context(laboratory())
         hosts = [network.add_host(delay_s=delay_s / 2) for _ in range(6)]
-        start_nodes(lab, 6, dimension, "all", [host.prefix for host in hosts])
+        start_nodes(lab, 6, dimension, "all", [host.prefix for host in hosts], **settings)
         loops = [
             part(lab, "loop", dimension, robot, prefix=host.prefix)
             for robot, host in zip(names(6), hosts, strict=True)
@@ -229,6 +229,33 @@ def network(runs):
         figure = f"{lossy:.1f} ms, {lossy / clean:.1f} times as long"
         row("With 10% of frames lost", figure, "at most 5", lossy / clean <= 5)
         row("With 5 ms of delay on each link", f"{delayed:.0f} ms")
+
+
+def bytes_per_result(dimension, **settings):
+    with on_hosts(dimension, **settings) as (hosts, counter):
+        first, before = after(counter, 3)[1], sum(map(sent_bytes, hosts))
+        last = after(counter, first + 100)[1]
+        return (sum(map(sent_bytes, hosts)) - before) / (last - first) / len(hosts)
+
+
+def masks(runs):
+    both = "links", "fleet"
+    for wait_for in ("all", "any"):
+        links, fleet = medians(runs, *(partial(direct, 6, 1, wait_for, masks=one) for one in both))
+        what = f"6 robots, a scalar, `wait_for: {wait_for}`, `masks: fleet` against `links`"
+        figure = f"{fleet:.2f} ms, {fleet / links:.2f} times as long"
+        row(what, figure, "at most 1.15", fleet / links <= 1.15)
+    what = f"{LONG:,} components that fit 32 bits, `masks: fleet` against `links`"
+    links, fleet = medians(
+        runs, *(partial(direct, 6, LONG, masks=one, tolerance=1e-4) for one in both)
+    )
+    row(what, f"{fleet:.0f} ms, {fleet / links:.2f} times as long")
+    if reason := why_unavailable():
+        row("Bytes", f"not measured: {reason}")
+        return
+    links, fleet = (bytes_per_result(LONG, masks=one, tolerance=1e-4) for one in both)
+    figure = f"{fleet:,.0f} bytes, {fleet / links:.0%}"
+    row("Sent per robot and result, with all headers", figure, "at most 60%", fleet / links <= 0.6)
 
 
 def profile(_runs):
@@ -279,4 +306,4 @@ def endurance(_runs):
 
 if __name__ == "__main__":
     sums = scalar, sixteen, vector, network, length, rest, endurance, profile
-    run_parts(__doc__, (*sums, quantities, topic), runs=3)
+    run_parts(__doc__, (*sums, quantities, topic, masks), runs=3)

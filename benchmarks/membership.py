@@ -1,6 +1,6 @@
-"""Fleets under `topology: auto`.
+"""Fleets under `topology: auto`, and large ones under `masks: fleet`.
 
-    python benchmarks/membership.py [--runs N] [nodes links join]
+    python benchmarks/membership.py [--runs N] [nodes links join offers]
 
 `nodes` starts real ones, and needs ROS 2 and the installed package. The others are simulated.
 """
@@ -18,10 +18,14 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "support"))
 
 import networkx as nx
 from auto_support import auto_world, links_of
+from direct_support import direct_fleet
 from parts.crowd import Crowd
 from parts.report import row, run_parts
 
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.sim.cheat.checker import held_by
+from consensus_ros.sim.run import random_inputs
+from consensus_ros.sim.world import World
 
 ANNOUNCING_NODE = Path(__file__).with_name("parts") / "announcing_node.py"
 TIMEOUT_S = Fleet.link_timeout_s
@@ -111,5 +115,26 @@ def join(_runs):
     row("Until a result includes it", f"{timeouts:.2f} timeouts", "at most 2", timeouts <= 2)
 
 
+def offers(_runs):
+    held = {}
+    for size in (100, 1000):
+        fleet = direct_fleet(size, masks="fleet", topology="regular")
+        world, inputs = World(fleet, plaintext=True), random_inputs(fleet, 0)
+        world.start_all(inputs)
+        assert world.run_until(world.agreed_as_one, 60)
+        mean = statistics.fmean(values[0] for values in inputs.values())
+        error = max(abs(one.result.value[0] - mean) for one in world.reports().values())
+        agents = list(world.agents.values())[:10]
+        held[size] = max(sum(map(sys.getsizeof, held_by(agent))) for agent in agents)
+        figure = (
+            f"agree to {error:.1g} after {world.now:.2f} s, with {held[size] / 1e3:,.0f} kB each"
+        )
+        row(f"{size:,} robots under `masks: fleet`", figure, "1e-06", error <= fleet.tolerance)
+    ratio = held[1000] / held[100]
+    row(
+        "A robot's memory, among 1,000 against 100", f"{ratio:.1f} times", "at most 10", ratio <= 10
+    )
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, (nodes, links, join), runs=5)
+    run_parts(__doc__, (nodes, links, join, offers), runs=5)

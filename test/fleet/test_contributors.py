@@ -50,9 +50,7 @@ def test_cohorts_are_dealt_whatever_the_order_of_the_roster_and_count_only_whole
         assert choose_contributors(fleet, set(names) - set(missing)) == tuple(sorted(whole))
 
 
-@pytest.mark.parametrize(
-    "cohorts", ["[[d, b], [c, a]]", "\n  - [a, c]\n  - [b, d]", "2"]
-)
+@pytest.mark.parametrize("cohorts", ["[[d, b], [c, a]]", "\n  - [a, c]\n  - [b, d]", "2"])
 def test_cohorts_may_be_listed_in_any_order(tmp_path, cohorts):
     fleet = load_fleet(fleet_file(tmp_path, f"{DROP}cohorts: {cohorts}"))
     assert fleet.cohorts == (("a", "c"), ("b", "d"))

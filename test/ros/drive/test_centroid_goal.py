@@ -39,3 +39,16 @@ def test_a_controller_that_restarts_on_the_way_does_not_move_the_centroid(lab):
     start_program(lab, "consensus_controller", "a", strategy="centroid", max_speed=2)
     goal = near(centroid(starts.values()), 0.002)
     lab.until(lambda: all(one and position(one[-1]) == goal for one in tracks.values()))
+
+
+@pytest.mark.long
+def test_a_controller_gives_its_start_to_a_node_that_only_relays(lab):
+    inputs = {robot: [3, 0] for robot in "abcd"}
+    lab.fleet(inputs, protocol="direct", masks="fleet", on_link_loss="drop", dimension=2)
+    for robot in "abc":
+        lab.start(robot)
+    lab.start("d", input_file="", trusted_domain=True)
+    lab.until_agreed([3, 0])
+    start_program(lab, "simulated_base", "d", start=[-1.0, 4.0, 0.0])
+    start_program(lab, "consensus_controller", "d", strategy="centroid")
+    lab.until_agreed([2, 1])
