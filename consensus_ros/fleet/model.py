@@ -107,12 +107,18 @@ class Fleet:
         """Whether all contributors share masks, and a robot without an input still relays."""
         return self.masks == "fleet"
 
-    @property
+    @cached_property
     def fewest_contributors(self) -> int:
         """That any sum may have."""
         if not self.drops:
             return len(self.robots)
-        return max(self.min_participants, 0 if self.has_fleet_masks else self.min_neighbors + 1)
+        if not self.has_fleet_masks:
+            return max(self.min_participants, self.min_neighbors + 1)
+        sizes = {0}
+        for cohort in self.cohorts:
+            sizes |= {size + len(cohort) for size in sizes}
+        enough = (size for size in sizes if size >= self.min_participants)
+        return min(enough, default=self.min_participants)
 
     @property
     def may_lack_robots(self) -> bool:

@@ -26,6 +26,11 @@ class Spread(Mean):
         """
         return max(0, 2 * (math.frexp(self.tolerance / 4)[1] - 1 + self.scale.shift))
 
+    @cached_property
+    def spare_bits(self) -> list[int]:
+        """A small variance needs every digit of the means."""
+        return [0, 0]
+
     @property
     def shape(self) -> list[tuple[int, int]]:
         return [(self.dimension, 1), (self.dimension, _SQUARE_WORDS)]

@@ -44,6 +44,7 @@ class StepInputs(LatestInputs):
         self.steps.restore([Reading(stored, 0, 0, math.inf)] if stored else [], 0)
         self._has_gap = False
         self._is_by_quantity: bool | None = None  # The last input was of a single quantity.
+        self._ended: dict[str, int] = {}  # By quantity, the last step that only others have had.
         self._lost: Sequence[float] = ()  # The last input, if its step has ended without it.
 
     def take(self, arrival: Arrival, now: float) -> None:
@@ -136,8 +137,17 @@ class StepInputs(LatestInputs):
             is_sibling &= process_of(label.client) == process_of(spent.client)
             return is_sibling and label.after < spent.after
 
-        if order.last_client in (None, spent.client):
-            self._refuse_queued(is_of_that_step, _INCOMPLETE, now)
+        for name, queue in (
+            self._queues.items() if order.last_client in (None, spent.client) else ()
+        ):
+            # Once only, since the client that missed a result names none with its next input.
+            if (
+                queue
+                and is_of_that_step(left := queue[0].labels[0])
+                and self._ended.get(name) != spent.after
+            ):
+                self._ended[name] = spent.after
+                self._refuse_queued(left.__eq__, _INCOMPLETE, now)
         self._make_steps(now)
 
     def _note_topic(self, part: str) -> None:

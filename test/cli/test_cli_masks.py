@@ -74,3 +74,8 @@ def test_it_says_that_no_sum_waits_for_a_robot_without_a_name(checked):
 def test_it_advises_fleet_masks_only_where_they_can_be_set(checked):
     assert "Set `masks: fleet`" in checked(6)[1]
     assert "masks: fleet" not in checked(6, protocol="private")[1]
+
+
+def test_the_smallest_sum_is_one_of_whole_cohorts(checked):
+    assert "A sum may have only 4 robots" in checked(8, **AUTO, cohorts=4)[1]
+    assert checked(6, **AUTO, cohorts=3, min_participants=4)[0]["warnings"] == []

@@ -377,3 +377,11 @@ def test_a_program_that_uses_other_topics_than_the_last_leaves_a_gap(is_whole):
     for stamp, whole in enumerate(is_whole, 1):
         feed.take("", [1, 1, 1, 1], stamp) if whole else fill(feed, stamp)
     assert gaps(feed) == [False, False, True, False]
+
+
+def test_a_spent_input_that_is_repeated_ends_one_step_only():
+    feed = yard()
+    for number in (9, 10):
+        feed.take("dock", [1], number, age_s=1, origin=Origin("first_a", number, 6))
+        feed.take("battery", [], 1, age_s=1, origin=Origin("first_b", 0, 7))
+    assert feed.refused() == [("dock", 9)]

@@ -100,6 +100,7 @@ class HostilePieces:
             frames.TotalRequest(held),
             frames.TotalResponse(held + 1, view, 0, words),
             frames.LinkFault(True, b"r1", b"r2"),
+            frames.NotWaiting(bytes(range(16))),
             *aggregator.topology.lists.records.values(),
             # Later ones, since an offer that is no news is not looked at.
             *(offer._replace(epoch=offer.epoch + 1) for offer in offers.values()),

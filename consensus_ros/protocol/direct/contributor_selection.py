@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from consensus_ros.fleet.contributors import choose_contributors, whole_cohorts
@@ -16,14 +16,21 @@ from consensus_ros.protocol.membership.offers import OfferTable
 from consensus_ros.protocol.membership.rejoin_timer import RejoinTimer
 from consensus_ros.protocol.membership.topology import Topology
 from consensus_ros.protocol.transport.connection import Connection
-from consensus_ros.protocol.transport.frames import Offer
+from consensus_ros.protocol.transport.frames import DIGEST_BYTES, NotWaiting, Offer
+
+_MOST_RETIRED = 64
 
 
 class Contributors(NamedTuple):
-    """`names` is sorted. Under `masks: fleet`, `keys_digest` covers them and their keys."""
+    """`names` is sorted. Under `masks: fleet`, `keys_digest` covers them and their keys.
+
+    The `lineup` changes when some contributor may take a new input out of turn. The others must
+    then take new ones too, or two sums would show its change alone.
+    """
 
     names: tuple[str, ...] = ()
     keys_digest: bytes = b""
+    lineup: bytes = b""
 
 
 class ContributorSelector:
@@ -64,10 +71,14 @@ class ContributorSelector:
         due_at = self._choose_anew([one.connection for one in neighbors], epoch, now)
         if not self._fleet.rejoin_timeout_s:
             return due_at
-        # Those wait for whoever must be waited for. One alone could be lying.
-        running = sum(one.digest.member for one in neighbors)
-        present = whole_cohorts(self._fleet, self._willing)
-        return min(due_at, self.rejoin.review(present, running >= min(2, len(neighbors)), now))
+        if not self._fleet.has_fleet_masks:
+            boots = sorted(one.session.peer_boot for one in neighbors)
+            lineup = _digest([*map(str.encode, self.chosen.names), *boots])
+            self.chosen = self.chosen._replace(lineup=lineup)
+        return min(due_at, self._review_waiting(neighbors, now))
+
+    def retire(self, lineup: bytes) -> None:
+        """This robot has dropped an input that it shared in this lineup, which must not return."""
 
     def partners(self, neighbors: Collection[Neighbor]) -> Mapping[str, MaskPartner]:
         """Those whose masks go into this robot's share."""
@@ -90,6 +101,18 @@ class ContributorSelector:
         mates = [name for cohort in self._fleet.cohorts if robot in cohort for name in cohort]
         lacking = sorted(set(mates).difference(self._willing)) if mates else []
         return f"its cohort lacks {listed(lacking)}" if lacking and robot not in lacking else ""
+
+    def _review_waiting(self, neighbors: Collection[Neighbor], now: float) -> float:
+        present = whole_cohorts(self._fleet, self._willing)
+        going_on = NotWaiting(_digest(map(str.encode, sorted(present)))[:DIGEST_BYTES])
+        # One neighbour alone could be lying.
+        is_borne_out = sum(one.not_waiting == going_on for one in neighbors) >= min(
+            2, len(neighbors)
+        )
+        due_at = self.rejoin.review(present, is_borne_out, now)
+        for neighbor in neighbors:
+            neighbor.send_if_changed(NotWaiting() if self.rejoin.holds_sums else going_on)
+        return due_at
 
     def _choose_anew(self, neighbors: Collection[Connection], epoch: int, now: float) -> float:
         members = self._topology.members
@@ -115,6 +138,8 @@ class OfferSelector(ContributorSelector):
         self.offers, self._secrets = OfferTable(context, topology), PairSecrets(context, words)
         self._changes = 0  # Of the offers, as of the last choice.
         self._partners: Mapping[str, MaskPartner] | None = None
+        self._retired: set[bytes] = set()  # Lineups in this robot's present generation.
+        self._generation = 0
 
     @property
     def least_epoch(self) -> int:
@@ -133,9 +158,12 @@ class OfferSelector(ContributorSelector):
     def take(self, neighbor: Connection, offer: Offer, now: float) -> None:
         self.offers.take(neighbor, offer, now)
 
+    def retire(self, lineup: bytes) -> None:
+        self._retired.add(lineup)
+
     def partners(self, neighbors: Collection[Neighbor]) -> Mapping[str, MaskPartner]:
         if self._partners is None:
-            (names, digest), records = self.chosen, self.offers.flooded.records
+            (names, digest, _), records = self.chosen, self.offers.flooded.records
             peers = mask_partners(names, self._own.robot) if self.includes_self else []
             keys = {peer: records[peer].key for peer in peers}
             self._partners = self._secrets.partners(self.offers.key, keys, digest)
@@ -155,9 +183,28 @@ class OfferSelector(ContributorSelector):
         # While a large fleet starts, each of many offers would otherwise cost a pass over all.
         if self._is_settled or self.chosen.names or self._fleet.drops:
             self._choose([robot for robot in members if offers.is_willing(robot)])
-            keys = [name.encode() + b" " + records[name].key for name in self.chosen.names]
-            self.chosen = self.chosen._replace(keys_digest=hashlib.sha256(b"".join(keys)).digest())
-        return due_at
+            self.chosen = self._with_digests(self.chosen.names)
+        return now if self._avoid_retired_lineup() else due_at
+
+    def _with_digests(self, names: tuple[str, ...]) -> Contributors:
+        offers = [self.offers.flooded.records[name] for name in names]
+        # A new process may be giving its step's input again, so a step must outlast a restart.
+        has_boots = not self._fleet.takes_steps
+        lineup = _digest(
+            b"%b %d %b" % (one.robot, one.generation, one.boot * has_boots) for one in offers
+        )
+        return Contributors(names, _digest([lineup, *(one.key for one in offers)]), lineup)
+
+    def _avoid_retired_lineup(self) -> bool:
+        """A generation of its own makes any lineup new. Says whether one has just been begun."""
+        own = self.offers.flooded.records.get(self._own.robot)
+        if own and own.generation != self._generation:
+            self._generation = own.generation
+            self._retired.clear()
+        if self.chosen.lineup not in self._retired and len(self._retired) <= _MOST_RETIRED:
+            return False
+        self._is_settled = False
+        return self.offers.leave_generation()
 
     def _shortage(self) -> str:
         fleet, lacking = self._fleet, sorted(set(self._members).difference(self._willing))
@@ -165,5 +212,9 @@ class OfferSelector(ContributorSelector):
             return f"waiting for an input at {listed(lacking)}"
         count = len(whole_cohorts(fleet, self._willing))
         who = "are in whole cohorts" if fleet.cohorts else "with an input reach each other"
-        line = f"only {count} robots {who}, and min_participants is {fleet.fewest_contributors}"
+        line = f"only {count} robots {who}, and min_participants is {fleet.min_participants}"
         return f"{line}; there is no input at {listed(lacking)}" if lacking else line
+
+
+def _digest(parts: Iterable[bytes]) -> bytes:
+    return hashlib.sha256(b" ".join(parts)).digest()

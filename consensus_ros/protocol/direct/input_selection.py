@@ -39,6 +39,7 @@ class InputSelector(ABC):
     def __init__(self, context: RobotContext) -> None:
         self._period_s, self._events = context.fleet.period_s, context.events
         self.free_at = -math.inf  # When `period` allows another input.
+        self._lineup = self.shared_lineup = b""  # Of the next share, and of the last.
 
     @property
     @abstractmethod
@@ -56,6 +57,9 @@ class InputSelector(ABC):
     def due_at(self, ended_at: float) -> float:
         """When to start another sum, given when the last one ended."""
 
+    def set_lineup(self, lineup: bytes) -> None:
+        self._lineup = lineup
+
     def least_epoch(self, epoch: int, now: float) -> int:
         """The first from `epoch` on in which to make a share."""
         return epoch
@@ -66,7 +70,7 @@ class BatchSelector(InputSelector):
 
     Epochs come in *batches*, and a robot takes its latest input only with its first share in a
     batch. It holds that share back until `period` has passed. So a cheat that asks for further
-    sums gets either the same inputs again, or new ones from all.
+    sums gets either the same inputs again, or new ones from all. A new lineup begins a batch too.
     """
 
     def __init__(self, context: RobotContext) -> None:
@@ -89,7 +93,7 @@ class BatchSelector(InputSelector):
             self._newer = EncodedInput(fixed, tag)
 
     def take(self, epoch: int, now: float) -> EncodedInput | None:
-        batch = epoch // self._batch_epochs
+        batch, self.shared_lineup = epoch // self._batch_epochs, self._lineup
         if batch == self._batch:
             return self._shared
         if now >= self.free_at:
@@ -111,7 +115,8 @@ class BatchSelector(InputSelector):
         return ended_at + self._period_s if self._newer else math.inf
 
     def least_epoch(self, epoch: int, now: float) -> int:
-        is_stale = self._newer and now >= self.free_at
+        patience_s = self._longest_wait_s if self._lineup != self.shared_lineup else 0
+        is_stale = self._newer and now + patience_s >= self.free_at
         is_used = epoch // self._batch_epochs == self._batch
         return self.next_batch(epoch) if is_stale and is_used else epoch
 
@@ -148,6 +153,11 @@ class StepSelector(InputSelector):
     def has_input(self) -> bool:
         return self.state is not StepState.NO_INPUT
 
+    @property
+    def is_in_another_lineup(self) -> bool:
+        """Whether the input has been shared, but not in the lineup of the next share."""
+        return self.state is StepState.SHARED and self.shared_lineup != self._lineup
+
     def note_gap(self) -> None:
         self._has_gap = True
 
@@ -161,6 +171,7 @@ class StepSelector(InputSelector):
     def take(self, epoch: int, now: float) -> EncodedInput | None:
         if self.state is StepState.READY and now >= self.free_at:
             self.state, self.free_at = StepEvent.SHARE.apply(self.state), now + self._period_s
+            self.shared_lineup = self._lineup
         return self._input if self.state is StepState.SHARED else None
 
     def due_at(self, ended_at: float) -> float:

@@ -50,7 +50,7 @@ def spread_faults(
         if (own or heard) and peer in branches:
             others = [fault for sender, fault in heard.items() if sender != peer]
             worst = min(own + others, default=NO_FAULT)
-        neighbor.send_fault(worst)
+        neighbor.send_if_changed(worst)
     stop_sums = any(not fault.disputed for fault in (*own, *heard.values()))
     return LinkFaults(absent, stop_sums, _describe(down or disputed, heard, now))
 

@@ -9,6 +9,7 @@ from consensus_ros.protocol.transport.connection import Connection
 from consensus_ros.protocol.transport.frames import (
     Frame,
     LinkFault,
+    NotWaiting,
     PartialSum,
     PrecisionRequest,
     SessionStart,
@@ -59,8 +60,11 @@ class Neighbor:
         self.digest = TotalDigest()
         self.fault = NO_FAULT
         self.precision = PrecisionRequest(False)
+        self.not_waiting = NotWaiting()
 
-        self._sent_fault, self._sent_precision = self.fault, self.precision
+        self._sent: dict[type, Frame] = {
+            type(frame): frame for frame in (self.fault, self.precision, self.not_waiting)
+        }
         self._sent_digests = 0
         self._requested_epoch = self._answered_epoch = self._disputed_epoch = 0
 
@@ -82,6 +86,8 @@ class Neighbor:
             self.fault = frame
         elif isinstance(frame, PrecisionRequest):
             self.precision = frame
+        elif isinstance(frame, NotWaiting):
+            self.not_waiting = frame
         elif isinstance(frame, SessionStart):
             self.start = frame
 
@@ -90,15 +96,10 @@ class Neighbor:
         self._sent_digests += 1
         self.connection.send(digest, self._sent_digests % _QUEUED_DIGESTS, now)
 
-    def send_fault(self, fault: LinkFault) -> None:
-        if fault != self._sent_fault:
-            self._sent_fault = fault
-            self.connection.send(fault)
-
-    def send_precision(self, request: PrecisionRequest) -> None:
-        if request != self._sent_precision:
-            self._sent_precision = request
-            self.connection.send(request)
+    def send_if_changed(self, frame: LinkFault | PrecisionRequest | NotWaiting) -> None:
+        if frame != self._sent[type(frame)]:
+            self._sent[type(frame)] = frame
+            self.connection.send(frame)
 
     def request_total(self) -> None:
         """Ask for the total that the neighbour's digest names."""

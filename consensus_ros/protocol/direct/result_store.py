@@ -55,8 +55,12 @@ class ResultStore:
     def forget(self) -> None:
         """Epochs are numbered from zero again."""
         self.last = TotalDigest()
-        self._pending.clear()
+        self.expect_none()
         self.forks.forget()
+
+    def expect_none(self) -> None:
+        """No sum that this robot has had a share in may be published any more."""
+        self._pending.clear()
 
     def expect(self, attempt: Attempt, boots: frozenset[bytes], flagged: bool, now: float) -> None:
         for earlier in self._pending.values():

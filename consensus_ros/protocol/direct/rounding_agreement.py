@@ -24,7 +24,7 @@ def may_round(
     for neighbor in neighbors:
         if neighbor.can_round:
             peer = neighbor.link.peer
-            neighbor.send_precision(PrecisionRequest(peer in branches and bool(sides - {peer})))
+            neighbor.send_if_changed(PrecisionRequest(peer in branches and bool(sides - {peer})))
     if sides:
         events.notice(
             f"adding quantities with all their digits, which can reveal inputs, since {min(sides)}"

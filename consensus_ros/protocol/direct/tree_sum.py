@@ -100,6 +100,8 @@ class TreeSum:
         """Retry an attempt, or renew a result, that the links have made out of date."""
         self._links, attempt, contributors = links, self.attempt, self._contributors
         self.status.check_members(contributors.chosen.names)
+        if links.may_share:
+            self._follow_lineup()
         if links.faults.line or contributors.rejoin.holds_sums:
             self.status.lapse()
         if links.outranked and self.progress.state is not SumState.BACKING_OFF:
@@ -225,6 +227,14 @@ class TreeSum:
         if self.attempt is None or self.attempt.is_relay or isinstance(self.attempt, DryRun):
             return None
         return Estimate(self.epoch, 0, self._layout.to_numbers(self.attempt.share))
+
+    def _follow_lineup(self) -> None:
+        inputs = self.inputs
+        inputs.set_lineup(self._contributors.chosen.lineup)
+        if isinstance(inputs, StepSelector) and inputs.is_in_another_lineup:
+            self._contributors.retire(inputs.shared_lineup)
+            self.results.expect_none()
+            inputs.end_without_result()
 
     def _share(self, plan: Plan, given: EncodedInput, now: float) -> Attempt:
         layout, is_flagged = self._layout, given is not NO_INPUT and self._needs_flag(given)

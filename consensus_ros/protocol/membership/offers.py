@@ -40,7 +40,7 @@ class OfferTable:
         self._own, self._timeout_s = context, context.fleet.link_timeout_s
         self.flooded = FloodedTable[Offer](context, _FLOOD_PAUSE * self._timeout_s)
         self.key = MaskKey(context.rng)
-        self.changes = 0
+        self.changes = self._generation = 0
         self._sum_id = context.fleet.digest[:SUM_ID_BYTES]
         self._has_input = False
         self._next_epoch = 0  # In which this robot can replace an offer that is out of date.
@@ -69,7 +69,15 @@ class OfferTable:
         """Epochs are numbered from zero again, and under the old key their masks would repeat."""
         self.flooded.forget()
         self.changes, self._next_epoch = self.changes + 1, 0
+        self._generation += 1
         self._renew_key()
+
+    def leave_generation(self) -> bool:
+        """Have the next offer name another generation than the last, and say if that is news."""
+        last = self.flooded.records.get(self._own.robot)
+        is_news = last is not None and last.generation == self._generation
+        self._generation += is_news
+        return is_news
 
     def take(self, neighbor: Connection, offer: Offer, now: float) -> None:
         robot = sys.intern(offer.robot.decode(errors="replace"))
@@ -96,14 +104,14 @@ class OfferTable:
         last, was_willing = flooded.records.get(own.robot), self.is_willing(own.robot)
         is_willing = self._has_input and (was_willing or now >= self._may_offer_input_at)
         key, links = self.key.public, self._topology.links_digest(own.robot)
-        is_true = last and (last.key, last.links, was_willing) == (key, links, is_willing)
+        facts = key, links, self._generation, is_willing
+        is_true = last and (last.key, last.links, last.generation, was_willing) == facts
         if last and not is_true and epoch <= last.epoch:
             self._next_epoch = last.epoch + 1
         elif not is_true or flooded.can_outrank(epoch):
-            name, sums = own.robot.encode(), self._sum_id * is_willing
-            flooded.sign(
-                Offer(epoch, own.fleet.digest, key, links, name, sums, own.signer.certificate)
-            )
+            head = epoch, own.fleet.digest, key, links, own.boot, self._generation
+            sums = self._sum_id * is_willing
+            flooded.sign(Offer(*head, own.robot.encode(), sums, own.signer.certificate))
             self.changes += 1
             if is_willing and not was_willing:
                 self._may_offer_input_at = now + _INPUT_PAUSE * self._timeout_s

@@ -58,11 +58,11 @@ class RejoinTimer:
         """These are heard with other settings, and may come once their file has been changed."""
         self._announced.update(robots)
 
-    def review(self, present: Collection[str], joins_running_fleet: bool, now: float) -> float:
+    def review(self, present: Collection[str], others_go_on: bool, now: float) -> float:
         """Take in who could contribute now, and return when a wait may end.
 
-        A new process that `joins_running_fleet` waits only for robots that it has seen. It cannot
-        know which others the fleet has given up, and would wait for those after every restart.
+        If `others_go_on` with those, a new process waits only for robots that it has seen. It would
+        otherwise wait after every restart for those that the fleet has long given up.
         """
         self._review_probation(present, now)
         self._known.update(present)
@@ -70,8 +70,8 @@ class RejoinTimer:
         missing = absent - self._probation.keys()
         if self._listens_until is None:
             self._listens_until = now + self._listen_s
-        self._is_listening = now < self._listens_until and not joins_running_fleet
-        if joins_running_fleet and not self._has_result:
+        self._is_listening = now < self._listens_until and not others_go_on
+        if others_go_on and not self._has_result:
             missing &= self._known
         if missing and self.state is RejoinState.ARMED:
             self.state, self._expires_at = RejoinEvent.MISS.apply(self.state), now + self._timeout_s

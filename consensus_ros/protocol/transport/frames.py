@@ -80,14 +80,17 @@ class LinkList(NamedTuple):
 class Offer(NamedTuple):
     """From `epoch` on, `robot` masks with this X25519 `key`, and has an input for these `sums`.
 
-    `links` is a digest of the sessions in its link list, if it has one. Only fleets with
-    `masks: fleet` send offers, and no robot of 0.1.0 has their settings.
+    `links` is a digest of the sessions in its link list, if it has one. `boot` names its process,
+    which raises `generation` when it has given up track of the inputs that it has shared. Only
+    fleets with `masks: fleet` send offers, and no robot of 0.1.0 has their settings.
     """
 
     epoch: int
     settings: bytes
     key: bytes
     links: bytes
+    boot: bytes
+    generation: int
     robot: bytes
     sums: bytes
     certificate: bytes
@@ -95,7 +98,17 @@ class Offer(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, bytes]:
-        return self.epoch, self.key + self.links + self.sums
+        generation = self.generation.to_bytes(8, "big")
+        return self.epoch, self.key + self.links + self.boot + generation + self.sums
+
+
+class NotWaiting(NamedTuple):
+    """Under `rejoin_timeout`: the sender waits for no robot besides those that are `present`.
+
+    That is a digest of their names, or zeros while it does wait.
+    """
+
+    present: bytes = bytes(DIGEST_BYTES)
 
 
 class PrecisionRequest(NamedTuple):
@@ -117,6 +130,7 @@ Frame = (
     | LinkList
     | PrecisionRequest
     | Offer
+    | NotWaiting
 )
 
 _HEAD = struct.Struct("<BH")
@@ -131,7 +145,8 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     LinkFault: (struct.Struct("<?"), 2),
     LinkList: (struct.Struct("<Q32s"), 4),
     PrecisionRequest: (struct.Struct("<?"), 0),
-    Offer: (struct.Struct("<Q32s32s16s"), 4),
+    Offer: (struct.Struct("<Q32s32s16s16sQ"), 4),
+    NotWaiting: (struct.Struct("<16s"), 0),
 }
 _KINDS = list(_LAYOUTS)
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}

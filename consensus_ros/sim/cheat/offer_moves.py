@@ -25,6 +25,7 @@ class OfferCheat(SumCheat):
             self.double_its_offer,
             self.offer_a_bad_key,
             self.flood_offers,
+            self.change_generations,
         ]
         return super().moves + 2 * own
 
@@ -90,6 +91,15 @@ class OfferCheat(SumCheat):
         counts = itertools.count(1)
         self._habits.append(offer_again)
         return f"sends {self.victim} one new offer after another"
+
+    def change_generations(self) -> str:
+        def waver(offer: Offer) -> Offer:
+            return self._signed(offer._replace(generation=self._rng.randrange(2)))
+
+        self._lie_about_offers(waver, of_others=False)
+        for _ in range(3):
+            self._renew_key(self.robot)
+        return f"names now one generation and now another in its offers to {self.victim}"
 
     def _lie_about_offers(
         self, lie: Callable[[Offer], Offer], of_others: bool

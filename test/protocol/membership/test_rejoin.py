@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from direct_support import Diary, agreed_world, direct_fleet, give, restart, settle
+from direct_support import Diary, agreed_world, direct_fleet, give, restart, settle, star
 from sim_support import world_of
 
 from consensus_ros.protocol.membership.rejoin_timer import RejoinTimer
@@ -143,3 +143,24 @@ def test_the_checker_catches_a_robot_that_does_not_wait(monkeypatch):
     world.kill("r0")
     with pytest.raises(Violation, match="did not wait for r0"):
         world.run_for(10)
+
+
+def test_a_robot_that_keeps_restarting_does_not_prolong_the_wait_for_one_that_never_came():
+    fleet = direct_fleet(5, **{**RING, "topology": "complete"}, rejoin_timeout=10)
+    world = world_of(fleet, tracer=Diary(fleet), off=["r4"])
+    for _ in range(2):
+        world.run_for(7)
+        restart(world, "r1")
+    settle(world, 3)
+    assert sizes(world) == {4}
+
+
+def test_new_processes_make_no_share_while_their_only_neighbour_still_waits():
+    """A curious hub would otherwise have a sum without r3, though it publishes none."""
+    world = agreed_world(4, **star(4), on_link_loss="drop", rejoin_timeout=WAIT_S)
+    world.kill("r3")
+    world.run_for(4)
+    agents = [restart(world, robot) for robot in ("r1", "r2")]
+    world.run_for(10)
+    assert all(agent.estimate is None for agent in agents)
+    assert "s more for r3" in world.reports()["r1"].detail
