@@ -68,7 +68,7 @@ class Sickness:
         def give() -> None:
             values, tag = world.inputs[robot]
             expires_at = math.inf if self._is_cured else world.now + every_s / 2
-            for process in world.processes[robot]:
+            for process in () if robot in world.without_input else world.processes[robot]:
                 process.agent.set_input(values, world.now, tag, expires_at=expires_at)
             world.wake(robot)
             if not self._is_cured:

@@ -69,6 +69,7 @@ class LinkTable(dict[str, Link]):
         return is_new_session
 
     def abort_revoked(self) -> None:
+        self._note_change()  # A revoked robot that is no neighbour may be in the sums too.
         signer = self._context.signer
         for link in self.values():
             session = link.session

@@ -95,10 +95,10 @@ class RejoinTimer:
         self.state, self._expires_at = RejoinEvent.RESULT.apply(self.state), math.inf
         self._has_result, probation = True, self._probation
         if self._excused:
-            probation.update(dict.fromkeys(sorted(self._excused.difference(contributors))))
-            self._known -= self._excused
-            self._announced -= self._excused
-            self._excused = set()
+            gone, self._excused = self._excused.difference(contributors), set()
+            probation.update(dict.fromkeys(sorted(gone)))
+            self._known -= gone
+            self._announced -= gone
         for name, since in probation.items():
             if since is None and name in contributors:
                 probation[name] = now

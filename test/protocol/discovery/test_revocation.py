@@ -4,6 +4,7 @@ from random import Random
 
 import pytest
 from auto_support import auto_world, groups_of, revocations
+from direct_support import agreed_world, give, settle
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.crypto.revocation import merge_lists, read_list, sign_list
@@ -129,3 +130,13 @@ def test_the_checker_catches_robots_that_ignore_the_list(monkeypatch):
     with pytest.raises(Violation, match="knows to be revoked"):
         for seed in range(60):
             run_chaos(auto_world(5).fleet, seed=seed, plaintext=True)
+
+
+def test_a_robot_makes_no_share_with_a_revoked_one_that_is_no_neighbour():
+    world = agreed_world(6, on_link_loss="drop", min_neighbors=1)
+    give(world, 0)
+    settle(world)
+    agent, before = world.agents["r0"], world.agents["r0"].estimate
+    agent.enforce(read_list(world.identities["r0"], revocations(world, 1, "r3").der), world.now)
+    world.set_input("r0", (1,))
+    assert agent.estimate in (None, before)
