@@ -115,8 +115,11 @@ class BatchSelector(InputSelector):
         return ended_at + self._period_s if self._newer else math.inf
 
     def least_epoch(self, epoch: int, now: float) -> int:
-        patience_s = self._longest_wait_s if self._lineup != self.shared_lineup else 0
-        is_stale = self._newer and now + patience_s >= self.free_at
+        is_stale = bool(self._newer) and now >= self.free_at
+        # Even without a newer input, since one may come before the share is due.
+        is_stale |= (
+            self._lineup != self.shared_lineup and now + self._longest_wait_s >= self.free_at
+        )
         is_used = epoch // self._batch_epochs == self._batch
         return self.next_batch(epoch) if is_stale and is_used else epoch
 

@@ -234,6 +234,7 @@ class TreeSum:
         if isinstance(inputs, StepSelector) and inputs.is_in_another_lineup:
             self._contributors.retire(inputs.shared_lineup)
             self.results.expect_none()
+            self.results.forks.note_shift()
             inputs.end_without_result()
 
     def _share(self, plan: Plan, given: EncodedInput, now: float) -> Attempt:

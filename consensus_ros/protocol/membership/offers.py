@@ -46,6 +46,9 @@ class OfferTable:
         self._next_epoch = 0  # In which this robot can replace an offer that is out of date.
         self.key_expires_at: float | None = None
         self._may_offer_input_at = -math.inf
+        # Each change of the lineup can hold the next sum back for a period.
+        period_s = min(context.fleet.period_s, self._timeout_s)
+        self._input_pause_s = max(_INPUT_PAUSE * self._timeout_s, 2 * period_s)
 
     @property
     def least_epoch(self) -> int:
@@ -114,7 +117,7 @@ class OfferTable:
             flooded.sign(Offer(*head, own.robot.encode(), sums, own.signer.certificate))
             self.changes += 1
             if is_willing and not was_willing:
-                self._may_offer_input_at = now + _INPUT_PAUSE * self._timeout_s
+                self._may_offer_input_at = now + self._input_pause_s
         if self._has_input and not is_willing:
             return min(self.key_expires_at, self._may_offer_input_at)
         return self.key_expires_at

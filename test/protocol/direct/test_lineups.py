@@ -4,7 +4,7 @@ from itertools import pairwise
 from random import Random
 
 import pytest
-from direct_support import agreed_world
+from direct_support import agreed_world, give, restart, settle, star
 from puppet_hub import PuppetHub
 
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
@@ -12,6 +12,7 @@ from consensus_ros.protocol.direct.contributor_selection import OfferSelector
 from consensus_ros.protocol.direct.tree_sum import TreeSum
 from consensus_ros.protocol.transport.frames import PartialSum, TotalDigest, TotalResponse
 from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.direct.offer_faults import expire_key, offers_of
 
 LEAVES, OTHERS, FIRST = ["r1", "r2", "r3"], ["r2", "r3"], 2000
 
@@ -28,7 +29,7 @@ def renumber_one_leaf(**settings):
     hub.say(["r1"], TotalDigest(last), wait_s=0.1)
     hub.say(["r1"], hub.own_offer(last + 1), wait_s=0.1)
     hub.say(["r1"], TotalResponse(last, bytes(16), 0, b""))
-    hub.say(OTHERS, hub.own_offer(FIRST), wait_s=0.1)
+    hub.say(OTHERS, hub.own_offer(FIRST), wait_s=0.005)
     hub.say(OTHERS, hub.offers["r1"], hub.own_offer(FIRST + 1), wait_s=0)
     hub.say(["r1"], hub.own_offer(FIRST + 1))
     return hub.world.tracer.tags
@@ -92,3 +93,30 @@ def test_a_robot_that_comes_back_between_two_periods_does_not_change_alone(masks
     results = world.tracer.heard["r3"]
     changes = [pair for pair in pairwise(results) if pair[0].value != pair[1].value]
     assert len(changes) > 4 and all(one.input_tag != other.input_tag for one, other in changes)
+
+
+def test_a_robot_that_drops_its_input_for_a_new_lineup_is_flagged():
+    world = agreed_world(3, **star(3), wait_for="all")
+    world.tracer.dropped = lambda agent, fate: None  # Only a cheat changes its generation.
+    give(world, 1, ["r0", "r1"])
+    world.run_for(0.1)
+    offers_of(world.agents["r2"]).leave_generation()
+    expire_key(world, "r2")
+    world.run_for(0.1)
+    assert world.spent == {"r0", "r1", "r2"}
+    heard = world.tracer.heard
+    world.tracer.published = lambda agent, result: heard[agent.robot].append(result)
+    give(world, 2)
+    settle(world)
+    assert [one.restarted for one in heard["r2"]] == [("r0", "r1")]
+
+
+def test_a_sensor_that_flaps_within_a_period_leaves_the_fleet_time_to_agree():
+    world = agreed_world(4, masks="fleet", on_link_loss="drop", period=2)
+    for tick in range(600):
+        if tick == 23:
+            restart(world, "r1")
+        give(world, tick, ["r0", "r1", "r2"])
+        give(world, tick, ["r3"]) if tick % 10 < 5 else world.drop_input("r3")
+        world.run_for(0.1)
+    assert len(world.tracer.heard["r0"]) >= 12
