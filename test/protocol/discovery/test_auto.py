@@ -1,16 +1,18 @@
 """`topology: auto`: whoever is switched on agrees."""
 
+from dataclasses import replace
 from random import Random
 
 import networkx as nx
 import pytest
 from auto_support import auto_world, groups_of, links_of
+from direct_support import agreed_world
 
 from consensus_ros.crypto.identity import Authority
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.fleet.graphs.rings import ring_edges, tolerance_by_size
 from consensus_ros.fleet.graphs.search import find_cuts
-from consensus_ros.protocol.base.report import Status
+from consensus_ros.protocol.base.report import Overdue, Status
 from consensus_ros.protocol.discovery import neighbor_selection
 from consensus_ros.protocol.link.signer import Signer
 
@@ -240,3 +242,16 @@ def test_beacons_hold_no_input_and_no_result():
     world.run_for(2)
     assert world.beacons[-1].status == Status.AGREED
     assert not any("7654" in one.detail + one.settings for one in world.beacons)
+
+
+def test_the_settings_and_every_note_fit_a_beacon():
+    world, sent = agreed_world(6, topology="auto", cohorts=3, rejoin_timeout=3), []
+    agent, sender = world.agents["r0"], world.agents["r0"].discovery._beacon_sender
+    sender.report_health(world.fleet.robots, world.fleet.robots, 3600)
+    notes = {"overdue": Overdue.OTHER_ROBOTS, "refuses_inputs": True, "only_relays": True}
+    worst = replace(agent.report(world.now), result_at=-1e9, **notes)
+    agent.report, world.on_broadcast = lambda now: worst, lambda _, beacon: sent.append(beacon)
+    agent.discovery.broadcast(agent.report, world.now + 2)
+    world.wake("r0")
+    world.run_for(0.01)
+    assert sent[0].note("slow") and sent[0].note("relay") and len(sent[0].settings) <= 512
