@@ -34,10 +34,15 @@ class Plan(NamedTuple):
     is_rounded: bool = False
 
 
-def make_view(plan: Plan, after: int) -> bytes:
+def full_view(plan: Plan, after: int) -> bytes:
     """`after` is the epoch of the last total, which names the step."""
     facts = plan.tree.digest + after.to_bytes(8, "little") + b"rounded" * plan.is_rounded
-    return hashlib.sha256(facts + plan.contributors.keys_digest).digest()[:DIGEST_BYTES]
+    return hashlib.sha256(facts + plan.contributors.keys_digest).digest()
+
+
+def make_view(plan: Plan, after: int) -> bytes:
+    """As frames have it. Masks take the full one, since a cheat might find two that begin alike."""
+    return full_view(plan, after)[:DIGEST_BYTES]
 
 
 class Attempt:
@@ -61,10 +66,11 @@ class Attempt:
         partners: Mapping[str, MaskPartner],
     ) -> None:
         self.robot, self.epoch, self.after, self.plan, self.input = robot, epoch, after, plan, given
-        self.view = make_view(plan, after)
+        self._full_view = full_view(plan, after)
+        self.view = self._full_view[:DIGEST_BYTES]
         self.neighbors, self.partners, self._adder = neighbors, partners, adder
-        for peer, partner in partners.items():
-            mask = partner.mask(epoch, self.view)
+        for peer in partners:
+            mask = self.mask(peer)
             words = (adder.add if robot < peer else adder.subtract)(words, mask)
         self.share = words
         self.branches = [one for one in neighbors if one.link.peer in plan.tree.branches[robot]]
@@ -104,6 +110,9 @@ class Attempt:
         for branch in branches:
             total = adder.add(total, branch.partial_sum.words)
         return total
+
+    def mask(self, partner: str) -> Words:
+        return self.partners[partner].mask(self.epoch, self._full_view)
 
     def awaits(self, neighbor: Neighbor) -> bool:
         return neighbor in self.branches and self._filled(neighbor) < len(self.share)

@@ -163,10 +163,10 @@ class OfferSelector(ContributorSelector):
 
     def partners(self, neighbors: Collection[Neighbor]) -> Mapping[str, MaskPartner]:
         if self._partners is None:
-            (names, digest, _), records = self.chosen, self.offers.flooded.records
+            names, records = self.chosen.names, self.offers.flooded.records
             peers = mask_partners(names, self._own.robot) if self.includes_self else []
             keys = {peer: records[peer].key for peer in peers}
-            self._partners = self._secrets.partners(self.offers.key, keys, digest)
+            self._partners = self._secrets.partners(self.offers.key, keys)
         return self._partners
 
     def unheard(self) -> list[str]:

@@ -23,13 +23,11 @@ class MaskPartner(Protocol):
 class Pair:
     """This robot and the contributor that has offered `peer_key`."""
 
-    def __init__(self, peer_key: bytes, masks: MaskStream, keys_digest: bytes, words: int) -> None:
-        self.peer_key = peer_key
-        self._masks, self._keys_digest, self._bytes = masks, keys_digest, words * WORD_BYTES
+    def __init__(self, peer_key: bytes, masks: MaskStream, words: int) -> None:
+        self.peer_key, self._masks, self._bytes = peer_key, masks, words * WORD_BYTES
 
     def mask(self, epoch: int, view: bytes) -> Words:
-        # A view is short enough that a cheat might find two keys of its own that give the same.
-        return np.frombuffer(self._masks.draw(epoch, self._bytes, view + self._keys_digest), WORD)
+        return np.frombuffer(self._masks.draw(epoch, self._bytes, view), WORD)
 
 
 class PairSecrets:
@@ -39,16 +37,11 @@ class PairSecrets:
         self._own, self._words = context, words
         self._streams: dict[tuple[bytes, str, bytes], MaskStream] = {}
 
-    def partners(
-        self, key: MaskKey, peer_keys: Mapping[str, bytes], keys_digest: bytes
-    ) -> dict[str, MaskPartner]:
-        """`keys_digest` covers the names and keys of all contributors."""
+    def partners(self, key: MaskKey, peer_keys: Mapping[str, bytes]) -> dict[str, MaskPartner]:
         known = self._streams
         pairs = [(key.public, peer, peer_key) for peer, peer_key in peer_keys.items()]
         self._streams = {pair: known.get(pair) or self._agree(key, *pair[1:]) for pair in pairs}
-        return {
-            pair[1]: Pair(pair[2], self._streams[pair], keys_digest, self._words) for pair in pairs
-        }
+        return {pair[1]: Pair(pair[2], self._streams[pair], self._words) for pair in pairs}
 
     def _agree(self, key: MaskKey, peer: str, peer_key: bytes) -> MaskStream:
         # Without the names, a cheat that copied an honest key would have a mask cancel its twin.

@@ -57,9 +57,7 @@ class SumRecorder(WorldTracer):
     def shared(self, attempt: Attempt, now: float) -> None:
         self._attempts[attempt] = attempt.input.fixed
         links = [(neighbor.session.id, attempt.epoch) for neighbor in attempt.neighbors]
-        masks = [
-            one.mask(attempt.epoch, attempt.view).tobytes() for one in attempt.partners.values()
-        ]
+        masks = [attempt.mask(peer).tobytes() for peer in attempt.partners]
         for tie in (*links, *masks):
             self._ends.setdefault(tie, []).append(attempt)
 
@@ -156,9 +154,9 @@ class SumRecorder(WorldTracer):
         """What their partners in the coalition added to their shares."""
         total = np.zeros(self._layout.size, WORD)
         for attempt in attempts:
-            for peer, partner in attempt.partners.items():
+            for peer in attempt.partners:
                 if peer in self._roles.coalition:
-                    mask = partner.mask(attempt.epoch, attempt.view)
+                    mask = attempt.mask(peer)
                     total = total + mask if attempt.robot < peer else total - mask
         return total
 

@@ -97,7 +97,7 @@ class SecrecyChecker(WorldTracer):
             if isinstance(partner, Pair) and peer != self.cheat:
                 is_genuine = self._keys.get(partner.peer_key) == peer
                 require(is_genuine, f"{robot} masked with a key that {peer} has never had")
-            mask = partner.mask(attempt.epoch, attempt.view)
+            mask = attempt.mask(peer)
             sample = samples[peer] = mask[: _SAMPLE_BYTES // WORD.itemsize].tobytes()
             first = self._covered.setdefault((robot, sample), share)
             require(first == share, f"{robot} put one mask on two shares")

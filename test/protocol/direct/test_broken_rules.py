@@ -37,11 +37,6 @@ def after(patch, owner, name, action):
     patch.setattr(owner, name, changed)
 
 
-def replace_view(patch, make_view):
-    for module in (attempt, tree_sum):
-        patch.setattr(module, "make_view", make_view)
-
-
 def inputs_change_during_a_sum():
     world = agreed_world()
     for count in range(5):
@@ -150,7 +145,7 @@ def follow_the_latest_tree_within_an_attempt(patch):
         advance(self, now)
 
     patch.setattr(tree_sum.TreeSum, "advance", follow)
-    replace_view(patch, lambda *_: bytes(16))
+    patch.setattr(attempt, "full_view", lambda *_: bytes(32))
     believe_any_total(patch, but_count=True)
 
 
@@ -193,7 +188,7 @@ def a_leaf_misses_a_step():
 
 def request_no_total(patch):
     patch.setattr(tree_sum.TreeSum, "catch_up", lambda self, now: False)
-    replace_view(patch, lambda plan, _: plan.tree.digest[:16])
+    patch.setattr(attempt, "full_view", lambda plan, _: plan.tree.digest)
 
 
 def epochs_are_forced_while_an_input_moves():

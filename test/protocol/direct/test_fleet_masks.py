@@ -1,6 +1,6 @@
 """`masks: fleet`: masks between all contributors, and robots that only relay."""
 
-from itertools import combinations
+from itertools import combinations, cycle
 from statistics import fmean
 
 import pytest
@@ -8,7 +8,7 @@ from direct_support import agreed_world, direct_fleet, give, line, restart, sett
 from sim_support import inputs_of, world_of
 
 from consensus_ros.protocol.base.report import Status
-from consensus_ros.protocol.direct import contributor_selection, pair_masks
+from consensus_ros.protocol.direct import attempt, contributor_selection, pair_masks
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.checker import SumChecker
 
@@ -152,3 +152,12 @@ def test_a_robot_shares_its_input_again_after_a_sum_that_it_relayed_has_failed()
         give(world, 2, ["r0"])
         settle(world)
     assert world.reports()["r2"].result.participants == 6
+
+
+@pytest.mark.parametrize("masks", ["fleet", "links"])
+def test_two_views_that_begin_alike_have_different_masks(monkeypatch, masks):
+    world, full_view = agreed_world(3, masks=masks), attempt.full_view
+    ends = cycle([bytes(16), b"another ending.."])
+    monkeypatch.setattr(attempt, "full_view", lambda *facts: full_view(*facts)[:16] + next(ends))
+    give(world, 1)
+    assert world.run_until(lambda: "did not cancel" in world.reports()["r0"].detail, 1, 0.001)

@@ -142,7 +142,6 @@ def test_every_run_of_three_robots_within_the_bound_is_sound(policy, moves, faul
 @pytest.mark.long
 def test_the_explorer_finds_a_total_that_is_not_requested(monkeypatch):
     monkeypatch.setattr(tree_sum.TreeSum, "catch_up", lambda self, now: False)
-    for module in (attempt, tree_sum):
-        monkeypatch.setattr(module, "make_view", lambda plan, _: plan.tree.digest[:16])
+    monkeypatch.setattr(attempt, "full_view", lambda plan, _: plan.tree.digest)
     with pytest.raises(Violation, match="skipped a sum"):
         Explorer("steps").explore(4, 0)
