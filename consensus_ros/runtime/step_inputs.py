@@ -130,25 +130,19 @@ class StepInputs(LatestInputs):
         order = self._orders[spent.part]
         self._has_gap |= not order.has_passed(spent)
         order.note_spent(spent)
-
-        def is_of_that_step(label: Label) -> bool:
-            """For the clients of a process that share no name, and so no numbers."""
-            is_sibling = label.client != spent.client and label.part != spent.part
-            is_sibling &= process_of(label.client) == process_of(spent.client)
-            return is_sibling and label.after < spent.after
-
-        for name, queue in (
-            self._queues.items() if order.last_client in (None, spent.client) else ()
-        ):
-            # Once only, since the client that missed a result names none with its next input.
-            if (
-                queue
-                and is_of_that_step(left := queue[0].labels[0])
-                and self._ended.get(name) != spent.after
-            ):
-                self._ended[name] = spent.after
-                self._refuse_queued(left.__eq__, _INCOMPLETE, now)
+        if order.last_client in (None, spent.client):
+            self._end_step_of_siblings(spent, now)
         self._make_steps(now)
+
+    def _end_step_of_siblings(self, spent: Label, now: float) -> None:
+        """For the clients of a process that share no name, and so no numbers."""
+        for left in [queue[0].labels[0] for queue in self._queues.values() if queue]:
+            is_sibling = left.client != spent.client and left.part != spent.part
+            is_sibling &= process_of(left.client) == process_of(spent.client)
+            # Once only, since a client that has missed a result names none with its next input.
+            if is_sibling and left.after < spent.after != self._ended.get(left.part):
+                self._ended[left.part] = spent.after
+                self._refuse_queued(left.__eq__, _INCOMPLETE, now)
 
     def _note_topic(self, part: str) -> None:
         """A change between whole inputs and single quantities means that the program is new."""

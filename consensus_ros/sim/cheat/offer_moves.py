@@ -14,7 +14,7 @@ _KEY_BYTES = 32
 
 
 class OfferCheat(SumCheat):
-    """Each move ends by renewing some key, so that there are offers to lie about."""
+    """Most moves have some key renewed soon, so that there are offers to lie about."""
 
     @property
     def moves(self) -> list[Callable[[], str]]:
