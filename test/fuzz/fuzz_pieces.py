@@ -12,7 +12,9 @@ import atheris
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
-with atheris.instrument_imports(include=["consensus_ros.protocol.direct"]):
+LAYERS = [f"consensus_ros.protocol.{name}" for name in ("direct", "membership", "transport")]
+
+with atheris.instrument_imports(include=LAYERS):
     from hostile_pieces import HostilePieces
 
 EXECUTIONS_PER_FLEET = 200

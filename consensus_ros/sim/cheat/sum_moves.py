@@ -277,7 +277,7 @@ class SumCheat(Cheat):
 
     def _answer_requests(self, answer: Callable[[str, int], tuple[bytes, Words]]) -> None:
         """`answer(peer, epoch)` gives the view and the words of the total to hand over."""
-        self._answer = answer
+        self._answer = None if self._stopped else answer
 
     def _say(self, frame: Frame, wake: bool = True) -> None:
         self._tell_robots([self.victim], [frame], wake)
