@@ -8,7 +8,6 @@ without its robot. But its sessions have ended, and no honest neighbour lists th
 """
 
 import math
-import sys
 from collections.abc import Collection
 
 from consensus_ros.crypto.masks import MaskKey
@@ -43,6 +42,9 @@ class OfferTable:
         self.changes = self._generation = 0
         self._sum_id = context.fleet.digest[:SUM_ID_BYTES]
         self._has_input = False
+        # Not read from its last offer, which a cheat can have it forget. It would then pause as if
+        # its input had lapsed, and the fleet would sum without it.
+        self._offers_input = False
         self._next_epoch = 0  # In which this robot can replace an offer that is out of date.
         self.key_expires_at: float | None = None
         self._may_offer_input_at = -math.inf
@@ -83,7 +85,7 @@ class OfferTable:
         return is_news
 
     def take(self, neighbor: Connection, offer: Offer, now: float) -> None:
-        robot = sys.intern(offer.robot.decode(errors="replace"))
+        robot = offer.robot.decode(errors="replace")
         count, rest = divmod(len(offer.sums), SUM_ID_BYTES)
         if rest or count > _MOST_SUMS:
             raise BadPacket("frame")
@@ -104,7 +106,7 @@ class OfferTable:
             self._renew_key()
         if self.key_expires_at is None:
             self.key_expires_at = now + KEY_LIFETIME_S
-        last, was_willing = flooded.records.get(own.robot), self.is_willing(own.robot)
+        last, was_willing = flooded.records.get(own.robot), self._offers_input
         is_willing = self._has_input and (was_willing or now >= self._may_offer_input_at)
         key, links = self.key.public, self._topology.links_digest(own.robot)
         facts = key, links, self._generation, is_willing
@@ -115,7 +117,7 @@ class OfferTable:
             head = epoch, own.fleet.digest, key, links, own.boot, self._generation
             sums = self._sum_id * is_willing
             flooded.sign(Offer(*head, own.robot.encode(), sums, own.signer.certificate))
-            self.changes += 1
+            self.changes, self._offers_input = self.changes + 1, is_willing
             if is_willing and not was_willing:
                 self._may_offer_input_at = now + self._input_pause_s
         if self._has_input and not is_willing:

@@ -3,13 +3,25 @@
 from random import Random
 
 import pytest
-from direct_support import agreed_world, direct_fleet, give, line, overhear, restart, settle
+from direct_support import (
+    COMPLETE_DROP,
+    agreed_world,
+    direct_fleet,
+    give,
+    line,
+    overhear,
+    restart,
+    settle,
+)
 from sim_support import inputs_of
 
+from consensus_ros.protocol.base.messages import Hello
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.link.signer import Authenticator, Signer
+from consensus_ros.protocol.membership.epochs import EpochState
 from consensus_ros.protocol.membership.offers import KEY_LIFETIME_S, SUM_ID_BYTES
 from consensus_ros.protocol.transport.frames import Offer
+from consensus_ros.sim.cheat.forgery import altered
 from consensus_ros.sim.cheat.offer_moves import OfferCheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 from consensus_ros.sim.checker import Violation
@@ -30,6 +42,29 @@ def signed(world, robot, offer):
 def tell(world, sender, receiver, offer):
     world.tracer.neighbors[sender, receiver].connection.send(offer)
     world.wake(sender)
+
+
+@pytest.mark.parametrize("period", [1, 2, 5])
+def test_a_robot_that_is_made_to_renumber_twice_keeps_offering_its_input(period):
+    def greet_at_the_limit(packet):
+        is_lie = isinstance(packet, Hello) and packet.envelope.receiver == "r2"
+        return altered(packet, era=COUNTER_LIMIT - 1) if is_lie else packet
+
+    fleet = direct_fleet(5, masks="fleet", period=period, **COMPLETE_DROP)
+    world = World(fleet, plaintext=True, tracer=SumCheatChecker(fleet, "r0"))
+    world.start_all(inputs_of(fleet))
+    world.run_for(20)
+    victim = world.agents["r2"]
+    for _ in range(2):
+        world.lies["r0"] = greet_at_the_limit
+        world.agents["r0"].links["r2"].end_session(world.now)
+        world.wake("r0")
+        assert world.run_until(lambda: victim.membership.state is EpochState.RENUMBERING, 5, 5e-4)
+        del world.lies["r0"]
+        assert world.run_until(lambda: victim.membership.state is EpochState.ACTIVE, 10, 0.005)
+        world.run_for(0.02)
+        assert offers_of(victim).is_willing("r2")
+    settle(world)
 
 
 def cheated(size=4, **settings):
