@@ -38,7 +38,7 @@ _TITLES = {
     "robots",
     multiple=True,
     metavar="NAME[,NAME...]",
-    help="The curious robots, which pool what they see. Default: the one that can learn most.",
+    help="The curious robots or owners, which pool what they see. Default: one that learns most.",
 )
 @click.option("--victim", metavar="NAME", help="Default: their most exposed neighbour.")
 @click.option(

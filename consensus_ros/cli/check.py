@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from consensus_ros.cli.check_owners import owner_facts, owner_lines
 from consensus_ros.cli.check_privacy import privacy_advice, privacy_sections
 from consensus_ros.cli.common import fleet_argument, json_option, print_json
 from consensus_ros.errors import FleetWarning
@@ -87,6 +88,7 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
         "suggested_links": exposure.suggested_links,
         "suggested_links_suffice": exposure.suggested_links_suffice,
         "cohorts": fleet.cohorts,
+        "owners": owner_facts(fleet),
         "can_be_forced_out": exposure.can_be_forced_out,
         "links_against_forcing_out": exposure.links_against_forcing_out,
     }
@@ -102,6 +104,7 @@ def _sections(
         ],
         "Digest": [f"{fleet.digest.hex()[:16]} (must be the same on every robot)"],
         **privacy_sections(fleet, exposure),
+        "Owners": owner_lines(fleet),
         "Failures": _failures(fleet, exposure),
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
         "Sums": _sums(fleet) if fleet.is_direct else [],
@@ -117,12 +120,21 @@ def _sections(
         size = "any certified robot" if fleet.admits_any else counted(len(fleet.robots), "robot")
         sections["Fleet"] = [f"{fleet.name}: {size}, linked among those that hear each other"]
         sections["Failures"] = [
-            "Whoever is on agrees, and `status` shows who that is",
+            f"Whoever is on agrees{_condition(fleet)}, and `status` shows who that is",
             "A robot is left out until it is steady if it keeps restarting or losing its links,",
             f"or takes twice as long as the rest and {tolerated_delay_s(fleet) * 1e3:g} ms more",
         ]
         sections["Sums"] = sections["Sums"][1:]
     return sections
+
+
+def _condition(fleet: Fleet) -> str:
+    """What those that are on need for a result."""
+    if not fleet.may_lack_robots:
+        return " only once all are"
+    needs = [f"{fleet.fewest_contributors} robots" + " in whole cohorts" * bool(fleet.cohorts)]
+    needs += [counted(fleet.min_owners, "owner")] if fleet.owners else []
+    return f" once there are {' of '.join(needs)}"
 
 
 def _sums(fleet: Fleet) -> list[str]:

@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import shlex
 import sys
 from functools import partial
 from pathlib import Path
@@ -30,6 +31,10 @@ def _plot_path(_context: object, _option: object, text: str | None) -> Path | No
     return path
 
 
+def to_path(_context: object, _option: object, text: str) -> Path:
+    return expand(text)
+
+
 def _timeout(_context: object, _option: object, seconds: float | None) -> float | None:
     if seconds is not None and not seconds > 0:
         raise BadInput("--timeout must be a positive number of seconds.")
@@ -39,9 +44,8 @@ def _timeout(_context: object, _option: object, seconds: float | None) -> float 
 timeout_option = partial(
     click.option, "--timeout", "timeout_s", type=float, metavar="S", callback=_timeout
 )
-fleet_argument = click.argument(
-    "fleet_file", metavar="FLEET", callback=lambda _context, _option, text: expand(text)
-)
+fleet_argument = click.argument("fleet_file", metavar="FLEET", callback=to_path)
+folder_option = partial(click.option, required=True, metavar="DIR", callback=to_path)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )
@@ -51,6 +55,11 @@ plot_option = click.option(
     callback=_plot_path,
     help="Draw the graph, the states and the error, as PNG or SVG.",
 )
+
+
+def revoke_replaced_line(fleet_file: Path, keys: Path, robot: str) -> str:
+    words = ["consensus-ros", "revoke", str(fleet_file), "--keys", str(keys), robot, "--replaced"]
+    return f"  {shlex.join(words)}"
 
 
 def print_json(obj: object) -> None:

@@ -1,15 +1,20 @@
 """`consensus-ros keys`: make a fleet's keys, add robots, or replace a robot's key."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
-from consensus_ros.cli.common import fleet_argument
-from consensus_ros.crypto.identity import AUTHORITY_NAME
+from consensus_ros.cli.common import fleet_argument, folder_option, revoke_replaced_line
+from consensus_ros.crypto.certificates import AUTHORITY_NAME
 from consensus_ros.crypto.issued import IssuedCertificates
-from consensus_ros.crypto.keystore import KeyRecord, load_trust, write_keys
+from consensus_ros.crypto.keystore import (
+    KeyRecord,
+    load_authority,
+    pinned_owner,
+    require_owner,
+    write_keys,
+)
 from consensus_ros.crypto.revocation_store import (
     copy_to_robot_folders,
     load_list,
@@ -18,18 +23,12 @@ from consensus_ros.crypto.revocation_store import (
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.names import robot_name_fault
+from consensus_ros.fleet.names import case_twin_fault
 
 
 @click.command("keys")
 @fleet_argument
-@click.option(
-    "--out",
-    required=True,
-    metavar="DIR",
-    type=click.Path(path_type=Path),
-    help="Where the authority and the robots' folders are kept.",
-)
+@folder_option("--out", help="Where the authority and the robots' folders are kept.")
 @click.option(
     "--add",
     multiple=True,
@@ -45,20 +44,26 @@ from consensus_ros.fleet.names import robot_name_fault
 def command(fleet_file: Path, out: Path, add: tuple[str, ...], replace: tuple[str, ...]) -> None:
     """Make the fleet's authority and a key folder for each robot.
 
-    Run it again after adding robots to the fleet file. No key is ever overwritten.
+    Run it again after adding robots to the fleet file. No key is ever overwritten. In a fleet
+    with `owners`, it makes the keys of the owner whose authority is in DIR.
     """
-    fleet = load_fleet(fleet_file)
-    out = out.expanduser()
-    records = write_keys(fleet.name, _robots(fleet, out, add), out, replace)
-    trust, folder = load_trust(out, fleet.name)
-    revocations = load_list(folder, trust)
-    copy_to_robot_folders(out, trust, revocations)
+    fleet, folder, owner = load_fleet(fleet_file), out / AUTHORITY_NAME, ""
+    if fleet.owners:
+        owner = pinned_owner(fleet, load_authority(folder, fleet.name).trust, out)
+    robots = [robot for robot in _robots(fleet, out, add) if fleet.owner_of(robot) == owner]
+    for robot in (*add, *replace):
+        require_owner(fleet, owner, robot, out)
+    records = write_keys(fleet.name, robots, out, replace)
+    authority = load_authority(folder, fleet.name)
+    revocations = load_list(folder, authority.trust)
+    copy_to_robot_folders(out, authority, revocations)
     revoked = fleet.revoked | revoked_fingerprints(out, revocations)
     width = max((len(record.robot) for record in records), default=0)
     for record in records:
         click.echo(f"{record.robot:<{width}}  {record.action:<9}  {_detail(record, revoked)}")
     if not records:
-        click.echo(f"The authority is in {folder}. Certify each robot with --add NAME.")
+        remedy = "Certify each robot with --add NAME" if fleet.admits_any else "It has no robots"
+        click.echo(f"The authority is in {folder}. {remedy}.")
     if any(record.action in ("created", "replaced") for record in records):
         click.echo(
             f"\nCopy each new folder {out / '<robot>'} to that robot alone. "
@@ -68,8 +73,7 @@ def command(fleet_file: Path, out: Path, add: tuple[str, ...], replace: tuple[st
     if still_valid:
         click.echo("\nOld keys work until they are revoked. To keep each robot's newest, run:\n")
         for robot in dict(still_valid):
-            words = ["consensus-ros", "revoke", str(fleet_file), "--keys", str(out), robot]
-            click.echo(f"  {shlex.join(words)} --replaced")
+            click.echo(revoke_replaced_line(fleet_file, out, robot))
         click.echo("\nOr add this to every robot's fleet file:\n\nrevoked:")
         for robot, old in still_valid:
             click.echo(f'  - "{old}"  # {robot}')
@@ -85,17 +89,14 @@ def _robots(fleet: Fleet, out: Path, add: tuple[str, ...]) -> Sequence[str]:
         return fleet.robots
     names = list(dict.fromkeys([*IssuedCertificates(out).robots(), *add]))
     for name in add:
-        fault = robot_name_fault(name)
-        if twins := [one for one in names if one != name and one.lower() == name.lower()]:
-            fault = f"differs from {twins[0]} only in letter case. Choose another"
-        if fault:
+        if fault := case_twin_fault(name, names) or fleet.robot_name_fault(name):
             raise BadInput(f"--add: {name!r} {fault}.")
     return names
 
 
 def _detail(record: KeyRecord, revoked: frozenset[str]) -> str:
     if record.fingerprint is None:
-        return f"its folder was moved away; for a new key, pass --replace {record.robot}"
+        return f"its key is not in this folder; for a new key, pass --replace {record.robot}"
     if record.fingerprint in revoked:
         return f"{record.fingerprint} is revoked; for a new key, pass --replace {record.robot}"
     return record.fingerprint

@@ -59,10 +59,10 @@ def poll_fleet(
         now = time.monotonic()
         if not known >= monitor.beacons(now).keys():
             known, newest_at = known | monitor.beacons(now).keys(), now
-        interval_s = monitor.interval_s(now)
-        usual_s = max(_USUAL_S, 3 * interval_s)
+        interval_s, turn_s = monitor.interval_s(now), monitor.turn_s(now)
+        usual_s = max(_USUAL_S, interval_s + 2 * turn_s)
         usual_end = min(newest_at + usual_s, start + _MOST_EXTENSIONS * usual_s)
-        is_complete = monitor.hears_the_roster(now) and now >= newest_at + 2 * interval_s
+        is_complete = monitor.hears_the_roster(now) and now >= newest_at + interval_s + turn_s
         yield is_complete or now >= usual_end
         if now >= (start + timeout_s if timeout_s else usual_end):
             return

@@ -13,15 +13,16 @@ from rich.table import Table
 
 from consensus_ros.cli.common import fleet_argument, json_option, plain_console, print_json
 from consensus_ros.cli.listening import domain_option, join_fleet, listen_timeout_option, poll_fleet
-from consensus_ros.crypto.keystore import load_trust
-from consensus_ros.crypto.revocation import RevocationList
-from consensus_ros.crypto.revocation_store import load_list
+from consensus_ros.crypto.identity import trust_store
+from consensus_ros.crypto.keystore import load_trust, pinned_owner
+from consensus_ros.crypto.revocation import RevocationLists
+from consensus_ros.crypto.revocation_store import ListFiles
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.protocol.base.broadcasts import Revocations
 from consensus_ros.protocol.base.packet_checks import REASONS
-from consensus_ros.runtime.fleet_monitor import FleetMonitor
+from consensus_ros.runtime.fleet_monitor import FleetMonitor, StatusRow
 
 
 @click.command("status")
@@ -29,7 +30,7 @@ from consensus_ros.runtime.fleet_monitor import FleetMonitor
 @click.option(
     "--keystore",
     metavar="DIR",
-    help="A folder with the fleet's authority.pem, to verify the beacons. No key is read.",
+    help="A folder with authority.pem, to verify the beacons of a fleet without owners.",
 )
 @domain_option
 @listen_timeout_option
@@ -48,20 +49,20 @@ def command(
     The status is 1 unless all that should be there agree. Under `topology: auto`, that is all
     that are heard, and all that those have summed with.
     """
-    fleet, trust, revocations = load_fleet(fleet_file), None, RevocationList()
+    fleet, trust, revocations = load_fleet(fleet_file), None, RevocationLists()
     if keystore:
         trust, folder = load_trust(expand(keystore), fleet.name)
-        revocations = load_list(folder, trust)
+        pinned_owner(fleet, trust, folder)
+        revocations = ListFiles(folder, trust, trust_store(fleet, trust)).load()
     monitor, shown = FleetMonitor(fleet, trust, revocations), None
     show = _print_json if as_json else _print_table
-    request = [Revocations(b"")] if trust else []
+    request: list[Revocations] = []
     with closing(join_fleet(fleet.name, domain)) as node:
         for has_waited in poll_fleet(
             node, monitor, timeout_s or (math.inf if watch else None), request
         ):
             now = time.monotonic()
-            if monitor.lists:
-                request.clear()
+            request[:] = [Revocations(b"")] * monitor.wants_lists()
             if not watch and has_waited and monitor.has_agreed(now):
                 break
             # On a screen the ages keep running. Elsewhere, each line is a change.
@@ -69,37 +70,49 @@ def command(
             if watch and shown != (shown := (monitor.rows(now), monitor.objection(now), second)):
                 if not as_json:
                     click.clear()
-                show(monitor, bool(trust), now)
+                show(monitor, now)
     if not watch:
-        show(monitor, bool(trust), now)
+        show(monitor, now)
     if not monitor.has_agreed(now):
         sys.exit(1)
 
 
-def _print_json(monitor: FleetMonitor, verified: bool, now: float) -> None:
+def _print_json(monitor: FleetMonitor, now: float) -> None:
+    rows = monitor.rows(now)
     print_json(
         {
             "agreed": monitor.has_agreed(now),
             "objection": monitor.objection(now),
-            "verified": verified,
-            "robots": {name: asdict(row) for name, row in monitor.rows(now).items()},
+            "verified": monitor.is_verifying,
+            "robots": {name: asdict(row) for name, row in rows.items()},
+            "owners": _by_owner(monitor, rows),
             "refused": dict(monitor.refused),
         }
     )
 
 
-def _print_table(monitor: FleetMonitor, verified: bool, now: float) -> None:
+def _by_owner(monitor: FleetMonitor, rows: dict[str, StatusRow]) -> dict[str, list[str]]:
+    owners = [owner.name for owner in monitor.fleet.owners]
+    return {owner: [name for name in rows if rows[name].owner == owner] for owner in owners}
+
+
+def _print_table(monitor: FleetMonitor, now: float) -> None:
     table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), monitor.rows(now)
-    for heading in ("Robot", "Version", "Status", "Last result", "Detail", "Other settings"):
+    groups = _by_owner(monitor, rows)
+    headings = "Robot", "Version", "Status", "Last result", "Detail", "Other settings"
+    for heading in ("Owner", *headings) if groups else headings:
         table.add_column(heading, overflow="fold")
-    for name, row in rows.items():
-        status = row.status.replace("_", " ")
-        age = "" if row.result_age_s is None else f"{row.result_age_s:,.0f} s ago"
-        table.add_row(name, row.version, status, age, row.detail, listed(row.differs, 20))
+    for owner, names in groups.items():
+        for place, name in enumerate(names):
+            table.add_row("" if place else owner, *_cells(name, rows[name]))
+        if not names:
+            table.add_row(owner, "", "", "not heard")
+    for name in () if groups else rows:
+        table.add_row(*_cells(name, rows[name]))
     console = plain_console()
     console.print(table)
     console.print(f"\n{_verdict(monitor, now)}")
-    if verified:
+    if monitor.is_verifying:
         console.print("Verified: certified robots signed these rows, though that cannot show when.")
     else:
         console.print("Not verified: anyone could have sent these rows. Pass --keystore.")
@@ -107,10 +120,16 @@ def _print_table(monitor: FleetMonitor, verified: bool, now: float) -> None:
         console.print(f"Left out, for {REASONS[reason]}: {count:,}")
 
 
+def _cells(name: str, row: StatusRow) -> tuple[str, ...]:
+    age = "" if row.result_age_s is None else f"{row.result_age_s:,.0f} s ago"
+    return name, row.version, row.status.replace("_", " "), age, row.detail, listed(row.differs, 20)
+
+
 def _verdict(monitor: FleetMonitor, now: float) -> str:
     heard = len(monitor.beacons(now))
     if not heard and monitor.refused["authority"]:
-        return "Every robot that is heard has another authority. --keystore may be the wrong one."
+        source = "The fleet file" if monitor.fleet.owners else "--keystore"
+        return f"Every robot that is heard has another authority. {source} may be the wrong one."
     if not heard:
         return "No robot is heard. Check --domain, which must be the fleet's."
     if objection := monitor.objection(now):

@@ -1,4 +1,4 @@
-"""A fleet's authority, and the Ed25519 keys that it certifies (paper, section 5.2).
+"""An authority, and the Ed25519 keys that it certifies (paper, section 5.2).
 
 Certificates are X.509, with the robot as common name and the fleet as organisation. Their dates
 are never read, because a robot without a battery-backed clock boots with the wrong one.
@@ -6,33 +6,28 @@ are never read, because a robot without a battery-backed clock boots with the wr
 
 from __future__ import annotations
 
+import base64
 import hashlib
-from datetime import datetime
+from collections.abc import Mapping
 from random import Random
 
-from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
-from cryptography.hazmat.primitives.serialization import Encoding
-from cryptography.x509.oid import NameOID
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat, load_der_public_key
 
-AUTHORITY_NAME = "authority"
+from consensus_ros.crypto.certificates import (
+    AUTHORITY_NAME,
+    BadCertificate,
+    Certificate,
+    Issuer,
+    read_der,
+    sign_certificate,
+    split_signature,
+    x509_name,
+)
+from consensus_ros.fleet.model import Fleet
+
 MOST_CERTIFICATE_BYTES = 1024  # As `msg/Hello` and `msg/Beacon` hold.
-
-NOT_BEFORE = datetime(1970, 1, 1)
-NOT_AFTER = datetime(9999, 12, 31, 23, 59, 59)  # RFC 5280's "no expiry".
-
-_SIGNATURE_BYTES = 64
-# In DER: the algorithm identifier of Ed25519, then the head of a bit string of 64 bytes.
-_SIGNATURE_HEAD = bytes.fromhex("300506032b6570034100")
-
-
-class BadCertificate(Exception):
-    """A certificate is refused. `reason` is "certificate", "authority", "robot" or "revoked"."""
-
-    def __init__(self, reason: str, message: str) -> None:
-        super().__init__(message)
-        self.reason = reason
 
 
 class BadSignature(Exception):
@@ -41,7 +36,7 @@ class BadSignature(Exception):
 
 def serial_of(certificate: bytes) -> int:
     """The name under which a revocation list has a DER certificate."""
-    return _read(certificate)[2].serial
+    return read_der(certificate).serial
 
 
 def fingerprint(certificate: bytes) -> str:
@@ -49,11 +44,21 @@ def fingerprint(certificate: bytes) -> str:
     return hashlib.sha256(certificate).hexdigest()
 
 
-class Verifier:
-    """The public key of a robot whose certificate has been admitted, and that one's `serial`."""
+def key_text(key: Ed25519PublicKey) -> str:
+    """A public key on one line, as the fleet file has it."""
+    der = key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
+    return base64.b64encode(der).decode()
 
-    def __init__(self, key: Ed25519PublicKey, serial: int = 0) -> None:
-        self._key, self.serial = key, serial
+
+def new_key(rng: Random) -> Ed25519PrivateKey:
+    return Ed25519PrivateKey.from_private_bytes(rng.randbytes(32))
+
+
+class Verifier:
+    """The public key of an admitted certificate, with its `serial` among those of its `owner`."""
+
+    def __init__(self, key: Ed25519PublicKey, serial: int = 0, owner: str = "") -> None:
+        self._key, self.serial, self.owner = key, serial, owner
 
     def verify(self, signature: bytes, data: bytes) -> None:
         """Raise BadSignature unless the robot signed exactly this data."""
@@ -64,162 +69,106 @@ class Verifier:
 
 
 class Trust:
-    """An authority's DER certificate. Checking what it has signed needs no private key."""
+    """One authority's public `key`, as `key_text` gives it, trusted for a fleet or one owner."""
 
-    def __init__(self, authority: bytes) -> None:
-        self.authority = authority
-        self.fleet, _, self._authority_key = _read(authority)
+    def __init__(self, fleet: str, key: str, owner: str = "") -> None:
+        self.fleet, self.key, self.owner = fleet, key, owner
+        public = load_der_public_key(base64.b64decode(key))
+        assert isinstance(public, Ed25519PublicKey)
+        self._verifier = Verifier(public)
 
     def check_signature(self, signed: bytes) -> None:
         """Raise BadCertificate unless the authority signed this certificate or revocation list."""
-        signed_part, signature = _split(signed)
+        signed_part, signature = split_signature(signed)
         try:
-            self._authority_key.verify(signature, signed_part)
+            self._verifier.verify(signature, signed_part)
         except BadSignature:
             raise BadCertificate("authority", "the certificate is from another authority") from None
 
     def admit(self, certificate: bytes, robot: str, revoked: frozenset[str]) -> Verifier:
-        """Return the key of `robot` if our authority certified it, or raise BadCertificate."""
+        """Return the key of `robot` if this authority certified it, or raise BadCertificate."""
         # The signature comes first, so a stranger's bytes never reach the X.509 parser.
         self.check_signature(certificate)
-        fleet, name, key = _read(certificate)
-        if fleet != self.fleet:
+        found = read_der(certificate)
+        if found.fleet != self.fleet:
             raise BadCertificate("authority", "the certificate is for another fleet")
-        if name != robot or name == AUTHORITY_NAME:
+        if found.name != robot or robot == AUTHORITY_NAME:
             raise BadCertificate("robot", "the certificate is for another robot")
         if fingerprint(certificate) in revoked:
             raise BadCertificate("revoked", "the certificate is revoked")
-        return key
+        return Verifier(found.key, found.serial, self.owner)
 
 
-class Identity(Trust):
-    """A robot's signing key, its certificate, and the authority that it trusts.
+TrustStore = Mapping[str, Trust]  # By owner.
+
+
+def trust_store(fleet: Fleet, own: Trust | None) -> TrustStore:
+    """The authorities that the fleet file pins, or else the `own` one, from a key folder."""
+    pinned = {name: Trust(fleet.name, key, name) for name, key, _ in fleet.owners}
+    return pinned or ({"": own} if own else {})
+
+
+def trust_in(authority: Certificate, fleet: str) -> Trust:
+    """For `fleet`, unless the authority's certificate names one of its own."""
+    is_bound = authority.name == AUTHORITY_NAME and authority.fleet
+    return Trust(authority.fleet if is_bound else fleet, key_text(authority.key))
+
+
+class Identity:
+    """A robot's signing key, its certificate, and that of its `authority`, in which it has `trust`.
 
     Both certificates are DER. Raises BadCertificate unless the three belong together.
     """
 
     def __init__(self, key: Ed25519PrivateKey, certificate: bytes, authority: bytes) -> None:
-        self.key = key
-        self.certificate = certificate
-        super().__init__(authority)
-        _, self.robot, own = _read(certificate)
-        self.serial = own.serial
-        _check_pair(key, self.admit(certificate, self.robot, frozenset()))
+        self.key, self.certificate, self.authority = key, certificate, authority
+        own = read_der(certificate)
+        self.fleet, self.robot, self.serial = own.fleet, own.name, own.serial
+        self.trust = trust_in(read_der(authority), self.fleet)
+        self.trust.admit(certificate, self.robot, frozenset())
+        _check_pair(key, own)
 
     def sign(self, data: bytes) -> bytes:
         return self.key.sign(data)
 
 
 class Authority:
-    """The key that certifies a fleet's robots, with its own DER certificate."""
+    """The key that certifies robots, with its own DER certificate, which OpenSSL may have made.
 
-    def __init__(self, key: Ed25519PrivateKey, certificate: bytes) -> None:
-        self.key = key
-        self.certificate = certificate
-        self.fleet, name, public = _read(certificate)
-        if name != AUTHORITY_NAME:
+    That may name its `fleet` and its `owner`. Otherwise it serves the given fleet, and any owner.
+    """
+
+    def __init__(self, key: Ed25519PrivateKey, certificate: bytes, fleet: str) -> None:
+        self.key, self.certificate = key, certificate
+        own = read_der(certificate)
+        if not own.is_authority:
             raise BadCertificate("authority", "the certificate is a robot's, not an authority's")
-        _check_pair(key, public)
+        _check_pair(key, own)
+        self.trust = trust_in(own, fleet)
+        self.fleet, self.owner = self.trust.fleet, own.owner if own.name == AUTHORITY_NAME else ""
+        self.issuer = Issuer(key, own.subject, own.key_identifier)
 
     @classmethod
-    def generate(cls, fleet_name: str, rng: Random) -> Authority:
-        key = _new_key(rng)
-        return cls(key, _certify(key, fleet_name, AUTHORITY_NAME, key.public_key(), rng))
+    def generate(cls, fleet_name: str, rng: Random, owner: str = "") -> Authority:
+        return cls.with_key(new_key(rng), fleet_name, rng, owner)
+
+    @classmethod
+    def with_key(
+        cls, key: Ed25519PrivateKey, fleet_name: str, rng: Random, owner: str = ""
+    ) -> Authority:
+        name = x509_name(fleet_name, AUTHORITY_NAME, owner)
+        certificate = sign_certificate(Issuer(key, name), name, key.public_key(), rng, is_ca=True)
+        return cls(key, certificate, fleet_name)
+
+    def certify(self, robot: str, key: Ed25519PublicKey, rng: Random) -> bytes:
+        return sign_certificate(self.issuer, x509_name(self.fleet, robot), key, rng)
 
     def issue(self, robot: str, rng: Random) -> Identity:
         """Return a new key for the robot, with its certificate."""
-        key = _new_key(rng)
-        certificate = _certify(self.key, self.fleet, robot, key.public_key(), rng)
-        return Identity(key, certificate, self.certificate)
+        key = new_key(rng)
+        return Identity(key, self.certify(robot, key.public_key(), rng), self.certificate)
 
 
-def _new_key(rng: Random) -> Ed25519PrivateKey:
-    return Ed25519PrivateKey.from_private_bytes(rng.randbytes(32))
-
-
-def _check_pair(key: Ed25519PrivateKey, public: Verifier) -> None:
-    try:
-        public.verify(key.sign(b""), b"")
-    except BadSignature:
-        raise BadCertificate("certificate", "the certificate is for another key") from None
-
-
-def _certify(
-    signer: Ed25519PrivateKey, fleet: str, name: str, key: Ed25519PublicKey, rng: Random
-) -> bytes:
-    is_authority = name == AUTHORITY_NAME
-    constraints = x509.BasicConstraints(ca=is_authority, path_length=0 if is_authority else None)
-    usage = x509.KeyUsage(
-        digital_signature=not is_authority,
-        key_cert_sign=is_authority,
-        crl_sign=is_authority,
-        content_commitment=False,
-        key_encipherment=False,
-        data_encipherment=False,
-        key_agreement=False,
-        encipher_only=False,
-        decipher_only=False,
-    )
-    key_identifier = (
-        x509.SubjectKeyIdentifier.from_public_key(key)
-        if is_authority
-        else x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key())
-    )
-    return (
-        x509.CertificateBuilder()
-        .issuer_name(x509_name(fleet, AUTHORITY_NAME))
-        .subject_name(x509_name(fleet, name))
-        .public_key(key)
-        .serial_number(1 << 126 | rng.getrandbits(126))
-        .not_valid_before(NOT_BEFORE)
-        .not_valid_after(NOT_AFTER)
-        .add_extension(constraints, critical=True)
-        # RFC 5280 demands these. Robots read none of them.
-        .add_extension(usage, critical=True)
-        .add_extension(key_identifier, critical=False)
-        .sign(signer, None)
-        .public_bytes(Encoding.DER)
-    )
-
-
-def x509_name(fleet: str, name: str) -> x509.Name:
-    return x509.Name(
-        [
-            x509.NameAttribute(NameOID.ORGANIZATION_NAME, fleet),
-            x509.NameAttribute(NameOID.COMMON_NAME, name),
-        ]
-    )
-
-
-def _split(certificate: bytes) -> tuple[bytes, bytes]:
-    """Return a certificate's signed part and its signature.
-
-    Only one spelling of the bytes around the signed part is accepted. Otherwise a revoked robot
-    could respell them, and so change its fingerprint while the signature still held.
-    """
-    length_bytes = 1 if len(certificate) < (1 << 8) + 3 else 2
-    start = 2 + length_bytes
-    body, signature = certificate[start:-_SIGNATURE_BYTES], certificate[-_SIGNATURE_BYTES:]
-    length = len(certificate) - start
-    if not (
-        1 << 7 <= length < 1 << 16
-        and certificate[:start]
-        == bytes([0x30, 0x80 | length_bytes]) + length.to_bytes(length_bytes, "big")
-        and body.endswith(_SIGNATURE_HEAD)
-    ):
-        raise BadCertificate("certificate", "the certificate is not Ed25519 X.509 in DER")
-    return body[: -len(_SIGNATURE_HEAD)], signature
-
-
-def _read(certificate: bytes) -> tuple[str, str, Verifier]:
-    """Return the fleet, the name and the key in a certificate, without checking its signature."""
-    try:
-        parsed = x509.load_der_x509_certificate(certificate)
-        (fleet,) = parsed.subject.get_attributes_for_oid(NameOID.ORGANIZATION_NAME)
-        (name,) = parsed.subject.get_attributes_for_oid(NameOID.COMMON_NAME)
-        key, serial = parsed.public_key(), parsed.serial_number
-    except Exception:  # The parser's exceptions differ between versions and share no base.
-        raise BadCertificate("certificate", "the certificate cannot be read") from None
-    if not isinstance(key, Ed25519PublicKey):
-        raise BadCertificate("certificate", "the certificate's key is not Ed25519")
-    return str(fleet.value), str(name.value), Verifier(key, serial)
+def _check_pair(key: Ed25519PrivateKey, certificate: Certificate) -> None:
+    if key_text(key.public_key()) != key_text(certificate.key):
+        raise BadCertificate("certificate", "the certificate is for another key")

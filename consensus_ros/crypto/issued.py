@@ -10,13 +10,8 @@ So a robot can be revoked when its own folder is gone or damaged.
 from contextlib import suppress
 from pathlib import Path
 
-from consensus_ros.crypto.identity import (
-    AUTHORITY_NAME,
-    BadCertificate,
-    Identity,
-    Trust,
-    fingerprint,
-)
+from consensus_ros.crypto.certificates import AUTHORITY_NAME, BadCertificate, read_der
+from consensus_ros.crypto.identity import fingerprint, trust_in
 from consensus_ros.crypto.key_files import (
     AUTHORITY_FILE,
     CERTIFICATE_FILE,
@@ -54,7 +49,7 @@ class IssuedCertificates:
     def replaced(self, robot: str) -> set[bytes]:
         """All but the robot's newest. Raises BadInput unless it is certain which that is."""
         certificates = self.certificates(robot)
-        latest = {one for one in certificates if not self._is_replaced(robot, one)}
+        latest = {one for one in certificates if not self.is_replaced(robot, one)}
         if len(latest) > 1:  # Release 0.1.0 marks none.
             latest &= self._in_own_folder(robot)
         if len(latest) != 1:
@@ -64,21 +59,24 @@ class IssuedCertificates:
             )
         return certificates - latest
 
+    def is_replaced(self, robot: str, certificate: bytes) -> bool:
+        marks = self._path(robot, certificate, ".replaced"), self.retired_folder(robot, certificate)
+        return any(path.exists() for path in marks)
+
     def retired_folder(self, robot: str, certificate: bytes) -> Path:
         return self._out / AUTHORITY_NAME / "retired" / _label(robot, certificate)
 
-    def record_pending(self, identity: Identity) -> None:
+    def record_pending(self, robot: str, certificate: bytes) -> None:
         """Call this before the robot's folder is written, which could be taken away at once."""
-        self._write(identity.robot, identity.certificate, ".pending")
+        self._write(robot, certificate, ".pending")
 
-    def record(self, identity: Identity) -> None:
-        robot, certificate = identity.robot, identity.certificate
+    def record(self, robot: str, certificate: bytes) -> None:
         self._write(robot, certificate, ".pem")
         self._path(robot, certificate, ".pending").unlink(missing_ok=True)
 
-    def mark_others_replaced(self, newest: Identity) -> None:
-        for path in self._records(newest.robot):
-            if path.stem != _label(newest.robot, newest.certificate):
+    def mark_others_replaced(self, robot: str, newest: bytes) -> None:
+        for path in self._records(robot):
+            if path.stem != _label(robot, newest):
                 replace_file(path.with_suffix(".replaced"), b"")
 
     def _records(self, robot: str) -> list[Path]:
@@ -87,15 +85,12 @@ class IssuedCertificates:
     def _in_own_folder(self, robot: str) -> set[bytes]:
         """Nothing, if the folder is damaged or holds another's key."""
         with suppress(BadInput, BadCertificate):
-            trust = Trust(read_certificate(self._out / AUTHORITY_NAME / CERTIFICATE_FILE))
+            authority = read_der(read_certificate(self._out / AUTHORITY_NAME / CERTIFICATE_FILE))
             certificate = read_certificate(self._out / robot / CERTIFICATE_FILE)
+            trust = trust_in(authority, read_der(certificate).fleet)
             trust.admit(certificate, robot, frozenset())
             return {certificate}
         return set()
-
-    def _is_replaced(self, robot: str, certificate: bytes) -> bool:
-        marks = self._path(robot, certificate, ".replaced"), self.retired_folder(robot, certificate)
-        return any(path.exists() for path in marks)
 
     def _write(self, robot: str, certificate: bytes, suffix: str) -> None:
         path, pem = self._path(robot, certificate, suffix), certificate_pem(certificate)

@@ -5,7 +5,8 @@ import re
 import secrets
 import shutil
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cryptography import x509
@@ -23,9 +24,10 @@ _VERSION_FILE = "version"
 KEY_FILE = "key.pem"
 CERTIFICATE_FILE = "certificate.pem"
 AUTHORITY_FILE = "authority.pem"
+REQUEST_FILE = "request.pem"
 _MAX_FILE_BYTES = 1 << 18
 _CERTIFICATE_START = re.compile(rb"(?=-----BEGIN [A-Z0-9 ]*CERTIFICATE-----)")
-COPY_AGAIN = "Copy the whole folder again from where `consensus-ros keys` wrote it."
+COPY_AGAIN = "Copy the whole folder again from where `consensus-ros keys` or `certify` wrote it."
 
 
 def holds_files(folder: Path) -> bool:
@@ -35,8 +37,7 @@ def holds_files(folder: Path) -> bool:
 def write_folder(folder: Path, key: Ed25519PrivateKey, certificates: dict[str, bytes]) -> None:
     staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder.parent))
     try:
-        pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
-        write_file(staging / KEY_FILE, pem, 0o600)
+        write_file(staging / KEY_FILE, _key_pem(key), 0o600)
         write_file(staging / _VERSION_FILE, _VERSION + b"\n", 0o644)
         for name, certificate in certificates.items():
             write_file(staging / name, certificate_pem(certificate), 0o644)
@@ -48,11 +49,54 @@ def write_folder(folder: Path, key: Ed25519PrivateKey, certificates: dict[str, b
     sync_folder(folder.parent)
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """For a public file."""
+def add_key(folder: Path, key: Ed25519PrivateKey) -> None:
+    """Give a folder this key, unless it has one. Hold its lock."""
+    if not os.path.lexists(folder / KEY_FILE):
+        add_version(folder)
+        replace_file(folder / KEY_FILE, _key_pem(key), 0o600)
+
+
+def add_version(folder: Path) -> None:
+    if not os.path.lexists(folder / _VERSION_FILE):
+        replace_file(folder / _VERSION_FILE, _VERSION + b"\n")
+
+
+def _key_pem(key: Ed25519PrivateKey) -> bytes:
+    return key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keeps other writers out, who would each undo what the other has written."""
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into `BadInput`."""
+    try:
+        yield
+    except OSError as error:
+        raise BadInput(
+            f"{folder}: cannot write keys there ({error.strerror}). Choose a folder that you can "
+            "write to."
+        ) from None
+
+
+def replace_file(path: Path, content: bytes, mode: int = 0o644) -> None:
     staging = path.with_name(f".unfinished-{secrets.token_hex(8)}")
     try:
-        write_file(staging, content, 0o644)
+        write_file(staging, content, mode)
         os.replace(staging, path)
     finally:
         staging.unlink(missing_ok=True)
@@ -80,10 +124,12 @@ def certificate_pem(certificate: bytes) -> bytes:
     return x509.load_der_x509_certificate(certificate).public_bytes(Encoding.PEM)
 
 
-def read_key(folder: Path) -> Ed25519PrivateKey:
+def read_key(folder: Path, needs_version: bool = False) -> Ed25519PrivateKey:
+    """A key that OpenSSL has made comes without a version."""
     path = folder / KEY_FILE
     pem = read_file(path)
-    _check_version(folder / _VERSION_FILE)
+    if needs_version or os.path.lexists(folder / _VERSION_FILE):
+        _check_version(folder / _VERSION_FILE)
     try:
         key = serialization.load_pem_private_key(pem, password=None)
     except (ValueError, TypeError, UnsupportedAlgorithm):

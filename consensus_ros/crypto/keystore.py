@@ -5,7 +5,8 @@
                  retired/<robot>.<fingerprint>/      the folders of replaced keys
     <robot>/     version  key.pem  certificate.pem  authority.pem
 
-Either may also hold revoked.pem, which `revocation_store` keeps.
+Either may also hold revocation lists, which `revocation_store` keeps. A robot that has made its own
+key also has request.pem, which `enrollment` writes.
 
 A folder is written under a temporary name and then renamed, so it is whole or absent. No key is
 ever overwritten or deleted.
@@ -18,14 +19,14 @@ from pathlib import Path
 from random import SystemRandom
 from typing import Literal
 
+from consensus_ros.crypto.certificates import AUTHORITY_NAME, BadCertificate, read_der
 from consensus_ros.crypto.identity import (
-    AUTHORITY_NAME,
     MOST_CERTIFICATE_BYTES,
     Authority,
-    BadCertificate,
     Identity,
     Trust,
     fingerprint,
+    trust_in,
 )
 from consensus_ros.crypto.issued import IssuedCertificates
 from consensus_ros.crypto.key_files import (
@@ -33,13 +34,19 @@ from consensus_ros.crypto.key_files import (
     CERTIFICATE_FILE,
     COPY_AGAIN,
     KEY_FILE,
+    REQUEST_FILE,
+    add_version,
+    certificate_pem,
     holds_files,
     read_authority,
     read_certificate,
     read_key,
+    replace_file,
     write_folder,
+    writing_to,
 )
 from consensus_ros.errors import BadInput
+from consensus_ros.fleet.model import Fleet
 
 
 @dataclass(frozen=True)
@@ -68,16 +75,12 @@ def write_keys(
     for robot in replace:
         if robot not in robots:
             raise BadInput(f"{robot!r} is not a robot of fleet {fleet_name}. Check the name.")
-    try:
-        authority = _open_authority(fleet_name, robots, out, replacing=bool(replace))
+    with writing_to(out):
+        has_robots = bool(replace) or any(holds_files(out / robot) for robot in robots)
+        authority = open_authority(fleet_name, out, has_robots=has_robots)
         # Every folder is checked before any is changed.
         present = {r: _load_issued(authority, out / r, r) for r in robots if holds_files(out / r)}
         return [_provide(authority, out, r, present.get(r), r in replace) for r in robots]
-    except OSError as error:
-        raise BadInput(
-            f"{out}: cannot write keys there ({error.strerror}). Choose a folder that you can "
-            "write to."
-        ) from None
 
 
 def load_identity(folder: Path, fleet_name: str, robot: str) -> Identity:
@@ -85,11 +88,16 @@ def load_identity(folder: Path, fleet_name: str, robot: str) -> Identity:
     if not os.path.isdir(folder):
         raise BadInput(
             f"{folder}: there is no such key folder. Run `consensus-ros keys FLEET --out DIR` "
-            f"and copy DIR/{robot} here."
+            f"and copy DIR/{robot} here, or make one with `consensus-ros enroll`."
         )
     if not os.path.exists(folder / KEY_FILE) and os.path.isdir(folder / robot):
         raise BadInput(f"{folder} is not one robot's key folder. Use {folder / robot}.")
-    key = read_key(folder)
+    if os.path.exists(folder / REQUEST_FILE) and not os.path.lexists(folder / CERTIFICATE_FILE):
+        raise BadInput(
+            f"{folder} has no certificate yet. Take its {REQUEST_FILE} to the authority, run "
+            "`consensus-ros certify` there, and copy the files that it writes here."
+        )
+    key = read_key(folder, needs_version=True)
     certificate = read_certificate(folder / CERTIFICATE_FILE)
     if len(certificate) > MOST_CERTIFICATE_BYTES:
         raise BadInput(
@@ -118,8 +126,11 @@ def load_trust(folder: Path, fleet_name: str) -> tuple[Trust, Path]:
     if path is None:
         raise BadInput(f"{folder} has no {AUTHORITY_FILE}. Copy that from any robot's key folder.")
     try:
-        trust = Trust(read_authority(path))
-        trust.check_signature(trust.authority)
+        certificate = read_authority(path)
+        authority = read_der(certificate)
+        trust = trust_in(authority, fleet_name)
+        if authority.is_self_issued or not authority.is_authority:
+            trust.check_signature(certificate)
     except BadCertificate:
         raise BadInput(f"{path} is not an authority's certificate. {COPY_AGAIN}") from None
     if trust.fleet != fleet_name:
@@ -127,25 +138,70 @@ def load_trust(folder: Path, fleet_name: str) -> tuple[Trust, Path]:
     return trust, path.parent
 
 
-def _open_authority(fleet_name: str, robots: list[str], out: Path, replacing: bool) -> Authority:
+def pinned_owner(fleet: Fleet, trust: Trust, folder: Path) -> str:
+    """The owner for which the fleet file pins the authority of a folder. Raises BadInput."""
+    for owner in fleet.owners:
+        if owner.authority == trust.key:
+            return owner.name
+    if fleet.owners:
+        raise BadInput(
+            f"{folder}: the fleet file pins this authority for no owner. Its line there would be "
+            f"`authority: {trust.key}`."
+        )
+    return ""
+
+
+def require_owner(fleet: Fleet, owner: str, robot: str, folder: Path) -> None:
+    """Raise BadInput unless the robot is one of the owner whose authority a folder has."""
+    if fleet.owner_of(robot) != owner:
+        raise BadInput(
+            f"{folder} has the authority of {owner}, and {robot} is not a robot of {owner}. Only "
+            "a robot's own owner can certify or revoke it."
+        )
+
+
+def open_authority(
+    fleet_name: str, out: Path, owner: str = "", has_robots: bool = False
+) -> Authority:
+    """The authority in `out`, which is made if there is none. Raises BadInput or OSError."""
     folder = out / AUTHORITY_NAME
     if holds_files(folder):
-        return load_authority(folder, fleet_name)
-    has_robots = IssuedCertificates(out).robots() or any(holds_files(out / one) for one in robots)
-    if replacing or has_robots:
+        return _complete_authority(folder, fleet_name, owner)
+    if has_robots or IssuedCertificates(out).robots():
         raise BadInput(
             f"{folder} is missing, and keys from a new authority would not work with the old "
             "ones. Put it back, or make all the keys afresh in an empty folder."
         )
-    authority = Authority.generate(fleet_name, SystemRandom())
+    authority = Authority.generate(fleet_name, SystemRandom(), owner)
     out.mkdir(mode=0o700, parents=True, exist_ok=True)
     write_folder(folder, authority.key, {CERTIFICATE_FILE: authority.certificate})
     return authority
 
 
+def _complete_authority(folder: Path, fleet_name: str, owner: str) -> Authority:
+    """OpenSSL may have made just its key."""
+    if [path.name for path in folder.glob("[!.]*")] == [KEY_FILE]:
+        made = Authority.with_key(read_key(folder), fleet_name, SystemRandom(), owner)
+        replace_file(folder / CERTIFICATE_FILE, certificate_pem(made.certificate))
+    authority = load_authority(folder, fleet_name)
+    if owner and authority.owner not in ("", owner):
+        raise BadInput(
+            f"{folder} is the authority of owner {authority.owner}, not of {owner}. Choose another "
+            "folder."
+        )
+    add_version(folder)
+    return authority
+
+
 def load_authority(folder: Path, fleet_name: str) -> Authority:
+    if not os.path.lexists(folder / KEY_FILE):
+        raise BadInput(
+            f"{folder}: there is no authority's key here. Name the folder that `consensus-ros "
+            "authority` or `keys` wrote, or restore it from a backup."
+        )
     try:
-        authority = Authority(read_key(folder), read_authority(folder / CERTIFICATE_FILE))
+        certificate = read_authority(folder / CERTIFICATE_FILE)
+        authority = Authority(read_key(folder), certificate, fleet_name)
     except BadCertificate as error:
         raise BadInput(f"{folder}: {error}. Restore the folder from a backup.") from None
     if authority.fleet != fleet_name:
@@ -157,7 +213,11 @@ def load_authority(folder: Path, fleet_name: str) -> Authority:
 
 
 def _load_issued(authority: Authority, folder: Path, robot: str) -> Identity:
-    identity = load_identity(folder, authority.fleet, robot)
+    try:
+        identity = load_identity(folder, authority.fleet, robot)
+    except BadInput as error:
+        remedy = f"Restore the folder, or move it away and pass --replace {robot}."
+        raise BadInput(str(error).replace(COPY_AGAIN, remedy)) from None
     if identity.authority != authority.certificate:
         raise BadInput(f"{folder}: this key is from another authority. Move the folder away.")
     return identity
@@ -168,7 +228,7 @@ def _provide(
 ) -> KeyRecord:
     issued = IssuedCertificates(out)
     if identity is not None:
-        issued.record(identity)  # An interrupted run may have left it out.
+        issued.record(robot, identity.certificate)  # An interrupted run may have left it out.
     earlier = issued.fingerprints(robot)
     if not replace and identity is not None:
         current = fingerprint(identity.certificate)
@@ -181,9 +241,9 @@ def _provide(
         os.rename(out / robot, retired)
     fresh = authority.issue(robot, SystemRandom())
     certificates = {CERTIFICATE_FILE: fresh.certificate, AUTHORITY_FILE: fresh.authority}
-    issued.record_pending(fresh)
+    issued.record_pending(robot, fresh.certificate)
     write_folder(out / robot, fresh.key, certificates)
-    issued.record(fresh)
-    issued.mark_others_replaced(fresh)
+    issued.record(robot, fresh.certificate)
+    issued.mark_others_replaced(robot, fresh.certificate)
     action: Literal["created", "replaced"] = "replaced" if earlier else "created"
     return KeyRecord(robot, action, fingerprint(fresh.certificate), tuple(earlier))

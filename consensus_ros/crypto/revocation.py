@@ -1,24 +1,19 @@
 """Revocation lists: X.509 CRLs with a rising number, whose dates are never read."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from consensus_ros.crypto.identity import (
-    AUTHORITY_NAME,
-    NOT_AFTER,
-    NOT_BEFORE,
-    Authority,
-    BadCertificate,
-    Trust,
-    x509_name,
-)
+from consensus_ros.crypto.certificates import NOT_AFTER, NOT_BEFORE, BadCertificate
+from consensus_ros.crypto.identity import Authority, Trust, TrustStore
 
 MAX_REVOKED = 1400  # As many fit `msg/Revocations`.
+
+_MOST_NUMBER_BITS = 159  # As RFC 5280 allows.
 
 
 @dataclass(frozen=True)
@@ -52,6 +47,35 @@ class RevocationList:
         return not other.der or self == other or self.follows(other)
 
 
+_NO_LIST = RevocationList()
+
+
+@dataclass(frozen=True)
+class RevocationLists:
+    """The list of each owner that has one. A list counts only for its own owner's certificates."""
+
+    by_owner: Mapping[str, RevocationList] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.by_owner)
+
+    def of(self, owner: str) -> RevocationList:
+        return self.by_owner.get(owner, _NO_LIST)
+
+    def revokes(self, owner: str, serial: int) -> bool:
+        return serial in self.of(owner).serials
+
+    def merge(self, others: Mapping[str, RevocationList]) -> "RevocationLists":
+        """These lists and the others, without losing any revocation."""
+        merged = {owner: merge_lists([self.of(owner), one]) for owner, one in others.items()}
+        kept = {owner: one for owner, one in merged.items() if one.der}
+        return RevocationLists({**self.by_owner, **kept})
+
+
+def list_name(owner: str, revocations: RevocationList) -> str:
+    return f"revocation list {revocations.number}" + f" of {owner}" * bool(owner)
+
+
 def merge_lists(lists: Iterable[RevocationList]) -> RevocationList:
     """The fewest of these that revoke all that any of them does."""
     signed = [one for merged in lists for one in merged.signed_lists]
@@ -67,14 +91,13 @@ def merge_lists(lists: Iterable[RevocationList]) -> RevocationList:
 
 def sign_list(authority: Authority, number: int, serials: Iterable[int]) -> RevocationList:
     revoked = frozenset(serials)
-    key_identifier = x509.AuthorityKeyIdentifier.from_issuer_public_key(authority.key.public_key())
     builder = (
         x509.CertificateRevocationListBuilder()
-        .issuer_name(x509_name(authority.fleet, AUTHORITY_NAME))
+        .issuer_name(authority.issuer.name)
         .last_update(NOT_BEFORE)
         .next_update(NOT_AFTER)
         .add_extension(x509.CRLNumber(number), critical=False)
-        .add_extension(key_identifier, critical=False)
+        .add_extension(authority.issuer.extension, critical=False)
     )
     for serial in sorted(revoked):
         entry = x509.RevokedCertificateBuilder().serial_number(serial).revocation_date(NOT_BEFORE)
@@ -89,6 +112,21 @@ def read_list(trust: Trust, der: bytes) -> RevocationList:
     try:
         parsed = x509.load_der_x509_crl(der)
         number = parsed.extensions.get_extension_for_class(x509.CRLNumber).value.crl_number
-        return RevocationList(number, frozenset(entry.serial_number for entry in parsed), der)
+        serials = frozenset(entry.serial_number for entry in parsed)
+        # A rival's list that could not be stored and read back would keep this robot from starting.
+        if parsed.public_bytes(Encoding.DER) != der or number >> _MOST_NUMBER_BITS:
+            raise ValueError
     except Exception:  # The parser's exceptions differ between versions and share no base.
         raise BadCertificate("certificate", "the revocation list cannot be read") from None
+    return RevocationList(number, serials, der)
+
+
+def read_any_list(authorities: TrustStore, der: bytes) -> tuple[str, RevocationList]:
+    """The owner whose authority has signed a list, and that list. Raises BadCertificate."""
+    for owner, trust in authorities.items():
+        try:
+            return owner, read_list(trust, der)
+        except BadCertificate as error:
+            if error.reason != "authority":
+                raise
+    raise BadCertificate("authority", "the revocation list is from another authority")

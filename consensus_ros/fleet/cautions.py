@@ -24,7 +24,7 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
             "protocol: paper has no masks, so a single neighbour can estimate a robot's input, "
             "and a listener the spread of the inputs. Use it only to reproduce the paper."
         )
-    found += _coming_and_going(fleet, exposure)
+    found += _few_owners(fleet) + _coming_and_going(fleet, exposure)
     is_paced = fleet.is_direct and not fleet.takes_steps
     if is_paced and fleet.period_s > fleet.link_timeout_s:
         found.append(
@@ -48,6 +48,22 @@ def quantity_cautions(fleet: Fleet) -> list[str]:
     """A line for each quantity whose total can show an input, however good the masks."""
     ways = ((one, one.exposes(fleet.fewest_contributors)) for one in fleet.quantities)
     return [f"{one.name} ({one.kind}) can reveal an input: {way}." for one, way in ways if way]
+
+
+def _few_owners(fleet: Fleet) -> list[str]:
+    present = len({*map(fleet.owner_of, fleet.owner_names if fleet.admits_any else fleet.robots)})
+    if present < 2 or fleet.is_continuous:
+        return []
+    subtotal = "With two owners in a sum, each learns the other's subtotal."
+    if present == 2:
+        return [f"{subtotal} It takes a third owner to hide that."]
+    if fleet.drops and not fleet.is_direct:
+        return [
+            "Under `on_link_loss: drop`, the Paillier exchange publishes no average among fewer "
+            f"than min_owners, but the robots in it still learn that average. {subtotal} To "
+            "prevent that, use `protocol: direct` or `on_link_loss: wait`."
+        ]
+    return [f"{subtotal} Raise min_owners to 3."] if fleet.drops and fleet.min_owners < 3 else []
 
 
 def _forcing_out(exposure: Exposure) -> str:
@@ -75,6 +91,8 @@ def _coming_and_going(fleet: Fleet, exposure: Exposure) -> list[str]:
             "on_link_loss: drop reveals the input of a robot that leaves or joins alone, and "
             "while links are down, fewer colluders may be tolerated."
         ]
+    if fleet.cohorts and not fleet.may_lack_robots:
+        found.append("With these cohorts, there is no result while any robot is missing.")
     if fleet.is_direct and fleet.may_lack_robots and not fleet.rejoin_timeout_s:
         found.append(
             "There is no rejoin_timeout, so a staggered boot or a restart publishes sums that lack "

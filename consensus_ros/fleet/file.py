@@ -2,20 +2,30 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+import yaml
+
 from consensus_ros.errors import FleetWarning
+from consensus_ros.fleet.graphs.rings import ring_edges
 from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS, MAX_ROBOTS
-from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.model import Fleet, Owner
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.contributors import check_contributors, read_cohorts, read_masks
+from consensus_ros.fleet.reading.owners import check_roster, read_min_owners, read_owners
 from consensus_ros.fleet.reading.quantities import read_quantities
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots, read_topology
 from consensus_ros.fleet.reading.settings import SettingsReader, fleet_settings, words
 from consensus_ros.fleet.reading.text import expand, read_text, shown
-from consensus_ros.fleet.reading.yaml_tree import Item, ParseError, from_python, from_yaml
+from consensus_ros.fleet.reading.yaml_tree import (
+    Item,
+    ParseError,
+    from_python,
+    from_yaml,
+    to_python,
+)
 from consensus_ros.quantities.vector import LARGEST, MAX_COMPONENTS, SMALLEST, tolerance_fault
 
 _FEWEST_HIDDEN = 3  # Of two robots in a sum, each learns the other's input.
@@ -37,10 +47,20 @@ def make_fleet(**keys: object) -> Fleet:
     return _checked("fleet settings", lambda: from_python(given))
 
 
+def text_with_owners(path: Path, owners: Iterable[Owner]) -> str:
+    """A valid fleet file that has `owners`, rewritten with these in their place."""
+    keys = to_python(from_yaml(read_text(path)))
+    keys = {key: value for key, value in keys.items() if key.lower() != "owners"}
+    keys["owners"] = {name: {"authority": key, "max_robots": most} for name, key, most in owners}
+    return yaml.safe_dump(keys, sort_keys=False, default_flow_style=None)
+
+
 def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
         settings = fleet_settings(parse())
         fleet = _read_fleet(settings)
+        check_roster(fleet, settings)
+        fleet = replace(fleet, cohorts=read_cohorts(settings, fleet))
         check_contributors(fleet, settings)
         _check_membership(fleet, settings)
         _check_protocol(fleet, settings)
@@ -64,17 +84,19 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
     auto = read_topology(settings, robots) == "auto"
     # A robot that chooses its links needs room for new ones beside the old.
     most = MAX_NEIGHBORS // 2 if auto else MAX_NEIGHBORS
-    masks = read_masks(settings)
+    protocol = settings.choice("protocol", Fleet.protocol, ("private", "paper", "direct"))
+    owners, masks = read_owners(settings), read_masks(settings, protocol == "direct")
     least_links, fewest = Fleet.min_neighbors, _FEWEST_HIDDEN if auto else Fleet.min_participants
     if masks == "fleet":
-        least_links, fewest = 1, min(_FEWEST_HIDDEN, len(robots) or MAX_ROBOTS)
+        possible = len(robots) or sum(owner.max_robots for owner in owners) or MAX_ROBOTS
+        least_links, fewest = 1, max(2, min(_FEWEST_HIDDEN, possible))
     min_neighbors = settings.integer("min_neighbors", least_links, 1, most)
     if "min_participants" in settings:
         fewest = settings.integer("min_participants", fewest, 2, MAX_ROBOTS)
-    return Fleet(
+    fleet = Fleet(
         name=name,
         robots=robots,
-        edges=read_edges(settings, robots, min_neighbors),
+        edges=read_edges(settings, robots),
         dimension=settings.integer("dimension", Fleet.dimension, 1, MAX_COMPONENTS),
         bound=settings.number("bound", Fleet.bound, SMALLEST, LARGEST),
         tolerance=settings.number("tolerance", Fleet.tolerance, SMALLEST, LARGEST),
@@ -82,7 +104,7 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
         mode=settings.choice("mode", Fleet.mode, ("average", "continuous")),
         gain=settings.number("gain", Fleet.gain, 1e-6, 1e6),
         rate_hz=settings.number("rate", Fleet.rate_hz, 0.01, 1000, unit="hz"),
-        protocol=settings.choice("protocol", Fleet.protocol, ("private", "paper", "direct")),
+        protocol=protocol,
         cipher=settings.choice("cipher", Fleet.cipher, ("fast", "standard")),
         key_bits=key_bits,
         on_link_loss=settings.choice(
@@ -97,8 +119,10 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
         wait_for=settings.choice("wait_for", Fleet.wait_for, ("any", "all")),
         masks=masks,
         rejoin_timeout_s=settings.number("rejoin_timeout", 0.0, 0, 86400, unit="s"),
-        cohorts=read_cohorts(settings, robots),
+        owners=owners,
+        min_owners=read_min_owners(settings, owners),
     )
+    return replace(fleet, edges=ring_edges(fleet, robots)) if auto else fleet
 
 
 def _read_revoked(settings: SettingsReader) -> frozenset[str]:

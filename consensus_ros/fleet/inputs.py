@@ -6,6 +6,7 @@ from pathlib import Path
 
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.graphs.rings import with_roster
+from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, name_fault, suggestion
 from consensus_ros.fleet.reading.columns import NAME_HEADINGS, counts, names_first
@@ -60,7 +61,7 @@ def check_inputs(
     """Check an input for every robot but the `absent`, and for no other. Raises `BadInput`."""
     if fleet.admits_any:
         try:
-            fleet = with_roster(fleet, check_names(inputs))
+            fleet = with_roster(fleet, check_names(fleet, inputs))
         except ParseError as error:
             raise BadInput(str(error)) from None
     for robot in sorted(set(inputs) ^ set(fleet.robots)):
@@ -106,10 +107,11 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
     """
     path = expand(path)
     with _located(path), room_for_vectors(fleet.dimension):
-        text = read_text(path, fleet.dimension * (fleet.capacity + 1))
-        lines = content(text, fleet.dimension, fleet.capacity)
+        most = MAX_ROBOTS if fleet.admits_any else len(fleet.robots)
+        text = read_text(path, fleet.dimension * (most + 1))
+        lines = content(text, fleet.dimension, most)
         if fleet.admits_any:
-            fleet = with_roster(fleet, check_names(names_in(lines, fleet)))
+            fleet = with_roster(fleet, check_names(fleet, names_in(lines, fleet)))
         header, rows, delimiter = _rows_by_robot(fleet, lines)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {

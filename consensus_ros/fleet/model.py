@@ -2,18 +2,28 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import NamedTuple
 
 from consensus_ros.fleet.limits import MAX_ROBOTS
-from consensus_ros.fleet.names import robot_name_fault
+from consensus_ros.fleet.names import listed, robot_name_fault
 from consensus_ros.quantities.choices import normalize_choice
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.mean import Mean
 
 Edge = tuple[str, str]
 Cohort = tuple[str, ...]
+
+
+class Owner(NamedTuple):
+    """`authority` is the public key that alone may certify and revoke this owner's robots."""
+
+    name: str
+    authority: str
+    max_robots: int
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,8 @@ class Fleet:
 
     Under `auto`, `edges` are those that the robots choose if all hear all. A fleet that
     `admits_any` has no `robots`, unless a local run has named some. Neither enters the digest.
+
+    A fleet without `owners` has one authority, and its owner's name is empty.
     """
 
     name: str
@@ -52,14 +64,61 @@ class Fleet:
     masks: str = "links"
     rejoin_timeout_s: float = 0.0
     cohorts: tuple[Cohort, ...] = ()
+    owners: tuple[Owner, ...] = ()
+    min_owners: int = 0
 
-    @property
+    @cached_property
     def capacity(self) -> int:
         """The most robots that a sum can hold."""
-        return MAX_ROBOTS if self.admits_any else len(self.robots)
+        if not self.admits_any:
+            return len(self.robots)
+        return min(MAX_ROBOTS, sum(self._max_robots.values()))
 
     def admits(self, robot: str) -> bool:
-        return not robot_name_fault(robot) if self.admits_any else robot in self.index
+        return not self.robot_name_fault(robot) if self.admits_any else robot in self.index
+
+    def robot_name_fault(self, robot: str) -> str | None:
+        """Say why no authority of the fleet could certify this name, as a predicate."""
+        owner, _, rest = robot.partition("_")
+        if self.owners and not (owner in self._max_robots and rest):
+            starts = listed([f"{name}_" for name in self.owner_names]).replace(" and ", " or ")
+            return robot_name_fault(robot) or f"is no owner's. Start its name with {starts}"
+        return robot_name_fault(robot)
+
+    @cached_property
+    def owner_names(self) -> tuple[str, ...]:
+        return tuple(self._max_robots)
+
+    def owner_of(self, robot: str) -> str:
+        return robot.partition("_")[0] if self.owners else ""
+
+    def max_robots(self, owner: str) -> int:
+        """The most contributors that an owner may have."""
+        return self._max_robots.get(owner, 0)
+
+    def quota(self, owner: str) -> int:
+        """How many of an owner's names a robot keeps in a table, since it can certify any number.
+
+        That is twice its part of the largest fleet, for robots that relay or have just left.
+        """
+        return 2 * max(self.max_robots(owner), MAX_ROBOTS // len(self._max_robots))
+
+    def with_authorities(self, keys: Mapping[str, str]) -> "Fleet":
+        """The same fleet, but with these public keys by owner, as a local run needs."""
+        owners = tuple(one._replace(authority=keys[one.name]) for one in self.owners)
+        return replace(self, owners=owners) if owners else self
+
+    def spans_min_owners(self, robots: Iterable[str]) -> bool:
+        return not self.owners or len(set(map(self.owner_of, robots))) >= self.min_owners
+
+    def count_witnesses(self, robots: Iterable[str], judge: str) -> int:
+        """How many of these one cheat could not be, for `judge`: another owner's count as one."""
+        own = self.owner_of(judge)
+        return len({one if (owner := self.owner_of(one)) == own else owner for one in robots})
+
+    @cached_property
+    def _max_robots(self) -> dict[str, int]:
+        return {owner.name: owner.max_robots for owner in self.owners} or {"": MAX_ROBOTS}
 
     def may_link(self, one: str, other: str) -> bool:
         if self.auto:
@@ -114,16 +173,15 @@ class Fleet:
             return len(self.robots)
         if not self.has_fleet_masks:
             return max(self.min_participants, self.min_neighbors + 1)
-        sizes = {0}
+        sizes, fewest = {0}, max(self.min_participants, self.min_owners)
         for cohort in self.cohorts:
             sizes |= {size + len(cohort) for size in sizes}
-        enough = (size for size in sizes if size >= self.min_participants)
-        return min(enough, default=self.min_participants)
+        return min((size for size in sizes if size >= fewest), default=fewest)
 
     @property
     def may_lack_robots(self) -> bool:
         """Whether there can be sums among different robots."""
-        return self.drops and self.fewest_contributors < self.capacity
+        return self.drops and (self.admits_any or self.fewest_contributors < self.capacity)
 
     @cached_property
     def takes_steps(self) -> bool:
@@ -202,4 +260,6 @@ class Fleet:
             meaning.append({"masks": self.masks, "cohorts": self.cohorts})
         if self.rejoin_timeout_s:
             meaning.append({"rejoin_timeout": float(self.rejoin_timeout_s).hex()})
+        if self.owners:
+            meaning.append({"owners": self.owners, "min_owners": self.min_owners})
         return hashlib.sha256(json.dumps(meaning).encode()).digest()

@@ -27,6 +27,22 @@ def robot_name_fault(name: str) -> str | None:
     return name_fault(name)
 
 
+def owner_name_fault(name: str) -> str | None:
+    if "_" in name:
+        return "has an underscore, which ends the owner's part of a robot's name. Remove it"
+    if len(name) > MAX_NAME_LENGTH - 2:
+        return f"leaves no room for its robots' names, which have {MAX_NAME_LENGTH} characters"
+    return name_fault(name) and (
+        "is not a name that ROS can use. Use ASCII letters and digits, and start with a letter"
+    )
+
+
+def case_twin_fault(name: str, others: Iterable[str]) -> str | None:
+    """Two such names would be one folder on some disks."""
+    twins = [one for one in others if one != name and one.lower() == name.lower()]
+    return f"differs from {twins[0]} only in letter case. Choose another" if twins else None
+
+
 def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
     """Return a sentence that offers the closest known word, or else `otherwise`."""
     spellings = {name.lower(): name for name in known}

@@ -18,11 +18,13 @@ def settings_of(fleet: Fleet) -> dict[str, object]:
         "edges": fleet.edges,
         "revoked": sorted(fleet.revoked),
         "cohorts": fleet.cohorts,
+        "owners": fleet.owners,
         "quantities": [[one.name, one.settings] for one in fleet.quantities],
     }
     hidden = ["auto", "admits_any"]
     hidden += _UNUSED_BY_DIRECT if fleet.is_direct else _ONLY_DIRECT
     hidden += ["dimension", "bound", "tolerance"] if fleet.quantities else ["quantities"]
+    hidden += [] if fleet.owners else ["owners", "min_owners"]
     settings: dict[str, object] = {}
     for name in (field.name for field in fields(fleet) if field.name not in hidden):
         value = getattr(fleet, name)
@@ -38,7 +40,10 @@ def settings_of(fleet: Fleet) -> dict[str, object]:
 
 def setting_digests(fleet: Fleet) -> str:
     """As a beacon carries them: `key=digest`, with spaces between."""
-    return " ".join(f"{key}={_digest(value)[:6]}" for key, value in settings_of(fleet).items())
+    settings = settings_of(fleet)
+    if fleet.owners:
+        del settings["fleet"]  # For lack of room. The beacon has a field for the name.
+    return " ".join(f"{key}={_digest(value)[:6]}" for key, value in settings.items())
 
 
 def differing_settings(fleet: Fleet, digests: str) -> list[str]:
@@ -47,8 +52,7 @@ def differing_settings(fleet: Fleet, digests: str) -> list[str]:
     ours = dict(word.partition("=")[::2] for word in setting_digests(fleet).split())
     # A key that one side lacks follows from another, such as `protocol`.
     keys = [key for key in ours if theirs.get(key, ours[key]) != ours[key]]
-    if ("quantities" in ours) != ("quantities" in theirs):
-        keys.append("quantities")
+    keys += [key for key in ("quantities", "owners") if (key in ours) != (key in theirs)]
     if "robots" in keys and not fleet.auto:
         keys = [key for key in keys if key != "edges"]
     return ["topology or edges" if key == "edges" else key for key in keys]

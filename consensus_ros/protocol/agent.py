@@ -6,7 +6,7 @@ from random import Random
 from typing import cast
 
 from consensus_ros.crypto.identity import Identity
-from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.values import check_vector
@@ -64,7 +64,7 @@ class Agent:
         identity: Identity,
         rng: Random,
         *,
-        revocations: RevocationList | None = None,
+        revocations: RevocationLists | None = None,
         input_status: InputStatus | None = None,
         mute: bool = False,
         signer: type[Signer] = Signer,
@@ -72,7 +72,7 @@ class Agent:
     ) -> None:
         self.fleet, self.robot, self.boot = fleet, identity.robot, draw_boot(rng)
         self._signer = signer(fleet, identity)
-        self._signer.enforce(revocations or RevocationList())
+        self._signer.enforce(revocations or RevocationLists())
         context = RobotContext(fleet, self.robot, self.boot, self._signer, rng)
         self._events = context.events
         self.links = LinkTable(context)
@@ -146,13 +146,13 @@ class Agent:
         if self._steps:
             self._steps.follow_result(epoch)
 
-    def enforce(self, revocations: RevocationList, now: float) -> None:
-        """End the sessions with the robots on a list, and pass the list on.
+    def enforce(self, revocations: RevocationLists, now: float) -> None:
+        """End the sessions with the robots on these lists, and pass the lists on.
 
-        Store it first, or a power cut could take back a revocation that this robot has confirmed.
+        Store them first, or a power cut could take back a revocation that has been confirmed.
         """
         self._signer.enforce(revocations)
-        self.discovery.note_new_revocations()
+        self.discovery.note_new_revocations(revocations.by_owner)
         self.links.abort_revoked()
         self.wake_at = now
 
@@ -178,8 +178,8 @@ class Agent:
         return self._events.drain(self.wake_at)
 
     @property
-    def revocations(self) -> RevocationList:
-        """The list in force."""
+    def revocations(self) -> RevocationLists:
+        """The lists in force."""
         return self._signer.revocations
 
     @property
@@ -241,6 +241,7 @@ class Agent:
         except BadPacket as fault:
             link.counters.count_refusal(fault.reason)
         if is_new_session:
+            self.discovery.note_new_session(now)
             self._update_membership(now, new_era=not link.is_damped)
         elif link.peer_participation is not before and not link.is_damped:
             self._follow_peer(before, link.peer_participation, now)

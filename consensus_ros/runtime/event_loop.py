@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Broadcast
@@ -65,13 +65,13 @@ class EventLoop(ABC):
         self._busy_workers -= 1
         self.step(now)
 
-    def finish_store(self, stored: RevocationList, now: float) -> None:
+    def finish_store(self, stored: RevocationLists, now: float) -> None:
         self.agent.enforce(stored, now)
         self.step(now)
 
     @abstractmethod
-    def _store(self, revocations: RevocationList) -> None:
-        """Have a list stored, and `finish_store` called afterwards."""
+    def _store(self, revocations: RevocationLists) -> None:
+        """Have lists stored, and `finish_store` called afterwards."""
 
     @abstractmethod
     def _send(self, packet: Message) -> None: ...

@@ -1,12 +1,19 @@
 """What an operator learns of a fleet from its beacons, without any private key."""
 
-from collections import Counter
+from collections import Counter, deque
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from random import SystemRandom
 
-from consensus_ros.crypto.identity import BadCertificate, Trust
-from consensus_ros.crypto.revocation import RevocationList, read_list
+from consensus_ros.crypto.certificates import BadCertificate
+from consensus_ros.crypto.identity import Trust
+from consensus_ros.crypto.revocation import (
+    RevocationList,
+    RevocationLists,
+    list_name,
+    read_any_list,
+)
+from consensus_ros.fleet.contributors import first_of_each_owner
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault
 from consensus_ros.fleet.settings import differing_settings
@@ -15,15 +22,16 @@ from consensus_ros.protocol.base.packet_checks import REASONS, BadPacket
 from consensus_ros.protocol.base.report import Overdue, Status
 from consensus_ros.protocol.discovery.beacon_sender import interval_s
 from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
-from consensus_ros.protocol.discovery.peer_table import MOST_PEERS, Peer, PeerTable
+from consensus_ros.protocol.discovery.peer_table import Peer, PeerTable
 from consensus_ros.protocol.link.signer import Authenticator
 
 _STATUSES = {int(status): status.name.lower() for status in Status}
 _GOOD = ("agreed", "tracking")
 _MISSED_ONE = 1.5  # Intervals of silence, after which another process may take a robot's row.
+_KEPT_LISTS = 16  # Of each owner.
 
 
-@dataclass
+@dataclass(frozen=True)
 class StatusRow:
     """`differs` names the settings in which the robot's fleet file differs from ours.
 
@@ -40,18 +48,26 @@ class StatusRow:
     holds_up_step: bool = False
     only_relays: bool = False
     result_age_s: float | None = field(default=None, compare=False)
+    owner: str = ""
 
 
 class FleetMonitor:
-    """Without `trust` it believes every beacon. `refused` counts the others, by reason."""
+    """It `is_verifying` beacons if the fleet has owners, or given the one authority's `trust`.
 
-    def __init__(self, fleet: Fleet, trust: Trust | None, revocations: RevocationList) -> None:
-        self._fleet, self._trust = fleet, trust
-        self.revocations = revocations
-        self.lists: set[RevocationList] = set()  # Those that robots have sent, if authentic.
+    `refused` counts those that fail, by reason.
+    """
+
+    def __init__(self, fleet: Fleet, trust: Trust | None, revocations: RevocationLists) -> None:
+        self.fleet, self.revocations = fleet, revocations
         self.refused: Counter[str] = Counter()
         # It has no revocation list, so that a revoked robot still gets a row.
-        verifier = BeaconVerifier(Authenticator(fleet, trust), SystemRandom()) if trust else None
+        authenticator = Authenticator(fleet, trust)
+        self._authorities = authenticator.authorities
+        self.is_verifying = bool(self._authorities)
+        # By owner, the latest that robots have sent, if authentic.
+        self.lists = {one: deque[RevocationList](maxlen=_KEPT_LISTS) for one in self._authorities}
+        self._digests: dict[str, dict[str, bytes]] = {}  # By robot and owner, as last shown.
+        verifier = BeaconVerifier(authenticator, SystemRandom()) if self.is_verifying else None
         self._peers = PeerTable(
             fleet, verifier, lambda name: not robot_name_fault(name), fleet.capacity, _MISSED_ONE
         )
@@ -61,27 +77,40 @@ class FleetMonitor:
     def receive(self, message: Broadcast, now: float) -> None:
         if isinstance(message, Beacon):
             self._take_beacon(message, now)
-        elif self._trust and message.der:
+        elif message.der:
             with suppress(BadCertificate):
-                self.lists.add(found := read_list(self._trust, message.der))
-                if found.follows(self.revocations):
-                    self.revocations = found
+                self._take_list(*read_any_list(self._authorities, message.der))
 
     def beacons(self, now: float) -> dict[str, Beacon]:
         """The last of each robot that is heard and not revoked."""
-        self._silent |= self._peers.expire(now)
-        while len(self._silent) > MOST_PEERS:
-            del self._silent[next(iter(self._silent))]
+        if gone := self._peers.expire(now):
+            silent, fleet = self._silent | gone, self.fleet
+            latest = first_of_each_owner(fleet, reversed(silent), fleet.quota)
+            self._silent = {name: silent[name] for name in reversed(latest)}
+            self._digests = {name: self._digests[name] for name in self._peers}
         return {name: one.beacon for name, one in self._peers.items() if not self._is_revoked(one)}
+
+    def holds(self, robot: str, owner: str, revocations: RevocationList) -> bool:
+        """Whether a robot that is heard has shown that it holds this list of an owner."""
+        return self._digests[robot].get(owner) == revocations.digest
+
+    def wants_lists(self) -> bool:
+        """Whether to ask the fleet for its lists, since some robot may have one that is unknown."""
+        shown = {owner for one in self._digests.values() for owner in one if one[owner]}
+        return self.is_verifying and not all(self.lists[owner] for owner in shown)
+
+    def turn_s(self, now: float) -> float:
+        """How long the robots take to show which lists they hold, at one list per beacon."""
+        return self.interval_s(now) * len(self.fleet.owner_names)
 
     def interval_s(self, now: float) -> float:
         """The longest that a robot says it waits between two beacons."""
         claims = (self._peers[name].interval_s for name in self.beacons(now))
-        return max(claims, default=interval_s(self._fleet, len(self._fleet.robots)))
+        return max(claims, default=interval_s(self.fleet, len(self.fleet.robots)))
 
     def rows(self, now: float) -> dict[str, StatusRow]:
         beacons = self.beacons(now)
-        rows = {robot: StatusRow() for robot in self._fleet.robots}
+        rows = {robot: StatusRow() for robot in self.fleet.robots}
         rows |= {name: _silent(peer, now) for name, peer in sorted(self._silent.items())}
         for name, reason in self._faults.items():
             refused = StatusRow(detail=f"a beacon under this name has {REASONS[reason]}")
@@ -91,16 +120,16 @@ class FleetMonitor:
                 rows[name] = self._row(peer, now)
             elif self._is_revoked(peer):
                 rows[name] = _revoked()
-        if self._fleet.admits_any:
-            rows = dict(sorted(rows.items()))
         for name in _holding_up_a_step(beacons):
-            rows[name].holds_up_step = True
-            rows[name].detail += "; the others wait for it"
-        return rows
+            detail = f"{rows[name].detail}; the others wait for it"
+            rows[name] = replace(rows[name], holds_up_step=True, detail=detail)
+        owner_of = self.fleet.owner_of
+        names = sorted(sorted(rows) if self.fleet.admits_any else rows, key=owner_of)
+        return {name: replace(rows[name], owner=owner_of(name)) for name in names}
 
     def hears_the_roster(self, now: float) -> bool:
         """Whether no further robot can turn up."""
-        return not self._fleet.admits_any and self.beacons(now).keys() >= set(self._fleet.robots)
+        return not self.fleet.admits_any and self.beacons(now).keys() >= set(self.fleet.robots)
 
     def has_agreed(self, now: float) -> bool:
         return not self.objection(now)
@@ -110,7 +139,7 @@ class FleetMonitor:
 
         Under `auto`, those that are heard should be there, and all that they have summed with.
         """
-        fleet, beacons = self._fleet, self.beacons(now)
+        fleet, beacons = self.fleet, self.beacons(now)
         due = {
             name: row
             for name, row in self.rows(now).items()
@@ -128,7 +157,7 @@ class FleetMonitor:
             faults = {
                 "that only relay": [name for name, row in due.items() if row.only_relays],
                 "waiting for a step": _overdue(beacons, Overdue.OTHER_ROBOTS),
-                "without the latest revocations": [n for n in due if self._lacks_list(beacons[n])],
+                "without the latest revocations": list(filter(self._lacking_lists, due)),
                 "heard only once": [name for name in due if not self._peers[name].has_risen],
             }
         for fault, names in faults.items():
@@ -137,14 +166,14 @@ class FleetMonitor:
         return self._group_objection({name: beacons[name] for name in due})
 
     def _group_objection(self, beacons: dict[str, Beacon]) -> str:
-        if self._fleet.is_continuous:
+        if self.fleet.is_continuous:
             return ""
         groups = {(one.group, one.participants) for one in beacons.values()}
         if len(groups) > 1:
             return "the robots have agreed in different groups"
         group, participants = groups.pop()
         if participants > len(beacons) or (
-            self._fleet.auto and group != name_hash(*sorted(beacons))
+            self.fleet.auto and group != name_hash(*sorted(beacons))
         ):
             return "the result holds robots that are not heard from here"
         return "the result lacks some robots" if participants < len(beacons) else ""
@@ -153,28 +182,46 @@ class FleetMonitor:
         last = self._peers.get(beacon.sender)
         is_running = last and last.has_risen and not last.is_silent(now, _MISSED_ONE)
         try:
-            self._peers.take(beacon, last.beacon.boot if last and is_running else None, now)
+            peer = self._peers.take(beacon, last.beacon.boot if last and is_running else None, now)
         except BadPacket as fault:
             if fault.reason != "replayed":
                 self.refused[fault.reason] += 1
-                if beacon.sender in self._fleet.index or fault.reason == "revoked":
+                if beacon.sender in self.fleet.index or fault.reason == "revoked":
                     self._faults[beacon.sender] = fault.reason
+            return
+        if peer:
+            digests = (
+                self._digests[beacon.sender] if last and last.beacon.boot == beacon.boot else {}
+            )
+            owner = beacon.list_owner(self.fleet.owner_names)
+            self._digests[beacon.sender] = {**digests, owner: beacon.revocations}
+
+    def _take_list(self, owner: str, found: RevocationList) -> None:
+        if found not in self.lists[owner]:
+            self.lists[owner].append(found)
+        if found.follows(self.revocations.of(owner)):
+            self.revocations = self.revocations.merge({owner: found})
 
     def _is_revoked(self, peer: Peer) -> bool:
-        return peer.verifier is not None and peer.verifier.serial in self.revocations.serials
+        verifier = peer.verifier
+        return verifier is not None and self.revocations.revokes(verifier.owner, verifier.serial)
 
-    def _lacks_list(self, beacon: Beacon) -> bool:
-        return self.revocations.digest not in (b"", beacon.revocations)
+    def _lacking_lists(self, robot: str) -> list[str]:
+        """The names of those that the robot has shown that it lacks."""
+        shown, lists = self._digests[robot], self.revocations.by_owner.items()
+        return [
+            list_name(who, one) for who, one in lists if shown.get(who, one.digest) != one.digest
+        ]
 
     def _row(self, peer: Peer, now: float) -> StatusRow:
         beacon, differs = peer.beacon, []
-        if beacon.digest != self._fleet.digest:
-            differs = differing_settings(self._fleet, beacon.settings) or ["one that is new"]
+        if beacon.digest != self.fleet.digest:
+            differs = differing_settings(self.fleet, beacon.settings) or ["one that is new"]
         detail = "".join(char if char.isprintable() else "?" for char in beacon.detail)
         if refuses_inputs := beacon.note("inputs") == "refused":
             detail += "; its inputs are refused, and its own log says why"
-        if self._lacks_list(beacon):
-            detail += f"; it lacks revocation list {self.revocations.number}"
+        if lacking := self._lacking_lists(beacon.sender):
+            detail += f"; it lacks {listed(lacking)}"
         return StatusRow(
             heard=True,
             status=_STATUSES.get(beacon.status, "unknown"),

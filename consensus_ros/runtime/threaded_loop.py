@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Broadcast
@@ -73,7 +73,7 @@ class ThreadedLoop(EventLoop):
         for thread in self._threads:
             thread.join()
 
-    def _store(self, revocations: RevocationList) -> None:
+    def _store(self, revocations: RevocationLists) -> None:
         self._tasks.put(partial(self._run_store, revocations))
 
     def _send(self, packet: Message) -> None:
@@ -111,7 +111,7 @@ class ThreadedLoop(EventLoop):
         with self._lock:
             self.finish_job(time.monotonic())
 
-    def _run_store(self, revocations: RevocationList) -> None:
+    def _run_store(self, revocations: RevocationLists) -> None:
         stored = self._crl_store.keep(revocations)
         with self._lock:
             self.finish_store(stored, time.monotonic())

@@ -46,9 +46,12 @@ def run_chaos(
     """
     if fleet.is_continuous:
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
-    fleet = with_roster(fleet, inputs or ())
+    fleet = with_roster(fleet, inputs or (), surplus=1)
     most_curious = max(1, len(fleet.robots) - 2) if fleet.has_fleet_masks else 2
     curious = Random(f"curious {seed}").sample(fleet.robots, 1 + seed % most_curious)
+    if fleet.owners and seed % 2:
+        owners = {fleet.owner_of(robot) for robot in curious[: max(1, len(fleet.owners) - 2)]}
+        curious = [robot for robot in fleet.robots if fleet.owner_of(robot) in owners]
     checker = (ChurnChecker if fleet.auto else make_checker)(fleet, trace, curious)
     world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
     if isinstance(checker, ChurnChecker):

@@ -121,6 +121,8 @@ class Checker(WorldTracer):
         books = self._published_books(agent, result)
         if books not in self._averages:
             group = _group(books)
+            owners = {self._fleet.owner_of(member.robot) for member in group}
+            require(len(owners) >= self._fleet.min_owners, "a result is among too few owners")
             columns = zip(*(member.values for member in group), strict=True)
             average = [sum(map(Fraction, column), Fraction()) / len(group) for column in columns]
             self._averages = dict.fromkeys(group, (average, len(group)))

@@ -60,15 +60,16 @@ class PlainCipher(Cipher):
 
 @lru_cache(maxsize=4096)
 def _admitted(
-    authority: bytes, certificate: bytes, robot: str, revoked: frozenset[str]
+    trust: tuple[str, str, str], certificate: bytes, robot: str, revoked: frozenset[str]
 ) -> Verifier:
-    return Trust(authority).admit(certificate, robot, revoked)
+    return Trust(*trust).admit(certificate, robot, revoked)
 
 
 class PlainSigner(Signer):
-    def _admit(self, certificate: bytes, robot: str) -> Verifier:
+    def _admit(self, trust: Trust, certificate: bytes, robot: str) -> Verifier:
         """All robots would check each certificate, with the same outcome."""
-        return _admitted(self._trust.authority, certificate, robot, self._revoked)
+        authority = trust.fleet, trust.key, trust.owner
+        return _admitted(authority, certificate, robot, self._fleet.revoked)
 
     def sign(self, packet: Signed) -> bytes:
         return _mark(packet, self.certificate) if isinstance(packet, Offer) else _SIGNATURE

@@ -8,9 +8,9 @@ from itertools import count
 from random import Random
 from typing import Any
 
-from consensus_ros.crypto.identity import Authority
-from consensus_ros.crypto.revocation import RevocationList
-from consensus_ros.fleet.contributors import whole_cohorts
+from consensus_ros.crypto.identity import Authority, Identity
+from consensus_ros.crypto.revocation import RevocationLists
+from consensus_ros.fleet.contributors import eligible
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator import Aggregator
@@ -75,7 +75,7 @@ class Process(EventLoop):
             self._workers = 1 if self._world.job_s else 0
             super().step(now)
 
-    def _store(self, revocations: RevocationList) -> None:
+    def _store(self, revocations: RevocationLists) -> None:
         self._world.at(self._world.now, self._run_store, revocations)
 
     def _send(self, packet: Message) -> None:
@@ -111,9 +111,10 @@ class Process(EventLoop):
             job()
             self.finish_job(self._world.now)
 
-    def _run_store(self, revocations: RevocationList) -> None:
+    def _run_store(self, revocations: RevocationLists) -> None:
         if self._is_running:
-            self._world.revocations[self.agent.robot] = revocations
+            folders, robot = self._world.revocations, self.agent.robot
+            folders[robot] = folders.get(robot, RevocationLists()).merge(revocations.by_owner)
             self.finish_store(revocations, self._world.now)
 
     def _note_fate(self, reading: Reading, fate: Fate, now: float) -> None:
@@ -129,6 +130,7 @@ class World:
     """Robots are off until `start`. Each Paillier job takes `job_s` of simulated time.
 
     Beacons change nothing on fixed links, so there robots are `mute` unless a scenario says not.
+    Each owner gets a throwaway authority, and `fleet` pins those.
     """
 
     def __init__(
@@ -139,15 +141,17 @@ class World:
         plaintext: bool = False,
         tracer: WorldTracer | None = None,
     ) -> None:
-        self.fleet = fleet
         self.now = 0.0
         self.job_s = 0.0
         self.mute = not fleet.auto
         self.network = Network()
         self.tracer = tracer or WorldTracer()
         self.rng = Random(seed)
-        self.authority = Authority.generate(fleet.name, self.rng)
-        self.identities = {robot: self.authority.issue(robot, self.rng) for robot in fleet.robots}
+        self.authorities = {
+            owner: Authority.generate(fleet.name, self.rng, owner) for owner in fleet.owner_names
+        }
+        self.fleet = self._pinned(fleet)
+        self.identities = {robot: self.issue(robot) for robot in fleet.robots}
         self.inputs: dict[str, tuple[Sequence[float], int]] = {}
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
         # By robot, what it makes of each of its packets. It signs that, or must seal it.
@@ -159,8 +163,8 @@ class World:
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
         self.on_dropped: Callable[[str, int, Fate], None] = lambda robot, tag, fate: None
         self.on_broadcast: Callable[[str, Broadcast], None] = lambda robot, message: None
-        self.revocations: dict[str, RevocationList] = {}  # As in each robot's key folder.
-        self._signer = PlainSigner if plaintext else Signer
+        self.revocations: dict[str, RevocationLists] = {}  # As in each robot's key folder.
+        self.signer = PlainSigner if plaintext else Signer
         self._cipher = PlainCipher if plaintext else Cipher
         self.notices: dict[str, deque[str]] = defaultdict(lambda: deque(maxlen=64))  # By robot.
         self._events: list[tuple[float, int, Callable[..., object], tuple[object, ...]]] = []
@@ -172,11 +176,24 @@ class World:
         """The newest process of each robot that is on."""
         return {robot: running[-1].agent for robot, running in self.processes.items() if running}
 
+    def issue(self, robot: str) -> Identity:
+        """A new key from the authority of the robot's owner."""
+        return self.authorities[self.fleet.owner_of(robot)].issue(robot, self.rng)
+
+    def add_robot(self, robot: str) -> None:
+        """Certify one that the roster lacks, as `robots: any` allows."""
+        self.identities[robot], self.processes[robot] = self.issue(robot), []
+
+    def remove_robot(self, robot: str) -> None:
+        """Switch it off for good."""
+        self.kill(robot)
+        self.inputs.pop(robot, None)
+
     def start(
         self, robot: str, values: Sequence[float] | None = None, *, fleet: Fleet | None = None
     ) -> Agent:
         """Start a process, with the robot's last input by default, beside any that runs."""
-        fleet, identity = fleet or self.fleet, self.identities[robot]
+        fleet, identity = self._pinned(fleet) if fleet else self.fleet, self.identities[robot]
         rng = Random(self.rng.getrandbits(64))
         agent = Agent(
             fleet,
@@ -184,7 +201,7 @@ class World:
             rng,
             revocations=self.revocations.get(robot),
             mute=self.mute,
-            signer=self._signer,
+            signer=self.signer,
             aggregator=self.make_aggregator,
         )
         process = Process(self, agent)
@@ -262,7 +279,7 @@ class World:
 
     def deliver(self, packet: Message, sender: str, receiver: str) -> None:
         """Hand a packet to a robot now, as if on the topic from `sender`."""
-        for process in self.processes[receiver]:
+        for process in self.processes.get(receiver, ()):
             process.receive([(packet, sender)], self.now)
 
     def broadcast(self, message: Broadcast, sender: str, receivers: Iterable[str] = ()) -> None:
@@ -304,7 +321,7 @@ class World:
 
     def contributors(self, robots: Iterable[str]) -> set[str]:
         """Those of some linked robots whose inputs their sum should hold."""
-        return whole_cohorts(self.fleet, (self.inputs.keys() - self.without_input) & set(robots))
+        return set(eligible(self.fleet, (self.inputs.keys() - self.without_input) & set(robots)))
 
     def all_agreed(self) -> bool:
         """Whether every robot that is on has agreed, with its latest input if that can count."""
@@ -335,8 +352,12 @@ class World:
         delay_s = self.network.delay_s + self.network.jitter_s * self.rng.random()
         self.at(self.now + delay_s, self.broadcast, message, sender)
 
+    def _pinned(self, fleet: Fleet) -> Fleet:
+        keys = {owner: authority.trust.key for owner, authority in self.authorities.items()}
+        return fleet.with_authorities(keys)
+
     def _signer_of(self, robot: str) -> Signer:
-        return self._signer(self.fleet, self.identities[robot])
+        return self.signer(self.fleet, self.identities[robot])
 
     def transmit(self, packet: Message) -> None:
         """Put a robot's packet on the network."""

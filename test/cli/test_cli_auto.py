@@ -112,5 +112,5 @@ def test_the_command_that_replace_prints_revokes_the_old_key_alone(open_fleet, t
     (advice,) = [line for line in said.splitlines() if line.endswith("--replaced")]
     done = cli(*shlex.split(advice)[1:])
     assert done.returncode == 0 and "but the newest" in done.stdout
-    assert load_list(keys / "a", old).serials == {old.serial}
+    assert load_list(keys / "a", old.trust).serials == {old.serial}
     assert cli("revoke", open_fleet, "--keys", keys, "--replaced").returncode == 2

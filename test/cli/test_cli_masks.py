@@ -78,4 +78,9 @@ def test_it_advises_fleet_masks_only_where_they_can_be_set(checked):
 
 def test_the_smallest_sum_is_one_of_whole_cohorts(checked):
     assert "A sum may have only 4 robots" in checked(8, **AUTO, cohorts=4)[1]
-    assert checked(6, **AUTO, cohorts=3, min_participants=4)[0]["warnings"] == []
+    for settings in ({"cohorts": 3, "min_participants": 4}, {"cohorts": 4}):
+        found, text = checked(6, **AUTO, **settings)
+        assert found["warnings"] == [
+            "With these cohorts, there is no result while any robot is missing."
+        ]
+        assert "agrees only once all are" in text

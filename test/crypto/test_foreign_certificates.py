@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from consensus_ros.crypto.identity import x509_name
+from consensus_ros.crypto.certificates import x509_name
 from consensus_ros.crypto.keystore import load_authority, load_identity, load_trust, write_keys
 from consensus_ros.crypto.revocation_store import revoke, serials_of
 from consensus_ros.errors import BadInput
@@ -58,7 +58,7 @@ def test_an_authority_of_the_first_release_certifies_a_new_robot_beside_its_old_
     write_keys("fixture", ["d"], keys)
     old, new = (load_identity(keys / robot, "fixture", robot) for robot in "ad")
     for one, other in ((old, new), (new, old)):
-        assert one.admit(other.certificate, other.robot, frozenset()).serial == other.serial
+        assert one.trust.admit(other.certificate, other.robot, frozenset()).serial == other.serial
 
 
 @pytest.mark.parametrize("load", LOADERS)

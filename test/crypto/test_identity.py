@@ -6,8 +6,9 @@ from cryptography import x509
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from consensus_ros.crypto import identity
-from consensus_ros.crypto.identity import Authority, BadCertificate, BadSignature, fingerprint
+from consensus_ros.crypto import certificates
+from consensus_ros.crypto.certificates import BadCertificate
+from consensus_ros.crypto.identity import Authority, BadSignature, fingerprint
 
 RNG = Random(0)
 AUTHORITY = Authority.generate("yard", RNG)
@@ -17,12 +18,12 @@ ED25519_ORDER = 2**252 + 27742317777372353535851937790883648493
 
 def refusal(certificate, robot="two", revoked=()):
     with pytest.raises(BadCertificate) as caught:
-        ONE.admit(certificate, robot, frozenset(revoked))
+        ONE.trust.admit(certificate, robot, frozenset(revoked))
     return caught.value.reason
 
 
 def test_an_admitted_robot_is_believed_only_for_what_it_signed():
-    verifier = ONE.admit(TWO.certificate, "two", frozenset())
+    verifier = ONE.trust.admit(TWO.certificate, "two", frozenset())
     verifier.verify(TWO.sign(b"go"), b"go")
     for signature in (TWO.sign(b"stop"), ONE.sign(b"go"), TWO.sign(b"go")[:-1], b""):
         with pytest.raises(BadSignature):
@@ -66,10 +67,10 @@ def test_damage_raises_nothing_but_bad_certificate(start, length, junk):
 
 @pytest.mark.parametrize("year", [1971, 2999])
 def test_dates_are_ignored(monkeypatch, year):
-    monkeypatch.setattr(identity, "NOT_BEFORE", datetime(year, 1, 1))
-    monkeypatch.setattr(identity, "NOT_AFTER", datetime(year, 1, 2))
+    monkeypatch.setattr(certificates, "NOT_BEFORE", datetime(year, 1, 1))
+    monkeypatch.setattr(certificates, "NOT_AFTER", datetime(year, 1, 2))
     dated = AUTHORITY.issue("two", Random(4))
-    ONE.admit(dated.certificate, "two", frozenset()).verify(dated.sign(b"go"), b"go")
+    ONE.trust.admit(dated.certificate, "two", frozenset()).verify(dated.sign(b"go"), b"go")
 
 
 @pytest.mark.parametrize("name", ["a", "a" * 64])

@@ -33,7 +33,7 @@ def fingerprint_of(store, robot):
 def assert_all_accept_each_other(store, robots):
     identities = [load_identity(store / robot, "yard", robot) for robot in robots]
     for one, other in itertools.permutations(identities, 2):
-        one.admit(other.certificate, other.robot, frozenset()).verify(other.sign(b"x"), b"x")
+        one.trust.admit(other.certificate, other.robot, frozenset()).verify(other.sign(b"x"), b"x")
 
 
 def test_keys_are_private_whatever_the_umask(tmp_path):

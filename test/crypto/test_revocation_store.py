@@ -33,7 +33,7 @@ def test_a_list_is_a_standard_crl_that_each_folder_gets(keys):
     a, b = (load_identity(keys / robot, "fixture", robot) for robot in "ab")
     shutil.rmtree(keys / "b")
     newest = revoke_robot(keys, "b")
-    assert newest == revoke_robot(keys, "b") == load_list(keys / "a", a)
+    assert newest == revoke_robot(keys, "b") == load_list(keys / "a", a.trust)
     assert (newest.number, newest.serials) == (1, {b.serial})
     parsed = x509.load_pem_x509_crl((keys / "authority" / "revoked.pem").read_bytes())
     authority = x509.load_der_x509_certificate(a.authority).public_key()

@@ -101,7 +101,8 @@ def test_each_key_enters_the_digest_unless_it_has_its_default():
 @pytest.mark.parametrize("size", [3, 33, 34, 60])
 def test_masks_are_mutual_and_no_31_robots_split_the_others(size):
     names = [f"r{at}" for at in range(size)]
-    partners = {name: mask_partners(names, name) for name in names}
+    fleet = make_fleet(fleet="f", robots="any", protocol="direct", masks="fleet")
+    partners = {name: mask_partners(fleet, names, name) for name in names}
     assert all(name in partners[peer] for name in names for peer in partners[name])
     assert {len(set(peers)) for peers in partners.values()} == {min(size - 1, 32)}
     graph = nx.Graph(partners)

@@ -80,6 +80,21 @@ def test_the_yard_agrees_on_each_quantity_from_its_drivers_topics(tmp_path):
 
 
 @pytest.mark.long
+def test_three_companies_agree_and_none_gains_a_vote(tmp_path):
+    pytest.importorskip("ros2launch", reason="ros2 launch is not installed")
+    with Lab(tmp_path) as lab:
+        launch_file = SHARE / "examples" / "companies" / "companies.launch.py"
+        process = lab.spawn([*ROS2, "launch", "--noninteractive", launch_file])
+        for name, value in {"wait": [72], "dock": [2, 3]}.items():
+            keys = [f"/{robot}/consensus/{name}" for robot in ("acme_3", "bolt_1", "cargo_1")]
+            for key in keys:
+                lab.watch(key, f"{key}/agreement")
+            lab.until_agreed(value, keys, tolerance=0.01)
+        assert process.stop() == 0
+        assert process.log.count("process has finished cleanly") == 6
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("drive", ["holonomic", "differential"])
 def test_a_private_rendezvous_ends_at_the_starting_centroid_on_a_busy_machine(tmp_path, drive):
     pytest.importorskip("ros2launch", reason="ros2 launch is not installed")

@@ -139,7 +139,7 @@ def test_the_signature_covers_every_field(shared, kind):
 def test_a_revoked_certificate_is_refused_and_its_successor_is_not(scene):
     world = scene.world
     stolen = world.identities["b"]
-    world.identities["b"] = world.authority.issue("b", Random(5))
+    world.identities["b"] = world.issue("b")
     fleet = replace(scene.fleet, revoked=frozenset({sha256(stolen.certificate).hexdigest()}))
     for robot in fleet.robots:
         world.kill(robot)

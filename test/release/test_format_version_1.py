@@ -60,14 +60,14 @@ def test_inputs_load(private):
 def test_the_authority_still_certifies_a_new_robot(private):
     write_keys(FLEET.name, (*FLEET.robots, "d"), private / "keys")
     newcomer = identity(private, "d")
-    verifier = identity(private, "a").admit(newcomer.certificate, "d", frozenset())
+    verifier = identity(private, "a").trust.admit(newcomer.certificate, "d", frozenset())
     verifier.verify(newcomer.sign(b"text"), b"text")
 
 
 @pytest.mark.parametrize("kind", [Hello, Request, Response])
 def test_messages_verify_and_are_signed_as_before(private, kind):
     packet, sender = build(kind, read_json(kind.__name__.lower())), identity(private, "b")
-    verifier = identity(private, "a").admit(sender.certificate, "b", frozenset())
+    verifier = identity(private, "a").trust.admit(sender.certificate, "b", frozenset())
     verifier.verify(packet.signature, signed_bytes(packet))
     assert sender.sign(signed_bytes(packet)) == packet.signature
     later = packet._replace(envelope=packet.envelope._replace(epoch=99))

@@ -8,8 +8,8 @@ from auto_support import auto_world, revocations
 from direct_support import direct_fleet, give
 from sim_support import inputs_of, world_of
 
-from consensus_ros.crypto.identity import Authority, Trust
-from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.identity import Authority
+from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.messages import signed_bytes
 from consensus_ros.runtime.fleet_monitor import FleetMonitor
@@ -17,8 +17,8 @@ from consensus_ros.version import __version__
 
 
 def board_of(world, verified=True):
-    trust = Trust(world.authority.certificate) if verified else None
-    monitor = FleetMonitor(world.fleet, trust, RevocationList())
+    trust = world.authorities[""].trust if verified else None
+    monitor = FleetMonitor(world.fleet, trust, RevocationLists())
     world.on_broadcast = lambda _, message: monitor.receive(message, world.now)
     world.run_for(2.5)
     return monitor
@@ -38,7 +38,7 @@ def test_all_that_are_on_must_agree_as_one_group():
 def test_a_row_has_the_version_of_its_robot():
     world = auto_world(3, plaintext=False)
     world.run_for(2)
-    monitor = FleetMonitor(world.fleet, None, RevocationList())
+    monitor = FleetMonitor(world.fleet, None, RevocationLists())
     last = {one.sender: one for one in world.beacons}
     released = last["r1"].settings.rpartition(" ")[0]
     monitor.receive(last["r0"], world.now)
@@ -70,7 +70,7 @@ def test_a_row_names_the_setting_that_differs_and_a_revoked_robot_is_not_missed(
 def test_one_replayed_beacon_each_is_no_agreement():
     world = auto_world(3, plaintext=False)
     world.run_for(3)
-    monitor = FleetMonitor(world.fleet, Trust(world.authority.certificate), RevocationList())
+    monitor = FleetMonitor(world.fleet, world.authorities[""].trust, RevocationLists())
     for beacon in [*{one.sender: one for one in world.beacons}.values()] * 2:
         monitor.receive(beacon, 100)
     assert not monitor.has_agreed(100)
@@ -111,7 +111,7 @@ def test_a_replayed_beacon_does_not_take_a_live_robots_row():
 
 def test_a_result_that_holds_a_robot_that_is_not_heard_is_not_vouched_for():
     world = auto_world(4, plaintext=False)
-    monitor = FleetMonitor(world.fleet, None, RevocationList())
+    monitor = FleetMonitor(world.fleet, None, RevocationLists())
     for heard in (["r0"], ["r0", "r1", "r2"], world.fleet.robots):
         world.on_broadcast = lambda robot, one, heard=heard: (
             robot in heard and monitor.receive(one, world.now)
@@ -127,7 +127,9 @@ def test_a_result_that_holds_a_robot_that_is_not_heard_is_not_vouched_for():
 
 def test_a_robot_that_dies_keeps_its_row_and_the_age_of_its_last_result():
     world = auto_world(4, plaintext=False)
-    monitor = FleetMonitor(replace(world.fleet, robots=(), admits_any=True), None, RevocationList())
+    monitor = FleetMonitor(
+        replace(world.fleet, robots=(), admits_any=True), None, RevocationLists()
+    )
     world.on_broadcast = lambda _, message: monitor.receive(message, world.now)
     world.run_for(10)
     world.kill("r3")

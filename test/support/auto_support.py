@@ -44,4 +44,4 @@ def groups_of(world):
 
 def revocations(world, number, *robots):
     serials = [world.identities[robot].serial for robot in robots]
-    return Revocations(sign_list(world.authority, number, serials).der)
+    return Revocations(sign_list(world.authorities[""], number, serials).der)

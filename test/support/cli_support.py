@@ -31,12 +31,16 @@ def cli(*arguments):
     return python(WITHOUT_ROS, *arguments)
 
 
-def check(*arguments):
-    """`cli("check", ...)` in this process, since starting another is nearly all of its time."""
+def verb(*arguments):
+    """`cli` in this process, since starting another is nearly all of its time."""
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as end:
-        verbs(["check", *map(str, arguments)], prog_name="consensus-ros")
+        verbs(list(map(str, arguments)), prog_name="consensus-ros")
     return subprocess.CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
+
+
+def check(*arguments):
+    return verb("check", *arguments)
 
 
 def fleet_file(folder, settings):

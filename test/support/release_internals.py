@@ -6,6 +6,7 @@ After a renaming, change this file and no pin.
 from random import Random
 
 from consensus_ros.crypto.keystore import load_identity
+from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.crypto.revocation_store import load_list, revoke, serials_of
 from consensus_ros.crypto.symmetric import MaskStream, SealingKey
 from consensus_ros.protocol.agent import Agent
@@ -86,11 +87,12 @@ class KeyFolder:
     def __init__(self, folder, fleet, robot):
         self._fleet, self.robot = fleet, robot
         self._identity = load_identity(folder, fleet.name, robot)
-        self._list = load_list(folder, self._identity)
+        self._list = load_list(folder, self._identity.trust)
+        self._lists = RevocationLists().merge({"": self._list})
         self.certificate = self._identity.certificate
         self.list_number = self._list.number
         self._signer = Signer(fleet, self._identity)
-        self._signer.revocations = self._list
+        self._signer.enforce(self._lists)
 
     def verdict_on(self, other):
         """The reason for which this robot refuses what the other signs, or "admitted"."""
@@ -105,7 +107,7 @@ class KeyFolder:
         return self._signer.sign(message)
 
     def first_beacon(self):
-        agent = Agent(self._fleet, self._identity, Random(1), revocations=self._list)
+        agent = Agent(self._fleet, self._identity, Random(1), revocations=self._lists)
         return next(one for one in agent.poll(1.0).broadcasts if isinstance(one, Beacon))
 
 

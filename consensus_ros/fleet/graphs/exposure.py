@@ -16,7 +16,7 @@ from consensus_ros.fleet.graphs.cuts import groups_without, smallest_cut
 from consensus_ros.fleet.graphs.mask_graph import mask_partners
 from consensus_ros.fleet.graphs.search import Graph, breadth_first
 from consensus_ros.fleet.graphs.withdrawal import open_to_forcing_out, spare_links
-from consensus_ros.fleet.limits import MAX_NEIGHBORS
+from consensus_ros.fleet.limits import MAX_MASK_PARTNERS, MAX_NEIGHBORS
 from consensus_ros.fleet.model import Edge, Fleet
 
 _MOST_EXAMPLES = 10
@@ -79,12 +79,12 @@ def _with_fleet_masks(fleet: Fleet, by_links: Exposure) -> Exposure:
     """The links matter only where whoever cuts them obtains a second sum, among fewer robots."""
     robots = sorted(fleet.robots)
     around = [
-        Coalition(tuple(sorted(mask_partners(robots, one))), (one,))
+        Coalition(tuple(sorted(mask_partners(fleet, robots, one))), (one,))
         for one in robots[:_MOST_EXAMPLES]
     ]
     exposure = replace(
         by_links,
-        tolerated_colluders=len(around[0].members) - 1,
+        tolerated_colluders=min(len(robots) - 1, MAX_MASK_PARTNERS) - 1,
         coalitions=tuple(around),
         all_coalitions_listed=len(robots) <= _MOST_EXAMPLES,
     )

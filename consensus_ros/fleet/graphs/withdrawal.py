@@ -19,9 +19,9 @@ def open_to_forcing_out(fleet: Fleet, cut_robots: Collection[str]) -> tuple[str,
     return () if len(fewest) == len(fleet.robots) and not cut_robots else tuple(fewest)
 
 
-def groups_that_stay(fleet: Fleet, cheat: str) -> list[list[str]]:
-    """The sets of robots that keep enough links among themselves, whichever links a cheat cuts."""
-    gone = {cheat}
+def groups_that_stay(fleet: Fleet, cheats: Collection[str]) -> list[list[str]]:
+    """The sets of robots that keep enough links among themselves, whichever links cheats cut."""
+    gone = set(cheats)
     while weak := {
         robot
         for robot, peers in fleet.neighbors.items()

@@ -11,17 +11,19 @@ from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
 _EXPECTED = "cohorts must be a size, such as 3, or lists of names, such as [[a, b, c], [d, e, f]]"
 
 
-def read_masks(settings: SettingsReader) -> str:
-    has_cohorts = _has_cohorts(settings)
-    masks = settings.choice("masks", "fleet" if has_cohorts else Fleet.masks, ("links", "fleet"))
-    if has_cohorts and masks != "fleet":
-        raise settings.fault("masks", "cohorts need `masks: fleet`. Remove masks, or cohorts.")
+def read_masks(settings: SettingsReader, is_direct: bool) -> str:
+    causes = filter(settings.has_value, ("cohorts", "owners") if is_direct else ("cohorts",))
+    cause = next(causes, "")
+    masks = settings.choice("masks", "fleet" if cause else Fleet.masks, ("links", "fleet"))
+    if cause and masks != "fleet":
+        raise settings.fault("masks", f"{cause} need `masks: fleet`. Remove masks, or {cause}.")
     return masks
 
 
-def read_cohorts(settings: SettingsReader, robots: tuple[str, ...]) -> tuple[Cohort, ...]:
+def read_cohorts(settings: SettingsReader, fleet: Fleet) -> tuple[Cohort, ...]:
     """Sorted, and so is each cohort."""
-    if not _has_cohorts(settings):
+    robots = fleet.robots
+    if not settings.has_value("cohorts"):
         return ()
     if not robots:
         raise settings.fault(
@@ -29,12 +31,12 @@ def read_cohorts(settings: SettingsReader, robots: tuple[str, ...]) -> tuple[Coh
         )
     item = settings.item("cohorts")
     if item.kind != "scalar":
-        return tuple(sorted(_listed_cohorts(item, robots)))
+        return tuple(sorted(_listed_cohorts(item, fleet)))
     size = settings.integer("cohorts", 0, 2, MAX_ROBOTS)
     if size > len(robots):
         message = f"cohorts is {size}, but there are only {len(robots)} robots. Lower it."
         raise settings.fault("cohorts", message)
-    return tuple(deal_cohorts(robots, size))
+    return tuple(deal_cohorts(fleet, size))
 
 
 def check_contributors(fleet: Fleet, settings: SettingsReader) -> None:
@@ -55,17 +57,10 @@ def check_contributors(fleet: Fleet, settings: SettingsReader) -> None:
         )
 
 
-def _has_cohorts(settings: SettingsReader) -> bool:
-    if "cohorts" not in settings:
-        return False
-    item = settings.item("cohorts")
-    return item.kind != "scalar" or item.text.lower() not in ("~", "null", "none")
-
-
-def _listed_cohorts(item: Item, robots: tuple[str, ...]) -> list[Cohort]:
+def _listed_cohorts(item: Item, fleet: Fleet) -> list[Cohort]:
     if item.kind != "list":
         raise ParseError(f"{_EXPECTED}.", item.line)
-    names, cohorts, placed = RosterNames(robots, "cohorts"), [], set()
+    names, cohorts, placed = RosterNames(fleet.robots, "cohorts"), [], set()
     for group in item.children:
         entries = words(group, _EXPECTED)
         if len(entries) < 2:
@@ -75,7 +70,13 @@ def _listed_cohorts(item: Item, robots: tuple[str, ...]) -> list[Cohort]:
                 raise ParseError(f"cohorts: {robot} is repeated. List it once.", entry.line)
             placed.add(robot)
         cohorts.append(tuple(sorted(map(names.find, entries))))
-    if left := [robot for robot in robots if robot not in placed]:
+        if not fleet.spans_min_owners(cohorts[-1]):
+            raise ParseError(
+                f"cohorts: {listed(cohorts[-1])} are of fewer owners than min_owners, which is "
+                f"{fleet.min_owners}. An owner could switch its robot off, and read the rest.",
+                group.line,
+            )
+    if left := [robot for robot in fleet.robots if robot not in placed]:
         raise ParseError(
             f"cohorts: no cohort has {listed(left)}. Put each robot in one.", item.line
         )

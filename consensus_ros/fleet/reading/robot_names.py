@@ -44,14 +44,14 @@ def names_in(lines: list[Line], fleet: Fleet) -> list[str]:
     return list(names.values())
 
 
-def check_names(robots: Iterable[str]) -> list[str]:
+def check_names(fleet: Fleet, robots: Iterable[str]) -> list[str]:
     names = list(robots)
     if not 0 < len(names) <= MAX_ROBOTS:
         raise ParseError(
             f"under `robots: any`, the inputs must name from 1 to {MAX_ROBOTS:,} robots."
         )
     for name in names:
-        if fault := robot_name_fault(name):
+        if fault := fleet.robot_name_fault(name):
             raise ParseError(f"the robot {name!r} {fault}.")
     if len({name.lower() for name in names}) < len(names):
         raise ParseError("two robots' names differ only in letter case. Rename one.")

@@ -1,7 +1,6 @@
 """Read a fleet's robots and links, and refuse a graph that cannot work or exposes a robot."""
 
 from consensus_ros.fleet.graphs import topologies
-from consensus_ros.fleet.graphs.rings import ring_edges
 from consensus_ros.fleet.graphs.search import breadth_first
 from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Edge, Fleet
@@ -65,15 +64,14 @@ def read_topology(settings: SettingsReader, robots: tuple[str, ...]) -> str | No
     return topology
 
 
-def read_edges(
-    settings: SettingsReader, robots: tuple[str, ...], min_neighbors: int
-) -> tuple[Edge, ...]:
+def read_edges(settings: SettingsReader, robots: tuple[str, ...]) -> tuple[Edge, ...]:
+    """There are none under `auto`, where the robots choose."""
     topology = read_topology(settings, robots)
     for key, owner in (("columns", "grid"), ("degree", "regular")):
         if key in settings and topology != owner:
             raise settings.fault(key, f"{key} goes with `topology: {owner}` only.")
     if topology == "auto":
-        return ring_edges(robots, min_neighbors)
+        return ()
     if topology is None:
         pairs = _listed_links(settings.item("edges"), robots)
     else:

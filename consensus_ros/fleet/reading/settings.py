@@ -36,6 +36,8 @@ KEYS = (
     "masks",
     "rejoin_timeout",
     "cohorts",
+    "owners",
+    "min_owners",
     "revoked",
 )
 
@@ -61,6 +63,11 @@ class SettingsReader:
 
     def __contains__(self, key: str) -> bool:
         return key in self._values
+
+    def has_value(self, key: str) -> bool:
+        """Whether the key is there, and not set to none."""
+        item = self._values.get(key)
+        return item is not None and item.text.lower() not in ("~", "null", "none")
 
     def fault(self, key: str, message: str) -> ParseError:
         return ParseError(message, self._lines.get(key, 0))

@@ -117,6 +117,14 @@ class _Builder:
             raise ParseError(_TOO_MANY, line)
 
 
+def to_python(item: Item) -> Any:
+    """With every scalar as text, which means the same in a fleet file."""
+    values = [to_python(child) for child in item.children]
+    if item.kind == "mapping":
+        return dict(zip(values[::2], values[1::2], strict=True))
+    return values if item.kind == "list" else item.text
+
+
 def from_python(value: object, depth: int = 0) -> Item:
     """Spell Python and NumPy values as a file would."""
     if depth > MAX_YAML_DEPTH:

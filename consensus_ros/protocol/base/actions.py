@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from consensus_ros.crypto.revocation import RevocationList
+from consensus_ros.crypto.revocation import RevocationList, RevocationLists
 from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import Result
@@ -19,8 +19,8 @@ Job = Callable[[], None]
 class Actions:
     """All that comes out of one `Agent.poll`: what to store, send, compute and publish."""
 
-    # A newer list, which has no effect until it is stored and given to `Agent.enforce`.
-    revocations: RevocationList | None = None
+    # Newer lists, which have no effect until they are stored and given to `Agent.enforce`.
+    revocations: RevocationLists | None = None
     packets: list[Message] = field(default_factory=list)
     broadcasts: list[Broadcast] = field(default_factory=list)
     jobs: list[Job] = field(default_factory=list)  # Slow work, which may run on any thread.
@@ -42,8 +42,9 @@ class EventQueue:
         self._actions = Actions()
         self._noticed_at: dict[str, float] = {}
 
-    def store(self, revocations: RevocationList) -> None:
-        self._actions.revocations = revocations
+    def store(self, owner: str, newer: RevocationList) -> None:
+        lists = self._actions.revocations or RevocationLists()
+        self._actions.revocations = lists.merge({owner: newer})
 
     def send(self, packet: Message) -> None:
         self._actions.packets.append(packet)

@@ -39,6 +39,10 @@ class Beacon(NamedTuple):
         """The version of the package that the sender runs."""
         return self.note("release") or _FIRST_WITH_BEACONS
 
+    def list_owner(self, owners: Sequence[str]) -> str:
+        """The owner of the list whose digest is in `revocations`."""
+        return owner_in_turn(owners, self.number)
+
     def seconds(self, key: str) -> float | None:
         """A note that is a time."""
         text = self.note(key)
@@ -64,6 +68,14 @@ HASH_BYTES = 8
 def name_hash(*robots: str) -> bytes:
     """A short name for a robot, or for a sorted group."""
     return hashlib.sha256(" ".join(robots).encode()).digest()[:HASH_BYTES]
+
+
+def owner_in_turn(owners: Sequence[str], beacon_number: int) -> str:
+    """A beacon has room for the digest of one revocation list, so the owners take turns.
+
+    One digest of all lists would let an owner look for two of its own that hide another's change.
+    """
+    return owners[beacon_number % len(owners)]
 
 
 def split_hashes(joined: bytes) -> Sequence[bytes]:

@@ -3,9 +3,15 @@
 import hashlib
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
-from consensus_ros.fleet.contributors import choose_contributors, whole_cohorts
+from consensus_ros.fleet.contributors import (
+    choose_contributors,
+    eligible,
+    owner_shortage,
+    whole_cohorts,
+)
 from consensus_ros.fleet.graphs.mask_graph import mask_partners
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.packet_checks import BadPacket
@@ -97,18 +103,22 @@ class ContributorSelector:
 
     def why_relaying(self) -> str:
         """Why this robot, which offers an input, is no contributor, if it is not."""
-        robot = self._own.robot
-        mates = [name for cohort in self._fleet.cohorts if robot in cohort for name in cohort]
-        lacking = sorted(set(mates).difference(self._willing)) if mates else []
-        return f"its cohort lacks {listed(lacking)}" if lacking and robot not in lacking else ""
+        fleet, robot = self._fleet, self._own.robot
+        if robot not in self._willing or self.includes_self:
+            return ""
+        mates = [name for cohort in fleet.cohorts if robot in cohort for name in cohort]
+        if lacking := sorted(set(mates).difference(self._willing)):
+            return f"its cohort lacks {listed(lacking)}"
+        owner = fleet.owner_of(robot)
+        return f"{owner} has its max_robots of {fleet.max_robots(owner)}" if owner else ""
 
     def _review_waiting(self, neighbors: Collection[Neighbor], now: float) -> float:
         present = whole_cohorts(self._fleet, self._willing)
         going_on = NotWaiting(_digest(map(str.encode, sorted(present)))[:DIGEST_BYTES])
         # One neighbour alone could be lying.
-        is_borne_out = sum(one.not_waiting == going_on for one in neighbors) >= min(
-            2, len(neighbors)
-        )
+        count = partial(self._fleet.count_witnesses, judge=self._own.robot)
+        witnesses = count(one.link.peer for one in neighbors if one.not_waiting == going_on)
+        is_borne_out = witnesses >= min(2, count(one.link.peer for one in neighbors))
         due_at = self.rejoin.review(present, is_borne_out, now)
         for neighbor in neighbors:
             neighbor.send_if_changed(NotWaiting() if self.rejoin.holds_sums else going_on)
@@ -164,7 +174,7 @@ class OfferSelector(ContributorSelector):
     def partners(self, neighbors: Collection[Neighbor]) -> Mapping[str, MaskPartner]:
         if self._partners is None:
             names, records = self.chosen.names, self.offers.flooded.records
-            peers = mask_partners(names, self._own.robot) if self.includes_self else []
+            peers = mask_partners(self._fleet, names, self._own.robot) if self.includes_self else []
             keys = {peer: records[peer].key for peer in peers}
             self._partners = self._secrets.partners(self.offers.key, keys)
         return self._partners
@@ -210,9 +220,11 @@ class OfferSelector(ContributorSelector):
         fleet, lacking = self._fleet, sorted(set(self._members).difference(self._willing))
         if not fleet.drops:
             return f"waiting for an input at {listed(lacking)}"
-        count = len(whole_cohorts(fleet, self._willing))
+        robots = eligible(fleet, self._willing)
         who = "are in whole cohorts" if fleet.cohorts else "with an input reach each other"
-        line = f"only {count} robots {who}, and min_participants is {fleet.min_participants}"
+        line = owner_shortage(fleet, robots) or (
+            f"only {len(robots)} robots {who}, and min_participants is {fleet.min_participants}"
+        )
         return f"{line}; there is no input at {listed(lacking)}" if lacking else line
 
 

@@ -5,7 +5,12 @@ from collections.abc import Collection, Sequence
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.settings import setting_digests
-from consensus_ros.protocol.base.broadcasts import MOST_DETAIL_BYTES, Beacon, name_hash
+from consensus_ros.protocol.base.broadcasts import (
+    MOST_DETAIL_BYTES,
+    Beacon,
+    name_hash,
+    owner_in_turn,
+)
 from consensus_ros.protocol.base.messages import VERSION
 from consensus_ros.protocol.base.report import Report, Status
 from consensus_ros.protocol.link.robot_context import RobotContext
@@ -64,6 +69,7 @@ class BeaconSender:
             self._news, self._said, self._number = self._news[1:], said, self._number + 1
             # Or robots that started together would all send at one moment, for good.
             self._sent_at, self._promised_at = now, now + longest_s * own.rng.uniform(0.8, 1)
+            owner = owner_in_turn(own.fleet.owner_names, self._number)
             beacon = Beacon(
                 VERSION,
                 own.fleet.name,
@@ -76,7 +82,7 @@ class BeaconSender:
                 result.participants if result else 0,
                 name_hash(*result.members) if result and result.members else b"",
                 self._asks,
-                own.signer.revocations.digest,
+                own.signer.revocations.of(owner).digest,
                 own.fleet.digest,
                 self._settings + self._notes(report, now),
                 own.signer.certificate,

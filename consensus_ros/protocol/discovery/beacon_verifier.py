@@ -17,24 +17,25 @@ class RateLimiter:
     """Limits the signature checks that fail.
 
     In a flood it checks a random sample. Were it the first few, a timed flood would shut all out.
+    Each message may take that many `checks`.
     """
 
-    def __init__(self, rng: Random) -> None:
-        self._rng = rng
+    def __init__(self, rng: Random, checks: int = 1) -> None:
+        self._rng, self._window_s = rng, checks * _WINDOW_S
         self._failed = self._skipped = 0
         self._chance, self._renew_at = 1.0, -math.inf
 
     def require(self, now: float) -> None:
         if now >= self._renew_at:
-            bad = self._failed + self._skipped if now < self._renew_at + _WINDOW_S else 0
+            bad = self._failed + self._skipped if now < self._renew_at + self._window_s else 0
             self._chance = _FAILURES_PER_WINDOW / max(bad, _FAILURES_PER_WINDOW)
-            self._failed, self._skipped, self._renew_at = 0, 0, now + _WINDOW_S
+            self._failed, self._skipped, self._renew_at = 0, 0, now + self._window_s
         is_spent = self._failed >= 2 * _FAILURES_PER_WINDOW
         if is_spent or (self._chance < 1 and self._rng.random() > self._chance):
             self._skipped += 1
             raise BadPacket("flood")
 
-    def spend(self, reason: str) -> None:
+    def spend(self, reason: str = "") -> None:
         # What is malformed is refused before any signature is checked.
         self._failed += reason != "certificate"
 

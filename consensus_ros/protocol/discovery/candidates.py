@@ -7,10 +7,11 @@ from functools import partial
 from typing import NamedTuple
 
 from consensus_ros.fleet.graphs.rings import RingPosition, ring_position
+from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.protocol.base.broadcasts import Beacon, name_hash, split_hashes
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
-from consensus_ros.protocol.discovery.peer_table import MOST_PEERS, PeerTable
+from consensus_ros.protocol.discovery.peer_table import PeerTable
 from consensus_ros.protocol.link.robot_context import RobotContext
 
 
@@ -32,7 +33,9 @@ class Candidates:
         self._own, fleet = context, context.fleet
         self._hash = name_hash(context.robot)
         verifier = BeaconVerifier(context.signer, context.rng)
-        self.peers = PeerTable(fleet, verifier, partial(fleet.may_link, context.robot), MOST_PEERS)
+        self.peers = PeerTable(
+            fleet, verifier, partial(fleet.may_link, context.robot), 2 * MAX_ROBOTS
+        )
         self.heard: dict[str, Candidate] = {}
         self._positions = [ring_position(ring, context.robot) for ring in range(2)]
         self._rings: list[list[RingPosition]] = [[], []]
@@ -60,7 +63,7 @@ class Candidates:
 
     def expire(self, now: float, linked: set[str]) -> None:
         """Forget the revoked, and those that have fallen silent unless they are `linked`."""
-        for name in self.peers.expire(now, linked, self._own.signer.revocations.serials):
+        for name in self.peers.expire(now, linked, self._own.signer.is_revoked):
             del self.heard[name]
             for ring, positions in enumerate(self._rings):
                 del positions[bisect_left(positions, ring_position(ring, name))]
@@ -74,7 +77,8 @@ class Candidates:
         for name, one in self.heard.items():
             for accused in one.reports.get(key, ()):
                 by_hash[accused].append(name)
-        reports = {accused: sorted(names) for accused, names in by_hash.items() if len(names) > 1}
+        witnesses = partial(self._own.fleet.count_witnesses, judge=self._own.robot)
+        reports = {one: sorted(names) for one, names in by_hash.items() if witnesses(names) > 1}
         robots = (self._own.robot, *self.heard, *others) if reports else ()
         return {robot: reports[name_hash(robot)] for robot in robots if name_hash(robot) in reports}
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.fleet.names import listed
@@ -72,8 +72,13 @@ class Discovery:
                 self._faults_until[fault.reason] = now + FORGOTTEN_AFTER * self._interval_s
         return self.due_at
 
-    def note_new_revocations(self) -> None:
-        self._crl_gossip.note_enforced()
+    def note_new_session(self, now: float) -> None:
+        """It would take a beacon for each owner to show which lists the neighbour lacks."""
+        if len(self._fleet.owners) > 1:
+            self._crl_gossip.send_all(now, is_owed=True)
+
+    def note_new_revocations(self, owners: Iterable[str]) -> None:
+        self._crl_gossip.note_enforced(owners)
         self._beacon_sender.send_soon()
         self.select_soon()
 
@@ -117,7 +122,7 @@ class Discovery:
     def broadcast(self, report: Callable[[float], Report], now: float) -> None:
         if self._is_mute:
             return
-        robots = len(self.candidates.heard) + 1 if self._fleet.auto else self._fleet.capacity
+        robots = self.candidates.peers.fleet_size + 1 if self._fleet.auto else self._fleet.capacity
         self._crl_gossip.poll(robots, now)
         if now >= self._beacon_sender.due_at:
             self._beacon_sender.poll(report(now), robots, now)
@@ -138,22 +143,26 @@ class Discovery:
         return [*lines, self._misfit_line] if self._misfit_line else lines
 
     def _take_beacon(self, beacon: Beacon, now: float) -> None:
-        if beacon.sender == self._own.robot:
+        fleet, sender, gossip = self._fleet, beacon.sender, self._crl_gossip
+        if sender == self._own.robot:
             return
-        self._crl_gossip.compare(beacon.revocations, now)
-        is_news = beacon.revocations not in (b"", self._own.signer.revocations.digest)
-        if self._fleet.auto or (is_news and self._fleet.may_link(self._own.robot, beacon.sender)):
-            link = self._links.get(beacon.sender)
-            session = link.session if link and link.is_live(now) else None
-            last = self.candidates.heard.get(beacon.sender)
-            if self.candidates.take(beacon, session.peer_boot if session else None, now):
-                self.select_soon()
-                is_ready = self.candidates.heard[beacon.sender].ready
-                has_lost_input = last and last.ready and not is_ready
-                if link and session and session.peer_boot == beacon.boot and has_lost_input:
-                    link.health.note_flap(Flap.LOST)
-            if is_news:
-                self._crl_gossip.expect(beacon.revocations)
+        owner, digest = beacon.list_owner(fleet.owner_names), beacon.revocations
+        gossip.compare(owner, digest, now)
+        differs = digest != self._own.signer.revocations.of(owner).digest
+        if not (fleet.auto or (differs and fleet.may_link(self._own.robot, sender))):
+            return
+        link, last = self._links.get(sender), self.candidates.heard.get(sender)
+        session = link.session if link and link.is_live(now) else None
+        if self.candidates.take(beacon, session.peer_boot if session else None, now):
+            self.select_soon()
+            has_lost_input = last and last.ready and not self.candidates.heard[sender].ready
+            if link and session and session.peer_boot == beacon.boot and has_lost_input:
+                link.health.note_flap(Flap.LOST)
+        # By now the beacon is known to be a certified robot's.
+        if differs and digest:
+            gossip.expect(fleet.owner_of(sender), digest)
+        if differs and session:
+            gossip.compare(owner, digest, now, is_owed=True)
 
     def _damp(self, now: float) -> dict[str, DampingCause]:
         fleet, candidates, damping, nearby = (
@@ -170,6 +179,9 @@ class Discovery:
         fewest = max(fleet.min_neighbors, fleet.min_participants - 1)
         # Slow results are better than none, or than those of two halves.
         needed = [peer for peer in self._links if len(others) - (peer in others) < fewest]
+        if fleet.owners:
+            spans, own = fleet.spans_min_owners, self._own.robot
+            needed += [peer for peer in self._links if not spans({own, *others} - {peer})]
         needed += self.selector.connectivity.cuts
         damping.review(self._links, self._reports, candidates.reports("slow", nearby), needed, now)
         damped = damping.damped

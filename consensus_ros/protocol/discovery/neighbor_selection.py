@@ -4,16 +4,20 @@ A robot asks for the nearest robots that answer, each way on two rings, and acce
 It then asks for one at a time that it hears, but that two disjoint paths do not reach. A live link
 goes only once neither end asks for it and two such paths remain without it. So a robot that does
 not answer displaces nothing, and a link that holds two rooms together stays.
+
+An owner can certify any number of robots, with names that lie next to a rival's on the rings. So a
+robot also links past the next owner, and leaves room for the others wherever it has a limit.
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 from random import Random
 from typing import NamedTuple
 
-from consensus_ros.fleet.graphs.rings import reaches
+from consensus_ros.fleet.graphs.rings import past_next_owner, reaches
 from consensus_ros.fleet.graphs.search import Graph, find_cuts
 from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
@@ -111,11 +115,9 @@ class NeighborSelector:
 
         new = [*half_working, *(name for name in wanted if name not in live)]
         new = sorted(dict.fromkeys(new), key=lambda name: not self._is_promising(name, live, now))
-        new = sorted(new, key=self._doubt)[:_MOST_UNANSWERED]
+        new = self._fit(sorted(new, key=self._doubt), (), _MOST_UNANSWERED)
         accepted = [name for name in sorted(asking - live) if self._has_spoken(name)]
-        for name in sorted(dict.fromkeys(new + accepted), key=self._doubt):
-            if len(links) < MAX_NEIGHBORS:
-                links.add(name)
+        links = set(self._fit(sorted(new + accepted, key=self._doubt), links, MAX_NEIGHBORS))
         for name, record in self._records.items():
             if name not in links:
                 if record.is_unanswered_for(_PROMPT * self._timeout_s, now):
@@ -127,6 +129,21 @@ class NeighborSelector:
             links - live or self._bridge_at is not None or self._release_at
         )
         return Selection((asks | set(new)) & links, links)
+
+    def _fit(self, names: Iterable[str], held: Iterable[str], places: int) -> list[str]:
+        """Those that are `held`, and in order as many of the others as have a place.
+
+        Another owner gets a place only while it holds fewer than are free, as a port does in a
+        switch's shared buffer. So it never has more than half.
+        """
+        owner_of, chosen = self._fleet.owner_of, dict.fromkeys(held)
+        for name in names:
+            owner = owner_of(name)
+            is_own = owner == owner_of(self._robot)
+            taken = 0 if is_own else sum(owner_of(one) == owner for one in chosen)
+            if taken < places - len(chosen):
+                chosen[name] = None
+        return list(chosen)
 
     def _note_answers(self, live: set[str], now: float) -> None:
         heard, timeout_s = self._candidates.heard, self._timeout_s
@@ -146,26 +163,42 @@ class NeighborSelector:
         self._records[name].fail(heard.boot if heard else None, self._timeout_s, now)
 
     def _on_rings(self, live: set[str], now: float) -> Iterator[str]:
+        walk = self._candidates.walk
         for ring, reach in enumerate(reaches(self._fleet.min_neighbors)):
             for way in (1, -1):
-                # Each robot that has never answered widens the search, so that a run of replayed
-                # beacons is soon passed.
-                missing, room = reach, reach
-                for name in self._candidates.walk(ring, way):
-                    record = self._records.get(name)
-                    if name in live:
-                        missing, room = missing - 1, room - 1
-                        yield name
-                    elif record is None or self._is_promising(name, live, now):
-                        if room > 0:
-                            room -= 1
-                            yield name
-                    else:
-                        room += not record.has_answered
-                        if self._may_retry(name, now):
-                            yield name
-                    if not missing:
-                        break
+                yield from self._nearest(walk(ring, way), reach, live, now)
+        if self._fleet.owners:
+            hopeful = (
+                one for one in walk(0, 1) if one in live or self._is_promising(one, live, now)
+            )
+            for nearest in islice(hopeful, 1):
+                beyond = past_next_owner(self._fleet, self._robot, nearest, walk(0, 1))
+                yield from self._nearest(beyond, 1, live, now)
+
+    def _nearest(
+        self, names: Iterable[str], reach: int, live: set[str], now: float
+    ) -> Iterator[str]:
+        """Those to ask for, until `reach` of them are live.
+
+        Each robot that has never answered widens the search, so that a run of replayed beacons is
+        soon passed.
+        """
+        missing, room = reach, reach
+        for name in names:
+            record = self._records.get(name)
+            if name in live:
+                missing, room = missing - 1, room - 1
+                yield name
+            elif record is None or self._is_promising(name, live, now):
+                if room > 0:
+                    room -= 1
+                    yield name
+            else:
+                room += not record.has_answered
+                if self._may_retry(name, now):
+                    yield name
+            if not missing:
+                break
 
     def _is_promising(self, name: str, live: set[str], now: float) -> bool:
         record = self._records.get(name) or _Record()
@@ -210,8 +243,12 @@ class NeighborSelector:
         if not due:
             self._bridge_at = None
         elif self._bridge_at is None:
-            self._bridge_at = now + self._rng.uniform(0, 0.5 + len(heard) / 16) * timeout_s
+            longest = 0.5 + self._candidates.peers.fleet_size / 16
+            self._bridge_at = now + self._rng.uniform(0, longest) * timeout_s
         elif now >= self._bridge_at:
+            if self._fleet.owners:
+                owner = self._rng.choice(sorted({*map(self._fleet.owner_of, due)}))
+                due = [name for name in due if self._fleet.owner_of(name) == owner]
             self._rng.shuffle(due)
             self._bridge, self._bridge_at = min(due, key=self._doubt), None
             return [self._bridge]

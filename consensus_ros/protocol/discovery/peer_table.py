@@ -5,11 +5,11 @@ pass for a running process, which shows two with rising numbers.
 """
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
 from consensus_ros.crypto.identity import Verifier
-from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.broadcasts import Beacon
 from consensus_ros.protocol.base.messages import VERSION
@@ -18,7 +18,6 @@ from consensus_ros.protocol.discovery.beacon_sender import interval_s
 from consensus_ros.protocol.discovery.beacon_verifier import BeaconVerifier
 
 FORGOTTEN_AFTER = 3.5  # Intervals of silence.
-MOST_PEERS = 2 * MAX_ROBOTS
 
 
 class Peer(NamedTuple):
@@ -38,6 +37,7 @@ class PeerTable(dict[str, Peer]):
     """The peers that `admits` allows, by name. Without a `verifier` it believes every beacon.
 
     The first beacon of another process replaces a peer only after `patience` intervals of silence.
+    Each owner has its own quota, so none can crowd another's robots out.
     """
 
     def __init__(
@@ -51,20 +51,31 @@ class PeerTable(dict[str, Peer]):
         super().__init__()
         self._fleet, self._verifier, self._admits = fleet, verifier, admits
         self._longest_s, self._patience = interval_s(fleet, most_robots), patience
-        self._numbers: dict[tuple[str, bytes], int] = {}  # By process, the latest last.
+        self._counts: Counter[str] = Counter()  # By owner.
+        # By owner and process, the latest last.
+        self._numbers: dict[str, dict[tuple[str, bytes], int]] = defaultdict(dict)
+
+    @property
+    def fleet_size(self) -> int:
+        """How many peers there are. No owner counts for more than its `max_robots`."""
+        if not self._fleet.owners:
+            return len(self)
+        return sum(min(size, self._fleet.max_robots(one)) for one, size in self._counts.items())
 
     def take(self, beacon: Beacon, live_boot: bytes | None, now: float) -> Peer | None:
         """Return the sender's new entry if the beacon makes one, or raise `BadPacket`.
 
         `live_boot` names the sender's process, if that is known to be running.
         """
-        name, last = beacon.sender, self.get(beacon.sender)
-        if beacon.version != VERSION or beacon.fleet != self._fleet.name:
+        fleet, name, last = self._fleet, beacon.sender, self.get(beacon.sender)
+        if beacon.version != VERSION or beacon.fleet != fleet.name:
             raise BadPacket("version" if beacon.version != VERSION else "fleet")
-        is_full = len(self) >= MOST_PEERS and name not in self._fleet.index
+        owner = fleet.owner_of(name)
+        is_listed, quota = not fleet.admits_any and name in fleet.index, fleet.quota(owner)
+        is_full = self._counts[owner] >= quota and not is_listed
         if last is None and (is_full or not self._admits(name)):
             raise BadPacket("robot")
-        before = self._numbers.get((name, beacon.boot), 0)
+        before = self._numbers.get(owner, {}).get((name, beacon.boot), 0)
         # A cheat that makes up processes can push the others out of `_numbers`.
         if last and last.beacon.boot == beacon.boot:
             before = max(before, last.beacon.number)
@@ -72,24 +83,30 @@ class PeerTable(dict[str, Peer]):
             raise BadPacket("replayed")
         known = last.verifier if last and last.beacon.certificate == beacon.certificate else None
         verifier = self._verifier.check(beacon, known, now) if self._verifier else None
-        self._numbers.pop((name, beacon.boot), None)
-        self._numbers[name, beacon.boot] = beacon.number
-        if len(self._numbers) > 2 * MOST_PEERS:
-            del self._numbers[next(iter(self._numbers))]
+        numbers = self._numbers[owner]
+        numbers.pop((name, beacon.boot), None)
+        numbers[name, beacon.boot] = beacon.number
+        if len(numbers) > 2 * quota:
+            del numbers[next(iter(numbers))]
         if last and last.has_risen and not before and not last.is_silent(now, self._patience):
             return None
         interval = min(beacon.interval_ms / 1e3, self._longest_s)
+        self._counts[owner] += last is None
         peer = self[name] = Peer(beacon, verifier, now, interval, before > 0)
         return peer
 
     def expire(
-        self, now: float, kept: Container[str] = (), revoked: Container[int] = ()
+        self,
+        now: float,
+        kept: Container[str] = (),
+        is_revoked: Callable[[Verifier], bool] = lambda _: False,
     ) -> dict[str, Peer]:
         """Remove and return the silent peers that are not `kept`, and the revoked ones."""
         gone = [
             name
             for name, one in self.items()
             if (one.is_silent(now) and name not in kept)
-            or (one.verifier and one.verifier.serial in revoked)
+            or (one.verifier and is_revoked(one.verifier))
         ]
+        self._counts.subtract(map(self._fleet.owner_of, gone))
         return {name: self.pop(name) for name in gone}

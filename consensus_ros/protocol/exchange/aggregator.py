@@ -189,7 +189,7 @@ class AverageAggregator(ExchangeAggregator[Averaging]):
 
     def poll(self, links_changed: bool, now: float) -> Schedule:
         schedule, epoch = super().poll(links_changed, now), self.epoch
-        if epoch and epoch.result and not self._has_published:
+        if epoch and epoch.result and not (self._has_published or epoch.shortage):
             self._events.publish(epoch.result, now)
             self._has_published, self._last_failure = True, ""
         if epoch and epoch.settled_at is not None and epoch.input != self._input:

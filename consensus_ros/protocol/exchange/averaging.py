@@ -54,6 +54,7 @@ class Averaging(Epoch):
             party.fleet, party.scale, make_participants(party.fleet, party.robot, sessions.values())
         )
         self.result: Result | None = None
+        self.shortage = ""  # Why the result is not to be published.
         self.settled_at: float | None = None
         self.stalled_at = now + party.fleet.link_timeout_s  # Unless a round ends by then.
         self.idle = False  # Nothing changed in the last round.
@@ -103,6 +104,8 @@ class Averaging(Epoch):
         if now > self.stalled_at:
             behind = ", ".join(self.awaited()) or "the neighbours"
             return Status.WAITING_FOR_ROBOTS, f"waiting for {behind} to finish a round"
+        if self.shortage:
+            return Status.WAITING_FOR_ROBOTS, self.shortage
         if self.result and self.stopping.all_quiet:
             return Status.AGREED, f"agreed among {self.result.participants} robots"
         if self.idle:
@@ -202,6 +205,7 @@ class Averaging(Epoch):
         self._check_state()
         if self.failure:
             return
+        self.shortage = self.stopping.participants.shortage()
         self.result = Result(
             value=tuple(_within(x, float(self.party.fleet.bound)) for x in scale.to_decimal(value)),
             epoch=self.number,

@@ -8,6 +8,7 @@ hearsay, so `conflict` names only the neighbour whose ids did not fit.
 from collections.abc import Collection
 from functools import lru_cache
 
+from consensus_ros.fleet.contributors import owner_shortage
 from consensus_ros.fleet.graphs.search import breadth_first
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.exchange.messages import Pin
@@ -28,11 +29,16 @@ class ParticipantList:
 
     def __init__(self, fleet: Fleet, robot: str, process_id: bytes, links: int) -> None:
         place = fleet.index[robot]
-        self._index = fleet.index
+        self._fleet, self._index = fleet, fleet.index
         self.partial = links < len(fleet.neighbors[robot])
         self.size = 1
         self.conflict: str | None = None
         self.members = _NOBODY * place + process_id + _NOBODY * (len(fleet.index) - place - 1)
+
+    def shortage(self) -> str:
+        """Why an average among those that are heard of must not be published, if so."""
+        robots = [name for name, at in self._index.items() if self.members[_span(at)] != _NOBODY]
+        return owner_shortage(self._fleet, robots)
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""
@@ -69,6 +75,9 @@ class RootToken:
         self.size = len(fleet.robots)
         self.conflict: str | None = None
         self.members = process_id if robot == self._parent else _NOBODY
+
+    def shortage(self) -> str:
+        return ""
 
     def merge(self, peer: str, pin: Pin) -> bool:
         """Learn from a neighbour's pin, and say whether its link may count as quiet."""

@@ -1,30 +1,37 @@
 """Checking other robots' certificates and signatures, and signing as this one."""
 
-from consensus_ros.crypto.identity import BadCertificate, BadSignature, Identity, Trust, Verifier
-from consensus_ros.crypto.revocation import RevocationList, merge_lists
+from consensus_ros.crypto.certificates import BadCertificate
+from consensus_ros.crypto.identity import BadSignature, Identity, Trust, Verifier, trust_store
+from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import Signed, signed_bytes
 from consensus_ros.protocol.base.packet_checks import BadPacket
 
 
 class Authenticator:
-    """Needs only the authority's certificate. It raises a peer's faults as `BadPacket`."""
+    """Needs only public keys. It raises a peer's faults as `BadPacket`.
 
-    def __init__(self, fleet: Fleet, trust: Trust) -> None:
-        self._revoked, self._trust = fleet.revoked, trust
-        self.revocations = RevocationList()
+    A robot's name says which of the `authorities` must have certified it, and may revoke it.
+    """
 
-    def enforce(self, revocations: RevocationList) -> None:
-        self.revocations = merge_lists([self.revocations, revocations])
+    def __init__(self, fleet: Fleet, own: Trust | None) -> None:
+        self._fleet, self.authorities = fleet, trust_store(fleet, own)
+        self.revocations = RevocationLists()
+
+    def enforce(self, revocations: RevocationLists) -> None:
+        self.revocations = self.revocations.merge(revocations.by_owner)
 
     def admit(self, certificate: bytes, robot: str) -> Verifier:
+        trust = self.authorities.get(self._fleet.owner_of(robot))
+        if trust is None:
+            raise BadPacket("authority")
         try:
-            return self.require_valid(self._admit(certificate, robot))
+            return self.require_valid(self._admit(trust, certificate, robot))
         except BadCertificate as error:
             raise BadPacket(error.reason) from None
 
     def is_revoked(self, verifier: Verifier) -> bool:
-        return verifier.serial in self.revocations.serials
+        return self.revocations.revokes(verifier.owner, verifier.serial)
 
     def require_valid(self, verifier: Verifier) -> Verifier:
         """Refuse a key that has been revoked since it was admitted."""
@@ -38,19 +45,19 @@ class Authenticator:
         except BadSignature:
             raise BadPacket("signature") from None
 
-    def _admit(self, certificate: bytes, robot: str) -> Verifier:
-        return self._trust.admit(certificate, robot, self._revoked)
+    def _admit(self, trust: Trust, certificate: bytes, robot: str) -> Verifier:
+        return trust.admit(certificate, robot, self._fleet.revoked)
 
 
 class Signer(Authenticator):
     def __init__(self, fleet: Fleet, identity: Identity) -> None:
-        super().__init__(fleet, identity)
-        self.identity = identity
+        super().__init__(fleet, identity.trust)
+        self.identity, self._owner = identity, fleet.owner_of(identity.robot)
         self.certificate = identity.certificate
 
     @property
     def is_own_key_revoked(self) -> bool:
-        return self.identity.serial in self.revocations.serials
+        return self.revocations.revokes(self._owner, self.identity.serial)
 
     def sign(self, packet: Signed) -> bytes:
         return self.identity.sign(signed_bytes(packet))

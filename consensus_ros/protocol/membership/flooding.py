@@ -5,6 +5,7 @@ record of its own signs a new one in a still later epoch.
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection
 from typing import Generic, TypeVar
 
@@ -24,12 +25,16 @@ class FloodedTable(Generic[RecordT]):
 
     `least_epoch` is the earliest that this robot may be in, so that its next record outranks all
     that it has seen. It `is_outranked` if others hold a later one under its name than its own.
+
+    An owner's records are pruned to its quota. Those of linked robots stay, but twice the quota is
+    all that it can ever have.
     """
 
     def __init__(self, context: RobotContext, pause_s: float = 0.0) -> None:
         self._own, self._pause_s = context, pause_s
         self.records: dict[str, RecordT] = {}  # The latest comes last.
         self.least_epoch, self.is_outranked = 0, False
+        self._counts: Counter[str] = Counter()  # Of the records, by owner.
         self._verifiers: dict[str, Verifier] = {}
         self._revocations = context.signer.revocations
         self._unsent: dict[Connection, dict[str, None]] = {}  # The records that each may lack.
@@ -61,7 +66,10 @@ class FloodedTable(Generic[RecordT]):
             raise BadPacket("frame")
         if known and record.rank == known.rank:
             self._unsent_to(neighbor).pop(robot, None)
-        return not known or record.rank > known.rank
+        if known:
+            return record.rank > known.rank
+        owner = fleet.owner_of(robot)
+        return self._counts[owner] < 2 * fleet.quota(owner)
 
     def take(self, neighbor: Connection, robot: str, record: RecordT, now: float) -> bool:
         """Check one that `is_news`, and say whether it is kept. Raises `BadPacket`."""
@@ -91,9 +99,10 @@ class FloodedTable(Generic[RecordT]):
             for neighbor in neighbors:
                 for robot in gone:
                     neighbor.send(self.records[robot], robot)
-        elif (excess := len(self.records) - 2 * self._own.fleet.capacity) > 0:
-            linked, self._has_overflowed = {self._own.robot, *members}, True
-            gone = [name for name in self.records if name not in linked][:excess]
+        elif gone := self._beyond_quotas(members):
+            self._has_overflowed = True
+            for neighbor in neighbors:
+                neighbor.cancel(type(self.records[gone[0]]), set(gone))
         for robot in gone:
             self._remove(robot)
         # Others may have dropped the record of a robot that is back.
@@ -116,11 +125,21 @@ class FloodedTable(Generic[RecordT]):
             unsent.clear()
         return min(self._delayed.values(), default=math.inf)
 
+    def _beyond_quotas(self, members: Collection[str]) -> list[str]:
+        fleet, gone = self._own.fleet, []
+        for owner, count in self._counts.items():
+            if (excess := count - fleet.quota(owner)) > 0:
+                linked = {self._own.robot, *members}
+                names = [name for name in self.records if fleet.owner_of(name) == owner]
+                gone += [name for name in names if name not in linked][:excess]
+        return gone
+
     def _keep(self, robot: str, record: RecordT) -> None:
-        self.records.pop(robot, None)
+        self._counts[self._own.fleet.owner_of(robot)] += self.records.pop(robot, None) is None
         self.records[robot] = record
 
     def _remove(self, robot: str) -> None:
+        self._counts[self._own.fleet.owner_of(robot)] -= 1
         for table in (self.records, self._verifiers, self._paid_at, self._delayed):
             table.pop(robot, None)
         for unsent in self._unsent.values():

@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection, Iterable
 from enum import Enum, auto
 
+from consensus_ros.fleet.contributors import first_of_each_owner
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
@@ -36,7 +37,7 @@ class RejoinTimer:
     """
 
     def __init__(self, fleet: Fleet) -> None:
-        self._timeout_s = fleet.rejoin_timeout_s
+        self._fleet, self._timeout_s = fleet, fleet.rejoin_timeout_s
         self.state = RejoinState.ARMED
         self._expires_at = math.inf
         self._awaited: set[str] = set()
@@ -56,7 +57,7 @@ class RejoinTimer:
 
     def expect(self, robots: Iterable[str]) -> None:
         """These are heard with other settings, and may come once their file has been changed."""
-        self._announced.update(robots)
+        self._remember(self._announced, robots)
 
     def review(self, present: Collection[str], others_go_on: bool, now: float) -> float:
         """Take in who could contribute now, and return when a wait may end.
@@ -65,7 +66,7 @@ class RejoinTimer:
         otherwise wait after every restart for those that the fleet has long given up.
         """
         self._review_probation(present, now)
-        self._known.update(present)
+        self._remember(self._known, present)
         absent = (self._known | self._announced).difference(present)
         missing = absent - self._probation.keys()
         if self._listens_until is None:
@@ -104,6 +105,11 @@ class RejoinTimer:
                 probation[name] = now
         while len(probation) > _MOST_ON_PROBATION:
             del probation[next(iter(probation))]
+
+    def _remember(self, names: set[str], robots: Iterable[str]) -> None:
+        """An owner could bring ever new robots."""
+        fleet, new = self._fleet, sorted(set(robots) - names)
+        names.update(first_of_each_owner(fleet, [*sorted(names), *new], fleet.quota) if new else ())
 
     def _review_probation(self, present: Collection[str], now: float) -> None:
         for name, since in list(self._probation.items()):

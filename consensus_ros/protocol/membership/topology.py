@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Collection, Mapping
 
 from consensus_ros.fleet.graphs.search import Graph, breadth_first
-from consensus_ros.fleet.limits import MAX_NEIGHBORS
+from consensus_ros.fleet.limits import MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.protocol.base.packet_checks import NONCE_BYTES, BadPacket
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.membership.flooding import FloodedTable
@@ -105,7 +105,7 @@ class LinkStateDatabase(Topology):
         self.members = tuple(sorted(breadth_first(self._links, self._own.robot)))
         self.graph = graph = {robot: self._links[robot] for robot in self.members}
         lists, self.tree, self._has_changed = self.lists.records, None, False
-        if self._own.robot not in lists or len(graph) > self._own.fleet.capacity:
+        if self._own.robot not in lists or len(graph) > MAX_ROBOTS:
             return
         # Otherwise some member holds a mask that nobody would cancel.
         if all(len(peers) == len(self._sessions[robot]) for robot, peers in graph.items()):

@@ -1,7 +1,7 @@
 """Frames to and from one neighbour, for as long as their session lasts."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Container, Hashable, Iterable
 
 from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.link.handshake import Session
@@ -41,6 +41,10 @@ class Connection:
     ) -> None:
         for frame in frames.split_words(kind, epoch, view, words, offset):
             self.send(frame, (epoch, frame.offset))
+
+    def cancel(self, kind: type, subjects: Container[Hashable]) -> None:
+        """Take back the frames of a kind about these subjects that have not left yet."""
+        self.stream.outgoing.cancel(lambda key: key[0] is kind and key[1] in subjects)
 
     def cancel_words(self, kind: VectorFrame, but_epoch: int) -> None:
         if not self.stream.outgoing.is_empty:

@@ -8,6 +8,7 @@ from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
+from consensus_ros.fleet.contributors import eligible
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.protocol.base.fleet_outcome import Outcome
@@ -34,6 +35,7 @@ class AgreementMonitor:
         self._answers: dict[str, dict[str, Agreement]] = {
             robot: {one.name: Agreement() for one in fleet.quantities} for robot in fleet.robots
         }
+        self._contributors = len(eligible(fleet, fleet.robots))
         self._agreed_at: float | None = None
         for robot in fleet.robots:
             self._subscribe(robot, trace)
@@ -100,7 +102,7 @@ class AgreementMonitor:
         else:
             self._latest[robot] = message
         # Under `drop`, the first robots to start may agree among themselves.
-        goal = Status.AGREED, message.epoch, len(self._latest)
+        goal = Status.AGREED, message.epoch, self._contributors
         if all(
             (other.status, other.epoch, other.participants) == goal
             for name, whole in self._latest.items()

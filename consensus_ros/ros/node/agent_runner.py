@@ -15,7 +15,7 @@ from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport, Report, Status
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.common.reexec import SavedState
-from consensus_ros.ros.node.configuration import Files, NodeSettings
+from consensus_ros.ros.node.configuration import Files, NodeSettings, list_files
 from consensus_ros.ros.node.input_collector import InputCollector
 from consensus_ros.ros.node.outputs.agreement_reporter import AgreementReporter
 from consensus_ros.ros.node.outputs.diagnostics import Diagnostics
@@ -55,7 +55,8 @@ class AgentRunner:
         )
         self._received: list[Received] = []
         identity = settings.files.identity
-        self._crl_store = CrlStore(settings.keystore, identity, node.get_logger().warning)
+        stored = list_files(fleet, identity, settings.keystore)
+        self._crl_store = CrlStore(stored, self._log.warn)
         self._crl_store.keep(settings.files.revocations)
         names = [quantity.name for quantity in fleet.quantities]
         self._members = MembersPublisher(node, names) if fleet.is_direct else None
@@ -114,7 +115,7 @@ class AgentRunner:
 
     @property
     def files(self) -> Files:
-        """The node's files, with the newest revocation list."""
+        """The node's files, with the newest revocation lists."""
         return replace(self.settings.files, revocations=self._crl_store.newest)
 
     @property
@@ -153,8 +154,8 @@ class AgentRunner:
     def publish(self, agent: Agent, actions: Actions, now: float) -> None:
         if self._fleet.auto:
             self._topics.set_peers(agent.links.keys())
-        # On fixed links, beacons only show who lacks the list.
-        if self._fleet.auto or agent.revocations.der:
+        # On fixed links, beacons only show who lacks a list.
+        if self._fleet.auto or agent.revocations:
             self._topics.broadcast_topics.listen_to_beacons()
         if self._trusted and self.settings.publish_estimate:
             self._trusted.publish_estimate(agent.estimate)

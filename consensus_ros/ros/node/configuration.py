@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,14 @@ from rcl_interfaces.msg import IntegerRange, ParameterDescriptor
 from rclpy.exceptions import InvalidParameterTypeException, InvalidParameterValueException
 from rclpy.node import Node
 
-from consensus_ros.crypto.identity import Identity
-from consensus_ros.crypto.keystore import load_identity
-from consensus_ros.crypto.revocation import RevocationList
-from consensus_ros.crypto.revocation_store import load_list
+from consensus_ros.crypto.identity import Identity, trust_store
+from consensus_ros.crypto.keystore import load_identity, pinned_owner, require_owner
+from consensus_ros.crypto.revocation import RevocationLists
+from consensus_ros.crypto.revocation_store import ListFiles
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.inputs import load_input
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.names import robot_name_fault
 from consensus_ros.fleet.reading.text import expand
 from consensus_ros.ros.common import middleware
 from consensus_ros.ros.common.middleware import MAX_DOMAIN_ID
@@ -49,7 +48,17 @@ class Files:
     fleet: Fleet
     identity: Identity
     input: tuple[float, ...] | None
-    revocations: RevocationList
+    revocations: RevocationLists
+
+    def with_revocations_of(self, earlier: "Files") -> "Files":
+        """A folder that could not be written, or was written over, must not take a robot back."""
+        ours, theirs = (trust_store(one.fleet, one.identity.trust) for one in (self, earlier))
+        kept = {
+            owner: one
+            for owner, one in earlier.revocations.by_owner.items()
+            if owner in ours and ours[owner].key == theirs[owner].key
+        }
+        return replace(self, revocations=self.revocations.merge(kept))
 
 
 @dataclass(frozen=True)
@@ -117,7 +126,7 @@ def read_files(parameters: dict[str, Any]) -> Files:
             raise BadInput(f"The parameter {name} is not set. Pass --ros-args -p {name}:=...")
     fleet = load_fleet(Path(parameters["fleet_file"]))
     robot = parameters["robot"]
-    if fleet.admits_any and (fault := robot_name_fault(robot)):
+    if fleet.admits_any and (fault := fleet.robot_name_fault(robot)):
         raise BadInput(f"The parameter robot {fault}.")
     if not fleet.admits(robot):
         raise BadInput(
@@ -128,8 +137,13 @@ def read_files(parameters: dict[str, Any]) -> Files:
     input_file = parameters["input_file"]
     keystore = expand(parameters["keystore"])
     identity = load_identity(keystore, fleet.name, robot)
+    require_owner(fleet, pinned_owner(fleet, identity.trust, keystore), robot, keystore)
     values = load_input(Path(input_file), fleet) if input_file else None
-    return Files(fleet, identity, values, load_list(keystore, identity))
+    return Files(fleet, identity, values, list_files(fleet, identity, keystore).load())
+
+
+def list_files(fleet: Fleet, identity: Identity, keystore: Path) -> ListFiles:
+    return ListFiles(keystore, identity.trust, trust_store(fleet, identity.trust))
 
 
 def make_settings(

@@ -4,7 +4,6 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
 
@@ -12,7 +11,6 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
-from consensus_ros.crypto.revocation import merge_lists
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.ros.common import process, reexec
@@ -146,10 +144,8 @@ class ConsensusNode(LifecycleNode):
     def _configure(self) -> None:
         restored = self._restored
         files = restored.files if restored and restored.files else read_files(self._values)
-        # A folder that could not be written, or was written over, must not take a robot back.
-        if self._last_files and self._last_files.identity.authority == files.identity.authority:
-            lists = files.revocations, self._last_files.revocations
-            files = replace(files, revocations=merge_lists(lists))
+        if self._last_files:
+            files = files.with_revocations_of(self._last_files)
         settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
         inputs = restored.inputs if restored else None
         self._runner = AgentRunner(self, settings, self._agent_lock, self._reporter, inputs)

@@ -84,8 +84,9 @@ def audit(
 ) -> Audit:
     """Attack a neighbour's input, drawn like all the others uniformly between 0 and `bound`.
 
-    The coalition defaults to the robot that can learn most, and the victim to its most exposed
-    neighbour. Raises BadInput, or `checker.Violation` if the fleet does not agree.
+    The coalition defaults to the robot or owner that can learn most, and the victim to its most
+    exposed neighbour. An owner's name stands for all its robots. Raises BadInput, or
+    `checker.Violation` if the fleet does not agree.
     """
     fleet = with_roster(fleet)
     roles = _cast(fleet, frozenset(coalition), victim)
@@ -124,11 +125,19 @@ def audit(
 
 
 def _cast(fleet: Fleet, coalition: frozenset[str], victim: str | None) -> Roles:
+    by_owner = {
+        owner.name: frozenset(one for one in fleet.robots if fleet.owner_of(one) == owner.name)
+        for owner in fleet.owners
+    }
+    coalition = frozenset[str]().union(*(by_owner.get(name) or {name} for name in coalition))
     for robot in sorted(coalition | ({victim} if victim is not None else set())):
         if robot not in fleet.index:
-            raise BadInput(f"{robot!r} is not a robot of fleet {fleet.name}. Check the name.")
+            what = "a robot, or an owner with robots," if fleet.owners else "a robot"
+            raise BadInput(f"{robot!r} is not {what} of fleet {fleet.name}. Check the name.")
     if coalition:
         candidates = [coalition]
+    elif len(owners := [robots for robots in by_owner.values() if robots]) > 1:
+        candidates = owners
     else:
         robots = fleet.robots if victim is None else fleet.neighbors[victim]
         candidates = [frozenset([robot]) for robot in robots]

@@ -14,6 +14,9 @@ from consensus_ros.protocol.exchange.epoch_throttle import BURST, EPOCH_PAUSE_S
 from consensus_ros.sim.checker import epoch_of, require
 from consensus_ros.sim.world import WorldTracer
 
+# What a robot may hold for each robot or owner that it has heard of.
+OBJECTS_PER_NAME, BYTES_PER_NAME = 100, 2000
+
 
 class CheatChecker(WorldTracer):
     """Raises `Violation` at the moment that an honest robot breaks a promise."""
@@ -21,6 +24,7 @@ class CheatChecker(WorldTracer):
     def __init__(self, fleet: Fleet, cheat: str) -> None:
         self._fleet = fleet
         self._cheat = cheat
+        self.made_up_names = 0  # That a dishonest owner has announced, and robots may remember.
         self._masks: dict[tuple[str, bytes], int] = {}
         self._epochs: dict[str, deque[float]] = {
             robot: deque(maxlen=BURST + 5) for robot in fleet.robots
@@ -80,6 +84,7 @@ class CheatChecker(WorldTracer):
     def check_memory(self, agent: Agent) -> None:
         links = len(agent.links)
         most = 200 + len(self._fleet.robots) + links * (400 + 20 * self._fleet.dimension)
+        most += OBJECTS_PER_NAME * (self.made_up_names + len(self._fleet.owners))
         require(sum(1 for _ in held_by(agent)) <= most, f"{agent.robot} holds ever more")
 
 

@@ -86,7 +86,7 @@ class OfferCheat(SumCheat):
         def offer_again() -> None:
             if offer := self._offer_of(self.robot):
                 key = min(int.from_bytes(offer.key, "big") + next(counts), 256**_KEY_BYTES - 1)
-                self._say(self._signed(offer._replace(key=key.to_bytes(_KEY_BYTES, "big"))))
+                self.say(self._signed(offer._replace(key=key.to_bytes(_KEY_BYTES, "big"))))
 
         counts = itertools.count(1)
         self._habits.append(offer_again)

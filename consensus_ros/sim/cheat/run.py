@@ -15,9 +15,11 @@ from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.cheat.checker import CheatChecker
 from consensus_ros.sim.cheat.moves import Cheat
 from consensus_ros.sim.cheat.offer_moves import OfferCheat, OfferStepCheat
+from consensus_ros.sim.cheat.owner_checker import OwnerChecker
+from consensus_ros.sim.cheat.owner_moves import DishonestOwner
 from consensus_ros.sim.cheat.step_checker import StepCheatChecker
 from consensus_ros.sim.cheat.step_moves import StepCheat
-from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
+from consensus_ros.sim.cheat.sum_checker import SumCheatChecker, accomplices
 from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.feeder import Feeder
@@ -36,10 +38,14 @@ def run_cheat(
     plaintext: bool = False,
     progress: Progress | None = None,
 ) -> Outcome:
-    """Raise `checker.Violation` if a promise breaks. The outcome is that of the honest fleet."""
+    """Raise `checker.Violation` if a promise breaks. The outcome is that of the honest fleet.
+
+    In a fleet of several owners, the cheat's whole owner is dishonest.
+    """
     fleet = with_roster(fleet, inputs or ())
     rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
-    robot, victim = rng.sample(rng.choice(fleet.edges), 2)
+    rivals = [edge for edge in fleet.edges if len({*map(fleet.owner_of, edge)}) > 1]
+    robot, victim = rng.sample(rng.choice(rivals or fleet.edges), 2)
     checker = _make_checker(fleet, robot)
     world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
     delay_s = timeout_s * 10 ** rng.uniform(-2.3, -1.7)
@@ -52,16 +58,26 @@ def run_cheat(
     else:
         cheat, feeder = Cheat(world, robot, victim, rng), None
 
-    def make(move: Callable[[], str]) -> None:
-        story.append(f"at {world.now:.2f} s {robot} {move()}")
+    def make(who: str, move: Callable[[], str]) -> None:
+        story.append(f"at {world.now:.2f} s {who} {move()}")
+
+    def schedule(who: str, moves: list[Callable[[], str]], counts: list[int]) -> None:
+        for move in rng.sample(moves, rng.choice(counts)):
+            world.at(rng.choice([0, rng.uniform(0, span_s - timeout_s)]), make, who, move)
 
     def is_over() -> bool:
         checker.inspect(world.agents, world.now)
+        if trust:
+            trust.inspect()
         return world.now >= max(span_s, cheat.lies_until)
 
     span_s = timeout_s * rng.uniform(2, 4 if feeder else 7)
-    for move in rng.sample(cheat.moves, rng.choice([1, 1, 2, 3])):
-        world.at(rng.choice([0, rng.uniform(0, span_s - timeout_s)]), make, move)
+    schedule(robot, cheat.moves, [0, 0, 1, 2] if rivals else [1, 1, 2, 3])
+    trust = owner = None
+    if rivals:
+        trust = OwnerChecker(world, fleet.owner_of(robot), checker)
+        owner, world.mute = DishonestOwner(world, cheat, trust, rng), False
+        schedule(owner.name, owner.moves, [1, 2, 3])
     final = random_inputs(fleet, seed) if inputs is None else inputs
     world.start_all(random_inputs(fleet, -1 - seed))
     _keep_inputs_fresh(world)
@@ -69,6 +85,8 @@ def run_cheat(
         world.run_until(is_over, math.inf, timeout_s)
         checker.check_memory(world.agents[victim])
         cheat.stop()
+        if owner:
+            owner.stop()
         if feeder:
             feeder.stop_at_once()
         restarts = rng.random() < 0.5
@@ -79,6 +97,8 @@ def run_cheat(
         agreed = _recovers(world, robot, final, progress)
         if agreed and isinstance(checker, StepCheatChecker):
             checker.conclude()
+        if agreed and trust:
+            trust.conclude()
     except Violation as violation:
         violation.faults = tuple(story)
         raise
@@ -94,7 +114,8 @@ def _make_checker(fleet: Fleet, cheat: str) -> CheatChecker | SumCheatChecker:
         return CheatChecker(fleet, cheat)
     if fleet.takes_steps:
         return StepCheatChecker(fleet, cheat)
-    inseparable = [whole_cohorts(fleet, group) for group in groups_that_stay(fleet, cheat)]
+    groups = groups_that_stay(fleet, accomplices(fleet, cheat))
+    inseparable = [whole_cohorts(fleet, group) for group in groups]
     return SumCheatChecker(fleet, cheat, inseparable)
 
 
@@ -149,14 +170,14 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
 def _holds_the_average(world: World) -> bool:
     if not world.all_agreed():
         return False
-    inputs = [values for values, _ in world.inputs.values()]
+    inputs = [world.inputs[robot][0] for robot in sorted(world.contributors(world.fleet.robots))]
     if world.fleet.quantities:
         answers, reports = plain_answers(world.fleet, inputs), world.reports().values()
         return all(report.result and report.result.quantities == answers for report in reports)
     average = list(map(fmean, zip(*inputs, strict=True)))
     return all(
         report.result
-        and report.result.participants == len(world.fleet.robots)
+        and report.result.participants == len(inputs)
         and _within(report.result.value, average, world.fleet.tolerance)
         for report in world.reports().values()
     )

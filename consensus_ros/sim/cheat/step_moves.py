@@ -44,7 +44,7 @@ class StepCheat(SumCheat):
         def fork(epoch: int, view: bytes) -> None:
             self._tell_all(PartialSum(epoch + 2, view, 0, b""))
             self._tell_others(TotalDigest(epoch + 1))
-            self._say(TotalDigest(epoch))
+            self.say(TotalDigest(epoch))
             self._answer_requests(lambda peer, _: (view, totals[peer == self.victim]))
 
         self._at_each_last_part(rerun, holds_it_back=True)

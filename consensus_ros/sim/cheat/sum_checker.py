@@ -10,20 +10,30 @@ from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Result
 from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.sim.cheat.checker import held_by
+from consensus_ros.sim.cheat.checker import BYTES_PER_NAME, OBJECTS_PER_NAME, held_by
 from consensus_ros.sim.checker import require
 from consensus_ros.sim.direct.secrecy import SecrecyChecker
 
 _PATIENCE = 2  # In timeouts, for a digest to cross a lossy link.
 
 
+def accomplices(fleet: Fleet, cheat: str) -> list[str]:
+    """The cheat, and the other robots of its owner."""
+    owner = fleet.owner_of(cheat)
+    return [one for one in fleet.robots if fleet.owner_of(one) == owner] if owner else [cheat]
+
+
 class SumCheatChecker(SecrecyChecker):
-    """Raises `Violation` when an honest robot breaks a promise."""
+    """Raises `Violation` when an honest robot breaks a promise.
+
+    All robots of the cheat's owner pool what they see.
+    """
 
     def __init__(
         self, fleet: Fleet, cheat: str, inseparable: Iterable[Collection[str]] = ()
     ) -> None:
-        super().__init__(fleet, cheat, inseparable=inseparable)
+        super().__init__(fleet, cheat, accomplices(fleet, cheat), inseparable)
+        self.made_up_names = 0  # That a dishonest owner has announced, and robots may remember.
         self.on_cheats_session: Callable[[Neighbor], None] = lambda neighbor: None
         self._differing_since: dict[tuple[str, str, int, int], float] = {}
 
@@ -37,20 +47,19 @@ class SumCheatChecker(SecrecyChecker):
             limit = sys.float_info.max if self.fleet.quantities else self.fleet.bound
             within = np.abs(result.value).max(initial=0) <= limit
             require(within, f"{agent.robot} published a value outside the bound")
-            possible = self.fleet.min_neighbors < result.participants <= len(self.fleet.robots)
+            possible = self.fleet.min_neighbors < result.participants <= self.fleet.capacity
             require(possible, f"{agent.robot} published an impossible number of participants")
             require(result.epoch < COUNTER_LIMIT, f"{agent.robot} used a number that all refuse")
 
     def inspect(self, agents: Mapping[str, Agent], now: float) -> None:
         """Call this about once per timeout."""
         fleet = self.fleet
-        reports = {robot: one.report(now) for robot, one in agents.items() if robot != self.cheat}
+        reports = {name: one.report(now) for name, one in agents.items() if self._is_honest(name)}
         agreed = {robot: one.result for robot, one in reports.items() if one.agreed and one.result}
         for robot in reports:
             for peer, link in agents[robot].links.items():
-                require(
-                    peer == self.cheat or not link.is_damped, f"{robot} has damped honest {peer}"
-                )
+                is_unjust = link.is_damped and self._is_honest(peer)
+                require(not is_unjust, f"{robot} has damped honest {peer}")
         for one, other in fleet.edges:
             ours, theirs = agreed.get(one), agreed.get(other)
             if not (ours and theirs) or ours.value == theirs.value:
@@ -64,7 +73,13 @@ class SumCheatChecker(SecrecyChecker):
 
     def check_memory(self, agent: Agent) -> None:
         held = [item for item in held_by(agent) if not isinstance(item, float)]
-        require(len(held) <= 3000 + 1500 * len(agent.links), f"{agent.robot} holds ever more")
+        most = 3000 + 1500 * len(agent.links) + OBJECTS_PER_NAME * self.made_up_names
+        require(len(held) <= most, f"{agent.robot} holds ever more")
         length = sum(len(item) for item in held if isinstance(item, bytes | bytearray))
         most = (1 + len(agent.links)) * (150_000 + 8 * 20 * self.layout.size)
+        most += BYTES_PER_NAME * self.made_up_names
         require(length <= most, f"{agent.robot} holds ever more bytes")
+
+    def _is_honest(self, robot: str) -> bool:
+        owner_of = self.fleet.owner_of
+        return owner_of(robot) != owner_of(self.cheat) if self.fleet.owners else robot != self.cheat

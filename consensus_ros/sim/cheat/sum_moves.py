@@ -107,7 +107,7 @@ class SumCheat(Cheat):
                 return frame
             if frame.epoch + ahead not in views and len(views) < 5:
                 views[frame.epoch + ahead] = frame.view
-                self._say(TotalDigest(frame.epoch + ahead, member=True), wake=False)
+                self.say(TotalDigest(frame.epoch + ahead, member=True), wake=False)
             return None
 
         self._answer_requests(lambda peer, epoch: (views.get(epoch, bytes(16)), words))
@@ -140,7 +140,7 @@ class SumCheat(Cheat):
         return f"tells the fleet that it has had to damp {self.victim}"
 
     def force_epochs(self) -> str:
-        self._habits.append(lambda: self._say(PartialSum(self._sum.epoch + 1, bytes(16), 0, b"")))
+        self._habits.append(lambda: self.say(PartialSum(self._sum.epoch + 1, bytes(16), 0, b"")))
         return f"keeps waking {self.victim} for another epoch"
 
     def greet_at_the_limit(self) -> str:
@@ -187,13 +187,13 @@ class SumCheat(Cheat):
         return "asks for one sum after another, while all inputs keep changing"
 
     def ask_again_and_again(self) -> str:
-        self._habits.append(lambda: self._say(TotalRequest(self._sum.results.last.epoch)))
+        self._habits.append(lambda: self.say(TotalRequest(self._sum.results.last.epoch)))
         return f"keeps asking {self.victim} for its total"
 
     def report_a_false_fault(self) -> str:
         one, other = self._rng.choice(self._world.fleet.edges)
         fault = LinkFault(self._rng.random() < 0.5, one.encode(), other.encode())
-        self._say(fault)
+        self.say(fault)
         self._frame_lies.append(lambda frame: fault if isinstance(frame, LinkFault) else frame)
         return f"tells {self.victim} of a fault between {one} and {other}"
 
@@ -279,7 +279,7 @@ class SumCheat(Cheat):
         """`answer(peer, epoch)` gives the view and the words of the total to hand over."""
         self._answer = None if self._stopped else answer
 
-    def _say(self, frame: Frame, wake: bool = True) -> None:
+    def say(self, frame: Frame, wake: bool = True) -> None:
         self._tell_robots([self.victim], [frame], wake)
 
     def _tell_others(self, *frames: Frame) -> None:
@@ -294,7 +294,8 @@ class SumCheat(Cheat):
         """No lie changes these frames."""
         for neighbor in filter(None, map(self._neighbors.get, () if self._stopped else robots)):
             for frame in frames:
-                Connection.send(neighbor.connection, frame, (0, getattr(frame, "offset", 0)))
+                about = getattr(frame, "robot", 0), getattr(frame, "offset", 0)
+                Connection.send(neighbor.connection, frame, about)
         if wake:
             self._world.wake(self.robot)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import permutations
 from random import Random
 
-from consensus_ros.crypto.revocation import RevocationList, sign_list
+from consensus_ros.crypto.revocation import RevocationList, RevocationLists, sign_list
 from consensus_ros.fleet.graphs.search import breadth_first
 from consensus_ros.fleet.limits import MAX_NEIGHBORS
 from consensus_ros.fleet.names import listed
@@ -29,16 +29,17 @@ class ChurnChecker(SumChecker):
     def shared(self, attempt: Attempt, now: float) -> None:
         super().shared(attempt, now)
         world, robot = self.world, attempt.robot
-        revoked = world.revocations.get(robot, RevocationList()).serials
-        is_clean = revoked.isdisjoint(
-            world.identities[one].serial for one in attempt.plan.tree.members
+        stored = world.revocations.get(robot, RevocationLists())
+        is_clean = not any(
+            world.identities[one].serial in stored.of(self.fleet.owner_of(one)).serials
+            for one in attempt.plan.tree.members
         )
         require(is_clean, f"{robot} made a share with a robot that it knows to be revoked")
 
     def polled(self, agent: Agent, now: float) -> None:
         super().polled(agent, now)
         require(len(agent.links) <= MAX_NEIGHBORS, f"{agent.robot} has too many links")
-        stored = self.world.revocations.get(agent.robot, RevocationList())
+        stored = self.world.revocations.get(agent.robot, RevocationLists())
         require(agent.revocations == stored, f"{agent.robot} acts on a list that is not stored")
 
 
@@ -53,7 +54,7 @@ class Churn:
         robots = world.fleet.robots
         self.off = set(rng.sample(robots, rng.randrange(max(1, len(robots) - 2))))
         self._revoked: list[str] = []
-        self._list = RevocationList()
+        self._lists: dict[str, RevocationList] = {}  # By owner.
         self._sicknesses: list[Sickness] = []
         self.least_span_s = 0.0  # For a sick robot to be noticed.
         self._recorded: list[Broadcast] = []
@@ -70,9 +71,10 @@ class Churn:
             sickness.cure()
 
     def heal(self) -> None:
-        """The list must spread from one robot in each set that the revoked do not join."""
+        """Each list must spread from one robot in each set that the revoked do not join."""
         for group in self._components(set(self._world.agents) - set(self._revoked)):
-            self._hand_list(self._rng.choice(sorted(group)))
+            for owner in self._lists:
+                self._hand_list(owner, self._rng.choice(sorted(group)))
 
     def has_agreed(self) -> bool:
         """Whether each set that can agree has done so as one group, and no other robot has."""
@@ -82,7 +84,9 @@ class Churn:
             core -= weak
         for group in self._components(core):
             contributors = world.contributors(group)
-            if len(contributors) < fleet.min_participants:
+            if len(contributors) < fleet.min_participants or not fleet.spans_min_owners(
+                contributors
+            ):
                 continue
             epochs = set()
             for robot in group:
@@ -150,18 +154,19 @@ class Churn:
     def _revoke(self, start: float, end: float) -> None:
         def revoke() -> None:
             self._revoked.append(robot)
-            serials = [world.identities[name].serial for name in self._revoked]
-            self._list = sign_list(world.authority, len(self._revoked), serials)
-            self._hand_list(told)
+            owner = world.fleet.owner_of(robot)
+            last = self._lists.get(owner, RevocationList())
+            serials = {*last.serials, world.identities[robot].serial}
+            self._lists[owner] = sign_list(world.authorities[owner], last.number + 1, serials)
+            self._hand_list(owner, told)
 
         world = self._world
         robot, told = self._rng.sample(world.fleet.robots, 2)
         self._note(start, f"{robot} is revoked, which only {told} is told")
         world.at(start, revoke)
 
-    def _hand_list(self, robot: str) -> None:
-        if self._list.der:
-            self._world.broadcast(Revocations(self._list.der), _OPERATOR, [robot])
+    def _hand_list(self, owner: str, robot: str) -> None:
+        self._world.broadcast(Revocations(self._lists[owner].der), _OPERATOR, [robot])
 
     def _move(self, start: float, end: float) -> None:
         def move() -> None:

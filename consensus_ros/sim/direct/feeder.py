@@ -54,8 +54,9 @@ class Feeder:
 
     def _give(self, robot: str, after_tag: int) -> None:
         world, self.pending = self._world, self.pending - 1
-        is_due = robot in world.spent or world.inputs[robot][1] == after_tag
-        if is_due and not self._is_stopped and robot not in world.without_input:
+        if self._is_stopped or robot in world.without_input:
+            return
+        if robot in world.spent or world.inputs[robot][1] == after_tag:
             # Now and then the robot's program has restarted.
             follows_a_gap = robot in world.agents and self._rng.random() < _GAPS
             world.set_input(robot, self._draw(world.fleet), follows_a_gap)

@@ -1,5 +1,6 @@
 """What every honest robot promises under `direct`, whatever the others do."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -54,6 +55,10 @@ class SecrecyChecker(WorldTracer):
         self._key_streams: set[int] = set()
         self._keys: dict[bytes, str] = {}  # Whose each key for `masks: fleet` really is.
         self._taken: dict[bytes, tuple[bytes, float]] = {}  # By process, its input and since when.
+
+    def add_curious(self, robot: str) -> None:
+        self._curious.add(robot)
+        self.inputs.setdefault(robot, {})
 
     def given(self, robot: str, values: Sequence[float], tag: int) -> None:
         recent = self.inputs[robot]
@@ -128,12 +133,18 @@ class SecrecyChecker(WorldTracer):
         require(enough, f"{robot} made a share among fewer than min_participants")
         is_whole = all(names.isdisjoint(one) or names.issuperset(one) for one in fleet.cohorts)
         require(is_whole, f"{robot} made a share with a part of a cohort")
+        counts = Counter(map(fleet.owner_of, names))
+        require(len(counts) >= fleet.min_owners, f"{robot} made a share among too few owners")
+        for owner, _, max_robots in fleet.owners:
+            require(counts[owner] <= max_robots, f"{robot} counted too many robots of {owner}")
 
     def _hidden_among(self, attempt: Attempt) -> int:
         """How many inputs a sum with this one must hold, for all that the coalition knows."""
         names = attempt.plan.contributors.names
         is_promised = len(names) <= _LEAST_PARTNERS + 1 or len(self._curious) < _LEAST_PARTNERS
-        return len(set(names) - self._curious) if self.fleet.has_fleet_masks and is_promised else 1
+        owner_of, others = self.fleet.owner_of, set(names) - self._curious
+        is_promised |= {*map(owner_of, self._curious)}.isdisjoint(map(owner_of, others))
+        return len(others) if self.fleet.has_fleet_masks and is_promised else 1
 
     def _as_seen(self, attempt: Attempt, fixed: bytes, now: float) -> Share:
         robot, boot, tag = attempt.robot, boot_of(attempt), attempt.input.tag

@@ -46,7 +46,7 @@ def test_31_robots_of_a_long_line_learn_only_the_sum_of_the_rest(size):
 
 
 def test_the_checker_catches_masks_that_follow_the_links(monkeypatch):
-    def neighbors(contributors, robot):
+    def neighbors(fleet, contributors, robot):
         return [name for name in contributors if abs(int(name[1]) - int(robot[1])) == 1]
 
     monkeypatch.setattr(contributor_selection, "mask_partners", neighbors)

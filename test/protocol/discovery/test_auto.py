@@ -59,7 +59,7 @@ def test_robots_that_start_together_reveal_no_partial_sum():
 def test_the_rings_tolerate_what_check_says(min_neighbors):
     fleet = make_fleet(fleet="f", robots="any", protocol="direct", min_neighbors=min_neighbors)
     for count in (6, 7, 9, 30):
-        graph = nx.Graph(ring_edges([f"r{place}" for place in range(count)], min_neighbors))
+        graph = nx.Graph(ring_edges(fleet, [f"r{place}" for place in range(count)]))
         (span,) = (one for one in tolerance_by_size(fleet) if one.least <= count <= one.most)
         assert span.agrees and nx.node_connectivity(graph) > span.tolerated_colluders >= 3
         assert min(degree for _, degree in graph.degree) >= min_neighbors + span.tolerated_failures

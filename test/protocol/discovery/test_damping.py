@@ -5,10 +5,11 @@ from random import Random
 import pytest
 from auto_support import auto_world, groups_of
 
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.broadcasts import name_hash
 from consensus_ros.protocol.base.messages import Hello, ends
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket
-from consensus_ros.protocol.discovery import candidates, damping, peer_table
+from consensus_ros.protocol.discovery import candidates, damping
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.cheat.sum_moves import SumCheat
@@ -37,8 +38,8 @@ OTHERS = {
 }
 
 
-def busy_world(size=5, seed=0):
-    world = auto_world(size, on=(), seed=seed, period=0.1, link_timeout=TIMEOUT_S)
+def busy_world(size=5, seed=0, **settings):
+    world = auto_world(size, on=(), seed=seed, period=0.1, link_timeout=TIMEOUT_S, **settings)
     world.tracer = WorldTracer()  # The checker's promises do not cover a robot that runs twice.
     for robot in world.fleet.robots:
         world.start(robot)
@@ -97,6 +98,17 @@ def test_the_rest_are_back_at_their_rate_and_take_a_cured_robot_back(name, size)
     timeouts_until_back(world)
     results_in(world, 4 * damping.FIRST_HOLD)
     assert {one.detail for one in world.reports().values()} == {f"agreed among {size} robots"}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["mishears", "restarts"])
+def test_the_rest_are_back_at_their_rate_under_fleet_masks_too(name):
+    world = busy_world(masks="fleet")
+    healthy = results_in(world, 5)
+    COMMONEST[name](Sickness(world, SICK, Random(0)))
+    results_in(world, 10)
+    assert results_in(world, 5) >= 0.8 * healthy
+    assert all(f"leaving out {SICK}" in world.reports()[robot].detail for robot in well(world))
 
 
 @pytest.mark.long
@@ -225,7 +237,7 @@ def test_rare_sums_on_a_radio_that_is_bad_for_all_put_nobody_out():
 
 
 def test_a_cheats_many_processes_do_not_make_room_for_a_replayed_beacon(monkeypatch):
-    monkeypatch.setattr(peer_table, "MOST_PEERS", 10)
+    monkeypatch.setattr(Fleet, "quota", lambda *_: 10)
     world = auto_world(5)
     world.run_for(3)
     old, *_ = (one for one in world.beacons if one.sender == SICK)

@@ -7,7 +7,7 @@ from auto_support import auto_world, groups_of, revocations
 from direct_support import agreed_world, give, settle
 
 from consensus_ros.crypto.identity import Authority
-from consensus_ros.crypto.revocation import merge_lists, read_list, sign_list
+from consensus_ros.crypto.revocation import RevocationLists, merge_lists, read_list, sign_list
 from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.broadcasts import Revocations
 from consensus_ros.protocol.link.signer import Signer
@@ -55,7 +55,7 @@ def test_an_older_a_shorter_or_a_forged_list_changes_nothing():
     ):
         world.broadcast(message, "")
     world.run_for(5)
-    assert {agent.revocations.number for agent in world.agents.values()} == {2}
+    assert {agent.revocations.of("").number for agent in world.agents.values()} == {2}
     assert world.tracer.results == results
 
 
@@ -66,7 +66,7 @@ def test_a_list_takes_effect_and_is_passed_on_only_once_it_is_stored():
     agent.receive(revocations(world, 1, "r4"), world.now)
     heard = agent.poll(world.now).revocations
     world.run_for(5)
-    assert not any(one.revocations.der for one in world.agents.values())
+    assert not any(one.revocations for one in world.agents.values())
     world.revocations["r0"] = heard
     agent.enforce(heard, world.now)
     world.wake("r0")
@@ -76,8 +76,9 @@ def test_a_list_takes_effect_and_is_passed_on_only_once_it_is_stored():
 def test_a_robot_with_lists_that_contradict_each_other_sends_both_when_asked():
     world, sent = auto_world(5, on=()), set()
     lists = [revocations(world, 1, robot) for robot in ("r3", "r4")]
-    trust = world.identities["r0"]
-    world.revocations["r0"] = merge_lists(read_list(trust, one.der) for one in lists)
+    trust = world.identities["r0"].trust
+    both = merge_lists(read_list(trust, one.der) for one in lists)
+    world.revocations["r0"] = RevocationLists({"": both})
     world.start("r0")
     world.on_broadcast = lambda _, one: isinstance(one, Revocations) and sent.add(one)
     world.broadcast(Revocations(b""), "")
@@ -137,6 +138,7 @@ def test_a_robot_makes_no_share_with_a_revoked_one_that_is_no_neighbour():
     give(world, 0)
     settle(world)
     agent, before = world.agents["r0"], world.agents["r0"].estimate
-    agent.enforce(read_list(world.identities["r0"], revocations(world, 1, "r3").der), world.now)
+    heard = read_list(world.identities["r0"].trust, revocations(world, 1, "r3").der)
+    agent.enforce(RevocationLists({"": heard}), world.now)
     world.set_input("r0", (1,))
     assert agent.estimate in (None, before)

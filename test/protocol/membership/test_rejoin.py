@@ -62,7 +62,7 @@ def test_a_rolling_restart_publishes_no_sum_that_lacks_a_robot(settings, wait_s,
 @each_fleet
 def test_new_keys_publish_no_sum_that_lacks_a_robot(settings):
     def with_a_new_key(robot):
-        world.identities[robot] = world.authority.issue(robot, world.rng)
+        world.identities[robot] = world.issue(robot)
         world.start(robot)
 
     world = agreed_world(5, **settings, rejoin_timeout=WAIT_S)

@@ -6,9 +6,9 @@ from typing import Any
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
-from consensus_ros.crypto.identity import Identity
-from consensus_ros.crypto.revocation import merge_lists, read_list
-from consensus_ros.fleet.model import Fleet
+from consensus_ros.crypto.identity import Identity, trust_store
+from consensus_ros.crypto.revocation import RevocationLists, read_any_list
+from consensus_ros.fleet.model import Fleet, Owner
 from consensus_ros.quantities.catalog import KINDS
 from consensus_ros.ros.common.reexec import SavedState
 from consensus_ros.ros.node.configuration import Files
@@ -50,6 +50,7 @@ class RestartState:
 def _pack(files: Files) -> SavedState:
     own = files.identity
     key = own.key.private_bytes(Encoding.Raw, PrivateFormat.Raw, NoEncryption())
+    lists = [one for each in files.revocations.by_owner.values() for one in each.signed_lists]
     return {
         "fleet": {
             **asdict(files.fleet),
@@ -58,7 +59,7 @@ def _pack(files: Files) -> SavedState:
         },
         "identity": [part.hex() for part in (key, own.certificate, own.authority)],
         "values": files.input,
-        "revocations": " ".join(one.der.hex() for one in files.revocations.signed_lists),
+        "revocations": " ".join(one.der.hex() for one in lists),
     }
 
 
@@ -69,16 +70,16 @@ def _unpack(
     frozen = {
         "robots": tuple(fleet["robots"]),
         "edges": tuple(map(tuple, fleet["edges"])),
+        "cohorts": tuple(map(tuple, fleet.get("cohorts", ()))),
+        "owners": tuple(Owner(*one) for one in fleet.get("owners", ())),
         "revoked": frozenset(fleet["revoked"]),
         "quantities": tuple(KINDS[kind](**_frozen(one)) for kind, one in fleet["quantities"]),
     }
     own = Identity(Ed25519PrivateKey.from_private_bytes(key), certificate, authority)
-    return Files(
-        Fleet(**{**fleet, **frozen}),
-        own,
-        tuple(values) if values else None,
-        merge_lists(read_list(own, bytes.fromhex(one)) for one in revocations.split()),
-    )
+    settings, lists = Fleet(**{**fleet, **frozen}), RevocationLists()
+    for der in map(bytes.fromhex, revocations.split()):
+        lists = lists.merge(dict([read_any_list(trust_store(settings, own.trust), der)]))
+    return Files(settings, own, tuple(values) if values else None, lists)
 
 
 def _frozen(settings: SavedState) -> SavedState:
