@@ -25,6 +25,8 @@ from consensus_ros.protocol.link.robot_context import RobotContext
 _SOONEST = 1 / 32
 _WHILE_BUSY = 1 / 4
 
+_JOINING = 3  # In timeouts. A robot that is heard for so long should have joined.
+
 _MOST_NAMED = 3
 _FAULTS = ("version", "authority", "revoked")  # Refusals that explain why a robot is missing.
 
@@ -48,6 +50,7 @@ class Discovery:
         self.select_at = -math.inf if fleet.auto else math.inf
         self._cuts: tuple[str, ...] = ()
         self._cuts_since = 0.0
+        self._outside_since: dict[str, float] = {}  # Robots that are heard, but in no sum of ours.
         self.misfits: list[str] = []  # The robots that are heard with other settings.
         self._misfit_line = ""
 
@@ -113,6 +116,7 @@ class Discovery:
         self._selected_at = now
         self.select_at = now + self._interval_s * (_WHILE_BUSY if self.selector.is_busy else 1)
         self._warn_of_faults(now)
+        self._note_unlinked(graph, now)
         return links
 
     def admit(self, robot: str) -> bool:
@@ -130,7 +134,7 @@ class Discovery:
     def remarks(self, agreed: bool, now: float) -> list[str]:
         """What to add to the robot's status."""
         remarks = [] if agreed else self._refusal_lines(now)
-        remarks += self._damping_lines(now)
+        remarks += self._damping_lines(now) + self._unlinked_lines()
         if self._has_lasting_cuts(now):
             remarks.append(self._cut_line())
         return remarks
@@ -218,6 +222,27 @@ class Discovery:
         if own in self._reports and not members:
             lines.append(f"{listed(self._reports[own], 3)} leave this robot out until it is steady")
         return lines
+
+    def _note_unlinked(self, graph: Graph, now: float) -> None:
+        heard = self.candidates.heard if graph else {}
+        outside = (name for name in heard.keys() - graph.keys() if heard[name].ready)
+        self._outside_since = {name: self._outside_since.get(name, now) for name in outside}
+
+    def _unlinked_lines(self) -> list[str]:
+        """A robot that is nearly deaf loses its links once and for all, so nobody damps it."""
+        if not self._outside_since:
+            return []
+        peers, patience_s = self.candidates.peers, _JOINING * self._fleet.link_timeout_s
+        damped = self.damping.damped.keys() | self._reports.keys()
+        names = [
+            name
+            for name, since in sorted(self._outside_since.items())
+            if name in peers and peers[name].heard_at > since + patience_s and name not in damped
+        ]
+        return [
+            f"leaving out {name}, which is heard but cannot keep enough links"
+            for name in names[:_MOST_NAMED]
+        ]
 
     def _warn_of_faults(self, now: float) -> None:
         misfits = sorted(name for name, one in self.candidates.heard.items() if not one.fits)

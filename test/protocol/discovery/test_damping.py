@@ -111,6 +111,20 @@ def test_the_rest_are_back_at_their_rate_under_fleet_masks_too(name):
     assert all(f"leaving out {SICK}" in world.reports()[robot].detail for robot in well(world))
 
 
+def test_a_robot_that_hears_nothing_is_named_although_nobody_damps_it():
+    world = busy_world()
+    world.network.cuts = {(robot, SICK) for robot in well(world)}
+    world.run_for(6 * TIMEOUT_S)
+    named = (
+        f"agreed among 4 robots; leaving out {SICK}, which is heard but cannot keep enough links"
+    )
+    assert {world.reports()[robot].detail for robot in well(world)} == {named}
+    assert not damped_links(world)
+    world.kill(SICK)
+    world.run_for(3 * TIMEOUT_S)
+    assert {one.detail for one in world.reports().values()} == {"agreed among 4 robots"}
+
+
 @pytest.mark.long
 def test_a_robot_that_relapses_stays_out_for_longer_each_time():
     world, waits = busy_world(), []

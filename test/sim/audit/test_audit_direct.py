@@ -91,6 +91,7 @@ def test_the_audit_catches_fleet_masks_that_are_zero(monkeypatch):
     [{"size": 6, "topology": "regular", "on_link_loss": "drop"}, {"size": 8, "topology": "auto"}],
 )
 def test_with_cohorts_of_three_churn_gives_no_input_away(settings):
+    settings = {**settings, "min_neighbors": 2}  # With one, the cuts do not force the victim out.
     assert run(scenario="churn", masks="fleet", **settings).configured.floor_recovered > 0.1
     found = run(scenario="churn", cohorts=3, **settings)
     assert found.configured.floor_recovered < 0.005 and not winners(found)
