@@ -10,7 +10,7 @@ string<=240 detail
 uint32 participants        # Of the last result
 uint8[<=8] group           # A digest of their names, under `protocol: direct`
 uint8[<=256] asks          # Eight bytes of a digest of each robot that it wants a link to
-uint8[<=8] revocations     # A digest of its revocation list, or empty
+uint8[<=8] revocations     # A digest of a revocation list, or empty. Owners' lists take turns
 uint8[<=32] digest         # Of the parsed fleet file
 string<=512 settings       # `key=digest` for each setting, then further `key=text`
 uint8[<=1024] certificate  # X.509, DER

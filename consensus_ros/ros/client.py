@@ -178,7 +178,7 @@ class ConsensusClient:
             self._changed.wait_for(is_over, left_s)
             agreement = None if self._closed else found()
             if latest := self._sent:
-                latest.has_timed_out = not (agreement or latest.refusal)
+                latest.end_wait(has_result=bool(agreement))
                 if latest.refusal and not agreement:
                     warnings.warn(latest.refusal, FleetWarning, stacklevel=2)
             if agreement and agreement is state.step and state.has_lost_members:

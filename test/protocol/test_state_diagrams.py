@@ -38,6 +38,6 @@ def test_each_diagram_starts_where_a_new_agent_does():
     world.spent.add("r0")
     agent = world.start("r0")
     link, own = agent.links["r1"], agent.aggregator.sum
-    owners = link.handshake, link, agent.membership, own.progress, own.inputs
+    owners = link.handshake, link, link.path_probe, agent.membership, own.progress, own.inputs
     owners += agent.aggregator.contributors.rejoin, _Record()
     assert re.findall(r"\[\*\] --> (\w+)", PAGE) == [one.state.name for one in owners]

@@ -32,7 +32,8 @@ def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | 
     named = {at for row in rows for at, cell in enumerate(_lower(row)) if cell in robots}
     names = sorted(named.intersection(range(len(headings))) - {column for column, _ in columns})
     if not names:
-        raise ParseError("no column has the robots' names. Add one, under the heading robot.", line)
+        remedy = "Add one, under the heading robot" if rows else "Add a row for each robot"
+        raise ParseError(f"no column has the robots' names. {remedy}.", line)
     name = min(names, key=lambda at: headings[at] not in NAME_HEADINGS)
     return [
         Row(row.line, _pick(row, [(name, 1), *columns], len(headings), delimiter)) for row in rows

@@ -23,6 +23,15 @@ class _Group:
     clients: set[str] = field(default_factory=set)
     is_open: bool = True  # A client that came after the first step would count differently.
 
+    def admit(self, client: str) -> bool:
+        is_admitted = self.is_open and client not in self.clients
+        if is_admitted:
+            self.clients.add(client)
+        return is_admitted
+
+    def close(self) -> None:
+        self.is_open = False
+
 
 @dataclass
 class _Program:
@@ -30,6 +39,15 @@ class _Program:
 
     groups: dict[str, _Group] = field(default_factory=dict)
     last_epochs: dict[str, int] = field(default_factory=dict)
+
+    def group_for(self, consensus: str) -> _Group:
+        parent = consensus.rpartition("/")[0]
+        if not (parent in self.groups and self.groups[parent].admit(consensus)):
+            self.groups[parent] = _Group(clients={consensus})
+        return self.groups[parent]
+
+    def note_step(self, consensus: str, epoch: int) -> None:
+        self.last_epochs[consensus] = epoch
 
 
 _programs: WeakKeyDictionary[object, _Program] = WeakKeyDictionary()
@@ -41,14 +59,9 @@ class InputNumbering:
 
     def __init__(self, owner: object, consensus: str) -> None:
         self._consensus, self._number = consensus, -1
-        parent = consensus.rpartition("/")[0]
         with _lock:
-            self._program = program = _programs.setdefault(owner, _Program())
-            group = program.groups.get(parent)
-            if group is None or not group.is_open or consensus in group.clients:
-                group = program.groups[parent] = _Group()
-            group.clients.add(consensus)
-        self._group = group
+            self._program = _programs.setdefault(owner, _Program())
+            self._group = self._program.group_for(consensus)
 
     @property
     def last_epoch(self) -> int:
@@ -58,12 +71,12 @@ class InputNumbering:
     def mark_next(self, follows_a_gap: bool) -> Origin:
         self._number += 1
         if self._number:
-            self._group.is_open = False
+            self._group.close()
         return Origin(self._group.name, self._number, self.last_epoch, follows_a_gap)
 
     def note_refusal(self) -> None:
-        self._group.is_open = False
+        self._group.close()
 
     def note_step(self, epoch: int) -> None:
-        self._group.is_open = False
-        self._program.last_epochs[self._consensus] = epoch
+        self._group.close()
+        self._program.note_step(self._consensus, epoch)

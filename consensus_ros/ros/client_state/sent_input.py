@@ -36,6 +36,9 @@ class SentInput:
     def refuse(self, reason: str) -> None:
         self._state, self.refusal = InputState.REFUSED, reason
 
+    def end_wait(self, has_result: bool) -> None:
+        self.has_timed_out = not (has_result or self.refusal)
+
     def is_spent(self, takes_steps: bool) -> bool:
         """Whether it must not be sent again. Outside steps, an input stands for many sums."""
         if self._state is InputState.INCLUDED:

@@ -73,7 +73,7 @@ class AgentRunner:
             self._after_packets,
         )
         self._collector = InputCollector(node, settings, lock, self._log, saved_inputs, self._step)
-        self.inputs, self._trusted = self._collector.inputs, self._collector.trusted_topics
+        self.inputs, self._private = self._collector.inputs, self._collector.private_topics
 
     def activate(self) -> None:
         """Start a new agent, with new session keys, just as a restart would."""
@@ -103,8 +103,8 @@ class AgentRunner:
             if self._fleet.auto:
                 self._topics.set_peers(set())
         loop.join()
-        if self._trusted:
-            self._trusted.publish_rate([0.0] * self._fleet.dimension)
+        if self._private:
+            self._private.publish_rate([0.0] * self._fleet.dimension)
 
     def close(self) -> None:
         self.deactivate()
@@ -124,8 +124,8 @@ class AgentRunner:
 
     def report(self, diagnostics: Diagnostics) -> list[LinkReport]:
         """Publish the diagnostics, and return the links' part of them."""
-        if self._trusted:
-            self._trusted.check_publishers()
+        if self._private:
+            self._private.check_publishers()
         if not self._loop:
             diagnostics.publish_inactive()
             return []
@@ -157,8 +157,8 @@ class AgentRunner:
         # On fixed links, beacons only show who lacks a list.
         if self._fleet.auto or agent.revocations:
             self._topics.broadcast_topics.listen_to_beacons()
-        if self._trusted and self.settings.publish_estimate:
-            self._trusted.publish_estimate(agent.estimate)
+        if self._private and self.settings.publish_estimate:
+            self._private.publish_estimate(agent.estimate)
         if actions.lost_input is not None or actions.returns_inputs:
             self._collector.publish_refusals(now)
         for result in actions.results:
@@ -196,5 +196,5 @@ class AgentRunner:
 
     def _publish_rate(self) -> None:
         with self._lock:
-            if self._loop and self._trusted:
-                self._trusted.publish_rate(self._loop.agent.rate(time.monotonic()))
+            if self._loop and self._private:
+                self._private.publish_rate(self._loop.agent.rate(time.monotonic()))

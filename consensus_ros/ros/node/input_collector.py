@@ -11,8 +11,8 @@ from consensus_ros.protocol.agent import InputStatus
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.common.reexec import SavedState
 from consensus_ros.ros.node.configuration import NodeSettings
+from consensus_ros.ros.node.private_topics import PrivateTopics
 from consensus_ros.ros.node.sensors.sensor_subscription import SensorSubscription
-from consensus_ros.ros.node.trusted_topics import TrustedTopics
 from consensus_ros.ros.transport import codec
 from consensus_ros.runtime.input_marks import read_input
 from consensus_ros.runtime.latest_inputs import Arrival, LatestInputs
@@ -43,9 +43,9 @@ class InputCollector(InputStatus):
         if saved:
             self.inputs.restore(saved)
         self._next_refusal_log_at = time.monotonic()
-        self.trusted_topics: TrustedTopics | None = None
+        self.private_topics: PrivateTopics | None = None
         if settings.trusted_domain:
-            self.trusted_topics = TrustedTopics(node, settings, self._on_input, after_inputs)
+            self.private_topics = PrivateTopics(node, settings, self._on_input, after_inputs)
         self._sensors = [
             SensorSubscription(
                 node,
@@ -72,8 +72,8 @@ class InputCollector(InputStatus):
     def publish_refusals(self, now: float) -> None:
         """Call this with the lock."""
         for refused in self.inputs.take_refused():
-            if self.trusted_topics:
-                self.trusted_topics.publish_refusal(refused)
+            if self.private_topics:
+                self.private_topics.publish_refusal(refused)
         # Not left to the log's throttle, or a broken sensor would crowd out other warnings.
         if (fault := self.inputs.take_warning()) and now >= self._next_refusal_log_at:
             self._next_refusal_log_at = now + _REFUSAL_LOG_EVERY_S
@@ -82,8 +82,8 @@ class InputCollector(InputStatus):
     def close(self) -> None:
         for sensor in self._sensors:
             sensor.close()
-        if self.trusted_topics:
-            self.trusted_topics.close()
+        if self.private_topics:
+            self.private_topics.close()
 
     def _on_input(self, name: str, data: bytes) -> None:
         values, stamp, frame_id = codec.decode_vector(data)

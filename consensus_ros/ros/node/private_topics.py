@@ -15,7 +15,7 @@ from consensus_ros.ros.node.configuration import NodeSettings
 from consensus_ros.runtime.latest_inputs import Refused
 
 
-class TrustedTopics:
+class PrivateTopics:
     def __init__(
         self,
         node: Node,
