@@ -132,9 +132,9 @@ def _condition(fleet: Fleet) -> str:
     """What those that are on need for a result."""
     if not fleet.may_lack_robots:
         return " only once all are"
-    needs = [f"{fleet.fewest_contributors} robots" + " in whole cohorts" * bool(fleet.cohorts)]
-    needs += [counted(fleet.min_owners, "owner")] if fleet.owners else []
-    return f" once there are {' of '.join(needs)}"
+    owners = f" of {counted(fleet.min_owners, 'owner')}" * bool(fleet.owners)
+    cohorts = " in whole cohorts" * bool(fleet.cohorts)
+    return f" once there are {fleet.fewest_contributors} robots{owners}{cohorts}"
 
 
 def _sums(fleet: Fleet) -> list[str]:

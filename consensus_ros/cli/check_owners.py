@@ -24,7 +24,8 @@ def owner_lines(fleet: Fleet) -> list[str]:
     lines = []
     for name, (alone, with_others) in assess_owners(fleet).items():
         lines.append(f"{name} alone {_learns(fleet, alone)}")
-        partners = [other for other, group in with_others.items() if group.robots]
+        sizes = range(1, len(alone.robots))
+        partners = [other for other, group in with_others.items() if len(group.robots) in sizes]
         if partners:
             best = min(partners, key=lambda other: len(with_others[other].robots))
             lines.append(f"  With {best}, it {_learns(fleet, with_others[best])}")
@@ -44,4 +45,5 @@ def _learns(fleet: Fleet, group: ExposedGroup) -> str:
     if not fleet.masks_inputs:
         return f"can estimate the input of {who}, since there are no masks"
     how = ", by subtracting sums" * group.takes_two_sums
-    return f"can learn the {'input' if size == 1 else 'sum'} of {who}{how}"
+    what = "sum or difference" if fleet.admits_any and group.takes_two_sums else "sum"
+    return f"can learn the {'input' if size == 1 else what} of {who}{how}"

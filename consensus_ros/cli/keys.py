@@ -96,7 +96,7 @@ def _robots(fleet: Fleet, out: Path, add: tuple[str, ...]) -> Sequence[str]:
 
 def _detail(record: KeyRecord, revoked: frozenset[str]) -> str:
     if record.fingerprint is None:
-        return f"its key is not in this folder; for a new key, pass --replace {record.robot}"
+        return f"its newest key is not in this folder; for a new key, pass --replace {record.robot}"
     if record.fingerprint in revoked:
         return f"{record.fingerprint} is revoked; for a new key, pass --replace {record.robot}"
     return record.fingerprint

@@ -4,6 +4,7 @@ Either can be interrupted and run again, and then ends as the first run would ha
 """
 
 import os
+import warnings
 from pathlib import Path
 from random import SystemRandom
 from typing import NamedTuple
@@ -36,7 +37,7 @@ from consensus_ros.crypto.keystore import load_authority, pinned_owner, require_
 from consensus_ros.crypto.requests import CertificateRequest, read_request, request_pem
 from consensus_ros.crypto.revocation import RevocationList
 from consensus_ros.crypto.revocation_store import keep_list, load_list
-from consensus_ros.errors import BadInput
+from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import case_twin_fault, suggestion
 from consensus_ros.fleet.reading.text import shown
@@ -95,6 +96,11 @@ def certify(fleet: Fleet, keys: Path, request_file: Path, out: Path) -> Certifie
         issued.record(robot, certificate)
         older = [one for one in issued.certificates(robot) if issued.is_replaced(robot, one)]
     _write_public_files(out, certificate, authority, revocations)
+    if certificate in older:
+        text = (
+            f"{robot} has been certified for a later key, so `revoke --replaced` revokes this one."
+        )
+        warnings.warn(text, FleetWarning, stacklevel=2)
     return Certified(robot, key, certificate not in older and not all(map(is_revoked, older)))
 
 

@@ -53,7 +53,7 @@ from consensus_ros.fleet.model import Fleet
 class KeyRecord:
     """What `write_keys` did for one robot.
 
-    A robot is "elsewhere" if it was given a key before and its folder has since been moved away.
+    A robot is "elsewhere" if its folder has been moved away, or it has made its newest key itself.
     It then has no `fingerprint`. `superseded` has the fingerprints of a robot's older
     certificates, which stay valid until they are revoked.
     """
@@ -79,7 +79,9 @@ def write_keys(
         has_robots = bool(replace) or any(holds_files(out / robot) for robot in robots)
         authority = open_authority(fleet_name, out, has_robots=has_robots)
         # Every folder is checked before any is changed.
-        present = {r: _load_issued(authority, out / r, r) for r in robots if holds_files(out / r)}
+        here = [one for one in robots if holds_files(out / one)]
+        here = [one for one in here if one in replace or not _is_public_part(out, one)]
+        present = {robot: _load_issued(authority, out / robot, robot) for robot in here}
         return [_provide(authority, out, r, present.get(r), r in replace) for r in robots]
 
 
@@ -212,6 +214,12 @@ def load_authority(folder: Path, fleet_name: str) -> Authority:
     return authority
 
 
+def _is_public_part(out: Path, robot: str) -> bool:
+    """Whether the robot's folder has only what `certify` writes, for a key that is on the robot."""
+    has_key = os.path.lexists(out / robot / KEY_FILE)
+    return not has_key and bool(IssuedCertificates(out).fingerprints(robot))
+
+
 def _load_issued(authority: Authority, folder: Path, robot: str) -> Identity:
     try:
         identity = load_identity(folder, authority.fleet, robot)
@@ -230,6 +238,9 @@ def _provide(
     if identity is not None:
         issued.record(robot, identity.certificate)  # An interrupted run may have left it out.
     earlier = issued.fingerprints(robot)
+    if not replace and identity is not None and issued.is_replaced(robot, identity.certificate):
+        older = (one for one in issued.certificates(robot) if issued.is_replaced(robot, one))
+        return KeyRecord(robot, "elsewhere", None, tuple(sorted(map(fingerprint, older))))
     if not replace and identity is not None:
         current = fingerprint(identity.certificate)
         return KeyRecord(robot, "kept", current, tuple(f for f in earlier if f != current))

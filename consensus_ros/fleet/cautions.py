@@ -52,16 +52,18 @@ def quantity_cautions(fleet: Fleet) -> list[str]:
 
 def _few_owners(fleet: Fleet) -> list[str]:
     present = len({*map(fleet.owner_of, fleet.owner_names if fleet.admits_any else fleet.robots)})
-    if present < 2 or fleet.is_continuous:
+    if present < 2:
         return []
+    if fleet.is_continuous:
+        return ["mode: continuous has no sums, so min_owners does nothing."]
     subtotal = "With two owners in a sum, each learns the other's subtotal."
     if present == 2:
         return [f"{subtotal} It takes a third owner to hide that."]
     if fleet.drops and not fleet.is_direct:
         return [
-            "Under `on_link_loss: drop`, the Paillier exchange publishes no average among fewer "
-            f"than min_owners, but the robots in it still learn that average. {subtotal} To "
-            "prevent that, use `protocol: direct` or `on_link_loss: wait`."
+            "Under `on_link_loss: drop`, the Paillier exchange can run among fewer than "
+            f"min_owners, and publishes that average only if a robot lies. {subtotal} To prevent "
+            "that, use `protocol: direct` or `on_link_loss: wait`."
         ]
     return [f"{subtotal} Raise min_owners to 3."] if fleet.drops and fleet.min_owners < 3 else []
 

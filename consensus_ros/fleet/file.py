@@ -215,6 +215,8 @@ def _cautions(fleet: Fleet, settings: SettingsReader) -> list[str]:
         cautions.append(
             "under `on_link_loss: wait` every sum has all robots, so cohorts do nothing."
         )
+    if "min_owners" in settings and fleet.is_continuous:
+        cautions.append("`mode: continuous` has no sums, so it ignores min_owners.")
     idle = [key for key in ("gain", "rate") if key in settings]
     if idle and not fleet.is_continuous:
         cautions.append(f"only `mode: continuous` uses {listed(idle)}.")

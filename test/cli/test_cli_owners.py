@@ -19,7 +19,7 @@ from owner_support import SIX, THREE
 
 from consensus_ros.crypto.certificates import x509_name
 from consensus_ros.crypto.enrollment import certify, enroll
-from consensus_ros.crypto.identity import trust_store
+from consensus_ros.crypto.identity import fingerprint, trust_store
 from consensus_ros.crypto.key_files import read_key
 from consensus_ros.crypto.keystore import load_authority, load_identity, open_authority
 from consensus_ros.crypto.requests import request_pem
@@ -100,6 +100,7 @@ def test_each_command_gives_the_same_when_run_again(fleet):
 
 
 @pytest.mark.parametrize("step", ["fsync", "replace", "rename", "mkdir"])
+@pytest.mark.filterwarnings("ignore:a has been certified for a later key")
 def test_each_command_can_be_interrupted_anywhere_and_run_again(monkeypatch, step):
     Path("fleet.yaml").write_text("fleet: depot\nrobots: any\nprotocol: direct\n")
     fleet, real = load_fleet("fleet.yaml"), getattr(os, step)
@@ -157,6 +158,20 @@ def test_enroll_and_certify_serve_a_released_authority():
     new = load_identity(Path("d"), "fixture", "d")
     assert new.authority == load_identity(Path("keys/a"), "fixture", "a").authority
     assert "elsewhere" in ok("keys fleet.yaml --out keys").splitlines()[3]
+
+
+def test_keys_knows_when_a_robot_has_made_its_newest_key_itself(fleet):
+    ok("keys fleet.yaml --out acme --add acme_1")
+    old = load_identity(Path("acme/acme_1"), "depot", "acme_1")
+    new, _ = admit("acme_1")
+    ok("enroll fleet.yaml acme_2 --keystore second")
+    ok("certify fleet.yaml --keys acme second/request.pem --out acme/acme_2")
+    said = ok("keys fleet.yaml --out acme")
+    assert said.count("elsewhere") == 2 and fingerprint(old.certificate) in said
+    assert fingerprint(new.certificate) not in said
+    Path("old.pem").write_bytes(request_pem(old.key, "depot", "acme_1"))
+    done = verb("certify", "fleet.yaml", "--keys", "acme", "old.pem", "--out", "again")
+    assert done.returncode == 0 and "certified for a later key" in done.stderr
 
 
 def der_of(pem):
@@ -351,6 +366,11 @@ def test_check_says_what_each_owner_can_learn():
 def test_check_warns_where_a_sum_may_have_two_owners(settings, owners):
     write_fleet(settings, owners)
     assert "each learns the other's subtotal" in ok("check fleet.yaml")
+
+
+def test_check_warns_that_continuous_mode_ignores_min_owners():
+    write_fleet(f"robots: [{', '.join(SIX)}]\nmode: continuous")
+    assert "min_owners does nothing" in ok("check fleet.yaml")
 
 
 def test_audit_takes_owners_and_simulate_needs_no_real_authority(fleet):

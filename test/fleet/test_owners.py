@@ -164,6 +164,11 @@ RING = ["acme_1", "bolt_1", "acme_2", "cargo_1", "bolt_2", "cargo_2"]
         ({"topology": "auto", "min_participants": 6}, 4, 2),
         ({"robots": [*SIX[:3], "cargo_1"], "topology": "auto"}, 2, 1),
         ({"robots": "any", "owners": owners_of(acme=1, bolt=1, cargo=1)}, 2, 1),
+        (
+            {"robots": "any", "owners": owners_of(acme=2, bolt=2, cargo=2), "min_participants": 6},
+            2,
+            2,
+        ),
         ({"robots": RING, "protocol": "private", "topology": "ring"}, 1, 1),
         ({"protocol": "private", "topology": "ring"}, 4, 2),
         ({"protocol": "private", "on_link_loss": "drop"}, 1, 1),

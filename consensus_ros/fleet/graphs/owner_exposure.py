@@ -29,7 +29,7 @@ def assess_owners(fleet: Fleet) -> dict[str, OwnerExposure]:
     separable = _separable_groups(fleet, robots)
 
     def smallest(*owners: str) -> ExposedGroup:
-        own = {robot for robot in robots if fleet.owner_of(robot) in owners}
+        own = {robot for robot in set(robots).union(*separable) if fleet.owner_of(robot) in owners}
         groups = [ExposedGroup(tuple(one)) for one in _groups_in_one_sum(fleet, robots, own)]
         groups += [ExposedGroup(tuple(sorted(set(one) - own)), True) for one in separable]
         found = (group for group in groups if group.robots)
@@ -65,7 +65,7 @@ def _groups_in_one_sum(fleet: Fleet, robots: list[str], own: Collection[str]) ->
 
 
 def _separable_groups(fleet: Fleet, robots: list[str]) -> list[Collection[str]]:
-    """Each robot or cohort that a sum may lack, and then all those that every sum holds."""
+    """Each robot or cohort that a sum may lack, all those that every sum holds, and any swaps."""
     if not fleet.drops:
         return []
     units = fleet.cohorts or [(robot,) for robot in robots]
@@ -78,4 +78,6 @@ def _separable_groups(fleet: Fleet, robots: list[str]) -> list[Collection[str]]:
         return len(rest) >= fleet.min_owners and rest.total() >= fleet.min_participants
 
     optional = list(filter(may_lack, units))
-    return [*optional, set(robots).difference(*optional)] if optional else []
+    # Without a roster, one robot can take another's place, which shows their difference.
+    swaps = [(f"{name}_1", f"{name}_spare") for name in fleet.owner_names if fleet.admits_any]
+    return [*optional, set(robots).difference(*optional), *swaps]

@@ -14,6 +14,7 @@ from consensus_ros.protocol.discovery.beacon_verifier import RateLimiter
 from consensus_ros.protocol.link.robot_context import RobotContext
 
 _MOST_EXPECTED = 8
+_FORKED_PAUSE = 256  # In usual pauses.
 
 
 class _OwnerGossip:
@@ -28,7 +29,8 @@ class _OwnerGossip:
         self._pause_s = interval_s(context.fleet) / 2
         self._answer_at: float | None = None
         self._is_owed = False  # To a neighbour, so no other robot's answer will do.
-        self._quiet_until = self._store_at = -math.inf
+        self._is_forked = False  # The owner has signed a list whose holders refuse ours.
+        self._sent_at = self._store_at = -math.inf
         self._heard: RevocationList | None = None
         self._storing: RevocationList | None = None
 
@@ -47,11 +49,15 @@ class _OwnerGossip:
 
     def compare(self, digest: bytes, now: float, is_owed: bool = False) -> None:
         ours = self.in_force
-        if ours.der and digest != ours.digest:
-            self._is_owed |= is_owed
-            if self._answer_at is None:
-                pause_s = self._pause_s * self._own.rng.random()
-                self._answer_at = max(now, self._quiet_until) + pause_s
+        if not ours.der or digest == ours.digest:
+            return
+        # The robots on the two sides of a fork would answer each other's beacons for ever.
+        if digest and self._is_forked and now < self._sent_at + _FORKED_PAUSE * self._pause_s:
+            return
+        self._is_owed |= is_owed
+        if self._answer_at is None:
+            quiet_until = max(now, self._sent_at + self._pause_s)
+            self._answer_at = quiet_until + self._pause_s * self._own.rng.random()
 
     def note_answer(self, robots: int) -> None:
         """Someone has sent the list that is in force here."""
@@ -59,17 +65,21 @@ class _OwnerGossip:
         if self._own.rng.random() > 1 / (robots + 1) and not self._is_owed:
             self._answer_at = None
 
-    def take(self, newer: RevocationList, now: float) -> None:
-        self._heard = newer
+    def take(self, theirs: RevocationList, now: float) -> None:
+        """Raises `BadPacket` unless it is a newer list."""
+        if not theirs.follows(self.newest):
+            self._is_forked |= not self.newest.follows(theirs)
+            raise BadPacket("replayed")
+        self._heard = theirs
         self._store(now)
 
     def note_enforced(self) -> None:
-        self._storing = None
+        self._storing, self._is_forked = None, False
 
     def poll(self, now: float) -> None:
         self._store(now)
         if self._answer_at is not None and now >= self._answer_at:
-            self._answer_at, self._is_owed, self._quiet_until = None, False, now + self._pause_s
+            self._answer_at, self._is_owed, self._sent_at = None, False, now
             for one in self.in_force.signed_lists:
                 self._own.events.broadcast(Revocations(one.der))
 
@@ -131,8 +141,6 @@ class CrlGossip:
             self._limiter.spend(error.reason)
             raise BadPacket(error.reason) from None
         self._limiter.spend()  # Even a good list counts, since an owner can sign any number.
-        if not theirs.follows(self._by_owner[owner].newest):
-            raise BadPacket("replayed")
         self._by_owner[owner].take(theirs, now)
         self._update_due_at()
         return True

@@ -91,18 +91,17 @@ class FloodedTable(Generic[RecordT]):
 
     def prune(self, members: Collection[str], neighbors: Collection[Connection]) -> list[str]:
         """Drop the records of revoked robots, and the oldest where ever new robots come and go."""
-        signer, gone = self._own.signer, []
+        signer, revoked = self._own.signer, []
         if signer.revocations is not self._revocations:
             self._revocations = signer.revocations
-            gone = [name for name, one in self._verifiers.items() if signer.is_revoked(one)]
+            revoked = [name for name, one in self._verifiers.items() if signer.is_revoked(one)]
+        gone = revoked or self._beyond_quotas(members)
+        self._has_overflowed |= bool(gone and not revoked)
+        for neighbor in neighbors if gone else ():
+            self._cancel_dropped(neighbor, gone)
             # A neighbour that has a record of the robot's new key answers with that.
-            for neighbor in neighbors:
-                for robot in gone:
-                    neighbor.send(self.records[robot], robot)
-        elif gone := self._beyond_quotas(members):
-            self._has_overflowed = True
-            for neighbor in neighbors:
-                neighbor.cancel(type(self.records[gone[0]]), set(gone))
+            for robot in revoked:
+                neighbor.send(self.records[robot], robot)
         for robot in gone:
             self._remove(robot)
         # Others may have dropped the record of a robot that is back.
@@ -133,6 +132,15 @@ class FloodedTable(Generic[RecordT]):
                 names = [name for name in self.records if fleet.owner_of(name) == owner]
                 gone += [name for name in names if name not in linked][:excess]
         return gone
+
+    def _cancel_dropped(self, neighbor: Connection, gone: list[str]) -> None:
+        """Take back these owners' records that were dropped before, and still wait to be sent.
+
+        With ever new names, an owner could otherwise fill the queue of a slow link without end.
+        """
+        owner_of, records = self._own.fleet.owner_of, self.records
+        owners, kind = set(map(owner_of, gone)), type(records[gone[0]])
+        neighbor.cancel(kind, lambda robot: robot not in records and owner_of(robot) in owners)
 
     def _keep(self, robot: str, record: RecordT) -> None:
         self._counts[self._own.fleet.owner_of(robot)] += self.records.pop(robot, None) is None

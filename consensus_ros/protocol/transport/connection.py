@@ -1,7 +1,8 @@
 """Frames to and from one neighbour, for as long as their session lasts."""
 
 import math
-from collections.abc import Container, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
 
 from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.link.handshake import Session
@@ -42,13 +43,13 @@ class Connection:
         for frame in frames.split_words(kind, epoch, view, words, offset):
             self.send(frame, (epoch, frame.offset))
 
-    def cancel(self, kind: type, subjects: Container[Hashable]) -> None:
-        """Take back the frames of a kind about these subjects that have not left yet."""
-        self.stream.outgoing.cancel(lambda key: key[0] is kind and key[1] in subjects)
+    def cancel(self, kind: type, is_void: Callable[[Any], bool]) -> None:
+        """Take back the frames of a kind that have not left yet, where their subject is void."""
+        if not self.stream.outgoing.is_empty:
+            self.stream.outgoing.cancel(lambda key: key[0] is kind and is_void(key[1]))
 
     def cancel_words(self, kind: VectorFrame, but_epoch: int) -> None:
-        if not self.stream.outgoing.is_empty:
-            self.stream.outgoing.cancel(lambda key: key[0] is kind and key[1][0] != but_epoch)
+        self.cancel(kind, lambda about: about[0] != but_epoch)
 
     def check_for_stall(self, now: float) -> None:
         """Mark the link as stalled while it is live, yet nothing is acknowledged."""

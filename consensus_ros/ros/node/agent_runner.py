@@ -56,7 +56,7 @@ class AgentRunner:
         self._received: list[Received] = []
         identity = settings.files.identity
         stored = list_files(fleet, identity, settings.keystore)
-        self._crl_store = CrlStore(stored, self._log.warn)
+        self._crl_store = CrlStore(stored, ThrottledLog(node).warn)
         self._crl_store.keep(settings.files.revocations)
         names = [quantity.name for quantity in fleet.quantities]
         self._members = MembersPublisher(node, names) if fleet.is_direct else None

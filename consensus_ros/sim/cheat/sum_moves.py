@@ -21,6 +21,7 @@ from consensus_ros.protocol.transport.frames import (
     Frame,
     LinkFault,
     LinkList,
+    Offer,
     PartialSum,
     TotalDigest,
     TotalRequest,
@@ -294,7 +295,9 @@ class SumCheat(Cheat):
         """No lie changes these frames."""
         for neighbor in filter(None, map(self._neighbors.get, () if self._stopped else robots)):
             for frame in frames:
-                about = getattr(frame, "robot", 0), getattr(frame, "offset", 0)
+                about: Hashable = 0, getattr(frame, "offset", 0)
+                if isinstance(frame, LinkList | Offer):
+                    about = frame.robot.decode(errors="replace")
                 Connection.send(neighbor.connection, frame, about)
         if wake:
             self._world.wake(self.robot)

@@ -19,6 +19,7 @@ from consensus_ros.crypto.revocation import RevocationLists, sign_list
 from consensus_ros.fleet import model
 from consensus_ros.fleet.graphs.rings import ring_position, with_roster
 from consensus_ros.protocol.base.broadcasts import Revocations
+from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.base.report import Overdue, Status
 from consensus_ros.protocol.discovery.beacon_sender import interval_s
 from consensus_ros.runtime.fleet_monitor import FleetMonitor
@@ -140,6 +141,42 @@ def test_a_flood_of_lists_costs_few_writes_and_holds_no_other_list_up():
     world.run_for(4)
     until_members(world, set(SIX) - {"bolt_2"}, within_s=5)
     assert stored.count("bolt") == 1 and 0 < stored.count("acme") <= 2 * 10 + 1
+
+
+def test_a_forked_list_does_not_keep_the_robots_sending():
+    world, acme, _ = cheated_world(open_fleet())
+    until_members(world, SIX)
+    acme.fork_its_list()
+    world.run_for(10)
+    sent = []
+    world.on_broadcast = lambda _, one: isinstance(one, Revocations) and sent.append(one)
+    world.run_for(30)
+    assert not sent
+    merged = sign_list(world.authorities["acme"], 2, range(1, 7))
+    world.broadcast(Revocations(merged.der), "", ["bolt_1"])
+    assert world.run_until(lambda: all(numbers(world, one) == {"acme": 2} for one in SIX), 5)
+
+
+@pytest.mark.long
+def test_records_that_are_revoked_again_and_again_do_not_pile_up_for_a_slow_link(monkeypatch):
+    world, acme, _ = cheated_world(open_fleet(link_timeout=20))
+    until_members(world, SIX, within_s=60)
+    world.network.filters["cargo_1", "bolt_1"] = lambda packet: isinstance(packet, Piece)
+    issue, serials, sizes = world.authorities["acme"].issue, [], []
+
+    def issue_and_note(robot, rng):
+        serials.append((identity := issue(robot, rng)).serial)
+        return identity
+
+    monkeypatch.setattr(world.authorities["acme"], "issue", issue_and_note)
+    for number in range(1, 6):
+        acme.flood_certificates(32)
+        world.run_for(3)
+        world.broadcast(Revocations(sign_list(world.authorities["acme"], number, serials).der), "")
+        world.run_for(1)
+        queue = world.tracer.neighbors["bolt_1", "cargo_1"].connection.stream.outgoing
+        sizes.append(sum(isinstance(one, bytes) for one in held_by(queue)))
+    assert 0 < sizes[-1] <= sizes[1] + 8
 
 
 def test_a_list_with_a_number_that_could_not_be_printed_is_refused():
