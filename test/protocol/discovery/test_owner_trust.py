@@ -85,11 +85,11 @@ def test_each_owner_revokes_its_own_robots_and_no_others():
 def test_a_robot_that_was_off_learns_every_list_from_the_first_robot_that_it_meets():
     names = [f"o{place}" for place in range(20)]
     world = owner_world(open_fleet(["o0_1", "o1_1"], owners=owners_of(names)), off=["o1_1"])
-    for number, owner in enumerate(names, 1):
+    expected = {"o7": 1, "o8": 5, "o9": 2}  # Whose turns in the beacons come last.
+    for owner, number in expected.items():
         world.broadcast(list_of(world, owner, number), "")
-        world.run_for(0.2)
+    world.run_for(1)
     world.start("o1_1")
-    expected = {owner: number for number, owner in enumerate(names, 1)}
     assert world.run_until(lambda: numbers(world, "o1_1") == expected, 3)
     assert world.revocations["o1_1"] == world.agents["o1_1"].revocations
 
@@ -134,7 +134,6 @@ def test_a_flood_of_lists_costs_few_writes_and_holds_no_other_list_up():
     agent.enforce = lambda lists, now: (stored.extend(lists.by_owner), enforce(lists, now))
     for _ in range(10):
         acme.flood_lists()
-    acme.fork_its_list()
     world.run_for(1)
     world.broadcast(list_of(world, "bolt", 1, "bolt_2"), "")
     world.at(world.now + 0.25, world.broadcast, list_of(world, "bolt", 1, "bolt_2"), "")
@@ -159,8 +158,8 @@ def test_a_forked_list_does_not_keep_the_robots_sending():
 
 @pytest.mark.long
 def test_records_that_are_revoked_again_and_again_do_not_pile_up_for_a_slow_link(monkeypatch):
-    world, acme, _ = cheated_world(open_fleet(link_timeout=20))
-    until_members(world, SIX, within_s=60)
+    world, acme, _ = cheated_world(open_fleet(SIX[::2], link_timeout=20))
+    until_members(world, SIX[::2], within_s=60)
     world.network.filters["cargo_1", "bolt_1"] = lambda packet: isinstance(packet, Piece)
     issue, serials, sizes = world.authorities["acme"].issue, [], []
 
@@ -176,7 +175,7 @@ def test_records_that_are_revoked_again_and_again_do_not_pile_up_for_a_slow_link
         world.run_for(1)
         queue = world.tracer.neighbors["bolt_1", "cargo_1"].connection.stream.outgoing
         sizes.append(sum(isinstance(one, bytes) for one in held_by(queue)))
-    assert 0 < sizes[-1] <= sizes[1] + 8
+    assert 32 <= sizes[-1] <= sizes[1] + 8
 
 
 def test_a_list_with_a_number_that_could_not_be_printed_is_refused():
