@@ -57,7 +57,7 @@ def cheated_world(fleet, *, off=(), plaintext=True):
     for robot in fleet.robots:
         if robot not in off:
             world.start(robot)
-    return world, DishonestOwner(world, cheat, checker, Random(0)), checker
+    return world, DishonestOwner(world, cheat, checker, Random("acme")), checker
 
 
 def list_of(world, owner, number, *robots):
