@@ -5,6 +5,7 @@ Nothing from ROS is imported at the top, so that signals are caught before those
 
 from __future__ import annotations
 
+import faulthandler
 import importlib
 import queue
 import signal
@@ -27,6 +28,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _exit_statuses: queue.SimpleQueue[int] = queue.SimpleQueue()
 _state_savers: list[Callable[[], reexec.SavedState]] = []
 _LONGEST_SPIN_S = 5.0
+_LONGEST_TEARDOWN_S = 30.0
 _REPLACE = -1  # In place of a status.
 
 
@@ -101,7 +103,7 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> NoR
 
     Those give status 0. BadInput from `make_node` gives one line and status 2, and an exception on
     any thread gives status 1. The node's `destroy_node` runs after its last callback, and may
-    still publish.
+    still publish. If that hangs, the process ends with status 1 too.
     """
     catch_signals()
     threading.excepthook = _fail
@@ -150,10 +152,13 @@ def _serve(
         state = _state_savers[0]() if status == _REPLACE else None
         if state is None:
             _state_savers.clear()
+        # Fast DDS can hang here for good, and holds the GIL, so no Python thread could help.
+        faulthandler.dump_traceback_later(_LONGEST_TEARDOWN_S, exit=True)
         node.destroy_node()
         return status, state
     finally:
         rclpy.try_shutdown()
+        faulthandler.cancel_dump_traceback_later()
 
 
 def _wait_for_exit(launcher: Launcher) -> int:

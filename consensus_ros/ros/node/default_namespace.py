@@ -1,6 +1,8 @@
 """Finds the default namespace, `/<robot>`. A temporary node has to read that parameter first."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rclpy.exceptions import InvalidNamespaceException
@@ -10,15 +12,29 @@ from rclpy.validate_namespace import validate_namespace
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.names import listed
 from consensus_ros.ros.common.arguments import option_values
+from consensus_ros.ros.common.bare_node import bare_node
 from consensus_ros.ros.common.parameter_files import sections
-from consensus_ros.ros.node.configuration import declare_parameters, sim_time_checked
+from consensus_ros.ros.node.configuration import declare_parameters
 from consensus_ros.ros.node.parameters import NODE_NAME
+
+
+@contextmanager
+def participant_kept() -> Iterator[None]:
+    """Keep the process's DDS participant, which would end with the temporary node.
+
+    Fast DDS can hang for good while it ends one, if other participants come or go just then. That
+    is what happens when a fleet starts.
+    """
+    holder = bare_node(f"_starting_{os.getpid()}")
+    try:
+        yield
+    finally:
+        holder.destroy_node()
 
 
 def read_namespace(args: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The default namespace, and the parameters that are given to the node's bare name."""
-    with sim_time_checked():
-        reader = Node(NODE_NAME, enable_rosout=False, start_parameter_services=False)
+    reader = Node(NODE_NAME, enable_rosout=False, start_parameter_services=False)
     try:
         values = declare_parameters(reader)
         values["use_sim_time"] = reader.get_parameter("use_sim_time").value is True

@@ -24,7 +24,7 @@ from consensus_ros.ros.node.configuration import (
     read_files,
     sim_time_checked,
 )
-from consensus_ros.ros.node.default_namespace import read_namespace
+from consensus_ros.ros.node.default_namespace import participant_kept, read_namespace
 from consensus_ros.ros.node.outputs.agreement_reporter import (
     NOT_ACTIVE,
     RESTARTING,
@@ -57,12 +57,12 @@ class ConsensusNode(LifecycleNode):
         restored = self._restored = RestartState.from_json(saved) if saved else None
         self._addresses = AddressWatcher(restored.moves if restored else ())
         defaults: dict[str, Any] = {}
-        if restored:
-            namespace, overrides = restored.namespace, restored.parameters
-        else:
-            namespace, defaults = read_namespace(args)
-            overrides = {"use_sim_time": True} if defaults["use_sim_time"] else {}
-        with sim_time_checked():
+        with participant_kept(), sim_time_checked():
+            if restored:
+                namespace, overrides = restored.namespace, restored.parameters
+            else:
+                namespace, defaults = read_namespace(args)
+                overrides = {"use_sim_time": True} if defaults["use_sim_time"] else {}
             super().__init__(
                 NODE_NAME,
                 namespace=namespace,

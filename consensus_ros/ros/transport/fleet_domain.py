@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from rclpy.context import Context
 from rclpy.node import Node
-from rclpy.parameter import Parameter
+
+from consensus_ros.ros.common.bare_node import bare_node
 
 
 class FleetDomain(NamedTuple):
@@ -23,19 +24,7 @@ class FleetDomain(NamedTuple):
         context = Context()
         with _discovery_by(self.discovery_server):
             context.init(arguments, domain_id=self.id, initialize_logging=False)
-            node = Node(
-                name,
-                namespace=f"/{fleet}/edges",
-                context=context,
-                use_global_arguments=False,
-                enable_rosout=False,
-                start_parameter_services=False,
-                parameter_overrides=[Parameter("start_type_description_service", value=False)],
-            )
-        # rclpy has no switch for /parameter_events. It has carried none of the robot's settings.
-        for publisher in list(node.publishers):
-            node.destroy_publisher(publisher)
-        return node
+            return bare_node(name, f"/{fleet}/edges", context)
 
 
 @contextmanager

@@ -1,7 +1,10 @@
 """Starting and stopping one node."""
 
+import re
 import shutil
 import signal
+import sys
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
@@ -32,6 +35,43 @@ def test_a_signal_during_start_up_gives_status_0(lab, library):
     node = lab.start("a")
     lab.until(lambda: library in Path(f"/proc/{node.pid}/maps").read_text())
     signal_until_exit(lab, node, signal.SIGINT)
+
+
+HANGS_WITH_THE_GIL = """
+import ctypes
+from rclpy.node import Node
+from consensus_ros.ros.common import process
+
+class Hangs(Node):
+    def destroy_node(self):
+        while True:
+            ctypes.PyDLL(None).pause()
+
+def make():
+    process.stop()
+    return Hangs("hangs")
+
+process._LONGEST_TEARDOWN_S = 0.2
+process.run(make)
+"""
+
+
+def test_a_node_that_hangs_while_it_stops_ends_with_status_1_and_says_where(lab):
+    node = lab.spawn([sys.executable, "-c", HANGS_WITH_THE_GIL])
+    lab.until(lambda: node.poll() is not None)
+    assert node.returncode == 1
+    assert "in destroy_node" in node.log
+
+
+def test_no_participant_ends_while_a_node_starts(lab):
+    """A participant ends with the last of its nodes, and Fast DDS can hang when one does."""
+    lab.fleet(TRIO)
+    node = lab.start("a", "--log-level", "debug")
+    lab.until(lambda: lab.latest("a").status == Agreement.STATUS_WAITING_FOR_ROBOTS)
+    events = re.findall("Node (initialized|finalized)", node.log)
+    alive = list(accumulate(1 if event == "initialized" else -1 for event in events))
+    assert "finalized" in events
+    assert min(alive) > 0
 
 
 def test_the_verb_runs_a_node(lab):
