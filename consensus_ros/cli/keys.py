@@ -28,7 +28,9 @@ from consensus_ros.fleet.names import case_twin_fault
 
 @click.command("keys")
 @fleet_argument
-@folder_option("--out", help="Where the authority and the robots' folders are kept.")
+@folder_option(
+    "--out", type=click.Path(), help="Where the authority and the robots' folders are kept."
+)
 @click.option(
     "--add",
     multiple=True,
