@@ -53,7 +53,8 @@ class HostilePieces:
     def take(self, raw):
         """The first byte chooses a layer, and the second a pause. The rest is what goes there."""
         choice, pause, data = (raw + b"\0\0")[0], (raw + b"\0\0")[1], raw[2:]
-        assert self.world.run_until(self._is_linked, 3, 0.05)
+        # After each bad frame, the victim waits longer before it links again.
+        assert self.world.run_until(self._is_linked, 120, 0.05)
         if choice % 4 == 0:
             self.seal(data[: STREAM_HEADER.size + 200])
         elif choice % 4 == 1:

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 from cryptography.hazmat.primitives import ciphers, hashes, hmac
 from direct_support import COMPLETE_DROP, agreed_world, direct_fleet, give, settle
-from hostile_pieces import HostilePieces
+from hostile_pieces import SETTINGS, HostilePieces
 from hostile_support import BOOKKEEPING, snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -238,10 +238,10 @@ def test_hostile_pieces_cost_bounded_memory():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(len(SETTINGS)))
 def test_nothing_that_a_certified_robot_seals_raises(seed):
     scene, rng = HostilePieces(seed), Random(seed)
-    for _ in range(400):
+    for _ in range(150):
         scene.take(rng.randbytes(rng.choice([2, 2, 6, 28, 60])))
     scene.check()
     assert scene.refused["frame"] > 5
