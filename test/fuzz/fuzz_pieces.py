@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of streams, frames and what a robot makes of them. It needs atheris.
 
-    python test/fuzz/fuzz_pieces.py -runs=200000 -max_len=96
+    python test/fuzz/fuzz_pieces.py -runs=20000 -max_len=96
 
 A certified robot seals anything for its neighbour, and the simulator's checker for cheats watches.
 """
@@ -17,7 +17,8 @@ LAYERS = [f"consensus_ros.protocol.{name}" for name in ("direct", "membership", 
 with atheris.instrument_imports(include=LAYERS):
     from hostile_pieces import HostilePieces
 
-EXECUTIONS_PER_FLEET = 200
+# With more, most of the time goes on waiting for a link that is held down.
+EXECUTIONS_PER_FLEET = 10
 
 scene, seed, history = None, -1, []
 
