@@ -22,15 +22,9 @@ def read_owners(settings: SettingsReader) -> tuple[Owner, ...]:
     """Sorted by name."""
     if not settings.has_value("owners"):
         return ()
-    item = settings.item("owners")
-    if item.kind != "mapping" or not 0 < len(item.children) <= 2 * MAX_OWNERS:
-        raise settings.fault(
-            "owners",
-            f"owners must name from 1 to {MAX_OWNERS}, each on an indented line such as "
-            "`acme: {authority: MCow..., max_robots: 4}`.",
-        )
+    example = "acme: {authority: MCow..., max_robots: 4}"
     found: list[Owner] = []
-    for label, entry in zip(item.children[::2], item.children[1::2], strict=True):
+    for label, entry in settings.named_entries("owners", MAX_OWNERS, example):
         name = label.text
         names = [owner.name for owner in found]
         fault = "is repeated. Keep one" if name in names else case_twin_fault(name, names)

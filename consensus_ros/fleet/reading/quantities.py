@@ -31,18 +31,13 @@ class _Entry(SettingsReader):
 def read_quantities(
     settings: SettingsReader, robots: int, defaults: Mapping[str, float]
 ) -> tuple[Quantity, ...]:
-    item = settings.item("quantities")
-    if item.kind != "mapping" or not 0 < len(item.children) <= 2 * MAX_QUANTITIES:
-        raise settings.fault(
-            "quantities",
-            f"quantities must name from 1 to {MAX_QUANTITIES}, each on an indented line such as "
-            "`battery: {kind: mean, bound: 100}`.",
-        )
+    example = "battery: {kind: mean, bound: 100}"
+    entries = settings.named_entries("quantities", MAX_QUANTITIES, example)
     if "dimension" in settings:
         message = "dimension cannot go with quantities. Give each quantity its own."
         raise settings.fault("dimension", message)
     found: dict[str, Quantity] = {}
-    for label, entry in zip(item.children[::2], item.children[1::2], strict=True):
+    for label, entry in entries:
         name = label.text
         fault = "is repeated. Keep one" if name.lower() in found else name_fault(name)
         if fault:

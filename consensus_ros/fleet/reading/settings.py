@@ -77,6 +77,16 @@ class SettingsReader:
             raise ParseError(f"the key {key} is missing, and has no default.")
         return self._values[key]
 
+    def named_entries(self, key: str, most: int, example: str) -> list[tuple[Item, Item]]:
+        """The name and the value of each of the 1 to `most` entries under a key."""
+        item = self.item(key)
+        if item.kind != "mapping" or not 0 < len(item.children) <= 2 * most:
+            raise self.fault(
+                key,
+                f"{key} must name from 1 to {most}, each on an indented line such as `{example}`.",
+            )
+        return list(zip(item.children[::2], item.children[1::2], strict=True))
+
     def text(self, key: str) -> str:
         item = self.item(key)
         if item.kind != "scalar":
