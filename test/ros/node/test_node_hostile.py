@@ -50,6 +50,8 @@ class Meddler:
         }
         self._diagnostics = lab.record(DiagnosticArray, "/diagnostics")
         lab.start_all(trusted_domain=True)
+        # Or the robots could agree before DDS has matched this listener.
+        lab.until(lambda: all(self._heard[robot, Hello] for robot in "abc"), "a hello of each")
         for robot, value in (("a", 0), ("b", 30), ("c", 60)):
             lab.until(self._inputs[robot].get_subscription_count)
             self.set_input(robot, value)
