@@ -30,6 +30,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Request.msg
   msg/Response.msg
   msg/Revocations.msg
+  msg/StepInput.msg
+  msg/StepOutput.msg
   msg/Trial.msg
   msg/Vector.msg
   DEPENDENCIES builtin_interfaces std_msgs

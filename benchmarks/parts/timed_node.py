@@ -18,6 +18,7 @@ from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 from consensus_ros.ros.node import main
 from consensus_ros.ros.node.agent_runner import AgentRunner
 from consensus_ros.ros.node.input_collector import InputCollector
+from consensus_ros.ros.node.topic_runner import TopicRunner
 
 STEPS = {
     "Publishing": [(Publisher, "publish")],
@@ -30,7 +31,7 @@ STEPS = {
     "Seals, streams and the rest of the engine": [(Agent, "receive"), (Agent, "poll")],
     "The node's own code": [
         (InputCollector, "_on_input"),
-        (AgentRunner, "_step"),
+        (TopicRunner, "_after_inputs"),
         (AgentRunner, "_on_packet"),
         (AgentRunner, "_after_packets"),
     ],

@@ -145,7 +145,15 @@ def _sums(fleet: Fleet) -> list[str]:
         f"{counted(pieces, 'piece')} each way on each of its links",
         f"One starts when {who} a new input. Two reveal the sum of what changed between them",
     ]
-    if fleet.cohorts or fleet.rejoin_timeout_s:
+    if fleet.step_timeout_s:
+        lines[-1] = (
+            f"A step closes once all are ready, or {fleet.step_timeout_s:g} s after "
+            f"{fleet.fewest_contributors} were. Its inputs must have numbers"
+        )
+    if fleet.is_long:
+        megabytes = Layout(fleet).size * WORD_BYTES / 1e6
+        lines.append(f"A long input, of {megabytes:,.1f} MB as words, flows through in slices")
+    if (fleet.cohorts or fleet.rejoin_timeout_s) and not fleet.step_timeout_s:
         lines.append("Neither rejoin_timeout nor cohorts hides an input that changes alone")
     return lines
 

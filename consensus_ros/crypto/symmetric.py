@@ -3,15 +3,18 @@
 Both use ChaCha20, which is fast also on processors without instructions for AES.
 """
 
+import hmac
 import struct
 
 from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers import Cipher
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.kdf.hkdf import HKDFExpand
+from cryptography.hazmat.primitives.ciphers.algorithms import ChaCha20
 
 MAC_BYTES = 16
 
+_BLOCK_BYTES = 64
+_SHORT_BYTES = 1 << 14
 _SEAL_LABEL = b"consensus_ros seal 1\0"
 _MASK_LABEL = b"consensus_ros mask stream 1\0"
 _VIEW_MASK_LABEL = b"consensus_ros view mask stream 1\0"
@@ -26,7 +29,7 @@ class SealingKey:
     """ChaCha20-Poly1305 for one direction of one session. Never seal twice under one number."""
 
     def __init__(self, secret: bytes, sender: str) -> None:
-        self._cipher = _derive(secret, _SEAL_LABEL + sender.encode())
+        self._cipher = ChaCha20Poly1305(_derive(secret, _SEAL_LABEL + sender.encode()))
 
     def seal(self, number: int, plaintext: bytes) -> bytes:
         return self._cipher.encrypt(_nonce(number), plaintext, None)
@@ -43,14 +46,20 @@ class MaskStream:
 
     def __init__(self, secret: bytes) -> None:
         self._secret = secret
-        self._without_view = _derive(secret, _MASK_LABEL)
 
-    def draw(self, epoch: int, length: int, view: bytes = b"") -> memoryview:
-        """Without a `view`, it is the mask of release 0.1.0."""
-        cipher = _derive(self._secret, _VIEW_MASK_LABEL + view) if view else self._without_view
-        # Encrypted zeros are the key stream. This one call costs less than setting up a `Cipher`.
-        return memoryview(cipher.encrypt(_nonce(epoch), bytes(length), None))[:length]
+    def draw(self, epoch: int, length: int, view: bytes = b"", start: int = 0) -> memoryview:
+        """The bytes from `start` on. Without a `view`, it is the mask of release 0.1.0."""
+        key = _derive(self._secret, _VIEW_MASK_LABEL + view if view else _MASK_LABEL)
+        # Encrypted zeros are the key stream. For a short one, the AEAD is quicker to set up.
+        if length <= _SHORT_BYTES and not start:
+            stream = ChaCha20Poly1305(key).encrypt(_nonce(epoch), bytes(length), None)
+            return memoryview(stream)[:length]
+        # The AEAD spends the first block on its authenticator.
+        block, skipped = divmod(_BLOCK_BYTES + start, _BLOCK_BYTES)
+        cipher = Cipher(ChaCha20(key, block.to_bytes(4, "little") + _nonce(epoch)), None)
+        return memoryview(cipher.encryptor().update(bytes(skipped + length)))[skipped:]
 
 
-def _derive(secret: bytes, label: bytes) -> ChaCha20Poly1305:
-    return ChaCha20Poly1305(HKDFExpand(SHA256(), length=32, info=label).derive(secret))
+def _derive(secret: bytes, label: bytes) -> bytes:
+    """HKDF-Expand with SHA-256, whose first block is this one HMAC (RFC 5869, section 2.3)."""
+    return hmac.digest(secret, label + b"\1", "sha256")

@@ -95,7 +95,9 @@ def _coming_and_going(fleet: Fleet, exposure: Exposure) -> list[str]:
         ]
     if fleet.cohorts and not fleet.may_lack_robots:
         found.append("With these cohorts, there is no result while any robot is missing.")
-    if fleet.is_direct and fleet.may_lack_robots and not fleet.rejoin_timeout_s:
+    if fleet.step_timeout_s:
+        found += _split_steps(fleet)
+    elif fleet.is_direct and fleet.may_lack_robots and not fleet.rejoin_timeout_s:
         found.append(
             "There is no rejoin_timeout, so a staggered boot or a restart publishes sums that lack "
             "a robot. Set it to the seconds that a robot takes to come back."
@@ -108,8 +110,25 @@ def _coming_and_going(fleet: Fleet, exposure: Exposure) -> list[str]:
     return found
 
 
+def _split_steps(fleet: Fleet) -> list[str]:
+    if 2 * fleet.fewest_contributors > fleet.capacity:
+        return []
+    remedy = "list the robots" if fleet.admits_any else ""
+    remedy = remedy or f"raise min_participants to {fleet.capacity // 2 + 1}"
+    return [
+        f"A fleet that is split can finish a step twice, with two results. To prevent it, {remedy}."
+    ]
+
+
 def _subtraction(fleet: Fleet, exposure: Exposure) -> list[str]:
     """Under `masks: fleet`, where each sum by itself shows no more than its total."""
+    if fleet.step_timeout_s:
+        what = "a cohort's total" if fleet.cohorts else "a robot's input"
+        remedy = "" if fleet.cohorts or fleet.admits_any else " To limit it, use cohorts."
+        return [
+            f"If inputs change little, two steps reveal {what} roughly where only one of them "
+            f"holds it. Any robot that lies, or a jammer, can bring that about.{remedy}"
+        ]
     if fleet.auto:
         who = "A robot's neighbours together, or a jammer,"
     elif exposure.connectivity == 1:

@@ -58,16 +58,9 @@ def text_with_owners(path: Path, owners: Iterable[Owner]) -> str:
 def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
         settings = fleet_settings(parse())
-        fleet = _read_fleet(settings)
-        check_roster(fleet, settings)
-        fleet = replace(fleet, cohorts=read_cohorts(settings, fleet))
-        check_contributors(fleet, settings)
-        _check_membership(fleet, settings)
-        _check_protocol(fleet, settings)
-        if "quantities" in settings:
-            fleet = _add_quantities(fleet, settings)
-        elif message := tolerance_fault(fleet.tolerance, fleet.bound):
-            raise settings.fault("tolerance" if "tolerance" in settings else "bound", message)
+        fleet = _read_and_check(settings, is_long=False)
+        if fleet.is_long:  # That changes defaults, and with quantities it is known only now.
+            fleet = _read_and_check(settings, is_long=True)
         check_graph(fleet)
     except ParseError as error:
         raise error.located(source) from None
@@ -76,7 +69,21 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     return fleet
 
 
-def _read_fleet(settings: SettingsReader) -> Fleet:
+def _read_and_check(settings: SettingsReader, is_long: bool) -> Fleet:
+    fleet = _read_fleet(settings, is_long)
+    check_roster(fleet, settings)
+    fleet = replace(fleet, cohorts=read_cohorts(settings, fleet))
+    check_contributors(fleet, settings)
+    _check_membership(fleet, settings)
+    _check_protocol(fleet, settings)
+    if "quantities" in settings:
+        return _add_quantities(fleet, settings)
+    if message := tolerance_fault(fleet.tolerance, fleet.bound):
+        raise settings.fault("tolerance" if "tolerance" in settings else "bound", message)
+    return fleet
+
+
+def _read_fleet(settings: SettingsReader, is_long: bool) -> Fleet:
     name, robots = settings.name("fleet"), read_robots(settings)
     key_bits = settings.integer("key_bits", Fleet.key_bits, 2048, 3072)
     if key_bits not in (2048, 3072):
@@ -85,7 +92,7 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
     # A robot that chooses its links needs room for new ones beside the old.
     most = MAX_NEIGHBORS // 2 if auto else MAX_NEIGHBORS
     protocol = settings.choice("protocol", Fleet.protocol, ("private", "paper", "direct"))
-    owners, masks = read_owners(settings), read_masks(settings, protocol == "direct")
+    owners, masks = read_owners(settings), read_masks(settings, protocol == "direct", is_long)
     least_links, fewest = Fleet.min_neighbors, _FEWEST_HIDDEN if auto else Fleet.min_participants
     if masks == "fleet":
         possible = len(robots) or sum(owner.max_robots for owner in owners) or MAX_ROBOTS
@@ -93,6 +100,10 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
     min_neighbors = settings.integer("min_neighbors", least_links, 1, most)
     if "min_participants" in settings:
         fewest = settings.integer("min_participants", fewest, 2, MAX_ROBOTS)
+    step_timeout_s = 0.0
+    if settings.has_value("step_timeout"):
+        step_timeout_s = settings.number("step_timeout", None, 0.001, 86400, unit="s")
+    on_link_loss = "drop" if auto or step_timeout_s else Fleet.on_link_loss
     fleet = Fleet(
         name=name,
         robots=robots,
@@ -107,9 +118,7 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
         protocol=protocol,
         cipher=settings.choice("cipher", Fleet.cipher, ("fast", "standard")),
         key_bits=key_bits,
-        on_link_loss=settings.choice(
-            "on_link_loss", "drop" if auto else Fleet.on_link_loss, ("wait", "drop")
-        ),
+        on_link_loss=settings.choice("on_link_loss", on_link_loss, ("wait", "drop")),
         link_timeout_s=settings.number("link_timeout", Fleet.link_timeout_s, 0.01, 3600, unit="s"),
         min_neighbors=min_neighbors,
         auto=auto,
@@ -121,6 +130,7 @@ def _read_fleet(settings: SettingsReader) -> Fleet:
         rejoin_timeout_s=settings.number("rejoin_timeout", 0.0, 0, 86400, unit="s"),
         owners=owners,
         min_owners=read_min_owners(settings, owners),
+        step_timeout_s=step_timeout_s,
     )
     return replace(fleet, edges=ring_edges(fleet, robots)) if auto else fleet
 
@@ -148,12 +158,12 @@ def _check_membership(fleet: Fleet, settings: SettingsReader) -> None:
     )
     if fleet.auto and not fleet.is_direct:
         raise settings.fault(key, f"{what} needs `protocol: direct`. Add that.")
-    for other, is_set in (("on_link_loss", not fleet.drops), ("wait_for", fleet.takes_steps)):
+    waits = fleet.takes_steps and not fleet.step_timeout_s
+    for other, is_set in (("on_link_loss", not fleet.drops), ("wait_for", waits)):
         if fleet.auto and is_set:
-            raise settings.fault(
-                other,
-                f"{what} goes on with whoever is there, so it waits for none. Remove {other}.",
-            )
+            remedy = f"Remove {other}" + ", or set step_timeout" * (other == "wait_for")
+            message = f"{what} goes on with whoever is there, so it waits for none. {remedy}."
+            raise settings.fault(other, message)
     if fleet.min_participants and not fleet.is_direct:
         raise settings.fault("min_participants", "min_participants needs `protocol: direct`.")
     if fleet.min_participants > fleet.capacity:
@@ -170,7 +180,7 @@ def _check_protocol(fleet: Fleet, settings: SettingsReader) -> None:
             raise settings.fault(
                 "dimension",
                 f"dimension is {fleet.dimension}, outside the limits of 1 to {MAX_DIMENSION}. "
-                f"`protocol: direct` takes up to {MAX_COMPONENTS}.",
+                f"`protocol: direct` takes up to {MAX_COMPONENTS:,}.",
             )
         if fleet.takes_steps:
             raise settings.fault("wait_for", "`wait_for: all` needs `protocol: direct`. Add that.")
@@ -184,11 +194,11 @@ def _check_protocol(fleet: Fleet, settings: SettingsReader) -> None:
     for key, why in _NOT_DIRECT.items():
         if key in settings:
             raise settings.fault(key, f"`protocol: direct` {why}, so it takes no {key}. Remove it.")
-    if fleet.takes_steps and fleet.drops:
+    if fleet.takes_steps and fleet.drops and not fleet.step_timeout_s:
         raise settings.fault(
             "wait_for",
             "`wait_for: all` needs every robot in every result, so it cannot go with "
-            "`on_link_loss: drop`. Remove one of the two.",
+            "`on_link_loss: drop`. Remove one of the two, or set step_timeout.",
         )
 
 

@@ -13,6 +13,7 @@ from consensus_ros.fleet.names import listed, robot_name_fault
 from consensus_ros.quantities.choices import normalize_choice
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.mean import Mean
+from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS
 
 Edge = tuple[str, str]
 Cohort = tuple[str, ...]
@@ -66,6 +67,7 @@ class Fleet:
     cohorts: tuple[Cohort, ...] = ()
     owners: tuple[Owner, ...] = ()
     min_owners: int = 0
+    step_timeout_s: float = 0.0
 
     @cached_property
     def capacity(self) -> int:
@@ -184,6 +186,18 @@ class Fleet:
         return self.drops and (self.admits_any or self.fewest_contributors < self.capacity)
 
     @cached_property
+    def is_long(self) -> bool:
+        """Whether an input is too long for one message, and so is handled in slices."""
+        return self.dimension > MAX_WHOLE_COMPONENTS
+
+    @property
+    def needs_numbers(self) -> str:
+        """What keeps a node from taking inputs on topics or from files without a step's number."""
+        if self.step_timeout_s:
+            return "step_timeout"
+        return f"an input of over {MAX_WHOLE_COMPONENTS:,} numbers" if self.is_long else ""
+
+    @cached_property
     def takes_steps(self) -> bool:
         """Whether each result holds one new input of every robot."""
         return self.wait_for == "all"
@@ -260,6 +274,8 @@ class Fleet:
             meaning.append({"masks": self.masks, "cohorts": self.cohorts})
         if self.rejoin_timeout_s:
             meaning.append({"rejoin_timeout": float(self.rejoin_timeout_s).hex()})
+        if self.step_timeout_s:
+            meaning.append({"step_timeout": float(self.step_timeout_s).hex()})
         if self.owners:
             meaning.append({"owners": self.owners, "min_owners": self.min_owners})
         return hashlib.sha256(json.dumps(meaning).encode()).digest()

@@ -9,6 +9,7 @@ from consensus_ros.fleet.model import Fleet
 
 _UNUSED_BY_DIRECT = ("gain", "rate_hz", "cipher", "key_bits")
 _ONLY_DIRECT = ("wait_for", "min_participants", "masks", "rejoin_timeout_s", "cohorts")
+_OPTIONAL = ("quantities", "owners", "step_timeout")
 
 
 def settings_of(fleet: Fleet) -> dict[str, object]:
@@ -25,6 +26,7 @@ def settings_of(fleet: Fleet) -> dict[str, object]:
     hidden += _UNUSED_BY_DIRECT if fleet.is_direct else _ONLY_DIRECT
     hidden += ["dimension", "bound", "tolerance"] if fleet.quantities else ["quantities"]
     hidden += [] if fleet.owners else ["owners", "min_owners"]
+    hidden += [] if fleet.step_timeout_s else ["step_timeout_s"]
     settings: dict[str, object] = {}
     for name in (field.name for field in fields(fleet) if field.name not in hidden):
         value = getattr(fleet, name)
@@ -43,6 +45,8 @@ def setting_digests(fleet: Fleet) -> str:
     settings = settings_of(fleet)
     if fleet.owners:
         del settings["fleet"]  # For lack of room. The beacon has a field for the name.
+    if fleet.step_timeout_s:
+        del settings["rejoin_timeout"]  # The two exclude each other.
     return " ".join(f"{key}={_digest(value)[:6]}" for key, value in settings.items())
 
 
@@ -52,7 +56,7 @@ def differing_settings(fleet: Fleet, digests: str) -> list[str]:
     ours = dict(word.partition("=")[::2] for word in setting_digests(fleet).split())
     # A key that one side lacks follows from another, such as `protocol`.
     keys = [key for key in ours if theirs.get(key, ours[key]) != ours[key]]
-    keys += [key for key in ("quantities", "owners") if (key in ours) != (key in theirs)]
+    keys += [key for key in _OPTIONAL if (key in ours) != (key in theirs)]
     if "robots" in keys and not fleet.auto:
         keys = [key for key in keys if key != "edges"]
     return ["topology or edges" if key == "edges" else key for key in keys]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -17,18 +18,24 @@ from consensus_ros.fleet.reading.yaml_tree import ParseError
 from consensus_ros.quantities import float32
 from consensus_ros.quantities.choices import BOOLEAN_CHOICES, normalize_choice
 from consensus_ros.quantities.kind import BadValue, Quantity
+from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS, extremes
 
 _NESTED = list, tuple, array, np.ndarray
 _DEEPEST = 3  # As in a `gaussian`'s (x, covariance).
 
 
 def check_vector(fleet: Fleet, values: object, whole: str = "the input") -> Sequence[float]:
-    """Return floats, where it can as an `array` and without a Python loop. Raises `BadInput`."""
+    """Return floats, where it can as an `array` and without a Python loop. Raises `BadInput`.
+
+    A long NumPy array comes back as it is, so do not keep what this returns for one.
+    """
     try:
         if fleet.quantities:
             return check_parts(fleet, values, whole)
         if floats := _plain_floats(values, fleet.dimension, fleet.bound):
             return floats
+        if fleet.is_long and (numbers := _real_array(values)) is not None:
+            return _check_long(fleet, numbers, whole)
         items = _items(values)
         check_count(fleet, len(items), whole)
         return tuple(
@@ -57,15 +64,22 @@ def check_parts(fleet: Fleet, values: object, whole: str) -> Sequence[float]:
             raise ParseError(f"{whole} has a key that is no quantity. Those are {listed(names)}.")
         parts = [values[name] for name in names]
     else:
-        items = _plain_floats(values, fleet.dimension) or _items(values)
+        numbers = _real_array(values) if fleet.is_long else None
+        items = _plain_floats(values, fleet.dimension) or (
+            _items(values) if numbers is None else numbers
+        )
         if len(items) == len(fleet.quantities) and any(isinstance(one, _NESTED) for one in items):
             parts = list(items)
         else:
             check_count(fleet, len(items), whole)
             parts = [items[place] for _, place in fleet.parts]
+    checked = [_part(one, part, whole) for one, part in zip(fleet.quantities, parts, strict=True)]
+    if fleet.is_long:
+        joined: Any = checked[0] if len(checked) == 1 else np.concatenate(checked)
+        return joined
     floats = array("d")
-    for quantity, part in zip(fleet.quantities, parts, strict=True):
-        floats.extend(_part(quantity, part, whole))
+    for part in checked:
+        floats.extend(part)
     return floats
 
 
@@ -113,21 +127,21 @@ def bounded(fleet: Fleet, value: float, subject: str) -> float:
 
 def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
     subject = f"{whole} for {quantity.name}"
-    floats = _plain_floats(values, quantity.size)
-    if not floats:
-        items = list(_flat(values))
-        if len(items) != quantity.size:
-            raise ParseError(
-                f"{subject} has {_components(len(items))}, but it takes {quantity.size}."
-            )
+    floats: Any = _plain_floats(values, quantity.size)
+    if not floats and quantity.size > MAX_WHOLE_COMPONENTS:
+        floats = _real_array(values)
+    items = list(_flat(values)) if floats is None else floats
+    if len(items) != quantity.size:
+        raise ParseError(f"{subject} has {_components(len(items))}, but it takes {quantity.size}.")
+    if floats is None:
         floats = [
             choice_index(quantity, item, subject)
             if quantity.labels and isinstance(item, str | bool)
             else _as_float(item, subject)
             for item in items
         ]
-        if not all(map(math.isfinite, floats)):
-            raise ParseError(f"{subject} is NaN or infinite.")
+    if not all(map(math.isfinite, extremes(floats))):
+        raise ParseError(f"{subject} is NaN or infinite.")
     with suppress(BadValue):
         quantity.check(floats)
         return floats
@@ -136,6 +150,15 @@ def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
     except BadValue as error:
         raise ParseError(f"{subject} {error}.") from None
     return floats
+
+
+def _check_long(fleet: Fleet, numbers: Any, whole: str) -> Any:
+    check_count(fleet, len(numbers), whole)
+    for place in (int(numbers.argmin()), int(numbers.argmax())):  # A NaN is both.
+        number = float(numbers[place])
+        if bounded(fleet, number, f"component {place + 1} of {whole}") != number:
+            return _check_long(fleet, _real_array(fleet.mean.snap(numbers)), whole)
+    return numbers
 
 
 def _components(count: int) -> str:
@@ -163,17 +186,24 @@ def _plain_floats(values: object, size: int, bound: float = 1e308) -> Sequence[f
         if isinstance(values, array) and (values.typecode, len(values)) == ("d", size):
             return values[:] if all(map(float(bound).__ge__, map(abs, values))) else None
         return None
+    numbers = _real_array(values) if size <= MAX_WHOLE_COMPONENTS else None
+    if numbers is None:
+        return None
+    numbers = numbers.astype(float, copy=False)
+    if len(numbers) != size or not np.abs(numbers).max() <= bound:
+        return None
+    return array("d", numbers.tobytes())
+
+
+def _real_array(values: object) -> Any:
+    """A vector of real numbers as an array, if that takes no Python loop, and otherwise None."""
     is_list = isinstance(values, list | tuple) and set(map(type, values)) == {float}
     if not (is_list or isinstance(values, array | np.ndarray)):
         return None
     # A masked array would lose its mask.
     numbers = np.asanyarray(values)
-    if type(numbers) is not np.ndarray or numbers.dtype.kind not in "fiu":
-        return None
-    numbers = numbers.astype(float, copy=False)
-    if numbers.shape != (size,) or not np.abs(numbers).max() <= bound:
-        return None
-    return array("d", numbers.tobytes())
+    is_plain = type(numbers) is np.ndarray and numbers.ndim == 1 and numbers.dtype.kind in "fiu"
+    return numbers if is_plain else None
 
 
 def _as_float(value: object, subject: str) -> float:

@@ -13,10 +13,12 @@ from consensus_ros.fleet.values import check_vector
 from consensus_ros.protocol.aggregator import (
     Aggregator,
     CanRelay,
+    Encoded,
     HasGraph,
     HasJobs,
     HasRate,
     HasSteps,
+    HasTotals,
 )
 from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.actions import Actions
@@ -24,6 +26,7 @@ from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocation
 from consensus_ros.protocol.base.messages import Hello, Message
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.base.report import Estimate, LinkReport, Overdue, Report, Status
+from consensus_ros.protocol.base.steps import Program, StepRequest
 from consensus_ros.protocol.discovery.discovery import Discovery
 from consensus_ros.protocol.link.capabilities import draw_boot
 from consensus_ros.protocol.link.link import Link, Participation
@@ -103,7 +106,7 @@ class Agent:
 
     def set_input(
         self,
-        values: Sequence[float] | float,
+        values: Sequence[float] | float | Encoded,
         now: float,
         tag: int = 0,
         lasting: bool = False,
@@ -115,15 +118,36 @@ class Agent:
         and in continuous mode after `link_timeout` unless it is `lasting`. The robot is then
         missing, as before its first. `BadInput` leaves the last one in place.
         """
-        self.aggregator.set_input(check_vector(self.fleet, values), tag)
+        if isinstance(values, Encoded):
+            assert isinstance(self.aggregator, HasTotals)
+            self.aggregator.set_encoded_input(values, tag)
+        else:
+            self.aggregator.set_input(check_vector(self.fleet, values), tag)
         if self._rates and not lasting:
             expires_at = min(expires_at, now + self.fleet.link_timeout_s)
         self._stale_at, self.wake_at = expires_at, now
-        if not self._has_input:
-            self._has_input = True
-            self.discovery.note_input_change()
-            if not self._relay:
-                self._update_membership(now, new_era=True)
+        self._note_input(now)
+
+    def request_step(self, request: StepRequest | None, program: Program, now: float) -> None:
+        """Under `wait_for: all`, say what the robot's program waits for now, if anything.
+
+        A request gets one `StepOutcome`, unless it is replaced or withdrawn first. One that is
+        refused leaves the last in place.
+        """
+        assert self._steps
+        self._steps.request_step(request, program, now)
+        self.wake_at = now
+        if request:
+            self._note_input(now)
+
+    @property
+    def has_numbered_input(self) -> bool:
+        """Whether a request or its input is under way, so that `set_input` must wait."""
+        return self._steps is not None and self._steps.has_numbered_input
+
+    def is_needed(self, now: float) -> bool:
+        """Whether some neighbour could be left without the last result if this robot went now."""
+        return isinstance(self.aggregator, HasTotals) and self.aggregator.is_needed(now)
 
     @property
     def has_shared_input(self) -> bool:
@@ -208,6 +232,13 @@ class Agent:
 
     def link_reports(self, now: float) -> list[LinkReport]:
         return [report_link(link, now) for link in self.links.values()]
+
+    def _note_input(self, now: float) -> None:
+        if not self._has_input:
+            self._has_input = True
+            self.discovery.note_input_change()
+            if not self._relay:
+                self._update_membership(now, new_era=True)
 
     def _timer_at(self) -> float:
         """When the input goes stale, or renumbering ends."""

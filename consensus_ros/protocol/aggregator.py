@@ -9,6 +9,7 @@ from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.protocol.base.actions import Job
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
+from consensus_ros.protocol.base.steps import Program, StepRequest
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link, LinkOptions
 
@@ -112,12 +113,36 @@ class CanRelay(ABC):
         """What keeps this robot's input out of the sums, if anything."""
 
 
+class Encoded(NamedTuple):
+    """A checked input as `Layout.to_fixed` gives it. A long one is encoded without any lock."""
+
+    fixed: bytes
+
+
+class HasTotals(ABC):
+    """An aggregator that adds encoded inputs, and hands the total to neighbours that lack it."""
+
+    @abstractmethod
+    def set_encoded_input(self, encoded: Encoded, tag: int) -> None: ...
+
+    @abstractmethod
+    def is_needed(self, now: float) -> bool:
+        """Whether some live neighbour lacks the last result, or does not know that this has it."""
+
+
 class HasSteps(ABC):
     """An aggregator for `wait_for: all`. The agent's methods of the same names describe these."""
 
     @property
     @abstractmethod
     def has_shared_input(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def has_numbered_input(self) -> bool: ...
+
+    @abstractmethod
+    def request_step(self, request: StepRequest | None, program: Program, now: float) -> None: ...
 
     @abstractmethod
     def note_gap(self) -> None: ...

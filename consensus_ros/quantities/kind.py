@@ -23,7 +23,7 @@ class BadTotal(Exception):
 class Answer(NamedTuple):
     """A quantity's result. An undefined one has no `value`, and its cause in `detail`."""
 
-    value: tuple[float, ...]
+    value: Sequence[float]
     error_bound: float = 0.0
     detail: str = ""
 

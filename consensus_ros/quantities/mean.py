@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from consensus_ros.quantities.kind import Answer
-from consensus_ros.quantities.scale import WORD_BITS, Rounding, Scale, narrowest
+from consensus_ros.quantities.scale import FEW, WORD_BITS, Rounding, Scale, narrowest, unpack
 from consensus_ros.quantities.vector import VectorQuantity
 
 
@@ -40,5 +40,11 @@ class Mean(VectorQuantity):
         return self.scale.encode(values)
 
     def decode(self, total: bytes, count: int) -> Answer:
+        if self.dimension <= FEW and not self.is_slice:
+            divisor, bound = count / self.scale.unit, self.bound
+            few = tuple([self.rounding.of_one(one / divisor) for one in unpack(total, 1)])
+            if -bound <= min(few) <= max(few) <= bound:
+                return Answer(few, self.tolerance)
         mean = self.rounding(self.scale.decode(total, count))
-        return Answer(self.confine(mean, self.bound, self.tolerance), self.tolerance)
+        mean = self.confine(mean, self.bound, self.tolerance)
+        return Answer(self.to_value(mean), self.tolerance)

@@ -12,6 +12,8 @@ WORD_BITS = 8 * WORD_BYTES
 
 Floats = np.ndarray
 
+FEW = 4  # Up to this many numbers, Python is quicker than NumPy, and gives the same bits.
+
 # Digits far below those of the result could show the smallest input apart from the others.
 _MOST_SPARE_BITS = 16
 _SHORT_RUN = 16  # Narrow words would cost so few integers their digits, and save next to nothing.
@@ -37,6 +39,8 @@ class Scale:
         self.useful_bits = math.log2(2 * largest) + needed
 
     def encode(self, numbers: Sequence[float] | Floats) -> bytes:
+        if len(numbers) <= FEW:
+            return pack([round(one / self.unit) for one in numbers], self.width)
         scaled = np.rint(np.divide(numbers, self.unit))
         if self.width == 1:
             return scaled.astype(WORD).tobytes()
@@ -84,6 +88,9 @@ class Rounding:
         finest = max(4 * noise, 8 * math.ulp(largest))
         powers = (10**place for place in range(_MOST_EXACT_PLACES, -1, -1))
         self._power = float(next((one for one in powers if finest <= 1 / one <= tolerance / 8), 0))
+
+    def of_one(self, number: float) -> float:
+        return round(number * self._power) / self._power if self._power else number
 
     def __call__(self, numbers: Floats) -> Floats:
         return np.rint(numbers * self._power) / self._power + 0.0 if self._power else numbers

@@ -7,6 +7,7 @@ from functools import cached_property
 from consensus_ros.quantities.kind import FLOAT32_BITS, Answer, BadTotal, two_equations
 from consensus_ros.quantities.mean import Mean
 from consensus_ros.quantities.scale import WORD_BYTES, pack, unpack
+from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS
 
 _SQUARE_WORDS = 2
 
@@ -15,6 +16,7 @@ class Spread(Mean):
     """The variance is taken in integers, so a small spread far from zero loses nothing."""
 
     kind = "spread"
+    max_dimension = MAX_WHOLE_COMPONENTS
     reveals = "the last two inputs, to robots that together know all the others"
 
     @cached_property

@@ -25,4 +25,5 @@ class Sum(Mean):
 
     def decode(self, total: bytes, count: int) -> Answer:
         numbers = self.rounding(self.scale.decode(total))
-        return Answer(self.confine(numbers, count * self.bound, self.tolerance), self.tolerance)
+        numbers = self.confine(numbers, count * self.bound, self.tolerance)
+        return Answer(self.to_value(numbers), self.tolerance)

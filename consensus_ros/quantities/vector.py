@@ -1,8 +1,9 @@
 """The base class of the kinds whose input starts with a bounded vector."""
 
 import math
+from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 from typing import Any, ClassVar
 
@@ -12,7 +13,9 @@ from consensus_ros.quantities import float32
 from consensus_ros.quantities.kind import BadTotal, BadValue, Quantity, Spec
 from consensus_ros.quantities.scale import Floats
 
-MAX_COMPONENTS = 100_000
+MAX_COMPONENTS = 10_000_000
+# An input with more is *long*. No message holds all of it, and a sum works on it in slices.
+MAX_WHOLE_COMPONENTS = 100_000
 # Far enough inside a float64's range that masked states and fixed-point scales stay finite.
 SMALLEST, LARGEST = 1e-100, 1e100
 
@@ -21,7 +24,10 @@ _SHORT = 64  # Up to here, a Python loop is quicker than NumPy.
 
 @dataclass(frozen=True)
 class VectorQuantity(Quantity):
+    """One that `is_slice` stands for some components of a longer vector. It decodes to an array."""
+
     max_dimension: ClassVar[int] = MAX_COMPONENTS
+    is_slice = False
     dimension: int
     bound: float
     tolerance: float
@@ -58,26 +64,50 @@ class VectorQuantity(Quantity):
     def limit(self) -> str:
         return "bound"
 
+    @property
+    def can_be_sliced(self) -> bool:
+        """Whether each component of the result follows from that component of the inputs."""
+        return self.max_dimension > MAX_WHOLE_COMPONENTS
+
+    def shortened(self, dimension: int) -> "VectorQuantity":
+        short = replace(self, dimension=dimension)
+        object.__setattr__(short, "is_slice", True)
+        return short
+
     def check(self, values: Sequence[float]) -> None:
-        vector = values[: self.dimension]
-        if (max(map(abs, vector)) if len(vector) <= _SHORT else np.abs(vector).max()) > self.bound:
+        if max(map(abs, extremes(values[: self.dimension]))) > self.bound:
             raise BadValue(
                 f"is past its bound of {self.bound:g}. Correct it, or raise bound on every robot"
             )
 
     def snap(self, values: Sequence[float]) -> Sequence[float]:
-        vector = (float32.snap(one, -self.bound, self.bound) for one in values[: self.dimension])
-        return [*vector, *values[self.dimension :]]
+        snapped = np.array(values, float)
+        vector = snapped[: self.dimension]
+        for one in map(float, extremes(vector)):
+            if abs(one) > self.bound:
+                vector[vector == one] = float32.snap(one, -self.bound, self.bound)
+        return array("d", snapped.tobytes())
 
     def draw(self, rng: Random) -> list[float]:
         return [rng.uniform(0, self.bound) for _ in range(self.dimension)]
 
-    def confine(self, numbers: Floats, limit: float, slack: float) -> tuple[float, ...]:
+    def confine(self, numbers: Floats, limit: float, slack: float) -> Floats:
         """Bring numbers that only rounding took past `limit` back to it."""
         largest = np.maximum.reduce(np.abs(numbers))
         if largest > limit + slack:
             raise BadTotal("its result was outside the fleet's bound")
-        return tuple((numbers.clip(-limit, limit) if largest > limit else numbers).tolist())
+        return numbers.clip(-limit, limit) if largest > limit else numbers
+
+    def to_value(self, numbers: Floats) -> Sequence[float]:
+        return array("d", numbers.tobytes()) if self.is_slice else tuple(numbers.tolist())
+
+
+def extremes(numbers: Sequence[float] | Floats) -> Sequence[float] | Floats:
+    """A few of the numbers, among them the least, the greatest and any NaN."""
+    if len(numbers) <= _SHORT:
+        return numbers
+    numbers = np.asarray(numbers)
+    return float(numbers.min()), float(numbers.max())
 
 
 def tolerance_fault(tolerance: float, largest: float, limit: str = "bound") -> str:

@@ -1,6 +1,7 @@
 """`weighted_mean`: from vectors with weights, their mean and the total weight."""
 
 import math
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -64,7 +65,9 @@ class WeightedMean(VectorQuantity):
             raise BadValue(f"has a weight outside 0 to max_weight, which is {self.max_weight:g}")
 
     def snap(self, values: Sequence[float]) -> Sequence[float]:
-        return [*super().snap(values[:-1]), float32.snap(values[-1], 0, self.max_weight)]
+        snapped = array("d", super().snap(values))
+        snapped[-1] = float32.snap(snapped[-1], 0, self.max_weight)
+        return snapped
 
     def encode(self, values: Sequence[float]) -> bytes:
         products, weights = self._scales
@@ -82,7 +85,7 @@ class WeightedMean(VectorQuantity):
         error += 4 * math.ulp(self.bound)
         mean = self.confine(products.decode(total[:split]) / weight, self.bound, error)
         error = max(error, count * weights.grain + math.ulp(weight))
-        return Answer((*mean, weight), self.tolerance / 2 + error)
+        return Answer(self.to_value(np.append(mean, weight)), self.tolerance / 2 + error)
 
     def draw(self, rng: Random) -> list[float]:
         return [*super().draw(rng), rng.uniform(0, self.max_weight)]

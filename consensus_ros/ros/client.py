@@ -2,7 +2,6 @@
 
 import atexit
 import math
-import numbers
 import threading
 import time
 import uuid
@@ -18,20 +17,21 @@ from rclpy.time import Time
 
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.msg import Agreement, Members, Refusal, Vector
+from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS, extremes
 from consensus_ros.ros.client_state.node_state import DISCOVERY_S, NodeState
+from consensus_ros.ros.client_state.numbered_steps import NumberedSteps
 from consensus_ros.ros.client_state.numbering import InputNumbering
-from consensus_ros.ros.client_state.sent_input import InputStamps, SentInput
+from consensus_ros.ros.client_state.sent_input import AFTER_A_TIMEOUT, InputStamps, SentInput
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 from consensus_ros.runtime.input_marks import STEPS, write_input
+from consensus_ros.runtime.numbered import arrays
+from consensus_ros.runtime.step_inputs import NEEDS_STEPS
 
 _AGREEMENTS = QoSProfile(depth=100, durability=qos.AGREEMENT.durability)
 
 _UNDER_WAY_S = 0.5  # A result that lacks an input this young may only have crossed it.
-_AFTER_A_TIMEOUT = (
-    "The last step timed out, but its input still counts, and this one goes into the step after it."
-    " To go on waiting for a step, call wait()."
-)
+_UNHEARD = "the consensus node is not heard"
 _LOST_MEMBERS = (
     "This step's message on ~/members has not come, so `members` is out of date. Some robot may"
     " have restarted, and its input may belong to another step."
@@ -88,6 +88,8 @@ class ConsensusClient:
         self._reader.subscribe(Members, members_topic, self._hear_members, qos.MEMBERS)
         self._reader.subscribe(Refusal, refusal_topic, self._hear_refusal, qos.REFUSAL)
         self._reader.subscribe(Agreement, agreement_topic, self._hear_agreement, _AGREEMENTS)
+        topics = (node.resolve_topic_name(f"{consensus}/step_{way}") for way in ("input", "output"))
+        self._numbered = NumberedSteps(self._listener, self._reader, self._changed, *topics)
         self._reader.start()
         self._closing = threading.Lock()
         # A thread that is still inside rclpy when Python exits can abort the process.
@@ -103,22 +105,30 @@ class ConsensusClient:
         needs `trusted_domain`: without that, the client logs an error, and this and `wait` give a
         `FleetWarning`.
         """
-        stamp = self._give(_components(values), is_step=False)
+        stamp = self._give(_components(arrays.flatten(values)[0]), is_step=False)
         self._complain()
         return stamp
 
     def step(
-        self, values: float | Iterable[float], timeout_s: float | None = None
+        self, values: Any, timeout_s: float | None = None, *, number: int | None = None
     ) -> np.ndarray | None:
-        """`set_input` and then `wait`: the value as a NumPy array, or None if there is none.
+        """The result that holds this input, or None if it is undefined.
 
-        Under `wait_for: all` the input of a call that times out still counts, so go on with `wait`.
+        It has the shape of `values` if it has as many numbers. With a `number`, it is the result of
+        that step. The call then raises `StepMissed` or `StepFailed`, `BadInput` if the node refuses
+        the input, and `TimeoutError`, after which the same call goes on waiting.
+
+        Without a number, this is `set_input` and then `wait`, and gives None where that does. Under
+        `wait_for: all` the input of a call that times out still counts, so go on with `wait`.
         Another `step` gives another input, with a warning, and its result names this robot in
         `restarted`.
         """
-        self._give(_components(values), is_step=True)
+        numbers, shape = arrays.flatten(values)
+        if number is not None:
+            return self._take_step(arrays.check_number(number), numbers, shape, timeout_s)
+        self._give(_components(numbers), is_step=True)
         agreement = self.wait(timeout_s)
-        return np.array(agreement.value) if agreement and agreement.value else None
+        return arrays.in_shape(np.array(agreement.value), shape or None) if agreement else None
 
     @property
     def members(self) -> Members | None:
@@ -171,11 +181,7 @@ class ConsensusClient:
             def is_over() -> object:
                 return self._closed or found() or (self._sent and self._sent.refusal)
 
-            deadline = None if timeout_s is None else time.monotonic() + timeout_s
-            self._changed.wait_for(lambda: is_over() or self._complaint, timeout_s)
-            self._complain()
-            left_s = None if deadline is None else max(0.0, deadline - time.monotonic())
-            self._changed.wait_for(is_over, left_s)
+            self._wait_for(is_over, timeout_s)
             agreement = None if self._closed else found()
             if latest := self._sent:
                 latest.end_wait(has_result=bool(agreement))
@@ -191,6 +197,7 @@ class ConsensusClient:
         self._end_waits()
         with self._closing:
             if self._listener:
+                self._numbered.close()
                 self._reader.close()
                 self._listener.destroy_node()
                 self._listener = None
@@ -204,13 +211,41 @@ class ConsensusClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _take_step(
+        self, number: int, numbers: np.ndarray, shape: arrays.Shape, timeout_s: float | None
+    ) -> np.ndarray | None:
+        state = self._state
+        with self._changed:
+            if self._closed:
+                raise arrays.unfinished(number, "", is_closed=True)
+            call = self._numbered.begin(number, numbers)
+            self._wait_for(lambda: call.outcome or self._closed or state.lacks_steps, timeout_s)
+            if not call.outcome:
+                if state.lacks_steps:
+                    raise BadInput(NEEDS_STEPS)
+                detail = state.latest.detail if state.latest and self.alive else _UNHEARD
+                raise arrays.unfinished(number, self._complaint or detail, self._closed)
+            outcome = self._numbered.end(call)
+            if state.expect_members(outcome.members_epoch):
+                self._changed.wait_for(lambda: state.has_expected_members, DISCOVERY_S)
+        result = arrays.in_shape(call.result, shape)
+        return arrays.result_or_error(outcome.status, outcome.next_number, result, outcome.reason)
+
+    def _wait_for(self, is_over: Callable[[], object], timeout_s: float | None) -> None:
+        """With a warning as soon as it is clear that the node does not listen."""
+        deadline = None if timeout_s is None else time.monotonic() + timeout_s
+        self._changed.wait_for(lambda: is_over() or self._complaint, timeout_s)
+        self._complain(stacklevel=4)
+        left_s = None if deadline is None else max(0.0, deadline - time.monotonic())
+        self._changed.wait_for(is_over, left_s)
+
     def _give(self, components: array, is_step: bool) -> Time:
         message, last = Vector(values=components), self._sent
         may_be_retry = bool(
             last and last.has_timed_out and (is_step or last.message.values == components)
         )
         if may_be_retry and self._state.takes_steps:
-            warnings.warn(_AFTER_A_TIMEOUT, FleetWarning, stacklevel=3)
+            warnings.warn(AFTER_A_TIMEOUT, FleetWarning, stacklevel=3)
         clock = self._node.get_clock()
         ros_now, now = clock.now(), time.monotonic()
         with self._changed:
@@ -256,20 +291,27 @@ class ConsensusClient:
                 self._repeat(self._sent, message, now)
 
     def _check_for_listener(self, message: Agreement, now: float) -> None:
-        if message.status == Agreement.STATUS_INACTIVE or self._inputs.get_subscription_count():
+        is_numbered = self._numbered.is_in_use
+        inputs = self._numbered.publisher if is_numbered else self._inputs
+        if message.status == Agreement.STATUS_INACTIVE or inputs.get_subscription_count():
             self._unheard_since, self._complaint = None, ""
         elif self._unheard_since is None:
             self._unheard_since = now
-        elif self._sent and now > self._unheard_since + DISCOVERY_S and not self._complaint:
-            self._complaint = (
-                f"The consensus node ignores set_input: it does not listen on"
-                f" {self._inputs.topic_name}. Start it with trusted_domain set to true."
+        elif (self._sent or is_numbered) and now > self._unheard_since + DISCOVERY_S:
+            what, more = ("step", " It needs 0.2.0 too.") if is_numbered else ("set_input", "")
+            was_known, self._complaint = (
+                self._complaint,
+                (
+                    f"The consensus node ignores {what}: it does not listen on"
+                    f" {inputs.topic_name}. Start it with trusted_domain set to true.{more}"
+                ),
             )
-            self._node.get_logger().error(self._complaint)
+            if not was_known:
+                self._node.get_logger().error(self._complaint)
 
-    def _complain(self) -> None:
+    def _complain(self, stacklevel: int = 3) -> None:
         if complaint := self._complaint:
-            warnings.warn(complaint, FleetWarning, stacklevel=3)
+            warnings.warn(complaint, FleetWarning, stacklevel=stacklevel)
 
     def _repeat(self, sent: SentInput, message: Agreement, now: float) -> None:
         """Send the input again if this agreement shows that the node may lack it."""
@@ -309,21 +351,12 @@ def _once_per_value(callback: Callable[[Agreement], object]) -> Callable[[Agreem
     return on_message
 
 
-def _components(values: Any) -> array:
-    is_vector = type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "fiu"
-    if is_vector and values.size and np.isfinite(floats := values.astype(float, copy=False)).all():
-        return array("d", floats.tobytes())
-    if hasattr(values, "tolist"):
-        values = values.tolist()
-    is_many = isinstance(values, Iterable) and not isinstance(values, str | bytes)
-    items: list[Any] = list(values) if is_many else [values]
-    if not items or not all(map(_is_finite, items)):
-        raise BadInput("An input must be a finite number, or a sequence of them.")
-    return array("d", map(float, items))
-
-
-def _is_finite(value: object) -> bool:
-    try:
-        return isinstance(value, numbers.Real) and math.isfinite(value)
-    except OverflowError:  # An integer or a fraction that no float holds.
-        return False
+def _components(numbers: np.ndarray) -> array:
+    if len(numbers) > MAX_WHOLE_COMPONENTS:
+        raise BadInput(
+            f"An input of over {MAX_WHOLE_COMPONENTS:,} numbers is too long for one message. Call"
+            " step(values, number=k), which sends it in slices, or use EmbeddedNode."
+        )
+    if not (len(numbers) and all(map(math.isfinite, extremes(numbers)))):
+        raise BadInput(arrays.NOT_NUMBERS)
+    return array("d", numbers.astype(float, copy=False).tobytes())

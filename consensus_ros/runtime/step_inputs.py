@@ -19,7 +19,10 @@ from consensus_ros.runtime.latest_inputs import Arrival, LatestInputs
 from consensus_ros.runtime.live_input import Reading
 from consensus_ros.runtime.step_queue import Fate, StepQueue
 
-_WHY = {
+NEEDS_A_NUMBER = "This fleet takes only numbered steps. Call step(values, number=k)."
+NEEDS_STEPS = "A step can have a number only under `protocol: direct` with `wait_for: all`."
+
+WHY_NOT_COUNTED = {
     Fate.SKIPPED: "inputs come faster than the fleet's steps",
     Fate.LOST: "its step ended without a result for this robot; give the next step's input, since"
     " the same one again can show a cheat how another robot's has changed",
@@ -50,6 +53,9 @@ class StepInputs(LatestInputs):
     def take(self, arrival: Arrival, now: float) -> None:
         name, origin = arrival.part, arrival.origin
         label = Label(name, arrival.stamp, *(origin or ())[:3])
+        if self._fleet.needs_numbers:
+            self._refuse([label], NEEDS_A_NUMBER, now)
+            return
         if origin and arrival.age_s and not len(arrival.values):
             self._take_spent(label, now)
             return
@@ -97,7 +103,7 @@ class StepInputs(LatestInputs):
         ):
             remarks.append(f"the next step lacks an input for {listed(self.lacking(now))}")
         if self._lost:
-            return [*remarks, f"the last input is in no step: {_WHY[Fate.LOST]}"]
+            return [*remarks, f"the last input is in no step: {WHY_NOT_COUNTED[Fate.LOST]}"]
         for name, order in self._orders.items():
             if fault := order.remark(now):
                 remarks.append(f"{name}: {fault}" if name else fault)
@@ -210,7 +216,9 @@ class StepInputs(LatestInputs):
         whole = self._join(readings if labels[0].part else self._split(readings[0]))
         step = replace(whole, labels=labels, follows_a_gap=follows_a_gap)
         if self._lost and list(self._lost) == list(step.values):
-            self._warning = f"an input is the same as one that is in no step: {_WHY[Fate.LOST]}"
+            self._warning = (
+                f"an input is the same as one that is in no step: {WHY_NOT_COUNTED[Fate.LOST]}"
+            )
         self._has_gap, self._lost = False, ()
         self.steps.put(step, now)
 
@@ -218,10 +226,10 @@ class StepInputs(LatestInputs):
         if fate is Fate.COUNTED:
             self._close(step.labels, now)
         elif fate is Fate.RETURNED:
-            self._warning = f"dropping the inputs that wait, since {_WHY[fate]}"
+            self._warning = f"dropping the inputs that wait, since {WHY_NOT_COUNTED[fate]}"
             self._give_back(step.labels, now)
         else:
-            self._refuse(step.labels, _WHY[fate], now)
+            self._refuse(step.labels, WHY_NOT_COUNTED[fate], now)
             if fate is Fate.LOST and not self.steps.waiting:
                 self._lost = step.values
 
@@ -229,7 +237,7 @@ class StepInputs(LatestInputs):
         if all(self._orders[label.part].can_reopen(label) for label in labels):
             self._reopen(labels)
         else:
-            self._refuse(labels, _WHY[Fate.RETURNED], now)
+            self._refuse(labels, WHY_NOT_COUNTED[Fate.RETURNED], now)
 
     def _refuse(self, labels: Sequence[Label], cause: str, now: float) -> None:
         self._close(labels, now)

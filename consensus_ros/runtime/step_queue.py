@@ -74,7 +74,7 @@ class StepQueue:
         return int(bool(self._agent and self._given and self._agent.has_shared_input))
 
     def _feed(self, now: float) -> bool:
-        if not self._agent or self._given or not self.waiting:
+        if not (self.waiting and self._agent) or self._given or self._agent.has_numbered_input:
             return False
         self._given = first = self.waiting[0]
         if first.follows_a_gap:

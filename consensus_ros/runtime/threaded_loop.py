@@ -47,7 +47,7 @@ class ThreadedLoop(EventLoop):
     ) -> None:
         super().__init__(agent, steps, WORKERS, precomputes=True)
         self._lock, self._outputs, self._crl_store = lock, outputs, crl_store
-        self._is_stopped = False
+        self.is_stopped = False
         self._alarm = threading.Condition(lock)
         self._alarm_at = -math.inf
         self._tasks: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
@@ -59,12 +59,12 @@ class ThreadedLoop(EventLoop):
             thread.start()
 
     def step(self, now: float) -> None:
-        if not self._is_stopped:
+        if not self.is_stopped:
             super().step(now)
 
     def stop(self) -> None:
         """Nothing is sent or published after this. Then release the lock, and `join`."""
-        self._is_stopped = True
+        self.is_stopped = True
         self._alarm.notify()
 
     def join(self) -> None:
@@ -94,9 +94,9 @@ class ThreadedLoop(EventLoop):
 
     def _keep_time(self) -> None:
         with self._lock:
-            while not self._is_stopped:
+            while not self.is_stopped:
                 now = time.monotonic()
-                if now >= min(self.agent.wake_at, self._alarm_at):
+                if now >= self.agent.wake_at:
                     self.step(now)
                 self._alarm_at = min(self.agent.wake_at, now + _LONGEST_SLEEP_S)
                 # Never zero, so that the other threads get the lock.

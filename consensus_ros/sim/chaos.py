@@ -16,6 +16,7 @@ from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.checker import SumChecker
 from consensus_ros.sim.direct.churn import Churn, ChurnChecker
 from consensus_ros.sim.direct.feeder import Feeder
+from consensus_ros.sim.direct.loops import Loops
 from consensus_ros.sim.direct.offer_faults import OfferFaults
 from consensus_ros.sim.direct.run import await_sum
 from consensus_ros.sim.network import Network
@@ -23,6 +24,7 @@ from consensus_ros.sim.run import (
     Inputs,
     Progress,
     await_agreement,
+    has_numbered_steps,
     make_checker,
     random_input,
     random_inputs,
@@ -42,7 +44,7 @@ def run_chaos(
 ) -> Outcome:
     """Raise `checker.Violation` if a promise breaks. The outcome is that of the healed fleet.
 
-    Without `loss`, it is drawn from the seed too.
+    Without `loss`, it is drawn from the seed too, as is whether steps have numbers.
     """
     if fleet.is_continuous:
         raise BadInput("--chaos checks agreed averages, so it needs mode: average.")
@@ -52,8 +54,9 @@ def run_chaos(
     if fleet.owners and seed % 2:
         owners = {fleet.owner_of(robot) for robot in curious[: max(1, len(fleet.owners) - 2)]}
         curious = [robot for robot in fleet.robots if fleet.owner_of(robot) in owners]
+    numbered = has_numbered_steps(fleet, seed)
     checker = (ChurnChecker if fleet.auto else make_checker)(fleet, trace, curious)
-    world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
+    world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker, numbered=numbered)
     if isinstance(checker, ChurnChecker):
         checker.world = world
     schedule = _Schedule(world, Random(f"chaos {seed}"))
@@ -131,7 +134,11 @@ class _Schedule:
         # Sums are over so quickly that faults would hardly ever strike one.
         if steps or (self._direct and rng.random() < 0.5):
             pause_s = timeout_s * rng.uniform(0.2, 1.5)
-            self._feeder = Feeder(world, rng, pause_s)
+            if world.programs:
+                self._feeder = loops = Loops(world, rng, pause_s, self._note)
+                faults += loops.faults
+            else:
+                self._feeder = Feeder(world, rng, pause_s)
             self._conditions.append(f"new inputs within {pause_s:.2f} s of each result")
         for _ in range(rng.randint(1, 8)):
             start = rng.uniform(0, self.span_s)
@@ -155,15 +162,19 @@ class _Schedule:
         self._offers.heal()
         if self._churn:
             self._churn.heal()
-        # Groups that stay apart count their own epochs.
         if self._feeder:
-            (self._feeder.stop_at_once if self._churn else self._feeder.stop)()
+            # Groups that stay apart count their own epochs.
+            is_split = self._churn and not self._world.programs
+            (self._feeder.stop_at_once if is_split else self._feeder.stop)()
 
     def has_agreed(self) -> bool:
+        if isinstance(self._feeder, Loops):
+            groups = self._churn.groups() if self._churn else [set(self._world.fleet.robots)]
+            return self._feeder.have_met(groups)
         return self._churn.has_agreed() if self._churn else self._world.agreed_as_one()
 
     def is_feeding(self) -> bool:
-        return bool(self._feeder and self._feeder.pending)
+        return bool(self._feeder and self._feeder.pending and not self._world.programs)
 
     def _note(self, time_s: float, what: str) -> None:
         self._events.append((time_s, what))

@@ -19,7 +19,7 @@ from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.channel import Channel, Exchange
 from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.fixed_point import FixedPoint, State
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 _KEPT_EPOCHS = 256
 _KEPT_INPUTS = 4  # Per robot: twins hold one each.

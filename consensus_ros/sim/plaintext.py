@@ -13,7 +13,9 @@ from consensus_ros.protocol.base.messages import Signed, signed_bytes
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.link.signer import Signer
-from consensus_ros.protocol.transport.frames import Offer
+from consensus_ros.protocol.transport.frames import Offer, Readiness
+
+_RELAYED = Offer, Readiness
 
 _MODULUS = 1 << 2048
 _SIGNATURE = bytes(64)
@@ -72,17 +74,17 @@ class PlainSigner(Signer):
         return _admitted(authority, certificate, robot, self._fleet.revoked)
 
     def sign(self, packet: Signed) -> bytes:
-        return _mark(packet, self.certificate) if isinstance(packet, Offer) else _SIGNATURE
+        return _mark(packet, self.certificate) if isinstance(packet, _RELAYED) else _SIGNATURE
 
     def verify(self, packet: Signed, verifier: Verifier) -> None:
-        """The simulated network alters nothing, but a cheat may alter an offer that it relays."""
-        if isinstance(packet, Offer) and packet.signature != _mark(packet, packet.certificate):
+        """The simulated network alters nothing, but a cheat may alter a record that it relays."""
+        if isinstance(packet, _RELAYED) and packet.signature != _mark(packet, packet.certificate):
             raise BadPacket("signature")
 
 
-def _mark(offer: Offer, certificate: bytes) -> bytes:
+def _mark(record: Signed, certificate: bytes) -> bytes:
     """It stands for a signature, since the simulated cheat uses only its own certificate here."""
-    return hashlib.sha512(certificate + signed_bytes(offer)).digest()
+    return hashlib.sha512(certificate + signed_bytes(record)).digest()
 
 
 def _signed(residue: int) -> int:

@@ -16,6 +16,7 @@ from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.checker import Checker, epoch_of
 from consensus_ros.sim.direct.checker import SumChecker
+from consensus_ros.sim.direct.loops import keep_in_step
 from consensus_ros.sim.direct.run import await_sum
 from consensus_ros.sim.motion import integrate
 from consensus_ros.sim.world import World
@@ -45,6 +46,11 @@ def make_checker(
     if fleet.is_direct:
         return SumChecker(fleet, trace, curious)
     return TracingChecker(fleet) if trace else Checker(fleet)
+
+
+def has_numbered_steps(fleet: Fleet, seed: int) -> bool:
+    """Where programs have the choice, they number their steps in every third schedule."""
+    return bool(fleet.step_timeout_s) or (fleet.takes_steps and seed % 3 == 2)
 
 
 def random_input(fleet: Fleet, rng: Random) -> tuple[float, ...]:
@@ -90,6 +96,8 @@ def simulate(
     world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
     world.network.loss = loss
     world.start_all(checked)
+    if world.programs:
+        keep_in_step(world)
     return await_agreement(world, checker, progress)
 
 

@@ -30,6 +30,8 @@ class Sickness:
             lambda: self.go_unheard(share),
             lambda: self.lag(timeout_s * rng.uniform(0.05, 0.6)),
         ]
+        if self._world.programs:
+            del sicknesses[2]  # The input of a step does not expire.
         return rng.choice(sicknesses)()
 
     def cure(self) -> None:

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from random import Random
 from typing import Any
@@ -12,13 +13,16 @@ from consensus_ros.crypto.identity import Authority, Identity
 from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.fleet.contributors import eligible
 from consensus_ros.fleet.model import Fleet
+from consensus_ros.fleet.values import check_vector
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator import Aggregator
-from consensus_ros.protocol.aggregator_factory import Tracer, make_aggregator
+from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
 from consensus_ros.protocol.base.messages import Message, Piece, ends
 from consensus_ros.protocol.base.report import Report, Result
+from consensus_ros.protocol.base.steps import Program, StepOutcome
+from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.link.link_table import LinkTable
 from consensus_ros.protocol.link.robot_context import RobotContext
@@ -28,25 +32,8 @@ from consensus_ros.runtime.live_input import Reading
 from consensus_ros.runtime.step_queue import Fate, StepQueue
 from consensus_ros.sim.network import Network
 from consensus_ros.sim.plaintext import PlainCipher, PlainSigner
-
-
-class WorldTracer(Tracer):
-    """Sees the secrets of every agent, and also what they send and publish."""
-
-    def given(self, robot: str, values: Sequence[float], tag: int) -> None:
-        """A robot is about to get an input."""
-
-    def sent(self, packet: Message) -> None:
-        """A packet has left an agent, and may yet be lost."""
-
-    def polled(self, agent: Agent, now: float) -> None:
-        """An agent has done all that it can for now."""
-
-    def published(self, agent: Agent, result: Result) -> None:
-        """An agent has agreed in an epoch."""
-
-    def dropped(self, agent: Agent, fate: Fate) -> None:
-        """A robot has left an input out of its steps."""
+from consensus_ros.sim.program import SimulatedProgram
+from consensus_ros.sim.tracer import WorldTracer
 
 
 class Process(EventLoop):
@@ -60,8 +47,13 @@ class Process(EventLoop):
             steps.attach(agent, world.now)
 
     def give(self, values: Sequence[float], tag: int, follows_a_gap: bool) -> None:
-        now = self._world.now
-        if self.steps:
+        world, agent, now = self._world, self.agent, self._world.now
+        if world.programs:
+            fixed = world.layout.to_fixed(check_vector(agent.fleet, values))
+            request = world.programs[agent.robot].request(agent, fixed, tag)
+            world.tracer.requested(agent.robot, request)
+            agent.request_step(request, Program.LIVE, now)
+        elif self.steps:
             self.steps.put(Reading(values, tag, now, math.inf, (), follows_a_gap), now)
         else:
             self.agent.set_input(values, now, tag)
@@ -94,6 +86,8 @@ class Process(EventLoop):
         for result in actions.results:
             world.tracer.published(agent, result)
             world.on_result(agent.robot, result)
+        for outcome in actions.outcomes:
+            world.conclude(agent.robot, outcome)
         world.tracer.polled(agent, now)
 
     def _set_alarm(self, wake_at: float) -> None:
@@ -130,7 +124,8 @@ class World:
     """Robots are off until `start`. Each Paillier job takes `job_s` of simulated time.
 
     Beacons change nothing on fixed links, so there robots are `mute` unless a scenario says not.
-    Each owner gets a throwaway authority, and `fleet` pins those.
+    Each owner gets a throwaway authority, and `fleet` pins those. Where steps are `numbered`, as
+    they must be under `step_timeout`, each input is for the present step of one of the `programs`.
     """
 
     def __init__(
@@ -140,6 +135,7 @@ class World:
         seed: int = 0,
         plaintext: bool = False,
         tracer: WorldTracer | None = None,
+        numbered: bool = False,
     ) -> None:
         self.now = 0.0
         self.job_s = 0.0
@@ -162,6 +158,11 @@ class World:
         self.without_input: set[str] = set()  # Those whose latest input has gone stale.
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
         self.on_dropped: Callable[[str, int, Fate], None] = lambda robot, tag, fate: None
+        self.on_outcome: Callable[[str, StepOutcome], None] = lambda robot, outcome: None
+        self.programs: dict[str, SimulatedProgram] = {}
+        if numbered or fleet.step_timeout_s:
+            self.programs = {robot: SimulatedProgram(robot) for robot in fleet.robots}
+            self.layout = Layout(fleet)
         self.on_broadcast: Callable[[str, Broadcast], None] = lambda robot, message: None
         self.revocations: dict[str, RevocationLists] = {}  # As in each robot's key folder.
         self.signer = PlainSigner if plaintext else Signer
@@ -183,6 +184,8 @@ class World:
     def add_robot(self, robot: str) -> None:
         """Certify one that the roster lacks, as `robots: any` allows."""
         self.identities[robot], self.processes[robot] = self.issue(robot), []
+        if self.programs:
+            self.programs[robot] = SimulatedProgram(robot)
 
     def remove_robot(self, robot: str) -> None:
         """Switch it off for good."""
@@ -209,6 +212,8 @@ class World:
         if values is None and robot in self.inputs.keys() - self.spent - self.without_input:
             values = self.inputs[robot][0]
         if values is None:
+            if self.has_program(robot):
+                agent.request_step(None, Program.LIVE, self.now)
             process.step(self.now)
         else:
             self.set_input(robot, values)
@@ -237,6 +242,26 @@ class World:
         for process in self.processes[robot][-1:]:
             process.give(values, tag, follows_a_gap)
 
+    def has_program(self, robot: str) -> bool:
+        return robot in self.programs and self.programs[robot].state is Program.LIVE
+
+    def kill_program(self, robot: str) -> None:
+        """Its node goes on, and notices at once."""
+        self.spent.add(robot)
+        self._set_program(robot, replace(self.programs[robot], state=Program.GONE))
+
+    def start_program(self, robot: str, number: int) -> None:
+        """In place of any that runs. It gives no input yet."""
+        self.spent.add(robot)
+        self._set_program(robot, SimulatedProgram(f"{robot} {next(self._tags)}", number))
+
+    def conclude(self, robot: str, outcome: StepOutcome) -> None:
+        self.tracer.concluded(robot, outcome)
+        if outcome.request.tag == self.inputs[robot][1] and robot not in self.spent:
+            self.programs[robot].take(outcome)
+            self.spent.add(robot)
+            self.on_outcome(robot, outcome)
+
     def drop_input(self, robot: str) -> None:
         """Let a robot's input go stale, as when its sensor fails. Steps have no such thing."""
         if robot not in self.without_input:
@@ -257,6 +282,9 @@ class World:
             # Under `masks: fleet`, it takes a new session to do that.
             for link in process.agent.links.values() if self.fleet.has_fleet_masks else ():
                 link.abort()
+            if self.programs:
+                process.step(self.now)
+                return
             values, tag = self.inputs[robot]
             queued = process.steps.waiting[0] if process.steps and process.steps.waiting else None
             given = (queued.values, self.now, queued.tag) if queued else (values, self.now, tag)
@@ -293,6 +321,12 @@ class World:
 
     def at(self, time_s: float, action: Callable[..., object], *arguments: object) -> None:
         heapq.heappush(self._events, (time_s, next(self._order), action, arguments))
+
+    def run_event(self) -> object:
+        """Run the next event alone, and return its first argument, such as a packet."""
+        self.now, _, action, arguments = heapq.heappop(self._events)
+        action(*arguments)
+        return arguments and arguments[0]
 
     def run_for(self, seconds: float) -> None:
         end, events = self.now + seconds, self._events
@@ -351,6 +385,12 @@ class World:
         self.on_broadcast(sender, message)
         delay_s = self.network.delay_s + self.network.jitter_s * self.rng.random()
         self.at(self.now + delay_s, self.broadcast, message, sender)
+
+    def _set_program(self, robot: str, program: SimulatedProgram) -> None:
+        self.programs[robot] = program
+        for process in self.processes[robot]:
+            process.agent.request_step(None, program.state, self.now)
+            process.step(self.now)
 
     def _pinned(self, fleet: Fleet) -> Fleet:
         keys = {owner: authority.trust.key for owner, authority in self.authorities.items()}

@@ -5,8 +5,11 @@ find_package(ament_cmake REQUIRED)
 find_package(rclcpp REQUIRED)
 find_package(consensus_ros REQUIRED)
 
-add_executable(client client.cpp)
-target_link_libraries(client rclcpp::rclcpp consensus_ros::consensus_ros__rosidl_typesupport_cpp)
-install(TARGETS client DESTINATION lib/${PROJECT_NAME})
+foreach(program client learner)
+  add_executable(${program} ${program}.cpp)
+  target_link_libraries(${program}
+    rclcpp::rclcpp consensus_ros::consensus_ros__rosidl_typesupport_cpp)
+  install(TARGETS ${program} DESTINATION lib/${PROJECT_NAME})
+endforeach()
 
 ament_package()

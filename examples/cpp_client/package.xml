@@ -2,7 +2,7 @@
 <package format="3">
   <name>consensus_cpp_client</name>
   <version>0.1.0</version>
-  <description>An rclcpp node that gives consensus_ros an input and uses the agreement.</description>
+  <description>Two rclcpp nodes that give consensus_ros their inputs and use the results.</description>
   <maintainer email="maintainers@consensus-ros.invalid">The consensus_ros project</maintainer>
   <license>Apache-2.0</license>
 

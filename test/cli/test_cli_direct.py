@@ -25,11 +25,11 @@ def direct(**keys):
         ("protocol: direct\ncipher: standard", "takes no cipher"),
         ("protocol: direct\nkey_bits: 3072", "takes no key_bits"),
         ("protocol: direct\nrate: 50", "takes no rate"),
-        ("protocol: direct\ndimension: 100001", "outside the limits"),
+        ("protocol: direct\ndimension: 10000001", "outside the limits"),
         ("protocol: direct\non_link_loss: drop\nwait_for: all", "cannot go with"),
         ("protocol: direct\nwait_for: every", "The choices are any and all"),
         ("period: 0\nwait_for: all", "needs `protocol: direct`"),
-        ("period: 0\ndimension: 65", "`protocol: direct` takes up to 100000"),
+        ("period: 0\ndimension: 65", "`protocol: direct` takes up to 10,000,000"),
     ],
 )
 def test_a_setting_that_does_not_fit_gets_one_line_and_status_2(tmp_path, settings, words):

@@ -84,3 +84,12 @@ def test_the_smallest_sum_is_one_of_whole_cohorts(checked):
             "With these cohorts, there is no result while any robot is missing."
         ]
         assert "agrees only once all are" in text
+
+
+def test_under_step_timeout_it_says_what_steps_reveal_and_when_they_can_split(checked):
+    steps = {"topology": "ring", "wait_for": "all", "step_timeout": 5}
+    facts, text = checked(6, **steps, dimension=200_000)
+    assert "or 5 s after 3 were" in text and "1.6 MB as words" in text
+    roughly, split = facts["warnings"]
+    assert "a robot's input roughly" in roughly and "min_participants to 4" in split
+    assert len(checked(6, **steps, min_participants=4)[0]["warnings"]) == 1

@@ -48,7 +48,7 @@ def test_the_digest_covers_each_setting_and_the_order_but_not_where_a_default_st
         ("x: {kind: sum, bound: 1e9}", "cannot resolve a tolerance"),
         ("x: {}|  X: {}", "line 6: .*is repeated"),
         ("a/b: {}", "not a name that ROS can use"),
-        ("x: {dimension: 100000}|  y: {}", "100,001 numbers in all"),
+        ("x: {dimension: 10000000}|  y: {}", "10,000,001 numbers in all"),
         ("x: {}|dimension: 2", "dimension cannot go with quantities"),
         ("- x", "must name from 1 to 32"),
     ],

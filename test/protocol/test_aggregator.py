@@ -8,7 +8,8 @@ from consensus_ros.protocol.aggregator import Aggregator, Schedule
 from consensus_ros.protocol.base.messages import Envelope, Hello
 from consensus_ros.protocol.base.report import Result, Status
 from consensus_ros.protocol.link.link import LinkOptions
-from consensus_ros.sim.world import World, WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
+from consensus_ros.sim.world import World
 
 
 class Shout(NamedTuple):

@@ -10,7 +10,7 @@ from consensus_ros.protocol.exchange.messages import Request
 from consensus_ros.protocol.membership import epochs
 from consensus_ros.sim.cheat.forgery import altered, fields
 from consensus_ros.sim.cheat.moves import Cheat
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 
 class Log(WorldTracer):

@@ -15,8 +15,9 @@ from release_fleet import MixedFleet
 from release_formats import fleet_in
 from release_internals import split
 from release_support import FIXTURES, SECOND_RELEASE, pinned
-from ros_support import LATCHED
+from ros_support import LATCHED, PATIENCE_S
 
+from consensus_ros.errors import BadInput
 from consensus_ros.fleet.inputs import load_inputs
 from consensus_ros.msg import Agreement
 from consensus_ros.ros.client import ConsensusClient
@@ -135,6 +136,18 @@ def test_steps_go_on_through_an_upgrade_that_names_each_restart(second_release, 
         step()
         step()
         assert members_from(epoch) == {(epoch, "abcde", robot)}
+
+
+def test_a_numbered_step_is_refused_beside_a_released_node_and_others_go_on(
+    second_release, lab, connect
+):
+    ring(lab, second_release, wait_for="all", period=0).start_all(old=OLD, trusted_domain=True)
+    clients = {robot: connect(f"/{robot}/consensus") for robot in INPUTS}
+    with pytest.raises(BadInput, match="b must be upgraded"):
+        clients["c"].step(1, PATIENCE_S, number=0)
+    for robot, value in INPUTS.items():
+        clients[robot].set_input(value)
+    lab.until(lambda: all(client.wait(0) for client in clients.values()), "the step")
 
 
 def test_programs_on_either_client_take_steps_with_either_node(second_release, lab):

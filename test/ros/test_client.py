@@ -132,7 +132,7 @@ def test_an_old_input_is_not_repeated_in_continuous_mode(lab):
 
 def test_an_input_must_be_finite_numbers(lab):
     with ConsensusClient(lab.node) as client:
-        for values in ("12", b"12", None, [], [1, math.nan], math.inf, [[1.0]], ["12"]):
+        for values in ("12", b"12", None, [], [1, math.nan], math.inf, [["1"]], ["12"]):
             with pytest.raises(BadInput, match="finite number"):
                 client.set_input(values)
 

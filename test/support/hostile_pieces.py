@@ -17,6 +17,7 @@ SETTINGS = (
     {"dimension": 300},
     {"masks": "fleet"},
     {"masks": "fleet", **COMPLETE_DROP, "rejoin_timeout": 1},
+    {"wait_for": "all", "topology": "complete", "step_timeout": 1},
 )
 
 
@@ -71,7 +72,7 @@ class HostilePieces:
                 for at in range(0, len(data) - 1, 26)
             ]
             frame = mutated(likely[choice // 4 % len(likely)], edits)
-            if isinstance(frame, frames.Offer) and choice % 4 == 2:
+            if isinstance(frame, frames.Offer | frames.Readiness) and choice % 4 == 2:
                 frame = self._signed(frame)
             self.say(frame)
         self.world.run_for(pause / 20_000)
@@ -80,9 +81,9 @@ class HostilePieces:
     def check(self):
         self.checker.check_memory(self.victim)
 
-    def _signed(self, offer):
+    def _signed(self, record):
         signer = PlainSigner(self.fleet, self.world.identities["r1"])
-        return offer._replace(signature=signer.sign(offer))
+        return record._replace(signature=signer.sign(record))
 
     def _is_linked(self):
         link = self.victim.links["r1"]
@@ -93,6 +94,7 @@ class HostilePieces:
         view = own.attempt.view if own.attempt else bytes(16)
         words, held = bytes(8 * aggregator.layout.size), own.results.last.epoch
         offers = offers_of(self.victim).flooded.records if self.fleet.has_fleet_masks else {}
+        ready = aggregator.numbered.table.flooded.records if aggregator.numbered else {}
         return [
             frames.SessionStart(True),
             frames.PartialSum(own.epoch, view, 0, words),
@@ -102,6 +104,8 @@ class HostilePieces:
             frames.TotalResponse(held + 1, view, 0, words),
             frames.LinkFault(True, b"r1", b"r2"),
             frames.NotWaiting(bytes(range(16))),
+            frames.StepNumber(held + 1, 7, 3, True),
+            *(one._replace(sequence=one.sequence + 1) for one in ready.values()),
             *aggregator.topology.lists.records.values(),
             # Later ones, since an offer that is no news is not looked at.
             *(offer._replace(epoch=offer.epoch + 1) for offer in offers.values()),

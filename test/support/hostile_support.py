@@ -7,7 +7,8 @@ from consensus_ros.fleet.file import make_fleet
 from consensus_ros.protocol.base.messages import Hello, signed_bytes
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.sim.cheat.forgery import altered, fields, mutated, width
-from consensus_ros.sim.world import World, WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
+from consensus_ros.sim.world import World
 
 INPUTS = {"a": (290.0,), "b": (746.0,), "c": (-541.0,)}
 AVERAGE = 165.0

@@ -23,7 +23,7 @@ class Feed:
     `given` has each whole input, also one that still waits for its step.
     """
 
-    has_shared_input = False
+    has_shared_input = has_numbered_input = False
 
     def __init__(self, inputs):
         self.inputs, self.given, self.followed, self._has_gap = inputs, [], [], False

@@ -1,4 +1,4 @@
-"""Read the keys that say who is in a direct sum: `masks`, `cohorts` and `rejoin_timeout`."""
+"""Read the keys that say who is in a direct sum: `masks`, `cohorts` and the timeouts."""
 
 from consensus_ros.fleet.contributors import deal_cohorts
 from consensus_ros.fleet.limits import MAX_ROBOTS
@@ -7,16 +7,19 @@ from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.reading.roster import RosterNames
 from consensus_ros.fleet.reading.settings import SettingsReader, words
 from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
+from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS
 
 _EXPECTED = "cohorts must be a size, such as 3, or lists of names, such as [[a, b, c], [d, e, f]]"
 
 
-def read_masks(settings: SettingsReader, is_direct: bool) -> str:
-    causes = filter(settings.has_value, ("cohorts", "owners") if is_direct else ("cohorts",))
-    cause = next(causes, "")
+def read_masks(settings: SettingsReader, is_direct: bool, is_long: bool) -> str:
+    keys = ("cohorts", "owners", "step_timeout") if is_direct else ("cohorts",)
+    long = f"inputs of over {MAX_WHOLE_COMPONENTS:,} numbers" * (is_long and is_direct)
+    cause = next(filter(settings.has_value, keys), long)
     masks = settings.choice("masks", "fleet" if cause else Fleet.masks, ("links", "fleet"))
     if cause and masks != "fleet":
-        raise settings.fault("masks", f"{cause} need `masks: fleet`. Remove masks, or {cause}.")
+        need, remedy = "need" if cause.endswith("s") else "needs", f", or {cause}" * (cause != long)
+        raise settings.fault("masks", f"{cause} {need} `masks: fleet`. Remove masks{remedy}.")
     return masks
 
 
@@ -42,6 +45,7 @@ def read_cohorts(settings: SettingsReader, fleet: Fleet) -> tuple[Cohort, ...]:
 def check_contributors(fleet: Fleet, settings: SettingsReader) -> None:
     needs_direct = {
         "cohorts": fleet.cohorts,
+        "step_timeout": fleet.step_timeout_s,
         "masks": fleet.has_fleet_masks,
         "rejoin_timeout": fleet.rejoin_timeout_s,
     }
@@ -49,12 +53,26 @@ def check_contributors(fleet: Fleet, settings: SettingsReader) -> None:
         if is_set and not fleet.is_direct:
             what = "`masks: fleet`" if key == "masks" else key
             raise settings.fault(key, f"{what} needs `protocol: direct`. Add that.")
+    if fleet.step_timeout_s:
+        _check_step_timeout(fleet, settings)
     if fleet.rejoin_timeout_s and not fleet.drops:
         raise settings.fault(
             "rejoin_timeout",
             "under `on_link_loss: wait`, a sum waits for a missing robot without end. Remove "
             "rejoin_timeout, or set `on_link_loss: drop`.",
         )
+
+
+def _check_step_timeout(fleet: Fleet, settings: SettingsReader) -> None:
+    faults = {
+        "needs `wait_for: all`. Add that": not fleet.takes_steps,
+        "goes on without missing robots, so it cannot go with `on_link_loss: wait`. Remove one of"
+        " the two": not fleet.drops,
+        "goes on without missing robots, and rejoin_timeout waits for them. Remove one of the"
+        " two": fleet.rejoin_timeout_s,
+    }
+    for fault in filter(faults.get, faults):
+        raise settings.fault("step_timeout", f"step_timeout {fault}.")
 
 
 def _listed_cohorts(item: Item, fleet: Fleet) -> list[Cohort]:

@@ -46,7 +46,8 @@ def read_quantities(
             found[name.lower()] = _read(name, entry, robots, defaults)
         except ParseError as inner:
             raise ParseError(f"quantity {name}: {inner}", inner.line or label.line) from None
-    if (size := sum(one.size for one in found.values())) > MAX_COMPONENTS:
+    # The longest vector still has room for its weight.
+    if (size := sum(min(one.size, MAX_COMPONENTS) for one in found.values())) > MAX_COMPONENTS:
         message = f"the inputs have {size:,} numbers in all, past the limit of {MAX_COMPONENTS:,}."
         raise settings.fault("quantities", message)
     return tuple(found.values())

@@ -23,6 +23,7 @@ KEYS = (
     "tolerance",
     "period",
     "wait_for",
+    "step_timeout",
     "mode",
     "gain",
     "rate",

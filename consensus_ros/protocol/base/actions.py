@@ -8,6 +8,7 @@ from consensus_ros.crypto.revocation import RevocationList, RevocationLists
 from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.base.steps import StepOutcome
 
 _NOTICE_PAUSE_S = 60.0
 _MOST_REMEMBERED = 4096
@@ -25,6 +26,7 @@ class Actions:
     broadcasts: list[Broadcast] = field(default_factory=list)
     jobs: list[Job] = field(default_factory=list)  # Slow work, which may run on any thread.
     results: list[Result] = field(default_factory=list)
+    outcomes: list[StepOutcome] = field(default_factory=list)  # Of numbered steps.
     # The tag of a step's input that was shared and got no result. It must not come again.
     lost_input: int | None = None
     # Another process may have summed this robot's next inputs, so those that wait are void.
@@ -58,6 +60,9 @@ class EventQueue:
     def publish(self, result: Result, now: float) -> None:
         self.latest, self.published_at = result, now
         self._actions.results.append(result)
+
+    def conclude(self, outcome: StepOutcome) -> None:
+        self._actions.outcomes.append(outcome)
 
     def retag(self, tag: int) -> None:
         """Let the latest result stand for a newer input that has the same value."""

@@ -1,6 +1,6 @@
 """What an agent tells its own robot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 
@@ -25,10 +25,10 @@ class Result:
 
     Only `direct` names the `members`, and those of them that have `restarted` since their last sum,
     or whose steps may have shifted. `value` has those of the `quantities` in order. If one is
-    undefined it is empty, and `detail` says why.
+    undefined it is empty, and `detail` says why. It is a tuple, unless the input is long.
     """
 
-    value: tuple[float, ...]
+    value: Sequence[float]
     epoch: int
     error_bound: float
     participants: int

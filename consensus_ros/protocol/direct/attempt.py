@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from consensus_ros.protocol.base.steps import NO_STEP
 from consensus_ros.protocol.direct.contributor_selection import Contributors
 from consensus_ros.protocol.direct.input_selection import NO_INPUT, EncodedInput
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.pair_masks import MaskPartner
-from consensus_ros.protocol.direct.words import Adder
+from consensus_ros.protocol.direct.total import Total
+from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.membership.spanning_tree import SpanningTree
 from consensus_ros.protocol.transport.frames import DIGEST_BYTES, PartialSum
-from consensus_ros.quantities.scale import Words
+from consensus_ros.quantities.scale import WORD, Words
+
+_LEAST_MADE = 1 << 14  # Words of a long share at a time, since each mask costs a key.
+
+WordSource = Callable[[int, int], Words]  # Gives the words of a share from a start to an end, bare.
 
 
 class SumTracer:
@@ -32,11 +40,14 @@ class Plan(NamedTuple):
     tree: SpanningTree
     contributors: Contributors
     is_rounded: bool = False
+    number: int = NO_STEP
 
 
 def full_view(plan: Plan, after: int) -> bytes:
     """`after` is the epoch of the last total, which names the step."""
     facts = plan.tree.digest + after.to_bytes(8, "little") + b"rounded" * plan.is_rounded
+    if plan.number != NO_STEP:
+        facts += b"step" + plan.number.to_bytes(8, "little")
     return hashlib.sha256(facts + plan.contributors.keys_digest).digest()
 
 
@@ -49,8 +60,9 @@ class Attempt:
     """Fixes a robot's input, masks, tree and step for one epoch.
 
     Each neighbour in the tree gets the share plus the partial sums of the others, word by word as
-    those come. So there is no root, and a long vector crosses all links at once. A relay's share
-    is zero.
+    those come. So there is no root, and a long vector crosses all links at once. The share is made
+    at most a window ahead of the total, so that no robot holds much of a partial sum. A relay's
+    share is zero.
     """
 
     def __init__(
@@ -60,24 +72,32 @@ class Attempt:
         after: int,
         plan: Plan,
         given: EncodedInput,
-        words: Words,
-        adder: Adder,
+        words: WordSource,
+        layout: Layout,
         neighbors: Collection[Neighbor],
         partners: Mapping[str, MaskPartner],
     ) -> None:
         self.robot, self.epoch, self.after, self.plan, self.input = robot, epoch, after, plan, given
         self._full_view = full_view(plan, after)
         self.view = self._full_view[:DIGEST_BYTES]
-        self.neighbors, self.partners, self._adder = neighbors, partners, adder
-        for peer in partners:
-            mask = self.mask(peer)
-            words = (adder.add if robot < peer else adder.subtract)(words, mask)
-        self.share = words
+        self.neighbors, self.partners, self._layout = neighbors, partners, layout
         self.branches = [one for one in neighbors if one.link.peer in plan.tree.branches[robot]]
         self.received = 0  # Words, over all branches.
         self.conflicts = False  # Some neighbour has another view.
+        self._words: WordSource | None = words
         self._sent = [0] * len(self.branches)
-        self._most_sent = len(words)
+        self._most_sent = layout.size
+        # Beyond the words that are filled, the total holds the share, as far as that is `_made`.
+        count = len(plan.contributors.names)
+        self._total = Total(layout, epoch, self.view, np.empty(layout.size, WORD), count)
+        self._made = layout.adder.whole(layout.window)
+        self._total.words[: self._made] = self._first_words = self._make_share(0, self._made)
+
+    @property
+    def share(self) -> Words:
+        """All of it. A long one must be made again, which is possible only while the sum runs."""
+        size = self._layout.size
+        return self._first_words if len(self._first_words) == size else self._make_share(0, size)
 
     @property
     def is_relay(self) -> bool:
@@ -89,37 +109,64 @@ class Attempt:
             if not sent and branch.partial_sum.epoch < self.epoch:
                 branch.connection.send(PartialSum(self.epoch, self.view, 0, b""), (self.epoch, 0))
 
-    def advance(self) -> Words | None:
+    def advance(self) -> Total | None:
         """Pass on what can be, and return the total once all partial sums are there."""
-        size, branches, adder = len(self.share), self.branches, self._adder
-        filled = [self._filled(branch) for branch in branches]
+        layout, total = self._layout, self._total
+        filled = [self._filled(branch) for branch in self.branches]
         self.received = sum(filled)
-        for place, branch in enumerate(branches):
-            start = self._sent[place]
-            end = min([self._most_sent, *filled[:place], *filled[place + 1 :]])
-            if end > start:
-                words = self.share[start:end]
-                for other in branches:
-                    if other is not branch:
-                        words = adder.add(words, other.partial_sum.words[start:end], start)
-                branch.connection.send_words(PartialSum, self.epoch, self.view, start, words)
-                self._sent[place] = end
-        if self.received < size * len(branches):
-            return None
-        total = self.share
-        for branch in branches:
-            total = adder.add(total, branch.partial_sum.words)
-        return total
+        while True:
+            self._send_partial_sums(filled)
+            self._add_partial_sums(min(self._made, self._most_sent, *filled))
+            if total.filled == layout.size:
+                self._words = None  # They hold on to the input.
+                return total
+            end = min(total.filled + layout.window, layout.size)
+            if self._made == end or (end < min(self._made + _LEAST_MADE, layout.size)):
+                return None
+            start, self._made = self._made, layout.adder.whole(end)
+            total.words[start : self._made] = self._make_share(start, self._made)
 
-    def mask(self, partner: str) -> Words:
-        return self.partners[partner].mask(self.epoch, self._full_view)
+    def mask(self, partner: str, start: int = 0, end: int | None = None) -> Words:
+        end = self._layout.size if end is None else end
+        return self.partners[partner].mask(self.epoch, self._full_view, start, end)
 
     def awaits(self, neighbor: Neighbor) -> bool:
-        return neighbor in self.branches and self._filled(neighbor) < len(self.share)
+        return neighbor in self.branches and self._filled(neighbor) < self._layout.size
 
     def awaited(self) -> list[str]:
         """The neighbours on whose sides a share is missing."""
         return [one.link.peer for one in self.branches if self.awaits(one)]
+
+    def _make_share(self, start: int, end: int) -> Words:
+        assert self._words
+        words, adder = self._words(start, end), self._layout.adder
+        for peer in self.partners:
+            combine = adder.add if self.robot < peer else adder.subtract
+            words = combine(words, self.mask(peer, start, end), start)
+        return words
+
+    def _send_partial_sums(self, filled: list[int]) -> None:
+        branches, add = self.branches, self._layout.adder.add
+        for place, branch in enumerate(branches):
+            start = self._sent[place]
+            end = min(self._made, self._most_sent, *filled[:place], *filled[place + 1 :])
+            if end > start:
+                words = self._total.words[start:end]
+                for other in branches:
+                    if other is not branch:
+                        words = add(words, other.partial_sum.read(start, end), start)
+                branch.connection.send_words(PartialSum, self.epoch, self.view, start, words)
+                self._sent[place] = end
+
+    def _add_partial_sums(self, end: int) -> None:
+        total, start = self._total, self._total.filled
+        if end > start:
+            words = total.words[start:end]
+            for branch in self.branches:
+                words = self._layout.adder.add(words, branch.partial_sum.read(start, end), start)
+                branch.partial_sum.release(end)
+            total.words[start:end] = words
+            total.fill(end)
 
     def _filled(self, branch: Neighbor) -> int:
         part = branch.partial_sum
@@ -128,7 +175,7 @@ class Attempt:
         if part.view != self.view:
             self.conflicts = True
             return 0
-        return self._adder.whole(part.filled)
+        return self._layout.adder.whole(part.filled)
 
 
 class DryRun(Attempt):
@@ -141,7 +188,7 @@ class DryRun(Attempt):
     """
 
     def advance(self) -> None:
-        self._most_sent = self._adder.first_width
+        self._most_sent = self._layout.adder.first_width
         super().advance()
 
     @property

@@ -86,6 +86,9 @@ class ContributorSelector:
     def retire(self, lineup: bytes) -> None:
         """This robot has dropped an input that it shared in this lineup, which must not return."""
 
+    def restrict(self, names: tuple[str, ...]) -> None:
+        """Under `step_timeout`: only these robots have an input."""
+
     def partners(self, neighbors: Collection[Neighbor]) -> Mapping[str, MaskPartner]:
         """Those whose masks go into this robot's share."""
         return {one.link.peer: one for one in neighbors}
@@ -143,13 +146,14 @@ class ContributorSelector:
 class OfferSelector(ContributorSelector):
     """`masks: fleet`: the offers say who has an input, and contributors need not be neighbours."""
 
-    def __init__(self, context: RobotContext, topology: Topology, words: int) -> None:
+    def __init__(self, context: RobotContext, topology: Topology) -> None:
         super().__init__(context, topology)
-        self.offers, self._secrets = OfferTable(context, topology), PairSecrets(context, words)
+        self.offers, self._secrets = OfferTable(context, topology), PairSecrets(context)
         self._changes = 0  # Of the offers, as of the last choice.
         self._partners: Mapping[str, MaskPartner] | None = None
         self._retired: set[bytes] = set()  # Lineups in this robot's present generation.
         self._generation = 0
+        self._ready: tuple[str, ...] | None = () if self._fleet.step_timeout_s else None
 
     @property
     def least_epoch(self) -> int:
@@ -170,6 +174,10 @@ class OfferSelector(ContributorSelector):
 
     def retire(self, lineup: bytes) -> None:
         self._retired.add(lineup)
+
+    def restrict(self, names: tuple[str, ...]) -> None:
+        if names != self._ready:
+            self._ready, self._changes = names, -1
 
     def partners(self, neighbors: Collection[Neighbor]) -> Mapping[str, MaskPartner]:
         if self._partners is None:
@@ -192,14 +200,15 @@ class OfferSelector(ContributorSelector):
         self._is_settled = len(records) >= len(members) and not self.unheard()
         # While a large fleet starts, each of many offers would otherwise cost a pass over all.
         if self._is_settled or self.chosen.names or self._fleet.drops:
-            self._choose([robot for robot in members if offers.is_willing(robot)])
+            able = members if self._ready is None else sorted(set(members) & set(self._ready))
+            self._choose([robot for robot in able if offers.is_willing(robot)])
             self.chosen = self._with_digests(self.chosen.names)
         return now if self._avoid_retired_lineup() else due_at
 
     def _with_digests(self, names: tuple[str, ...]) -> Contributors:
         offers = [self.offers.flooded.records[name] for name in names]
-        # A new process may be giving its step's input again, so a step must outlast a restart.
-        has_boots = not self._fleet.takes_steps
+        # Under `wait`, a new process may give its step's input again, so a step outlasts a restart.
+        has_boots = self._fleet.drops or not self._fleet.takes_steps
         lineup = _digest(
             b"%b %d %b" % (one.robot, one.generation, one.boot * has_boots) for one in offers
         )

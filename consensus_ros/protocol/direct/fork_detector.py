@@ -1,6 +1,6 @@
 """Noticing a *fork*, in which two neighbours have published different totals for one sum.
 
-Neighbours compare a digest of each total. Under `wait_for: all` they compare a *chain* instead: a
+Neighbours compare a digest of each total. In steps under `wait` they compare a *chain* instead: a
 digest of all totals since the last that named a restart. A fork then shows however late they
 compare, and whichever digests are lost. A cheat can end a chain with a restart flag of its own, so
 the end of each chain must be compared too.
@@ -38,6 +38,7 @@ class ForkDetector:
 
     def __init__(self, context: RobotContext) -> None:
         self._fleet, self._events = context.fleet, context.events
+        self.has_chains = self._fleet.takes_steps and not self._fleet.drops
         self.chain = b""
         self.may_have_shifted = False
         self._last_chain = self._chain_end = _ChainEnd()
@@ -63,7 +64,7 @@ class ForkDetector:
         self, epoch: int, digest: bytes, after: int, boots: frozenset[bytes], names_a_restart: bool
     ) -> None:
         """This robot has published a total."""
-        if self._fleet.takes_steps:
+        if self.has_chains:
             self._recent_steps.append(epoch)
             if names_a_restart:
                 self.chain, self._last_chain = b"", self._chain_end
@@ -94,7 +95,7 @@ class ForkDetector:
                     self.may_have_shifted |= (
                         self._compared.get(link.peer, 0) < ours.last_chain.epoch
                     )
-            if self._fleet.takes_steps:
+            if self.has_chains:
                 self._compared[link.peer] = epoch
 
     def dispute(self, neighbor: Neighbor, now: float) -> None:
@@ -113,7 +114,7 @@ class ForkDetector:
         epoch, last = neighbor.digest.epoch, self._chain_end.epoch
         has_skipped = epoch > last > self._compared.get(neighbor.link.peer, 0)
         ours = self._history.get(last if has_skipped else epoch)
-        if self._fleet.takes_steps and ours and neighbor.session.peer_boot in ours.boots:
+        if self.has_chains and ours and neighbor.session.peer_boot in ours.boots:
             self.dispute(neighbor, now)
 
     def _published_across(self, epoch: int) -> _Published | None:

@@ -23,6 +23,7 @@ class EncodedInput:
     fixed: bytes
     tag: int
     follows_a_gap: bool = False
+    is_shared: bool = False  # In a step.
 
     def retag(self, tag: int) -> None:
         self.tag = tag
@@ -171,8 +172,13 @@ class StepSelector(InputSelector):
         self._input, self._has_gap = EncodedInput(fixed, tag, self._has_gap), False
         self.state = StepEvent.GIVE.apply(self.state)
 
+    def give_numbered(self, given: EncodedInput) -> None:
+        assert self.state is StepState.NO_INPUT
+        self._input, self.state = given, StepEvent.GIVE.apply(self.state)
+
     def take(self, epoch: int, now: float) -> EncodedInput | None:
         if self.state is StepState.READY and now >= self.free_at:
+            self._input.is_shared = True
             self.state, self.free_at = StepEvent.SHARE.apply(self.state), now + self._period_s
             self.shared_lineup = self._lineup
         return self._input if self.state is StepState.SHARED else None

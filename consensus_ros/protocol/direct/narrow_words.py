@@ -4,8 +4,6 @@ A word is the sum of its integers, each shifted to its place, so a negative one 
 next. Words then add and take masks like any others, and a total unpacks into the integers' totals.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from consensus_ros.quantities.kind import Quantity
@@ -37,21 +35,20 @@ class _Run:
 
 
 class Packer:
-    """`shape` is that of the quantities' words as they travel. Only rounded words can be packed."""
+    """`shape` is that of the quantity's words as they travel. Only rounded words can be packed."""
 
-    def __init__(self, quantities: Iterable[Quantity]) -> None:
+    def __init__(self, quantity: Quantity) -> None:
         self.shape: list[tuple[int, int]] = []
         self._runs: list[_Run] = []
         self.wide_words = self.narrow_words = 0
-        for one in quantities:
-            runs = zip(one.shape, one.spare_bits, one.used_bits, strict=True)
-            for (count, width), spare, used in runs:
-                bits = narrowest(count, used) if one.is_narrow and width == 1 else WORD_BITS
-                shift = min(spare, WORD_BITS - bits)
-                run = _Run(count * width, bits, shift, self.wide_words, self.narrow_words)
-                self._runs.append(run)
-                self.shape.append(((run.narrow.stop - run.narrow.start) // width, width))
-                self.wide_words, self.narrow_words = run.wide.stop, run.narrow.stop
+        runs = zip(quantity.shape, quantity.spare_bits, quantity.used_bits, strict=True)
+        for (count, width), spare, used in runs:
+            bits = narrowest(count, used) if quantity.is_narrow and width == 1 else WORD_BITS
+            shift = min(spare, WORD_BITS - bits)
+            run = _Run(count * width, bits, shift, self.wide_words, self.narrow_words)
+            self._runs.append(run)
+            self.shape.append(((run.narrow.stop - run.narrow.start) // width, width))
+            self.wide_words, self.narrow_words = run.wide.stop, run.narrow.stop
 
     def pack(self, fixed: bytes) -> bytes:
         if self.narrow_words == self.wide_words:
@@ -60,7 +57,6 @@ class Packer:
         return b"".join([run.pack(wide).data for run in self._runs])
 
     def unpack(self, words: Words) -> Words:
-        """The quantities' words, from those of a share or a total."""
         if self.narrow_words == self.wide_words:
-            return words[: self.wide_words]
+            return words
         return np.concatenate([run.unpack(words) for run in self._runs])

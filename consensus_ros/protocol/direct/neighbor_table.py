@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.protocol.direct.attempt import SumTracer
 from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.link.link_table import LinkTable
@@ -17,9 +18,9 @@ class NeighborTable:
     """`by_link` has each neighbour with a session. The `active` ones take part in this epoch."""
 
     def __init__(
-        self, context: RobotContext, links: LinkTable, words: int, tracer: SumTracer
+        self, context: RobotContext, links: LinkTable, layout: Layout, tracer: SumTracer
     ) -> None:
-        self._context, self._links, self._words, self._tracer = context, links, words, tracer
+        self._context, self._links, self._layout, self._tracer = context, links, layout, tracer
         self.by_link: dict[Link, Neighbor] = {}
         self.sessions: Mapping[Link, Session] = {}  # Those of the active neighbours.
         self.active: list[Neighbor] = []
@@ -38,7 +39,7 @@ class NeighborTable:
                 del self.by_link[link]
                 continue
             connection = Connection(self._context, link, session)
-            neighbor = self.by_link[link] = Neighbor(connection, self._words)
+            neighbor = self.by_link[link] = Neighbor(connection, self._layout)
             self._tracer.met(self._context.robot, neighbor)
             if len(self._first_boots) > MAX_ROBOTS:
                 del self._first_boots[next(iter(self._first_boots))]

@@ -1,7 +1,6 @@
 """The masks of `masks: fleet`, which two contributors derive from the keys in their offers."""
 
 from collections.abc import Mapping
-from typing import Protocol
 
 import numpy as np
 
@@ -14,34 +13,38 @@ from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 _LABEL = b"words of the fleet's sum\0"
 
 
-class MaskPartner(Protocol):
+class MaskPartner:
     """A robot with which this one shares masks."""
 
-    def mask(self, epoch: int, view: bytes) -> Words: ...
+    def __init__(self, masks: MaskStream) -> None:
+        self.masks = masks
+
+    def mask(self, epoch: int, view: bytes, start: int, end: int) -> Words:
+        """It cancels only in a share of the same view, or a relay could add up those of two."""
+        stream = self.masks.draw(epoch, WORD_BYTES * (end - start), view, WORD_BYTES * start)
+        return np.frombuffer(stream, WORD)
 
 
-class Pair:
+class Pair(MaskPartner):
     """This robot and the contributor that has offered `peer_key`."""
 
-    def __init__(self, peer_key: bytes, masks: MaskStream, words: int) -> None:
-        self.peer_key, self._masks, self._bytes = peer_key, masks, words * WORD_BYTES
-
-    def mask(self, epoch: int, view: bytes) -> Words:
-        return np.frombuffer(self._masks.draw(epoch, self._bytes, view), WORD)
+    def __init__(self, peer_key: bytes, masks: MaskStream) -> None:
+        super().__init__(masks)
+        self.peer_key = peer_key
 
 
 class PairSecrets:
     """Keeps the secrets with this robot's present partners, and no others."""
 
-    def __init__(self, context: RobotContext, words: int) -> None:
-        self._own, self._words = context, words
+    def __init__(self, context: RobotContext) -> None:
+        self._own = context
         self._streams: dict[tuple[bytes, str, bytes], MaskStream] = {}
 
     def partners(self, key: MaskKey, peer_keys: Mapping[str, bytes]) -> dict[str, MaskPartner]:
         known = self._streams
         pairs = [(key.public, peer, peer_key) for peer, peer_key in peer_keys.items()]
         self._streams = {pair: known.get(pair) or self._agree(key, *pair[1:]) for pair in pairs}
-        return {pair[1]: Pair(pair[2], self._streams[pair], self._words) for pair in pairs}
+        return {pair[1]: Pair(pair[2], self._streams[pair]) for pair in pairs}
 
     def _agree(self, key: MaskKey, peer: str, peer_key: bytes) -> MaskStream:
         # Without the names, a cheat that copied an honest key would have a mask cancel its twin.

@@ -5,24 +5,21 @@ and publish it before they take part in the next. No robot falls two behind, bec
 total's epoch is part of the view that all must share.
 """
 
-import hashlib
 from collections.abc import Collection
+from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from consensus_ros.protocol.base.report import Result
+from consensus_ros.protocol.base.steps import NO_STEP, Answers
 from consensus_ros.protocol.direct.attempt import Attempt, Plan
 from consensus_ros.protocol.direct.fork_detector import KEPT_EPOCHS, ForkDetector
 from consensus_ros.protocol.direct.input_selection import NO_INPUT, EncodedInput
-from consensus_ros.protocol.direct.neighbor import Neighbor
-from consensus_ros.protocol.direct.words import Layout
+from consensus_ros.protocol.direct.neighbor import NO_WORDS, Neighbor
+from consensus_ros.protocol.direct.total import Total
+from consensus_ros.protocol.direct.words import DecodedTotal, Layout
 from consensus_ros.protocol.link.robot_context import RobotContext
-from consensus_ros.protocol.transport.frames import DIGEST_BYTES, TotalDigest
+from consensus_ros.protocol.transport.frames import StepNumber, TotalDigest
 from consensus_ros.quantities.kind import BadTotal
-from consensus_ros.quantities.scale import WORD, Words
-
-NO_WORDS: Words = np.empty(0, WORD)
 
 
 class PendingSum(NamedTuple):
@@ -37,24 +34,40 @@ class PendingSum(NamedTuple):
     started_at: float
 
 
+class ClosedStep(NamedTuple):
+    """A numbered step's total. It `has_own` if it holds an input that this robot has given."""
+
+    number: int
+    answers: Answers
+    participants: int
+    has_own: bool
+    names: tuple[str, ...] = ()  # Of its contributors, unless it was handed over.
+
+
 class ResultStore:
-    """`last` names the latest total that this robot knows of, whether it was a member or not."""
+    """`last` names the latest total that this robot knows of, whether it was a member or not.
+
+    If that is a numbered step's, it is also the `closed_step`.
+    """
 
     def __init__(self, context: RobotContext, layout: Layout) -> None:
         self._drops, self._robot = context.fleet.drops, context.robot
         self._events, self._layout = context.events, layout
         self.forks = ForkDetector(context)
         self.last = TotalDigest()
+        self.closed_step: ClosedStep | None = None
         self.published = 0  # How many results.
         self.has_contributed = False  # To any of them.
         self._total, self._view = NO_WORDS, b""
         self._members: tuple[str, ...] = ()  # All that took part in it, relays too.
         self._pending: dict[int, PendingSum] = {}  # By epoch.
         self._counted: EncodedInput | None = None
+        self._incoming: dict[Neighbor, Total] = {}
 
     def forget(self) -> None:
         """Epochs are numbered from zero again."""
-        self.last = TotalDigest()
+        self.last, self.closed_step = TotalDigest(), None
+        self._incoming.clear()
         self.expect_none()
         self.forks.forget()
 
@@ -81,24 +94,50 @@ class ResultStore:
         """Whether this is the view of the last total, and this robot has published that."""
         return self.last.member and view == self._view
 
-    def adopt(self, epoch: int, view: bytes, total: Words) -> None:
+    def receive(self, neighbor: Neighbor) -> Total | None:
+        """Take the words that a neighbour has handed over, and return the total once it has all."""
+        sent, total = neighbor.total, self._incoming.get(neighbor)
+        if sent.epoch <= self.last.epoch:
+            sent.detach()
+            return None
+        if total is None or total.epoch != sent.epoch:
+            pending, step = self._pending.get(sent.epoch), neighbor.step_number
+            count = step.participants if step.epoch == sent.epoch else 0
+            if pending and pending.view == sent.view:
+                count = len(pending.plan.contributors.names)
+            total = Total(self._layout, sent.epoch, sent.view, sent.words, count)
+            self._incoming[neighbor] = total
+        total.fill(sent.filled)
+        if sent.filled not in (0, self._layout.size):
+            return None
+        sent.detach()
+        return total
+
+    def adopt(self, total: Total, step: StepNumber | None = None) -> None:
         """Go on from a total that this robot cannot publish. Others may need it passed on."""
         self.forks.note_shift()
-        self._keep(epoch, view, total, ())
+        self._keep(total, ())
+        if step and step.epoch == total.epoch and step.participants:
+            with suppress(BadTotal):
+                answers = _answers(total.read([""] * step.participants))
+                self.closed_step = ClosedStep(step.number, answers, *step[2:])
 
-    def publish(self, epoch: int, view: bytes, total: Words, now: float) -> Result:
+    def publish(self, total: Total, now: float) -> Result:
         """Keep a total and make it a result, or raise `BadTotal` and do neither."""
-        pending = self._pending.get(epoch)
-        if pending is None or pending.view != view:
+        epoch, pending = total.epoch, self._pending.get(total.epoch)
+        if pending is None or pending.view != total.view:
             raise BadTotal("this robot had no share in it")
         contributors = pending.plan.contributors.names
-        whole, quantities, restarted = self._layout.read(total, contributors)
+        whole, quantities, restarted = decoded = total.read(contributors)
         if pending.is_flagged:
             if self._robot not in restarted:
                 raise BadTotal("it lacked this robot's restart flag")
             self.forks.note_own_flag()
         self._counted = pending.input
-        self._keep(epoch, view, total, pending.plan.tree.members)
+        self._keep(total, pending.plan.tree.members)
+        if pending.plan.number != NO_STEP:
+            facts = len(contributors), pending.input is not NO_INPUT, contributors
+            self.closed_step = ClosedStep(pending.plan.number, _answers(decoded), *facts)
         self.forks.record(epoch, self.last.digest, pending.after, pending.boots, bool(restarted))
         result = Result(
             value=whole.value,
@@ -134,16 +173,27 @@ class ResultStore:
             self.forks.compare(neighbor, now)
 
     def answer_request(self, neighbor: Neighbor, epoch: int) -> None:
-        if epoch == self.last.epoch:
-            # With the next total, this one would give a newcomer the input of another newcomer.
-            is_entitled = neighbor.link.peer in self._members or not self._drops
-            neighbor.send_total(epoch, self._view, self._total if is_entitled else NO_WORDS)
+        if epoch != self.last.epoch:
+            return
+        peer, closed, step = neighbor.link.peer, self.closed_step, None
+        if closed:
+            has_peer = peer in closed.names or not self._drops
+            step = StepNumber(epoch, closed.number, closed.participants, has_peer)
+        # With the next total, this one would give a newcomer the input of another newcomer.
+        # Not so in numbered steps, which have new inputs each.
+        is_entitled = peer in self._members or not self._drops or closed
+        neighbor.send_total(epoch, self._view, self._total if is_entitled else NO_WORDS, step)
 
-    def _keep(self, epoch: int, view: bytes, total: Words, members: tuple[str, ...]) -> None:
-        hashed = hashlib.sha256(view)
-        hashed.update(total.data)
-        self.last = TotalDigest(epoch, hashed.digest()[:DIGEST_BYTES], bool(members))
-        self._view, self._total, self._members = view, total, members
+    def _keep(self, total: Total, members: tuple[str, ...]) -> None:
+        epoch, self.closed_step = total.epoch, None
+        self.last = TotalDigest(epoch, total.digest, bool(members))
+        self._view, self._members = total.view, members
+        self._total = total.words if total.filled else NO_WORDS
+        self._incoming.clear()
         # A later attempt followed an earlier total. It can end only in a group that lacks this one.
         later = self._pending.items() if self._drops else ()
         self._pending = {number: pending for number, pending in later if number > epoch}
+
+
+def _answers(decoded: DecodedTotal) -> Answers:
+    return {"": decoded.whole, **decoded.quantities}

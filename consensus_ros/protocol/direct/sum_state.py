@@ -50,6 +50,9 @@ class SumProgress:
             self._retry_at = now + self._backoff * self._timeout_s
             self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF)
 
+    def retry_at_once(self, now: float) -> None:
+        self.state, self._retry_at = SumEvent.RETRY.apply(self.state), now
+
     def reset_backoff(self) -> None:
         self._backoff = _FIRST_BACKOFF
 

@@ -1,6 +1,7 @@
 """One sum, from epoch to epoch: when the robot makes its share, and what a total leads to."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,15 @@ import numpy as np
 from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
-from consensus_ros.protocol.direct.attempt import Attempt, DryRun, Plan, SumTracer, make_view
+from consensus_ros.protocol.base.steps import NO_STEP
+from consensus_ros.protocol.direct.attempt import (
+    Attempt,
+    DryRun,
+    Plan,
+    SumTracer,
+    WordSource,
+    make_view,
+)
 from consensus_ros.protocol.direct.contributor_selection import ContributorSelector
 from consensus_ros.protocol.direct.input_selection import (
     NO_INPUT,
@@ -17,15 +26,17 @@ from consensus_ros.protocol.direct.input_selection import (
     StepSelector,
 )
 from consensus_ros.protocol.direct.link_faults import LinkFaults
-from consensus_ros.protocol.direct.neighbor import Neighbor
+from consensus_ros.protocol.direct.neighbor import NO_WORDS, Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
 from consensus_ros.protocol.direct.result_status import ResultStatus
-from consensus_ros.protocol.direct.result_store import NO_WORDS, ResultStore
+from consensus_ros.protocol.direct.result_store import ResultStore
 from consensus_ros.protocol.direct.sum_state import SumProgress, SumState
+from consensus_ros.protocol.direct.total import Total
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.link_report import list_links
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.membership.topology import Topology
+from consensus_ros.protocol.transport.frames import StepNumber
 from consensus_ros.quantities.kind import BadTotal
 from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 
@@ -70,14 +81,22 @@ class TreeSum:
         self.attempt: Attempt | None = None
         self._links = LinkConditions()
         self._missing: MissingTotal | None = None
+        self._number = NO_STEP  # Of the step that the next attempt is for.
         self._first_epoch = 0  # In which a share may be made.
         self._is_renumbered = False  # Epochs have begun from zero again since the last share.
         self._needs_dry_run = self._fleet.takes_steps
         self._has_restarted = False  # Some neighbour knew an earlier process of this robot.
 
     def set_input(self, fixed: bytes, tag: int) -> None:
+        self._number = NO_STEP
         self.inputs.give(fixed, tag)
         self.results.retag()
+
+    def open_step(self, number: int, now: float) -> None:
+        """The next attempt is for this numbered step. A relay has nothing else to start it."""
+        self._number, attempt = number, self.attempt
+        if attempt and (attempt.plan.number, attempt.after) != (number, self.results.last.epoch):
+            self.progress.retry_at_once(now)
 
     def note_restart(self) -> None:
         self._has_restarted = True
@@ -108,9 +127,10 @@ class TreeSum:
             # With a pause, since twins would outrank each other without end.
             self.status.fail(f"others hold a later {links.outranked}", now)
             self.progress.retry(now)
-        is_outdated = (
-            attempt and links.plan and attempt.view != make_view(links.plan, attempt.after)
-        )
+        is_outdated = False
+        if attempt and links.plan:
+            plan = links.plan._replace(number=attempt.plan.number)
+            is_outdated = attempt.view != make_view(plan, attempt.after)
         has_lapsed = self.progress.state is SumState.DONE and self.status.has_lapsed
         if is_outdated or (has_lapsed and not links.faults.stop_sums):
             self.progress.retry(now)
@@ -144,17 +164,16 @@ class TreeSum:
             self.status.expect(hops, now)
         if plan is None or not self._links.may_share or self._least_epoch(now) > self.epoch:
             return math.inf
+        if self._number != NO_STEP:
+            plan = Plan(*plan[:-1], self._number)
         if self._is_renumbered:
             self._leave_old_inputs_behind(make_view(plan, after), now)
         elif self.results.forks.lagging(self._neighbors.active):
             self.status.expect(hops, now)
         elif not self._contributors.includes_self:
             self._run(self._share(plan, NO_INPUT, now), now)
-        elif self._needs_dry_run:
-            size = WORD_BYTES * self._layout.packer.wide_words
-            noise = EncodedInput(self._own.rng.randbytes(size), 0)
-            words = self._layout.to_words(noise.fixed, None)
-            self._run(self._make_attempt(DryRun, plan, noise, words), now)
+        elif self._needs_dry_run and self._number == NO_STEP and self.inputs.has_input:
+            self._run(self._make_attempt(DryRun, plan, EncodedInput(b"", 0), self._noise), now)
         elif given := self.inputs.take(self.epoch, now):
             self._run(self._share(plan, given, now), now)
         elif self.inputs.has_input:
@@ -178,7 +197,7 @@ class TreeSum:
                 self.progress.retry(now)
             return
         try:
-            self._publish(attempt.epoch, attempt.view, total, now)
+            self._publish(total, now)
         except BadTotal as fault:
             self.status.fail(str(fault), now)
             self.progress.retry(now)
@@ -188,16 +207,15 @@ class TreeSum:
 
     def take_total(self, neighbor: Neighbor, now: float) -> None:
         """Words have come of a total that this robot asked for. Without any, it was withheld."""
-        sent = neighbor.total
-        if sent.filled not in (0, self._layout.size) or sent.epoch <= self.results.last.epoch:
+        total = self.results.receive(neighbor)
+        if total is None:
             return
-        total = sent.words[: sent.filled].copy()
         try:
-            self._publish(sent.epoch, sent.view, total, now)
+            self._publish(total, now)
         except BadTotal:
             if isinstance(self.inputs, StepSelector):
                 self._miss_step(self.inputs, neighbor, now)
-            self._adopt(sent.epoch, sent.view, total, now)
+            self._adopt(total, neighbor.step_number, now)
         if self.attempt:
             self.progress.retry(now)
 
@@ -223,8 +241,10 @@ class TreeSum:
 
     @property
     def estimate(self) -> Estimate | None:
-        """A share is all the state that there is."""
+        """A share is all the state that there is. A long one is not kept."""
         if self.attempt is None or self.attempt.is_relay or isinstance(self.attempt, DryRun):
+            return None
+        if self._fleet.is_long:
             return None
         return Estimate(self.epoch, 0, self._layout.to_numbers(self.attempt.share))
 
@@ -239,12 +259,11 @@ class TreeSum:
 
     def _share(self, plan: Plan, given: EncodedInput, now: float) -> Attempt:
         layout, is_flagged = self._layout, given is not NO_INPUT and self._needs_flag(given)
-        if given is NO_INPUT:
-            words = np.zeros(layout.size, WORD)
-        else:
+        words: WordSource = _zeros
+        if given is not NO_INPUT:
             fixed = layout.round(given.fixed) if plan.is_rounded else given.fixed
             flag = plan.contributors.names.index(self._own.robot) if is_flagged else None
-            words = layout.to_words(layout.vary(fixed, self._own.rng), flag)
+            words = partial(layout.to_words, layout.vary(fixed, self._own.rng), flag)
         attempt = self._make_attempt(Attempt, plan, given, words)
         self._tracer.shared(attempt, now)
         self.results.expect(attempt, self._neighbors.active_boots, is_flagged, now)
@@ -255,15 +274,18 @@ class TreeSum:
         had_process = self._has_restarted or (results.last.epoch and not self._fleet.drops)
         if (had_process and not results.has_contributed) or given.follows_a_gap:
             return True
-        return self._fleet.takes_steps and results.forks.may_have_shifted
+        return results.forks.has_chains and results.forks.may_have_shifted
 
     def _make_attempt(
-        self, kind: type[Attempt], plan: Plan, given: EncodedInput, words: Words
+        self, kind: type[Attempt], plan: Plan, given: EncodedInput, words: WordSource
     ) -> Attempt:
-        robot, after, adder = self._own.robot, self.results.last.epoch, self._layout.adder
+        robot, after, layout = self._own.robot, self.results.last.epoch, self._layout
         neighbors = self._neighbors.active
         partners = self._contributors.partners(neighbors)
-        return kind(robot, self.epoch, after, plan, given, words, adder, neighbors, partners)
+        return kind(robot, self.epoch, after, plan, given, words, layout, neighbors, partners)
+
+    def _noise(self, start: int, end: int) -> Words:
+        return np.frombuffer(self._own.rng.randbytes(WORD_BYTES * (end - start)), WORD)
 
     def _run(self, attempt: Attempt, now: float) -> None:
         self.attempt = attempt
@@ -274,8 +296,8 @@ class TreeSum:
         if not self._fleet.takes_steps or self.epoch != attempt.after + 1:
             attempt.wake_branches()
 
-    def _publish(self, epoch: int, view: bytes, total: Words, now: float) -> None:
-        contributors = self.results.publish(epoch, view, total, now).members
+    def _publish(self, total: Total, now: float) -> None:
+        contributors = self.results.publish(total, now).members
         self.status.succeed(contributors)
         self._contributors.rejoin.note_result(contributors, now)
         if not self._links.faults.line:
@@ -287,9 +309,9 @@ class TreeSum:
             neighbor.link.counters.count_exchange()
             neighbor.link.path_probe.note_delivery(promptly=True)
 
-    def _adopt(self, epoch: int, view: bytes, total: Words, now: float) -> None:
+    def _adopt(self, total: Total, step: StepNumber | None, now: float) -> None:
         self.status.supersede()
-        self.results.adopt(epoch, view, total)
+        self.results.adopt(total, step)
         self.results.announce(self._neighbors.by_link.values(), now)
 
     def _miss_step(self, steps: StepSelector, sender: Neighbor, now: float) -> None:
@@ -311,7 +333,7 @@ class TreeSum:
         if isinstance(self.inputs, BatchSelector):
             self._first_epoch = self.inputs.next_batch(self.epoch)
         else:
-            self._adopt(self.epoch, view, NO_WORDS, now)
+            self._adopt(Total(self._layout, self.epoch, view, NO_WORDS, 0), None, now)
 
     def _least_epoch(self, now: float) -> int:
         """The earliest epoch that is of any use, by what the neighbours have said."""
@@ -335,3 +357,7 @@ class TreeSum:
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"
         return "the neighbours" if self._topology.tree else "the robots to agree on their links"
+
+
+def _zeros(start: int, end: int) -> Words:
+    return np.zeros(end - start, WORD)

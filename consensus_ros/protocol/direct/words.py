@@ -4,21 +4,23 @@ The quantities come first. Then come words with a bit for each contributor, whic
 has restarted. The last word counts the contributors.
 """
 
+import io
 import math
 import struct
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import chain
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.protocol.direct.narrow_words import Packer
-from consensus_ros.quantities.kind import Answer, BadTotal
+from consensus_ros.protocol.direct.slices import LongValue, cut, decode_lazily, sections_of
+from consensus_ros.quantities.kind import Answer, BadTotal, Quantity
 from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 
 _UNSIGNED = np.dtype("<u8")
+_WINDOW_WORDS = 1 << 17
 
 
 class DecodedTotal(NamedTuple):
@@ -53,8 +55,8 @@ class Adder:
                 overflows[0], overflows[1:] = False, carries & (total[1:] == 0)
         return total
 
-    def subtract(self, one: Words, other: Words) -> Words:
-        return one - other if self._is_upper is None else ~self.add(~one, other)
+    def subtract(self, one: Words, other: Words, start: int = 0) -> Words:
+        return one - other if self._is_upper is None else ~self.add(~one, other, start)
 
     def whole(self, words: int) -> int:
         """How many of the first `words` make whole integers."""
@@ -64,70 +66,108 @@ class Adder:
 
 
 class Layout:
+    """Where each slice of an input is in a share.
+
+    No robot sends more than a `window` of words beyond those of the total that it has.
+    """
+
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
+        self._fleet, self._by_quantity, self._input_words = fleet, {}, 0
+        for quantity, _ in fleet.parts:
+            slices = self._by_quantity[quantity.name] = cut(
+                quantity, self._input_words, fleet.is_long
+            )
+            self._input_words = slices[-1].words.stop
+        self.slices = [one for slices in self._by_quantity.values() for one in slices]
+        self.long_slices = [one for one in self.slices if one.components]
         flag_words = math.ceil(fleet.capacity / 64)
         self._flag_bytes = WORD_BYTES * flag_words
         self._tail = struct.Struct(f"<{self._flag_bytes}sQ")
-        shapes = [quantity.shape for quantity, _ in fleet.parts]
-        sizes = [sum(count * width for count, width in shape) for shape in shapes]
-        ends = [WORD_BYTES * end for end in accumulate(sizes, initial=0)]
-        # Each quantity's bytes, before they are packed.
-        self.places = [(one, slice(*ends[at : at + 2])) for at, (one, _) in enumerate(fleet.parts)]
-        self.packer = Packer(quantity for quantity, _ in fleet.parts)
-        self.size = self.packer.narrow_words + flag_words + 1
-        self.adder = Adder([*self.packer.shape, (flag_words + 1, 1)])
+        self.size = self._input_words + flag_words + 1
+        self.window = min(self.size, _WINDOW_WORDS) if fleet.is_long else self.size
+        shapes = [run for one in self.slices for run in one.packer.shape]
+        self.adder = Adder([*shapes, (flag_words + 1, 1)])
+        # Each slice's bytes in an encoded input.
+        self.places = [
+            (one.quantity, slice(WORD_BYTES * one.words.start, WORD_BYTES * one.words.stop))
+            for one in self.slices
+        ]
+        self.input_bytes = WORD_BYTES * self._input_words
         self.has_spare_bits = any(any(quantity.spare_bits) for quantity, _ in fleet.parts)
+        self._varies = any(type(one).vary is not Quantity.vary for one, _ in fleet.parts)
         self._encoded: dict[str, tuple[Sequence[float], bytes]] = {}
         # What `to_numbers` takes a word's lowest bit for.
         self.unit = 2.0**-64 if fleet.quantities else fleet.mean.scale.unit
 
     def to_fixed(self, values: Sequence[float]) -> bytes:
-        if not self._fleet.quantities:
-            return self._fleet.mean.encode(values)
+        """Encode a checked input. That takes as long as the input is, so hold no lock for it."""
+        fleet = self._fleet
+        if fleet.is_long:
+            fixed = io.BytesIO()  # It gives its bytes without a copy.
+            for quantity, place in fleet.parts:
+                vector: Any = np.asarray(values)[place]
+                fixed.writelines(one.encode(vector) for one in self._by_quantity[quantity.name])
+            return fixed.getvalue()
+        if not fleet.quantities:
+            return self.slices[0].encode(values)
         # Inputs come one quantity at a time.
-        for quantity, place in self._fleet.parts:
+        for (quantity, place), one in zip(fleet.parts, self.slices, strict=True):
             part, last = values[place], self._encoded.get(quantity.name)
             if last is None or last[0] != part:
-                self._encoded[quantity.name] = part, quantity.encode(part)
+                self._encoded[quantity.name] = part, one.encode(part)
         return b"".join([fixed for _, fixed in self._encoded.values()])
 
     def round(self, fixed: bytes) -> bytes:
+        if self._fleet.has_fleet_masks:
+            return fixed  # It had to be rounded to be packed.
         return b"".join([quantity.round(fixed[place]) for quantity, place in self.places])
 
     def vary(self, fixed: bytes, rng: Random) -> bytes:
+        if not self._varies:
+            return fixed
         return b"".join([quantity.vary(fixed[place], rng) for quantity, place in self.places])
 
-    def to_words(self, fixed: bytes, restarted_at: int | None) -> Words:
+    def to_words(
+        self, fixed: bytes, restarted_at: int | None, start: int = 0, end: int | None = None
+    ) -> Words:
         """`restarted_at` is this robot's place among the contributors, if it has restarted."""
         flags = 0 if restarted_at is None else 1 << restarted_at
         tail = self._tail.pack(flags.to_bytes(self._flag_bytes, "little"), 1)
-        return np.frombuffer(self.packer.pack(fixed) + tail, WORD)
+        if end is None or end - start == self.size:
+            return np.frombuffer(fixed + tail, WORD)
+        start, end, length = WORD_BYTES * start, WORD_BYTES * end, self.input_bytes
+        tail = tail[max(0, start - length) : max(0, end - length)]
+        return np.frombuffer(fixed[start:end] + tail, WORD)
 
     def read(self, total: Words, members: Sequence[str]) -> DecodedTotal:
-        """Raises `BadTotal` unless this is the sum of those robots' words."""
-        if len(total) != self.size:
-            raise BadTotal("its words were withheld")
-        data = self.packer.unpack(total).tobytes()
-        flags, count = self._tail.unpack_from(total.data, self.packer.narrow_words * WORD_BYTES)
+        """Raises `BadTotal` for what cannot be their sum. Only `Total` checks long slices too."""
+        flags, count = self._tail.unpack_from(total.data, self.input_bytes)
         flags = int.from_bytes(flags, "little")
         if count != len(members) or flags >> count:
             raise BadTotal("its masks did not cancel")
-        answers = {one.name: one.decode(data[place], count) for one, place in self.places}
+        answers = {
+            name: decode_lazily(slices, total, count) for name, slices in self._by_quantity.items()
+        }
         restarted = (
             [name for place, name in enumerate(members) if flags >> place & 1] if flags else []
         )
-        whole = _joined(answers) if self._fleet.quantities else answers.pop("")
+        whole = self._joined(answers) if self._fleet.quantities else answers.pop("")
         return DecodedTotal(whole, answers, tuple(restarted))
+
+    def unpack(self, words: Words) -> Words:
+        """The quantities' words at their full width, from those of a share or a total."""
+        return np.concatenate([one.packer.unpack(words[one.words]) for one in self.slices])
 
     def to_numbers(self, words: Words) -> tuple[float, ...]:
         """The input's words as they read, masks and all."""
-        return tuple((self.packer.unpack(words) * self.unit).tolist())
+        return tuple((self.unpack(words) * self.unit).tolist())
 
-
-def _joined(answers: Mapping[str, Answer]) -> Answer:
-    # Without one value, those after it would be taken for others.
-    if causes := [f"{name}: {one.detail}" for name, one in answers.items() if not one.value]:
-        return Answer((), detail="; ".join(causes))
-    value = sum((one.value for one in answers.values()), ())
-    return Answer(value, max(one.error_bound for one in answers.values()))
+    def _joined(self, answers: Mapping[str, Answer]) -> Answer:
+        # Without one value, those after it would be taken for others.
+        if causes := [f"{name}: {one.detail}" for name, one in answers.items() if not one.value]:
+            return Answer((), detail="; ".join(causes))
+        values = [one.value for one in answers.values()]
+        error_bound = max(one.error_bound for one in answers.values())
+        if self._fleet.is_long:
+            return Answer(LongValue([*chain.from_iterable(map(sections_of, values))]), error_bound)
+        return Answer(tuple(chain.from_iterable(values)), error_bound)

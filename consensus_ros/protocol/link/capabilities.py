@@ -24,9 +24,10 @@ class Capability(IntFlag):
     VIEW_MASKS = 1  # Masks of direct sums depend on the view.
     COARSE_WORDS = 2  # Quantities are added no more finely than their tolerance needs.
     CHAINED_DIGESTS = 4  # The digest of a step's total covers those before it.
+    NUMBERED_STEPS = 8  # It knows the frames of numbered steps.
 
 
-ALL = Capability.VIEW_MASKS | Capability.COARSE_WORDS | Capability.CHAINED_DIGESTS
+ALL = Capability(sum(Capability.__members__.values()))
 
 
 def draw_boot(rng: Random) -> bytes:

@@ -1,4 +1,4 @@
-"""Flooding one signed record of each robot through the fleet: its link list, or its offer.
+"""Flooding one signed record of each robot through the fleet, such as its link list or its offer.
 
 Records are ordered by the epoch in which they were signed. A restarted robot that is shown a later
 record of its own signs a new one in a still later epoch.
@@ -13,9 +13,9 @@ from consensus_ros.crypto.identity import Verifier
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.transport.connection import Connection
-from consensus_ros.protocol.transport.frames import LinkList, Offer
+from consensus_ros.protocol.transport.frames import LinkList, Offer, Readiness
 
-RecordT = TypeVar("RecordT", LinkList, Offer)
+RecordT = TypeVar("RecordT", LinkList, Offer, Readiness)
 
 _BURST = 8  # Records of one robot that are passed on without a pause.
 
@@ -52,6 +52,11 @@ class FloodedTable(Generic[RecordT]):
     def can_outrank(self, epoch: int) -> bool:
         """Whether this robot is outranked, and a record of this epoch would mend that."""
         return self.is_outranked and epoch > self.least_epoch
+
+    def take_outranking(self) -> bool:
+        """Whether this robot has been outranked since the last call."""
+        was_outranked, self.is_outranked = self.is_outranked, False
+        return was_outranked
 
     def sign(self, record: RecordT) -> None:
         """Replace this robot's own."""

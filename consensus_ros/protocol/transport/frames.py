@@ -120,6 +120,43 @@ class PrecisionRequest(NamedTuple):
     needs_all_digits: bool
 
 
+class Readiness(NamedTuple):
+    """Where `robot` stands in the numbered steps, in this `tree` and `after` the total of an epoch.
+
+    The three numbers of steps are one too high, so that 0 is none. `names` has a bit for each of
+    the tree's members, which is set for the contributors to `step`.
+
+    This and the next go only to a neighbour that has `Capability.NUMBERED_STEPS`.
+    """
+
+    epoch: int
+    sequence: int
+    settings: bytes
+    tree: bytes
+    after: int
+    program: int
+    number: int
+    following: int
+    step: int
+    robot: bytes
+    names: bytes
+    certificate: bytes
+    signature: bytes = b""
+
+    @property
+    def rank(self) -> tuple[int, bytes]:
+        return self.epoch, self.sequence.to_bytes(8, "big") + self.signature
+
+
+class StepNumber(NamedTuple):
+    """The total that follows is that of a numbered step. It may hold an input of the receiver."""
+
+    epoch: int = 0
+    number: int = 0
+    participants: int = 0
+    has_receiver: bool = False
+
+
 Frame = (
     SessionStart
     | PartialSum
@@ -131,6 +168,8 @@ Frame = (
     | PrecisionRequest
     | Offer
     | NotWaiting
+    | Readiness
+    | StepNumber
 )
 
 _HEAD = struct.Struct("<BH")
@@ -147,6 +186,8 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     PrecisionRequest: (struct.Struct("<?"), 0),
     Offer: (struct.Struct("<Q32s32s16s16sQ"), 4),
     NotWaiting: (struct.Struct("<16s"), 0),
+    Readiness: (struct.Struct("<QQ32s16sQQQQQ"), 4),
+    StepNumber: (struct.Struct("<QQQ?"), 0),
 }
 _KINDS = list(_LAYOUTS)
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}

@@ -46,6 +46,11 @@ class Stream:
         self._keepalive_early_s = link.timeout_s / 8  # An acknowledgement may as well carry it.
         self._last_keepalive_at = -math.inf
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether the peer has acknowledged all, and has been told of all that it has sent."""
+        return self.outgoing.is_empty and self.recovery.waiting_since is None and not self._owes_ack
+
     def write(self, key: object, data: bytes, delayed_from: float | None = None) -> None:
         """Queue bytes. Given the time as `delayed_from`, they wait a little for another piece."""
         self.outgoing.write(key, data)

@@ -19,6 +19,7 @@ class NodeState:
         self._has_news_of_members = False  # The node has said so with the last step.
         self._step: Agreement | None = None
         self._members_due_by: float | None = None
+        self._expected_epoch = 0
 
     @property
     def step(self) -> Agreement | None:
@@ -30,6 +31,21 @@ class NodeState:
         """Whether `members` should be those of the last step, and are an earlier one's."""
         is_older = self._step and self.members and self.members.epoch < self._step.epoch
         return self._has_news_of_members and bool(is_older)
+
+    @property
+    def lacks_steps(self) -> bool:
+        """Whether the node is known to be in a fleet that takes no steps."""
+        is_active = self.latest and self.latest.status != Agreement.STATUS_INACTIVE
+        return bool(is_active) and not self.takes_steps
+
+    @property
+    def has_expected_members(self) -> bool:
+        return self.members is not None and self.members.epoch >= self._expected_epoch
+
+    def expect_members(self, epoch: int) -> bool:
+        """A numbered step has named the last message on `~/members`. Says whether that is news."""
+        is_news, self._expected_epoch = epoch not in (0, self._expected_epoch), epoch
+        return is_news
 
     def take_agreement(self, message: Agreement, holds_an_input: bool, now: float) -> None:
         self.latest, self.heard_at = message, now

@@ -8,6 +8,11 @@ from enum import Enum, auto
 from consensus_ros.msg import Agreement, Vector
 from consensus_ros.runtime.input_marks import Origin, write_input
 
+AFTER_A_TIMEOUT = (
+    "The last step timed out, but its input still counts, and this one goes into the step after it."
+    " To go on waiting for a step, call wait()."
+)
+
 # Simulated time repeats itself, so each client shifts its stamps by a random part of this.
 _SHIFT_NS = 50_000_000
 _KEPT_STAMPS = 1 << 16

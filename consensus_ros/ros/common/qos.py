@@ -28,6 +28,7 @@ ESTIMATE = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SHARE = AGREEMENT  # Under `direct` an epoch has one state, which can be long.
 
 INPUT = QoSProfile(depth=1)
+STEPS = QoSProfile(depth=8)
 RATE = QoSProfile(depth=1)
 DIAGNOSTICS = QoSProfile(depth=10)
 

@@ -1,6 +1,6 @@
 """Every use of rclpy's private API. Check this module against each new ROS distribution."""
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.context import Context
@@ -26,20 +26,31 @@ class WaitSet:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._guard = GuardCondition(None, None, context=context)
-        self.interrupt, self.close = self._guard.trigger, self._guard.destroy
+        self.interrupt = self._guard.trigger
+        self._wait_set: Any = None
 
-    def poll(self, items: dict[Subscription, Any], timeout_s: float) -> Generator[list, None, None]:
-        """Yield the items of the subscriptions that have messages, after each wait."""
-        by_pointer = {one.handle.pointer: item for one, item in items.items()}
-        handles, guard = [one.handle for one in items], self._guard.handle
-        wait_set = rclpy_implementation.WaitSet(len(items), 1, 0, 0, 0, 0, self._context.handle)
-        try:
-            while True:
-                wait_set.clear_entities()
-                for handle in handles:
-                    wait_set.add_subscription(handle)
-                wait_set.add_guard_condition(guard)
-                wait_set.wait(int(timeout_s * 1e9))
-                yield [by_pointer[at] for at in wait_set.get_ready_entities("subscription") if at]
-        finally:
-            wait_set.destroy_when_not_in_use()
+    def watch(self, items: dict[Subscription, Any]) -> None:
+        self._destroy()
+        self._by_pointer = {one.handle.pointer: item for one, item in items.items()}
+        self._handles = [one.handle for one in items]
+        sizes = len(items), 1, 0, 0, 0, 0
+        self._wait_set = rclpy_implementation.WaitSet(*sizes, self._context.handle)
+
+    def wait(self, timeout_s: float) -> list[Any]:
+        """The items of the watched subscriptions that have messages."""
+        wait_set, by_pointer = self._wait_set, self._by_pointer
+        wait_set.clear_entities()
+        for handle in self._handles:
+            wait_set.add_subscription(handle)
+        wait_set.add_guard_condition(self._guard.handle)
+        wait_set.wait(int(timeout_s * 1e9))
+        return [by_pointer[at] for at in wait_set.get_ready_entities("subscription") if at]
+
+    def close(self) -> None:
+        self._destroy()
+        self._guard.destroy()
+
+    def _destroy(self) -> None:
+        if self._wait_set is not None:
+            self._wait_set.destroy_when_not_in_use()
+            self._wait_set = None

@@ -5,9 +5,9 @@ queues an event for each message without limit, so a flood would fill memory and
 """
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from consensus_ros.ros.common.rclpy_internals import WaitSet, take_function
 
 _LONG_BYTES = 1024
 _BURST = 32
+_LONGEST_LOAN_S = 0.02  # Of the reading to another thread.
 
 
 class Serialized(NamedTuple):
@@ -54,7 +55,8 @@ class WaitSetReader:
         self._group = _HiddenGroup()
         self._subscriptions: dict[str, tuple[Subscription, Callable[[], None]]] = {}
         self._callbacks: deque[Callable[[], None]] = deque()
-        self._stopping = False
+        self._stopping, self._closing = False, threading.Lock()
+        self._reading, self._rests_until = threading.Lock(), 0.0
         self._thread = threading.Thread(target=self._read, name="WaitSetReader", daemon=True)
 
     def subscribe(
@@ -93,41 +95,67 @@ class WaitSetReader:
         self._wait_set.interrupt()
 
     def start(self) -> None:
+        self._wait_set.watch(dict(self._subscriptions.values()))
         self._thread.start()
 
+    def read_until(self, is_done: Callable[[], object], longest_s: float) -> None:
+        """Read on the calling thread, which saves waking it for what it waits for.
+
+        The reader's own thread rests a little longer, in case the caller is soon back.
+        """
+        deadline = time.monotonic() + min(longest_s, _LONGEST_LOAN_S)
+        self._rests_until = deadline
+        if not self._reading.acquire(blocking=False):
+            with self._closing:
+                if not self._stopping:
+                    self._wait_set.interrupt()
+            if not self._reading.acquire(timeout=_LONGEST_LOAN_S):
+                return
+        try:
+            while not (is_done() or self._stopping) and (left_s := deadline - time.monotonic()) > 0:
+                self._take_turn(left_s)
+        finally:
+            self._reading.release()
+
     def close(self) -> None:
-        self._stopping = True
+        with self._closing:
+            self._stopping = True
         if self._thread.is_alive():
             self._wait_set.interrupt()
             self._thread.join()
-        self._wait_set.close()
+        with self._reading:
+            self._wait_set.close()
         for topic in reversed(list(self._subscriptions)):
             self.unsubscribe(topic)
 
     def _read(self) -> None:
+        context, has_taken = self._node.context, False
         try:
-            while not self._stopping and self._node.context.ok():
-                while self._callbacks:
-                    self._callbacks.popleft()()
-                self._take_turns()
+            while not self._stopping and (has_taken or context.ok()):
+                if (rest_s := self._rests_until - time.monotonic()) > 0:
+                    time.sleep(rest_s)
+                    continue
+                with self._reading:
+                    has_taken = not self._stopping and self._take_turn(self._timeout_s)
         except Exception:
             # A shutdown interrupts rclpy with one of several errors.
-            if self._node.context.ok():
+            if context.ok():
                 raise
         if not self._stopping:
             self._after_turn()
 
-    def _take_turns(self) -> None:
-        """Return once the subscriptions may have to change, or the reader to end."""
-        turns = dict(self._subscriptions.values())
-        with closing(self._wait_set.poll(turns, self._timeout_s)) as waits:
-            while not (self._stopping or self._callbacks):
-                if ready := next(waits):
-                    for turn in ready:
-                        turn()
-                    self._after_turn()
-                elif not self._node.context.ok():
-                    return
+    def _take_turn(self, timeout_s: float) -> bool:
+        """Says whether any message came."""
+        if self._callbacks:
+            while self._callbacks:
+                self._callbacks.popleft()()
+            self._wait_set.watch(dict(self._subscriptions.values()))
+        ready = self._wait_set.wait(timeout_s)
+        for turn in ready:
+            turn()
+        if ready:
+            self._after_turn()
+        return bool(ready)
 
 
 def _take_burst(raw: bool, take: Callable[[], Any], callback: Callable[[Any], None]) -> None:

@@ -90,6 +90,11 @@ def run_fleet(
 
 
 def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:
+    if fleet.needs_numbers:
+        raise BadInput(
+            f"{fleet_file}: with {fleet.needs_numbers}, nodes take their inputs only from programs"
+            " that number their steps. Use `simulate`."
+        )
     if fleet.is_continuous:
         raise BadInput(
             f"{fleet_file}: continuous mode needs robots that move. Use rendezvous.launch.py."

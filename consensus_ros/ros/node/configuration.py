@@ -105,21 +105,27 @@ def declare_parameters(node: Node, defaults: dict[str, Any] | None = None) -> di
             ).value
         except (InvalidParameterTypeException, InvalidParameterValueException):
             value = None
-        is_finite = type(value) in (int, float) and math.isfinite(value)
-        if plain_name(name) == "input_scale":
-            is_valid, expected = is_finite and value != 0, "a number other than 0"
-        elif isinstance(default, float):
-            is_valid, expected = is_finite and value >= 0, _EXPECTED[float]
-        else:
-            is_valid, expected = value is not None, _EXPECTED[type(default)]
-        if not is_valid:
-            # rclpy's own message repeats the value, which may be an input given by mistake.
-            raise BadInput(f"The parameter {name} must be {expected}.")
+        check_parameter(name, value)
         values[name] = value
     return values
 
 
-def read_files(parameters: dict[str, Any]) -> Files:
+def check_parameter(name: str, value: Any) -> None:
+    kind = type(PARAMETERS[plain_name(name)][0])
+    is_finite = type(value) in (int, float) and math.isfinite(value)
+    is_valid, expected = type(value) is kind, _EXPECTED[kind]
+    if plain_name(name) == "input_scale":
+        is_valid, expected = is_finite and value != 0, "a number other than 0"
+    elif kind is float:
+        is_valid = is_finite and value >= 0
+    elif kind is int:
+        is_valid = is_valid and -1 <= value <= MAX_DOMAIN_ID
+    if not is_valid:
+        # rclpy's own message repeats the value, which may be an input given by mistake.
+        raise BadInput(f"The parameter {name} must be {expected}.")
+
+
+def read_files(parameters: dict[str, Any], has_topics: bool = True) -> Files:
     """Read the fleet file, the keys and the input. Raises BadInput."""
     for name in ("fleet_file", "robot", "keystore"):
         if not parameters[name]:
@@ -133,7 +139,9 @@ def read_files(parameters: dict[str, Any]) -> Files:
             f"{parameters['fleet_file']}: there is no robot called {robot!r}. Correct the"
             " parameter robot, or add it to the file."
         )
-    _check_trust(parameters, fleet)
+    _check_numbers(parameters, fleet, has_topics)
+    if has_topics:
+        _check_trust(parameters, fleet)
     input_file = parameters["input_file"]
     keystore = expand(parameters["keystore"])
     identity = load_identity(keystore, fleet.name, robot)
@@ -155,7 +163,7 @@ def make_settings(
         raise BadInput("fleet_discovery_server serves a domain of its own. Set fleet_domain_id.")
     if server and "fastrtps" not in middleware.name():
         raise BadInput(f"fleet_discovery_server needs Fast DDS, and this is {middleware.name()}.")
-    if domain_id == own_domain_id:
+    if domain_id == own_domain_id >= 0:
         text = "fleet_domain_id is this node's own domain, so it separates nothing."
         warnings.warn(text, FleetWarning, stacklevel=1)
     if parameters["trusted_domain"] and (gap := middleware.gap_in_firewall()):
@@ -176,6 +184,21 @@ def make_settings(
         fleet_domain=FleetDomain(domain_id, enclave, server) if domain_id >= 0 else None,
         enclave=enclave,
     )
+
+
+def _check_numbers(parameters: dict[str, Any], fleet: Fleet, has_topics: bool) -> None:
+    cause = fleet.needs_numbers if has_topics or fleet.step_timeout_s else ""
+    if cause and not fleet.takes_steps:
+        raise BadInput(
+            f"On topics, {cause} goes only through numbered steps. Set `wait_for: all`, or use"
+            " EmbeddedNode."
+        )
+    for key, value in parameters.items() if cause else ():
+        if value and (key == "input_file" or sets_sensor(key, value)):
+            raise BadInput(
+                f"With {cause}, each input needs its step's number, which {key} cannot give. Call"
+                " step(values, number=k) in a program."
+            )
 
 
 def _check_trust(parameters: dict[str, Any], fleet: Fleet) -> None:

@@ -16,7 +16,6 @@ from consensus_ros.protocol.base.report import Status
 from consensus_ros.ros.common import process, reexec
 from consensus_ros.ros.common.arguments import option_values
 from consensus_ros.ros.common.log import ThrottledLog
-from consensus_ros.ros.node.agent_runner import AgentRunner
 from consensus_ros.ros.node.configuration import (
     Files,
     declare_parameters,
@@ -35,6 +34,7 @@ from consensus_ros.ros.node.outputs.diagnostics import Diagnostics
 from consensus_ros.ros.node.parameters import NODE_NAME
 from consensus_ros.ros.node.roaming.address_watcher import AddressWatcher
 from consensus_ros.ros.node.roaming.restart_state import RestartState
+from consensus_ros.ros.node.topic_runner import TopicRunner
 from consensus_ros.runtime.ticker import Ticker
 
 
@@ -72,7 +72,7 @@ class ConsensusNode(LifecycleNode):
         self._values = declare_parameters(self, defaults)
         self._enclave = ["", *option_values(args, "--enclave", "-e")][-1]
         self._agent_lock = threading.Lock()
-        self._runner: AgentRunner | None = None
+        self._runner: TopicRunner | None = None
         self._last_files: Files | None = None
         self._reporter = AgreementReporter(self, restored.agreements if restored else {})
         self._diagnostics = Diagnostics(self, self._values["robot"] or self.get_namespace())
@@ -148,7 +148,7 @@ class ConsensusNode(LifecycleNode):
             files = files.with_revocations_of(self._last_files)
         settings = make_settings(self._values, files, self.context.get_domain_id(), self._enclave)
         inputs = restored.inputs if restored else None
-        self._runner = AgentRunner(self, settings, self._agent_lock, self._reporter, inputs)
+        self._runner = TopicRunner(self, settings, self._agent_lock, self._reporter, inputs)
 
     def _activate(self) -> None:
         if self._runner:

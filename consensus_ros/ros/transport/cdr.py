@@ -10,9 +10,12 @@ from collections.abc import Iterator, Sequence
 from struct import Struct, calcsize
 from typing import Any, NamedTuple
 
+import numpy as np
+
 ENCODING = b"\0\1"
 HEADER = ENCODING + b"\0\0"  # A reader may ignore these two bytes of options.
 
+_FLOAT = np.dtype("<f8")
 _UNSIGNED = {"uint8": "B", "uint16": "H", "uint32": "I", "uint64": "Q"}
 _NUMBERS = {**_UNSIGNED, "boolean": "?", "int32": "i", "double": "d"}
 _CONTENT_TYPE = re.compile(r"(string|sequence<\w+)\D*(\d*)>?")
@@ -32,6 +35,7 @@ class Block(NamedTuple):
     numbers: slice
     is_text: bool
     max_length: int
+    has_floats: bool = False
 
 
 def layout(message_type: Any) -> list[Block]:
@@ -41,7 +45,8 @@ def layout(message_type: Any) -> list[Block]:
         if content := _CONTENT_TYPE.fullmatch(name):
             is_text = content[1] == "string"
             max_length = int(content[2] or 0) + is_text  # A string's length counts its final zero.
-            blocks.append(Block(_structs(codes + "I"), slice(start, index), is_text, max_length))
+            facts = is_text, max_length, content[1].endswith("double")
+            blocks.append(Block(_structs(codes + "I"), slice(start, index), *facts))
             codes, start = "", index + 1
         else:
             codes += _NUMBERS[name]
@@ -49,12 +54,17 @@ def layout(message_type: Any) -> list[Block]:
 
 
 def write(blocks: list[Block], fields: Sequence[Any]) -> bytes:
-    """Serialise a message that ends with a string or a sequence. Its sequences must hold bytes."""
+    """Serialise a message that ends with a string or a sequence. Those hold bytes or floats."""
     data = HEADER
-    for structs, numbers, is_text, _ in blocks:
+    for structs, numbers, is_text, _, has_floats in blocks:
         content = fields[numbers.stop]
         content = content.encode() + b"\0" if is_text else content
-        data += structs[len(data) % 8].pack(*fields[numbers], len(content)) + content
+        data += structs[len(data) % 8].pack(*fields[numbers], len(content))
+        if has_floats:
+            padding = bytes(float_padding(len(data)) if len(content) else 0)
+            data = b"".join((data, padding, np.ascontiguousarray(content, _FLOAT).data))
+        else:
+            data += content
     return data
 
 
@@ -62,9 +72,16 @@ def read(blocks: list[Block], data: bytes) -> list[Any]:
     """The reverse of `write`. Raises Undecodable, struct.error or UnicodeDecodeError."""
     fields: list[Any] = []
     at = len(HEADER)
-    for structs, _, is_text, max_length in blocks:
+    for structs, _, is_text, max_length, has_floats in blocks:
         *numbers, length = structs[at % 8].unpack_from(data, at)
         at += structs[at % 8].size
+        if has_floats:
+            at += float_padding(at) if length else 0
+            if at + _FLOAT.itemsize * length > len(data):
+                raise Undecodable
+            fields += *numbers, np.frombuffer(data, _FLOAT, length, at)
+            at += _FLOAT.itemsize * length
+            continue
         if length > max_length or at + length > len(data):
             raise Undecodable
         content, at = data[at : at + length], at + length

@@ -1,4 +1,4 @@
-"""Serialises the engine's packets, and the `Vector` and the `Agreement` that each sum needs.
+"""Serialises the engine's packets, and the messages in which a program's numbers come and go.
 
 rclpy could do this, but it takes a tenth of a node's time, allocates whatever length a stranger
 claims, and does not enforce the bounds. The tests compare the result with rclpy's.
@@ -8,7 +8,7 @@ import struct
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from rclpy.serialization import deserialize_message
 
@@ -20,6 +20,9 @@ from consensus_ros.protocol.exchange.messages import Pin, Request, Response
 from consensus_ros.protocol.transport.record_layer import MOST_SEALED_BYTES
 from consensus_ros.ros.transport import cdr
 from consensus_ros.ros.transport.cdr import ENCODING, HEADER, Undecodable
+from consensus_ros.runtime.numbered.messages import StepInput, StepOutput
+
+StepT = TypeVar("StepT", StepInput, StepOutput)
 
 MESSAGE_TYPES: dict[type, Any] = {
     Envelope: msg.Envelope,
@@ -39,6 +42,8 @@ MAX_BYTES = 56 * 1024
 _NANO = 10**9
 _NESTED = {"envelope": Envelope, "pin": Pin}
 _LAYOUTS = {kind: cdr.layout(message_type) for kind, message_type in MESSAGE_TYPES.items()}
+_STEP_TYPES: dict[type, Any] = {StepInput: msg.StepInput, StepOutput: msg.StepOutput}
+_STEP_LAYOUTS = {kind: cdr.layout(message_type) for kind, message_type in _STEP_TYPES.items()}
 # Each sum needs these three types, so they pack their blocks directly, without a loop.
 _PIECE = struct.Struct("<4s" + _LAYOUTS[Piece][0].structs[4].format[1:])
 _STAMP, _VALUES = (block.structs for block in cdr.layout(msg.Vector))
@@ -127,6 +132,21 @@ def decode_vector(data: bytes) -> tuple[Sequence[float], int, str]:
     at += cdr.float_padding(at)
     values = array("d", data[at : at + 8 * count]) if at + 8 * count <= len(data) else ()
     return values, seconds * _NANO + fraction % _NANO, frame_id
+
+
+def encode_step(message: StepInput | StepOutput) -> bytes:
+    return cdr.write(_STEP_LAYOUTS[type(message)], message)
+
+
+def decode_step(data: bytes, kind: type[StepT]) -> StepT | None:
+    """None for bytes that are no such message."""
+    if data[:2] != ENCODING:
+        message = deserialize_message(data, _STEP_TYPES[kind])
+        return kind._make(getattr(message, name) for name in kind._fields)
+    try:
+        return kind._make(cdr.read(_STEP_LAYOUTS[kind], data))
+    except (Undecodable, struct.error, UnicodeDecodeError):
+        return None
 
 
 def nanoseconds(stamp: Any) -> int:

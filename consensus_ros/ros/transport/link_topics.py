@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.aggregator_factory import packet_kinds
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
-from consensus_ros.protocol.base.messages import Hello, Message, Piece, ends, kind_name
+from consensus_ros.protocol.base.messages import Hello, Message, Piece, kind_name
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.common.wait_set_reader import WaitSetReader
 from consensus_ros.ros.transport import codec
@@ -66,9 +66,10 @@ class LinkTopics:
             on_broadcast,
         )
         self._reader.start()
+        self.read_until = self._reader.read_until
 
     def send(self, packet: Message) -> None:
-        peer = ends(packet)[1]
+        peer = packet.receiver if isinstance(packet, Piece) else packet.envelope.receiver
         if peer not in self._publishers:
             self.set_peers({peer, *self._publishers})
         self._publishers[peer][type(packet)].publish(codec.encode(packet))

@@ -24,7 +24,7 @@ from consensus_ros.sim.audit.record import (
     Sighting,
     groups,
 )
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 _MOST_REPLIES = 200  # On one link in one epoch. Later ones add only to the flow.
 

@@ -16,6 +16,7 @@ from consensus_ros.sim.audit.record import Experiment, Roles
 from consensus_ros.sim.audit.recorder import Recorder
 from consensus_ros.sim.audit.sum_recorder import SumRecorder
 from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.direct.loops import keep_in_step
 from consensus_ros.sim.run import random_input
 from consensus_ros.sim.world import World
 
@@ -58,16 +59,18 @@ class _Run:
         self.recorder = (SumRecorder if fleet.is_direct else Recorder)(fleet, roles)
         self.world = World(fleet, seed=seed, plaintext=True, tracer=self.recorder)
         self.inputs = {robot: random_input(fleet, self._rng) for robot in fleet.robots}
+        if self.world.programs:
+            keep_in_step(self.world)
 
     def settle(self) -> None:
         fleet = self._fleet
         if fleet.is_continuous:
             self._wait(_PARKED_ROUNDS / fleet.rate_hz)
             return
-        if fleet.takes_steps and self.world.spent != set(fleet.robots):
+        if fleet.takes_steps and not self.world.programs and self.world.spent != set(fleet.robots):
             self.world.refill(self.inputs)  # A restart has left them at different steps.
         limit_s = (expected_rounds(fleet) + 30) * fleet.link_timeout_s + 2 * fleet.period_s
-        limit_s += 2 * fleet.rejoin_timeout_s
+        limit_s += 2 * (fleet.rejoin_timeout_s + fleet.step_timeout_s)
         if not self.world.run_until(self.world.all_agreed, limit_s):
             raise Violation("the simulated fleet did not agree, so there is nothing to audit")
 

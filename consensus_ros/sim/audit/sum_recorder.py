@@ -21,7 +21,7 @@ from consensus_ros.sim.audit.record import (
     Sighting,
     groups,
 )
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 End = tuple[bytes, int, str]  # A session, an epoch, and the robot at one end.
 
@@ -35,7 +35,7 @@ class SumRecorder(WorldTracer):
     def __init__(self, fleet: Fleet, roles: Roles) -> None:
         self._fleet, self._roles = fleet, roles
         self._layout = Layout(fleet)
-        self._bound = int(np.frombuffer(self._layout.to_fixed([fleet.bound]), WORD)[0])
+        self._bound = int(np.frombuffer(fleet.mean.encode([fleet.bound]), WORD)[0])
         self._attempts: dict[Attempt, bytes] = {}  # With their inputs.
         self._ends: dict[Hashable, list[Attempt]] = {}  # Of each link in an epoch, and each mask.
         self._parts: dict[End, bytes] = {}
@@ -89,7 +89,8 @@ class SumRecorder(WorldTracer):
             )
         else:
             split = len(groups(others, fleet.edges)) > 1 or (fleet.drops and bool(partial))
-        return Experiment(record, self._share(np.frombuffer(target, WORD)), split)
+        truth = self._share(self._layout.unpack(np.frombuffer(target, WORD)))
+        return Experiment(record, truth, split)
 
     def _sums(self) -> tuple[list[SeenSum], list[SeenSum]]:
         """What the parts give: the sums of all the others in an epoch, and sums of fewer."""
@@ -141,7 +142,7 @@ class SumRecorder(WorldTracer):
         inputs = [(one.robot, self._attempts[one]) for one in group if not one.is_relay]
         if total[-1] != len(inputs):
             return None
-        return SeenSum(frozenset(inputs), self._share(self._layout.packer.unpack(total)))
+        return SeenSum(frozenset(inputs), self._share(self._layout.unpack(total)))
 
     def _part(self, border: tuple[Attempt, Neighbor], sender: str) -> Words | None:
         attempt, branch = border
@@ -162,7 +163,7 @@ class SumRecorder(WorldTracer):
 
     def _exposed(self, attempt: Attempt) -> list[int]:
         """A share without the masks that the coalition knows."""
-        words = self._layout.packer.unpack(attempt.share - self._masks([attempt]))
+        words = self._layout.unpack(attempt.share - self._masks([attempt]))
         return list(words[: self._fleet.dimension].tolist())
 
     def _share(self, words: Words) -> Floats:

@@ -12,7 +12,7 @@ from consensus_ros.protocol.exchange.averaging import Averaging
 from consensus_ros.protocol.exchange.epoch import Epoch
 from consensus_ros.protocol.exchange.epoch_throttle import BURST, EPOCH_PAUSE_S
 from consensus_ros.sim.checker import epoch_of, require
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 # What a robot may hold for each robot or owner that it has heard of.
 OBJECTS_PER_NAME, BYTES_PER_NAME = 100, 2000

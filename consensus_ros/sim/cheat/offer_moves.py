@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable
 
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
-from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.protocol.transport.frames import Frame, Offer
 from consensus_ros.sim.cheat.step_moves import StepCheat
 from consensus_ros.sim.cheat.sum_moves import SumCheat
@@ -125,7 +124,7 @@ class OfferCheat(SumCheat):
         self._world.at(self._world.now + pause_s, expire_key, self._world, robot)
 
     def _signed(self, offer: Offer) -> Offer:
-        signer = Signer(self._world.fleet, self._world.identities[self.robot])
+        signer = self._world.signer(self._world.fleet, self._world.identities[self.robot])
         return offer._replace(signature=signer.sign(offer))
 
 

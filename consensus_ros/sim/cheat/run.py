@@ -14,6 +14,7 @@ from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.sim.cheat.checker import CheatChecker
 from consensus_ros.sim.cheat.moves import Cheat
+from consensus_ros.sim.cheat.number_moves import NumberCheat, OfferNumberCheat
 from consensus_ros.sim.cheat.offer_moves import OfferCheat, OfferStepCheat
 from consensus_ros.sim.cheat.owner_checker import OwnerChecker
 from consensus_ros.sim.cheat.owner_moves import DishonestOwner
@@ -23,9 +24,10 @@ from consensus_ros.sim.cheat.sum_checker import SumCheatChecker, accomplices
 from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.feeder import Feeder
+from consensus_ros.sim.direct.loops import Loops, keep_in_step
 from consensus_ros.sim.direct.plain import plain_answers
 from consensus_ros.sim.network import Network
-from consensus_ros.sim.run import Inputs, Progress, random_inputs
+from consensus_ros.sim.run import Inputs, Progress, has_numbered_steps, random_inputs
 from consensus_ros.sim.world import World
 
 
@@ -46,15 +48,16 @@ def run_cheat(
     rng, timeout_s = Random(f"cheat {seed}"), fleet.link_timeout_s
     rivals = [edge for edge in fleet.edges if len({*map(fleet.owner_of, edge)}) > 1]
     robot, victim = rng.sample(rng.choice(rivals or fleet.edges), 2)
-    checker = _make_checker(fleet, robot)
-    world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker)
+    numbered = has_numbered_steps(fleet, seed)
+    checker = _make_checker(fleet, robot, numbered)
+    world = World(fleet, seed=seed, plaintext=plaintext, tracer=checker, numbered=numbered)
     delay_s = timeout_s * 10 ** rng.uniform(-2.3, -1.7)
     drawn_loss = rng.choice([0, 0, 0.1])
     world.network = Network(drawn_loss if loss is None else loss, 0, delay_s, delay_s / 2)
     story = [f"throughout: delays of {delay_s * 1e3:.3g} ms or more, {world.network.loss:.0%} loss"]
     if isinstance(checker, SumCheatChecker):
-        cheat: Cheat = _sum_cheat(fleet)(world, robot, victim, rng, checker)
-        feeder = Feeder(world, rng, timeout_s * rng.uniform(0.3, 3))
+        cheat: Cheat = _sum_cheat(fleet, numbered)(world, robot, victim, rng, checker)
+        feeder = (Loops if numbered else Feeder)(world, rng, timeout_s * rng.uniform(0.3, 3))
     else:
         cheat, feeder = Cheat(world, robot, victim, rng), None
 
@@ -109,9 +112,11 @@ def run_cheat(
     return Outcome(agreed, rounds, seconds, reports, faults=tuple(story))
 
 
-def _make_checker(fleet: Fleet, cheat: str) -> CheatChecker | SumCheatChecker:
+def _make_checker(fleet: Fleet, cheat: str, numbered: bool) -> CheatChecker | SumCheatChecker:
     if not fleet.is_direct:
         return CheatChecker(fleet, cheat)
+    if numbered:
+        return SumCheatChecker(fleet, cheat)
     if fleet.takes_steps:
         return StepCheatChecker(fleet, cheat)
     groups = groups_that_stay(fleet, accomplices(fleet, cheat))
@@ -119,7 +124,9 @@ def _make_checker(fleet: Fleet, cheat: str) -> CheatChecker | SumCheatChecker:
     return SumCheatChecker(fleet, cheat, inseparable)
 
 
-def _sum_cheat(fleet: Fleet) -> type[SumCheat]:
+def _sum_cheat(fleet: Fleet, numbered: bool) -> type[SumCheat]:
+    if numbered:
+        return OfferNumberCheat if fleet.has_fleet_masks else NumberCheat
     if fleet.has_fleet_masks:
         return OfferStepCheat if fleet.takes_steps else OfferCheat
     return StepCheat if fleet.takes_steps else SumCheat
@@ -148,7 +155,10 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
         and fleet.drops
     ):
         world.rejoin(cheat)
-    if fleet.takes_steps:
+    if world.programs:
+        world.refill(inputs)
+        keep_in_step(world)
+    elif fleet.takes_steps:
         _keep_stepping(world, inputs)
     else:
         for robot in fleet.robots:
@@ -164,6 +174,7 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
     )
     epoch_s = 4 * network.delay_s * rounds + fleet.period_s
     limit_s = 30 * fleet.link_timeout_s + 4 * epoch_s + fleet.rejoin_timeout_s
+    limit_s += 4 * fleet.step_timeout_s
     return world.run_until(is_right, limit_s, 10 * network.delay_s)
 
 

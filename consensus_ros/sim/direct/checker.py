@@ -44,6 +44,7 @@ class _Share:
     values: Sequence[float]  # A relay has none.
     tag: int
     follows_a_gap: bool
+    is_numbered: bool
     made_at: float
     follows: "_Sum | None"
     links: list[list["_Share"]]
@@ -95,7 +96,7 @@ class SumChecker(SecrecyChecker):
             attempt.input.follows_a_gap,
         )
         process.rejoins.check_share(robot, attempt.plan.contributors.names, now)
-        share = _Share(robot, process, values, tag, gap, now, follows, [])
+        share = _Share(robot, process, values, tag, gap, attempt.plan.number >= 0, now, follows, [])
         process.shares[attempt.epoch] = share
         links = self._links.setdefault(attempt.epoch, {})
         for neighbor in attempt.neighbors:
@@ -133,6 +134,7 @@ class SumChecker(SecrecyChecker):
         process.last = share.sum
         process.has_contributed |= not share.is_relay
         process.rejoins.note_result(result.members, share.made_at + result.seconds)
+        self._numbering.published(robot, result)
         self.results += 1
 
     def dropped(self, agent: Agent, fate: Fate) -> None:
@@ -182,7 +184,7 @@ class SumChecker(SecrecyChecker):
                 is_new = not process.is_first and not process.has_contributed
                 require(is_new, f"{share.robot} is said to have restarted, and has not")
             # A process can die with the only copy of a total, and the others then redo that step.
-            if self.fleet.takes_steps and not result.restarted:
+            if self.fleet.takes_steps and not (result.restarted or share.is_numbered):
                 require(
                     share.tag != process.counted_tag, f"two steps hold one input of {share.robot}"
                 )

@@ -6,6 +6,7 @@ from itertools import permutations
 from random import Random
 
 from consensus_ros.crypto.revocation import RevocationList, RevocationLists, sign_list
+from consensus_ros.fleet.contributors import choose_contributors
 from consensus_ros.fleet.graphs.search import breadth_first
 from consensus_ros.fleet.limits import MAX_NEIGHBORS
 from consensus_ros.fleet.names import listed
@@ -76,19 +77,20 @@ class Churn:
             for owner in self._lists:
                 self._hand_list(owner, self._rng.choice(sorted(group)))
 
-    def has_agreed(self) -> bool:
-        """Whether each set that can agree has done so as one group, and no other robot has."""
+    def groups(self) -> list[set[str]]:
+        """The sets of robots that can agree."""
         world, fleet = self._world, self._world.fleet
-        reports, core = world.reports(), set(world.agents) - set(self._revoked)
+        core = set(world.agents) - set(self._revoked)
         while weak := {one for one in core if len(self._heard(one, core)) < fleet.min_neighbors}:
             core -= weak
-        for group in self._components(core):
-            contributors = world.contributors(group)
-            if len(contributors) < fleet.min_participants or not fleet.spans_min_owners(
-                contributors
-            ):
-                continue
-            epochs = set()
+        groups = self._components(core)
+        return [one for one in groups if choose_contributors(fleet, world.contributors(one))]
+
+    def has_agreed(self) -> bool:
+        """Whether each set that can agree has done so as one group, and no other robot has."""
+        world, reports = self._world, self._world.reports()
+        for group in self.groups():
+            contributors, epochs = world.contributors(group), set()
             for robot in group:
                 report = reports.pop(robot)
                 result, tag = report.result, world.inputs[robot][1] * (robot in contributors)

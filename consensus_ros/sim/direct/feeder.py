@@ -11,8 +11,6 @@ from consensus_ros.protocol.base.report import Result
 from consensus_ros.runtime.step_queue import Fate
 from consensus_ros.sim.world import World
 
-_GAPS = 0.05
-
 
 class Feeder:
     """Each robot thinks for up to `pause_s` first."""
@@ -21,6 +19,7 @@ class Feeder:
         self._world, self._rng, self._pause_s = world, rng, pause_s
         self._numbers = np.random.default_rng(rng.getrandbits(64))
         self._newest = 0
+        self._gaps = 0.05  # How often a program has restarted.
         self._last = math.inf  # The epoch after which nobody goes on.
         self._results_left = math.inf
         self._is_stopped = False
@@ -57,8 +56,7 @@ class Feeder:
         if self._is_stopped or robot in world.without_input:
             return
         if robot in world.spent or world.inputs[robot][1] == after_tag:
-            # Now and then the robot's program has restarted.
-            follows_a_gap = robot in world.agents and self._rng.random() < _GAPS
+            follows_a_gap = robot in world.agents and self._rng.random() < self._gaps
             world.set_input(robot, self._draw(world.fleet), follows_a_gap)
 
     def _draw(self, fleet: Fleet) -> array:

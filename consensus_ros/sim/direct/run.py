@@ -28,7 +28,7 @@ def await_sum(
     hop_s = 2 * (network.delay_s + network.jitter_s)
     sum_s = 20 * hop_s * (len(fleet.robots) + checker.layout.size / 1000)
     limit_s = _PATIENCE * fleet.link_timeout_s + 4 * (
-        fleet.period_s + fleet.rejoin_timeout_s + sum_s
+        fleet.period_s + fleet.rejoin_timeout_s + fleet.step_timeout_s + sum_s
     )
     agreed = world.run_until(is_over, limit_s, 2 * hop_s)
     seconds = checker.span_s(list(world.agents.values())) if agreed else world.now

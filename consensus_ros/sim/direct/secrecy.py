@@ -8,6 +8,7 @@ import numpy as np
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Message, Piece
+from consensus_ros.protocol.base.steps import StepOutcome, StepRequest
 from consensus_ros.protocol.direct.attempt import Attempt
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.pair_masks import Pair
@@ -18,8 +19,9 @@ from consensus_ros.quantities.scale import WORD
 from consensus_ros.sim.checker import require
 from consensus_ros.sim.direct.coalition import CoalitionChecker, Share
 from consensus_ros.sim.direct.equations import Unknown
+from consensus_ros.sim.direct.numbering import NumberingChecker
 from consensus_ros.sim.direct.offer_faults import offers_of
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 _SAMPLE_BYTES = 16  # Of a key stream. Two that start alike are the same.
 _KEPT_SAMPLES = 1 << 19
@@ -47,6 +49,7 @@ class SecrecyChecker(WorldTracer):
     ) -> None:
         self.fleet, self.cheat, self._curious = fleet, cheat, {cheat, *curious} - {""}
         self._coalition = CoalitionChecker(fleet, inseparable)
+        self._numbering = NumberingChecker(fleet, has_cheat=bool(cheat))
         self.layout = Layout(fleet)
         self.inputs: dict[str, dict[int, Sequence[float]]] = {name: {} for name in fleet.robots}
         self.neighbors: dict[tuple[str, str], Neighbor] = {}
@@ -65,6 +68,14 @@ class SecrecyChecker(WorldTracer):
         recent[tag] = values
         if len(recent) > _KEPT_INPUTS:
             del recent[next(iter(recent))]
+
+    def requested(self, robot: str, request: StepRequest) -> None:
+        if robot != self.cheat:
+            self._numbering.requested(request)
+
+    def concluded(self, robot: str, outcome: StepOutcome) -> None:
+        if robot != self.cheat:
+            self._numbering.concluded(robot, outcome)
 
     def polled(self, agent: Agent, now: float) -> None:
         if self.fleet.has_fleet_masks:
@@ -91,10 +102,13 @@ class SecrecyChecker(WorldTracer):
         if robot == self.cheat:
             return
         self._check_contributors(attempt)
+        if fleet.takes_steps:
+            self._numbering.shared(attempt)
         if attempt.is_relay:
             require(not attempt.share.any(), f"{robot} added something as a relay")
             return
-        bare, share, adder = attempt.share, hash(attempt.share.tobytes()), self.layout.adder
+        bare, adder = attempt.share, self.layout.adder
+        share = hash(bare.tobytes())
         if len(self._covered) >= _KEPT_SAMPLES:
             self._covered.clear()
         samples = {}
@@ -110,9 +124,7 @@ class SecrecyChecker(WorldTracer):
         require(len(set(samples.values())) == len(samples), f"{robot} has one mask for two robots")
         fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
         added = self.layout.round(fixed) if attempt.plan.is_rounded else fixed
-        is_input = (
-            self._holds(robot, self.layout.packer.unpack(bare).tobytes(), added) and bare[-1] == 1
-        )
+        is_input = self._holds(robot, bare.tobytes(), added) and bare[-1] == 1
         require(is_input, f"the share of {robot} is not its input plus its masks")
 
         last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))

@@ -53,7 +53,7 @@ def share_each_new_input_at_once(patch):
 
 def draw_one_mask_for_all_epochs(patch):
     draw = symmetric.MaskStream.draw
-    patch.setattr(symmetric.MaskStream, "draw", lambda self, _, size, view: draw(self, 0, size))
+    patch.setattr(symmetric.MaskStream, "draw", lambda self, _, size, *__: draw(self, 0, size))
 
 
 def seal_both_ways_under_one_key(patch):
@@ -213,7 +213,7 @@ def a_robot_restarts_between_steps():
 
 def tell_nobody_of_a_restart(patch):
     to_words = words.Layout.to_words
-    patch.setattr(words.Layout, "to_words", lambda self, fixed, _: to_words(self, fixed, None))
+    patch.setattr(words.Layout, "to_words", lambda self, fixed, *_: to_words(self, fixed, None))
 
 
 def two_steps_follow_each_other():

@@ -59,7 +59,7 @@ def test_the_checker_catches_masks_that_follow_the_links(monkeypatch):
 
 def test_the_checker_catches_a_mask_that_ignores_the_epoch(monkeypatch):
     mask = pair_masks.Pair.mask
-    monkeypatch.setattr(pair_masks.Pair, "mask", lambda self, *_: mask(self, 0, b""))
+    monkeypatch.setattr(pair_masks.Pair, "mask", lambda self, *at: mask(self, 0, b"", *at[2:]))
     with pytest.raises(Violation, match="one mask on two shares"):
         watched_by([], 3, **line(3))
 

@@ -26,7 +26,7 @@ from consensus_ros.protocol.transport.frames import (
 )
 from consensus_ros.protocol.transport.recovery import SPAN
 from consensus_ros.protocol.transport.stream import SEGMENT_BYTES, STREAM_HEADER
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
 epochs, sixteen = st.integers(0, COUNTER_LIMIT - 1), st.binary(min_size=16, max_size=16)

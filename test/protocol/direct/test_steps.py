@@ -16,7 +16,7 @@ from consensus_ros.fleet.limits import MAX_INPUTS_AHEAD
 from consensus_ros.protocol.base.messages import Piece
 from consensus_ros.protocol.transport.frames import TotalRequest, TotalResponse
 from consensus_ros.runtime.step_queue import Fate
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 
 def steps(size=4, **settings):
@@ -178,7 +178,7 @@ def test_a_cheat_that_takes_a_restart_flag_out_of_the_total_is_reported():
     layout = world.agents["r3"].aggregator.layout
     to_words = layout.to_words
 
-    def without_the_flag_of_r0(fixed, restarted_at):
+    def without_the_flag_of_r0(fixed, restarted_at, *_):
         words = to_words(fixed, restarted_at).copy()
         words[-2:-1] -= 1
         return words

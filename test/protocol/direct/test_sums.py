@@ -26,7 +26,8 @@ from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
 from consensus_ros.protocol.base.report import Status
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.membership.spanning_tree import fixed_tree
-from consensus_ros.sim.world import World, WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
+from consensus_ros.sim.world import World
 
 
 def details(world):

@@ -15,7 +15,7 @@ from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.sickness import Sickness
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 TIMEOUT_S, SICK = 2, "r4"
 COMMONEST = {

@@ -27,7 +27,7 @@ def test_a_link_follows_a_rule_only_if_both_ends_announce_it():
     give(world, 7)
     settle(world)
     for (robot, peer), neighbor in world.tracer.neighbors.items():
-        depends_on_view = (neighbor.mask(9, b"one") != neighbor.mask(9, b"other")).all()
+        depends_on_view = (neighbor.mask(9, b"one", 0, 3) != neighbor.mask(9, b"other", 0, 3)).all()
         assert depends_on_view == ("r0" not in (robot, peer))
 
 

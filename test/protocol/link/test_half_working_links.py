@@ -7,7 +7,7 @@ from consensus_ros.protocol.base.messages import signed_bytes
 from consensus_ros.protocol.exchange.messages import Request, Response
 from consensus_ros.protocol.link import capabilities
 from consensus_ros.protocol.link.path_probe import is_trial
-from consensus_ros.sim.world import WorldTracer
+from consensus_ros.sim.tracer import WorldTracer
 
 LOSSES = {
     "requests": lambda packet: isinstance(packet, Request),

@@ -194,3 +194,22 @@ def test_with_an_address_on_loopback_a_local_client_always_finds_its_node(networ
     lab.until(lambda: "waiting for b" in node.log, "the input to arrive")
     hosts["a"].connect("10.77.0.99")
     lab.until(lambda: "agreed on" in client.log, "the earlier client to hear the moved node")
+
+
+def test_an_embedded_node_says_that_it_cannot_follow_a_new_address(network, lab):
+    lab.fleet(protocol="direct", wait_for="all")
+    host = network.add_host(connected=False)
+    program = f"""
+    from consensus_ros.ros.embedded import EmbeddedNode
+    with EmbeddedNode(**{lab.local.parameters("a")!r}) as fleet:
+        print("started", flush=True)
+        while True:
+            try:
+                fleet.step(1, 0.5, number=0)
+            except TimeoutError as error:
+                print(error, flush=True)
+    """
+    process = host.python(lab, program)
+    lab.until(lambda: "started" in process.log)
+    host.connect()
+    lab.until(lambda: "so restart the program. Repeat" in process.log)

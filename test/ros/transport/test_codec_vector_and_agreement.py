@@ -11,8 +11,15 @@ from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
+from consensus_ros import msg
 from consensus_ros.msg import Agreement, Vector
-from consensus_ros.ros.transport.codec import AgreementFields, decode_vector
+from consensus_ros.ros.transport.codec import (
+    AgreementFields,
+    decode_step,
+    decode_vector,
+    encode_step,
+)
+from consensus_ros.runtime.numbered.messages import StepInput, StepOutput
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200)
 text = st.text("ab é", max_size=12)
@@ -63,3 +70,20 @@ def test_an_input_that_is_cut_short_has_no_values_and_a_big_endian_one_is_read()
     assert not any(decode_vector(data[:end])[0] for end in range(2, len(data)))
     read = decode_vector(struct.pack(">4xiII2s2xI4xd", 3, 4, 2, b"x", 1, 1.5))
     assert (list(read[0]), *read[1:]) == ([1.5], 3 * 10**9 + 4, "x")
+
+
+@seeded
+@given(text, text, st.integers(0, 2**32 - 1), values)
+def test_the_messages_of_numbered_steps_are_those_of_rclpy(client, node, count, numbers):
+    for kind, message_type in ((StepInput, msg.StepInput), (StepOutput, msg.StepOutput)):
+        fields = {"client": client, "request": count, "node": node, "offset": count}
+        message = message_type(**fields, values=numbers)
+        read = decode_step(data := serialize_message(message), kind)
+        assert (read.client, read.node, read.offset, list(read.values)) == (
+            client,
+            node,
+            count,
+            numbers,
+        )
+        assert deserialize_message(encode_step(read), message_type) == message
+        assert decode_step(data[:20], kind) is None

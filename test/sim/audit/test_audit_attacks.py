@@ -103,7 +103,8 @@ def test_nothing_beats_the_floor_under_the_defaults(scenario, coalition, keys):
     found = run(coalition, scenario=scenario, **keys)
     assert found.promised
     assert winners(found.configured) == set()
-    assert found.configured.attacks["exact_states"].guessed == 0
+    # Two masked states can lie close by chance. A mask that served twice would show in all samples.
+    assert found.configured.attacks["exact_states"].guessed < 0.02
 
 
 @pytest.mark.long

@@ -80,7 +80,7 @@ def test_under_fleet_masks_a_coalition_that_surrounds_the_victim_stays_at_the_fl
 
 
 def test_the_audit_catches_fleet_masks_that_are_zero(monkeypatch):
-    monkeypatch.setattr(MaskStream, "draw", lambda self, epoch, length, view: bytes(length))
+    monkeypatch.setattr(MaskStream, "draw", lambda self, epoch, length, *_: bytes(length))
     found = run(("r0", "r2"), **line(6), tolerance=0.01)
     assert found.promised and "exact_states" in winners(found)
 

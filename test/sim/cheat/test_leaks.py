@@ -18,7 +18,7 @@ FLEETS = Path(__file__).parents[1] / "fleets"
 
 def draw_masks_without_the_view(patch):
     mask = neighbor.Neighbor.mask
-    patch.setattr(neighbor.Neighbor, "mask", lambda self, epoch, view: mask(self, epoch, b""))
+    patch.setattr(neighbor.Neighbor, "mask", lambda self, at, _, *ends: mask(self, at, b"", *ends))
 
 
 def share_an_input_again_in_the_next_step(patch):
@@ -88,6 +88,7 @@ def test_the_lie_reveals_nothing_and_the_fleet_recovers(monkeypatch, fleet, move
 @pytest.mark.long
 @pytest.mark.parametrize(("fleet", "move", "break_rule", "finding"), LEAKS)
 def test_the_checker_catches_it_without_its_rule(monkeypatch, fleet, move, break_rule, finding):
+    """Every third schedule has numbered steps, which have rules of their own."""
     break_rule(monkeypatch)
     with pytest.raises(Violation, match=finding):
-        failed_seeds(monkeypatch, fleet, move, range(40))
+        failed_seeds(monkeypatch, fleet, move, [seed for seed in range(60) if seed % 3 != 2])

@@ -8,6 +8,7 @@ from rclpy.node import Node
 from consensus_ros.msg import Agreement
 from consensus_ros.protocol.base.report import Result, Status
 from consensus_ros.quantities.kind import Answer
+from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS
 from consensus_ros.ros.common import qos
 from consensus_ros.ros.transport.codec import AgreementFields
 
@@ -25,6 +26,8 @@ class AgreementPublisher:
         fields = self.fields
         whole = Answer(result.value, result.error_bound, result.detail)
         value, fields.error_bound, self._remark = result.quantities.get(self._quantity, whole)
+        if len(value) > MAX_WHOLE_COMPONENTS:
+            value, self._remark = (), "the result is too long for this topic"
         fields.value, fields.value_ns = array("d", value), now_ns
         fields.epoch, fields.participants, fields.input_ns = (
             result.epoch,

@@ -17,12 +17,13 @@ class MembersPublisher:
         topics = ["~/members", *(f"~/{name}/members" for name in quantities)]
         self._publishers = [node.create_publisher(Members, one, qos.MEMBERS) for one in topics]
         self._robots: tuple[str, ...] = ()
+        self.epoch = 0  # Of the last message.
 
     def update(self, result: Result) -> bool:
         """Say whether that published anything."""
         has_changed = result.members != self._robots or bool(result.restarted)
         if has_changed:
-            self._robots = result.members
+            self._robots, self.epoch = result.members, result.epoch
             message = Members(
                 epoch=result.epoch, robots=list(result.members), restarted=list(result.restarted)
             )

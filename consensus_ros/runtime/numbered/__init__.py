@@ -1,0 +1,1 @@
+"""Numbered steps between a program and its node, without ROS."""
