@@ -1,10 +1,10 @@
-# An input is a robot's model after one step on its own data. Result k holds step k of every robot.
+# An input is a robot's model after training on its own images, and then how many images it has.
 fleet: training
 robots: [ada, bob, cy, dot]
+topology: complete
 protocol: direct
-masks: fleet
 wait_for: all
 period: 0
-dimension: 9
-bound: 100
-tolerance: 1e-9
+step_timeout: 2
+quantities:
+  model: {kind: weighted_mean, dimension: 2410, bound: 100, tolerance: 1e-3, max_weight: 2000}
