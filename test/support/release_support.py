@@ -65,6 +65,9 @@ def _build(commit, folder):
     options = ["-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={sys.executable}"]
     colcon = [sys.executable, "-m", "colcon", "build", "--merge-install", "--paths", "source"]
     _run([*colcon, "--cmake-args", *options], folder)
+    node = folder / "install" / "lib" / "consensus_ros" / "consensus_node"
+    node.rename(node.with_name("released_node"))
+    shutil.copy(Path(__file__).with_name("release_launcher.py"), node)
 
 
 def _run(command, folder, **options):
