@@ -49,6 +49,7 @@ class SumCheat(Cheat):
         self._frame_lies: list[Callable[[Any], Frame | None]] = []
         self._lies_to_others: list[Callable[[Any], Frame | None]] = []
         self._neighbors: dict[str, Neighbor] = {}
+        self._lied_to = {victim}
         self._answer: Callable[[str, int], tuple[bytes, Words]] | None = None
         checker.on_cheats_session = self._tap
         super().__init__(world, robot, victim, rng)
@@ -79,7 +80,7 @@ class SumCheat(Cheat):
         """A stream that has held a lie is of no more use, so the cheat begins a new session."""
         super().stop()
         for peer, link in self._world.agents[self.robot].links.items():
-            if peer == self.victim or self._lies_to_others:
+            if peer in self._lied_to or self._lies_to_others:
                 link.abort()
         self._world.beacon_lies.pop(self.robot, None)
         self._frame_lies.clear()
@@ -294,6 +295,7 @@ class SumCheat(Cheat):
     ) -> None:
         """No lie changes these frames."""
         for neighbor in filter(None, map(self._neighbors.get, () if self._stopped else robots)):
+            self._lied_to.add(neighbor.link.peer)
             for frame in frames:
                 about: Hashable = 0, getattr(frame, "offset", 0)
                 if isinstance(frame, LinkList | Offer):

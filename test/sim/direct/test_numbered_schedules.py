@@ -31,6 +31,12 @@ def test_every_promise_holds_and_the_programs_meet_again(path, run, seeds):
     assert [seed for seed in seeds if not run(fleet, seed=seed, plaintext=True).agreed] == []
 
 
+def test_the_fleet_recovers_from_a_total_that_was_promised_to_all_and_given_to_one():
+    fleet = load_fleet(FLEETS[0].parents[1] / "masks" / "line_steps.yaml")
+    outcome = run_cheat(fleet, seed=500, plaintext=True)
+    assert outcome.agreed and "far step" in outcome.faults[1]
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("policy", step_explorer.FLEETS)
 def test_the_explorer_finds_no_fault(policy):
