@@ -3,13 +3,14 @@
 Both use ChaCha20, which is fast also on processors without instructions for AES.
 """
 
-import hmac
 import struct
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers import Cipher
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.ciphers.algorithms import ChaCha20
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDFExpand
 
 MAC_BYTES = 16
 
@@ -18,6 +19,7 @@ _SHORT_BYTES = 1 << 14
 _SEAL_LABEL = b"consensus_ros seal 1\0"
 _MASK_LABEL = b"consensus_ros mask stream 1\0"
 _VIEW_MASK_LABEL = b"consensus_ros view mask stream 1\0"
+_SHA256 = SHA256()
 _nonce = struct.Struct("<4xQ").pack
 
 
@@ -61,5 +63,4 @@ class MaskStream:
 
 
 def _derive(secret: bytes, label: bytes) -> bytes:
-    """HKDF-Expand with SHA-256, whose first block is this one HMAC (RFC 5869, section 2.3)."""
-    return hmac.digest(secret, label + b"\1", "sha256")
+    return HKDFExpand(_SHA256, 32, label).derive(secret)

@@ -141,5 +141,14 @@ class AgentRunner(ABC):
     def _after_packets(self) -> None:
         received, self._received = self._received, []
         with self._lock:
-            if self._loop:
-                self._loop.receive(received, time.monotonic())
+            try:
+                if self._loop:
+                    self._loop.receive(received, time.monotonic())
+            except BaseException:
+                self._stop()
+                raise
+
+    def _stop(self) -> None:
+        """An error, or Ctrl-C on a program's thread, may have left the agent half changed."""
+        if self._loop:
+            self._loop.stop()

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from rclpy.node import Node
 
@@ -45,25 +45,12 @@ class _Call:
     outcome: StepOutcome | None = None
 
 
-class _StopOnError(NamedTuple):
-    """The engine runs on the program's threads too, where Ctrl-C can leave it half changed."""
-
-    stop: Callable[[], None]
-
-    def __enter__(self) -> None: ...
-
-    def __exit__(self, kind: object, *_: object) -> None:
-        if kind:
-            self.stop()
-
-
 class InProcessRunner(AgentRunner):
     """Hold `changed` for every method but `take_step` and `close`."""
 
     def __init__(self, node: Node, settings: NodeSettings, addresses: AddressWatcher) -> None:
         lock = threading.Lock()
         self.changed = threading.Condition(lock)
-        self._guarded = _StopOnError(self._stop)
         super().__init__(node, settings, lock)
         self._addresses, self._logger = addresses, node.get_logger()
         self._steps = StepQueue(self._note_fate) if self._fleet.takes_steps else None
@@ -79,17 +66,20 @@ class InProcessRunner(AgentRunner):
     def give(self, values: Any, tag: int, follows_a_gap: bool = False) -> None:
         """A checked or encoded input without a number."""
         now, self.given = time.monotonic(), GivenInput(tag)
-        with self._guarded:
+        try:
             if self._steps:
                 self._steps.put(Reading(values, tag, now, math.inf, (), follows_a_gap), now)
             elif self._loop:
                 expires_at = now + (self.settings.input_timeout_s or math.inf)
                 self._loop.agent.set_input(values, now, tag, expires_at=expires_at)
             self._step(now)
+        except BaseException:
+            self._stop()
+            raise
 
     def take_step(self, request: StepRequest, timeout_s: float) -> StepOutcome | None:
         """None once this has stopped, and after a timeout, which leaves the request in place."""
-        with self._lock, self._guarded:
+        with self._lock:
             now, call = time.monotonic(), self._call
             # Its outcome may have come since it timed out.
             if not (call and call.outcome and call.request.number == request.number):
@@ -139,24 +129,21 @@ class InProcessRunner(AgentRunner):
             last.outcome = StepOutcome(last.request, Verdict.REFUSED, 0, reason=reason)
             self.changed.notify_all()
         self._call = call = _Call(request)
-        if self._loop:
-            self._loop.agent.request_step(request, Program.LIVE, now)
-            self._loop.step(now)
+        try:
+            if self._loop:
+                self._loop.agent.request_step(request, Program.LIVE, now)
+                self._loop.step(now)
+        except BaseException:
+            self._stop()
+            raise
         return call
 
     def _is_needed(self, now: float) -> bool:
         return bool(self._loop and self.active and self._loop.agent.is_needed(now))
 
     def _stop(self) -> None:
-        if self._loop:
-            self._loop.stop()
+        super()._stop()
         self.changed.notify_all()
-
-    def _after_packets(self) -> None:
-        received, self._received = self._received, []
-        with self._lock, self._guarded:
-            if self._loop:
-                self._loop.receive(received, time.monotonic())
 
     def _attach(self, agent: Agent | None, now: float) -> StepQueue | None:
         stored = self.settings.files.input
