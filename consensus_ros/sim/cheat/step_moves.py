@@ -65,6 +65,6 @@ class StepCheat(SumCheat):
 
         self._frame_lies.append(watch)
         self._lies_to_others.append(withhold)
-        # The victim can then begin its next step at once.
-        for robot in world.fleet.robots * _STEPS_AHEAD:
+        # The victim can then begin its next step at once. A numbered step has no queue.
+        for robot in () if world.programs else world.fleet.robots * _STEPS_AHEAD:
             world.set_input(robot, random_input(world.fleet, self._rng))
