@@ -24,6 +24,7 @@ from consensus_ros.protocol.discovery.damping import tolerated_delay_s
 from consensus_ros.protocol.exchange.step_size import expected_rounds
 from consensus_ros.protocol.membership.spanning_tree import fixed_tree
 from consensus_ros.protocol.transport.stream import SEGMENT_BYTES
+from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.scale import WORD_BYTES
 
 _MANY_ROUNDS = 75
@@ -40,7 +41,7 @@ def command(fleet_file: Path, as_json: bool) -> None:
         fleet = load_fleet(fleet_file)
     # Without a roster, the figures are those of a few robots that all hear each other.
     named, fleet = fleet, with_roster(fleet)
-    exposure = assess(fleet)
+    exposure = assess(fleet.most_exposed)
     if fleet.auto:
         exposure = replace(exposure, suggested_links=(), links_against_forcing_out=())
     if fleet.admits_any:
@@ -77,7 +78,8 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
         "digest": fleet.digest.hex(),
         "settings": settings_of(fleet),
         "quantities": {
-            one.name: {**one.settings, "reveals": one.reveals} for one in fleet.quantities
+            one.name: {**one.settings, "reveals": one.reveals, **_own_sum_facts(fleet, one)}
+            for one in fleet.quantities
         },
         "diameter": fleet.diameter,
         "tolerated_colluders": exposure.tolerated_colluders,
@@ -88,10 +90,32 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
         "suggested_links": exposure.suggested_links,
         "suggested_links_suffice": exposure.suggested_links_suffice,
         "cohorts": fleet.cohorts,
-        "owners": owner_facts(fleet),
+        "owners": owner_facts(fleet.most_exposed),
         "can_be_forced_out": exposure.can_be_forced_out,
         "links_against_forcing_out": exposure.links_against_forcing_out,
     }
+
+
+def _own_sum_facts(fleet: Fleet, quantity: Quantity) -> dict[str, object]:
+    if not quantity.has_own_sum:
+        return {}
+    own = fleet.sums[quantity.name]
+    return {"period": own.period_s, "optional": quantity.is_optional, "digest": own.digest.hex()}
+
+
+def _own_sums(fleet: Fleet) -> list[str]:
+    lines = []
+    for name, own in list(fleet.sums.items())[1:]:
+        who = f"{own.fewest_contributors} or more" if own.may_lack_robots else "all"
+        lines.append(
+            f"{name}: period {own.period_s:g} s, among {who} robots, about "
+            f"{counted(_pieces(own), 'piece')} each way, digest {own.digest.hex()[:16]}"
+        )
+    return lines
+
+
+def _pieces(fleet: Fleet) -> int:
+    return math.ceil((Layout(fleet).size * WORD_BYTES + 1) / SEGMENT_BYTES)
 
 
 def _sections(
@@ -103,11 +127,12 @@ def _sections(
             f"diameter {fleet.diameter}"
         ],
         "Digest": [f"{fleet.digest.hex()[:16]} (must be the same on every robot)"],
-        **privacy_sections(fleet, exposure),
-        "Owners": owner_lines(fleet),
+        **privacy_sections(fleet.most_exposed, exposure),
+        "Owners": owner_lines(fleet.most_exposed),
         "Failures": _failures(fleet, exposure),
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
-        "Sums": _sums(fleet) if fleet.is_direct else [],
+        "Sums": _sums(fleet.sums[""]) if fleet.is_direct else [],
+        "Own sums": _own_sums(fleet),
         "Quantities": [
             f"{one.name} ({one.kind}), besides its result, reveals {one.reveals}"
             for one in fleet.quantities
@@ -138,11 +163,10 @@ def _condition(fleet: Fleet) -> str:
 
 
 def _sums(fleet: Fleet) -> list[str]:
-    pieces = math.ceil((Layout(fleet).size * WORD_BYTES + 1) / SEGMENT_BYTES)
     who = "every robot has" if fleet.takes_steps else "any robot has"
     lines = [
         f"{counted(fixed_tree(fleet).hops, 'hop')} over a tree, with about "
-        f"{counted(pieces, 'piece')} each way on each of its links",
+        f"{counted(_pieces(fleet), 'piece')} each way on each of its links",
         f"One starts when {who} a new input. Two reveal the sum of what changed between them",
     ]
     if fleet.step_timeout_s:

@@ -15,6 +15,8 @@ from consensus_ros.fleet.names import listed
 from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Report
 from consensus_ros.quantities.extreme import Min
+from consensus_ros.quantities.grid import Grid
+from consensus_ros.quantities.histogram import Histogram
 from consensus_ros.quantities.kind import Answer, Quantity
 
 _FIRST_SHOWN = 3
@@ -60,18 +62,20 @@ def _report_json(fleet: Fleet, report: Report) -> dict[str, object]:
 
 
 def _quantities_json(fleet: Fleet, report: Report) -> dict[str, object]:
-    nothing = {one.name: Answer(()) for one in fleet.quantities}
-    return {
-        name: {
-            "agreed": report.agreed and bool(value),
-            "value": list(value),
-            "error_bound": error_bound if value else None,
-            "detail": detail,
+    found = {}
+    for quantity in fleet.quantities:
+        own = report.of(fleet.sum_of(quantity.name))
+        answer = report.result.quantities[quantity.name] if report.result else Answer(())
+        winner = quantity.winner(answer)
+        found[quantity.name] = {
+            "agreed": own.agreed and bool(answer.value),
+            "value": list(answer.value),
+            "error_bound": answer.error_bound if answer.value else None,
+            "detail": answer.detail,
+            "participants": own.result.participants if own.result else 0,
+            **({} if winner is None else {"winner": winner or None}),
         }
-        for name, (value, error_bound, detail) in (
-            report.result.quantities if report.result else nothing
-        ).items()
-    }
+    return dict(found)
 
 
 def _print_table(fleet: Fleet, outcome: Outcome) -> None:
@@ -103,20 +107,34 @@ def _print_table(fleet: Fleet, outcome: Outcome) -> None:
             effort = f"one sum of {outcome.seconds * 1e3:,.1f} ms"
         within = "" if fleet.quantities else f" to within {fleet.tolerance:g}"
         console.print(f"\n{agreed} robots agreed{within} in {effort}.")
-        result = next(iter(outcome.reports.values())).result
-        for name, answer in result.quantities.items() if result else ():
-            console.print(f"{name}: {answer.detail or f'to within {answer.error_bound:.2g}'}")
+        report = next(iter(outcome.reports.values()))
+        for name, answer in report.result.quantities.items() if report.result else ():
+            console.print(f"{name}: {_summary(answer, report.own_sums.get(name))}")
     else:
         console.print(f"\nNo agreement: {agreed} of {len(fleet.robots)} robots have agreed.")
 
 
+def _summary(answer: Answer, own_sum: Report | None) -> str:
+    line = answer.detail or (
+        f"to within {answer.error_bound:.2g}" if answer.error_bound else "exact"
+    )
+    if own_sum and own_sum.agreed and own_sum.result:
+        return f"{line}, among {own_sum.result.participants} robots"
+    return line
+
+
 def _cell(quantity: Quantity, answer: Answer) -> str:
+    if not answer.value:
+        return "undefined"
     if quantity.labels:
         counts = zip(quantity.labels, answer.value, strict=True)
         return listed(f"{count:g} {label}" for label, count in counts if count)
     if isinstance(quantity, Min):
-        return f"{answer.value[0]:.15g}"  # A point of the grid, which rounding would move.
-    return _vector(answer.value, answer.error_bound) or "undefined"
+        # A point of the grid, which rounding would move.
+        return f"{quantity.winner(answer) or ''} {answer.value[0]:.15g}".strip()
+    if isinstance(quantity, Grid):
+        return f"{quantity.width} x {quantity.height} cells"
+    return _vector(answer.value, 0 if isinstance(quantity, Histogram) else answer.error_bound)
 
 
 def _vector(values: Sequence[float], tolerance: float) -> str:
@@ -128,7 +146,9 @@ def _vector(values: Sequence[float], tolerance: float) -> str:
 
 
 def _digits(number: float, tolerance: float) -> str:
-    """Spell a number to the last place that the tolerance covers."""
+    """Spell a number to the last place that the tolerance covers, or without one as it is."""
+    if not tolerance:
+        return f"{number:.15g}"
     places = math.ceil(-math.log10(tolerance) - 1e-9)
     rounded = round(number, max(places, 0)) + 0.0
     if places > 9 or abs(rounded) >= 1e16:

@@ -24,14 +24,7 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
             "protocol: paper has no masks, so a single neighbour can estimate a robot's input, "
             "and a listener the spread of the inputs. Use it only to reproduce the paper."
         )
-    found += _few_owners(fleet) + _coming_and_going(fleet, exposure)
-    is_paced = fleet.is_direct and not fleet.takes_steps
-    if is_paced and fleet.period_s > fleet.link_timeout_s:
-        found.append(
-            "With a period above link_timeout, a robot that lies can make another take its new "
-            "input alone, and so read the change. The others then warn. To prevent it, lower "
-            "period or raise link_timeout."
-        )
+    found += _sum_cautions(fleet, exposure)
     if exposure.can_be_forced_out:
         found.append(_forcing_out(exposure))
     if fleet.dimension > LOSSY_LINK_DIMENSION and not fleet.is_direct:
@@ -46,8 +39,29 @@ def cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
 
 def quantity_cautions(fleet: Fleet) -> list[str]:
     """A line for each quantity whose total can show an input, however good the masks."""
-    ways = ((one, one.exposes(fleet.fewest_contributors)) for one in fleet.quantities)
+    fewest = {name: one.fewest_contributors for name, one in fleet.sums.items()}
+    ways = ((one, one.exposes(fewest[fleet.sum_of(one.name)])) for one in fleet.quantities)
     return [f"{one.name} ({one.kind}) can reveal an input: {way}." for one, way in ways if way]
+
+
+def _sum_cautions(fleet: Fleet, exposure: Exposure) -> list[str]:
+    """A line that holds only for some own sums names those."""
+    names: dict[str, list[str]] = {}
+    for name, one in fleet.sums.items():
+        lines = _few_owners(one) + _coming_and_going(one, exposure) + _long_period(one)
+        for line in () if one.is_roll_call else lines:
+            names.setdefault(line, []).append(name)
+    return [line if "" in own else f"For {listed(own)}: {line}" for line, own in names.items()]
+
+
+def _long_period(fleet: Fleet) -> list[str]:
+    if fleet.takes_steps or not fleet.is_direct or fleet.period_s <= fleet.link_timeout_s:
+        return []
+    return [
+        "With a period above link_timeout, a robot that lies can make another take its new "
+        "input alone, and so read the change. The others then warn. To prevent it, lower "
+        "period or raise link_timeout."
+    ]
 
 
 def _few_owners(fleet: Fleet) -> list[str]:

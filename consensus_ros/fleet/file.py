@@ -13,7 +13,13 @@ from consensus_ros.fleet.graphs.rings import ring_edges
 from consensus_ros.fleet.limits import MAX_DIMENSION, MAX_NEIGHBORS, MAX_ROBOTS
 from consensus_ros.fleet.model import Fleet, Owner
 from consensus_ros.fleet.names import listed
-from consensus_ros.fleet.reading.contributors import check_contributors, read_cohorts, read_masks
+from consensus_ros.fleet.reading.contributors import (
+    check_contributors,
+    check_sums,
+    read_cohorts,
+    read_masks,
+    why_fleet_masks,
+)
 from consensus_ros.fleet.reading.owners import check_roster, read_min_owners, read_owners
 from consensus_ros.fleet.reading.quantities import read_quantities
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots, read_topology
@@ -58,9 +64,10 @@ def text_with_owners(path: Path, owners: Iterable[Owner]) -> str:
 def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     try:
         settings = fleet_settings(parse())
-        fleet = _read_and_check(settings, is_long=False)
-        if fleet.is_long:  # That changes defaults, and with quantities it is known only now.
-            fleet = _read_and_check(settings, is_long=True)
+        fleet = _read_and_check(settings, masks_need="")
+        if need := why_fleet_masks(fleet):  # That changes other defaults.
+            fleet = _read_and_check(settings, need)
+        check_sums(fleet, settings)
         check_graph(fleet)
     except ParseError as error:
         raise error.located(source) from None
@@ -69,8 +76,8 @@ def _checked(source: str, parse: Callable[[], Item]) -> Fleet:
     return fleet
 
 
-def _read_and_check(settings: SettingsReader, is_long: bool) -> Fleet:
-    fleet = _read_fleet(settings, is_long)
+def _read_and_check(settings: SettingsReader, masks_need: str) -> Fleet:
+    fleet = _read_fleet(settings, masks_need)
     check_roster(fleet, settings)
     fleet = replace(fleet, cohorts=read_cohorts(settings, fleet))
     check_contributors(fleet, settings)
@@ -83,7 +90,7 @@ def _read_and_check(settings: SettingsReader, is_long: bool) -> Fleet:
     return fleet
 
 
-def _read_fleet(settings: SettingsReader, is_long: bool) -> Fleet:
+def _read_fleet(settings: SettingsReader, masks_need: str) -> Fleet:
     name, robots = settings.name("fleet"), read_robots(settings)
     key_bits = settings.integer("key_bits", Fleet.key_bits, 2048, 3072)
     if key_bits not in (2048, 3072):
@@ -92,7 +99,7 @@ def _read_fleet(settings: SettingsReader, is_long: bool) -> Fleet:
     # A robot that chooses its links needs room for new ones beside the old.
     most = MAX_NEIGHBORS // 2 if auto else MAX_NEIGHBORS
     protocol = settings.choice("protocol", Fleet.protocol, ("private", "paper", "direct"))
-    owners, masks = read_owners(settings), read_masks(settings, protocol == "direct", is_long)
+    owners, masks = read_owners(settings), read_masks(settings, protocol == "direct", masks_need)
     least_links, fewest = Fleet.min_neighbors, _FEWEST_HIDDEN if auto else Fleet.min_participants
     if masks == "fleet":
         possible = len(robots) or sum(owner.max_robots for owner in owners) or MAX_ROBOTS
@@ -212,16 +219,16 @@ def _add_quantities(fleet: Fleet, settings: SettingsReader) -> Fleet:
 
 
 def _cautions(fleet: Fleet, settings: SettingsReader) -> list[str]:
-    cautions = []
+    cautions, sums = [], fleet.sums.values()
     if fleet.min_neighbors == 1 and not fleet.has_fleet_masks:
         leaves = [robot for robot, peers in fleet.neighbors.items() if len(peers) == 1]
         cautions.append(
             "min_neighbors: 1 allows a robot with one neighbour, which could work out its input."
             + (f" That exposes {listed(leaves)}." if leaves else "")
         )
-    if fleet.has_fleet_masks and fleet.fewest_contributors < _FEWEST_HIDDEN:
+    if fleet.has_fleet_masks and any(one.fewest_contributors < _FEWEST_HIDDEN for one in sums):
         cautions.append("a sum may hold just two robots, and each then learns the other's input.")
-    if fleet.cohorts and not fleet.drops:
+    if fleet.cohorts and not any(one.drops for one in sums):
         cautions.append(
             "under `on_link_loss: wait` every sum has all robots, so cohorts do nothing."
         )

@@ -1,5 +1,6 @@
 """Read and check private inputs. No error or warning repeats one."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -45,14 +46,16 @@ from consensus_ros.quantities.choices import normalize_choice
 Input = tuple[float, ...]
 
 _NO_HEADER = Row(0, [])
+_NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "none", "null")  # As tools write an empty cell.
 
 
 def check_input(fleet: Fleet, values: object) -> Input:
     """Return a number, a sequence, or a NumPy scalar or array as floats. Raises `BadInput`.
 
-    With `quantities`, `values` may also map each one's name to its input.
+    With `quantities`, `values` may also map each one's name to its input. A missing input of an
+    `optional` one comes back as NaN.
     """
-    return tuple(check_vector(fleet, values))
+    return tuple(map(float, check_vector(fleet, values)))
 
 
 def check_inputs(
@@ -70,7 +73,7 @@ def check_inputs(
         if robot not in absent:
             raise BadInput(f"There is no input for {robot}. Every robot needs one.")
     return {
-        robot: tuple(check_vector(fleet, inputs[robot], f"the input of {robot}"))
+        robot: tuple(map(float, check_vector(fleet, inputs[robot], f"the input of {robot}")))
         for robot in fleet.robots
         if robot in inputs
     }
@@ -197,8 +200,17 @@ def _decimal_mark(rows: list[Row], delimiter: str) -> str:
     return decimal_mark(cells, usual="," if delimiter == ";" else ".")
 
 
+def _padded(fleet: Fleet, row: Row) -> Row:
+    """With the empty cells of the `optional` quantities at its end, which splitting drops."""
+    rest = [(one, place) for one, place in fleet.parts if place.stop > len(row.cells)]
+    if rest and rest[0][1].start == len(row.cells) and all(one.is_optional for one, _ in rest):
+        return Row(row.line, row.cells + [""] * (fleet.dimension - len(row.cells)))
+    return row
+
+
 def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
     try:
+        row = _padded(fleet, row)
         if not row.cells:
             raise ParseError(f"{whole} is empty. Write it; a missing number never counts as 0.")
         values = []
@@ -206,7 +218,9 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
         owners = (one for one, _ in fleet.parts for _ in range(one.size))
         for cell, subject, owner in zip(row.cells, subjects(fleet, whole), owners, strict=False):
             try:
-                if owner.labels and cell and not looks_numeric(cell):
+                if owner.is_optional and normalize_choice(cell) in set(_NO_VALUE) - fleet.labels:
+                    values.append(math.nan)
+                elif owner.labels and cell and not looks_numeric(cell):
                     values.append(choice_index(owner, cell, subject))
                 else:
                     number = parse_number(cell, mark)

@@ -37,6 +37,8 @@ class Fleet:
     Under `auto`, `edges` are those that the robots choose if all hear all. A fleet that
     `admits_any` has no `robots`, unless a local run has named some. Neither enters the digest.
 
+    Some quantities may have `sums` of their own. The others are in the *shared* sum.
+
     A fleet without `owners` has one authority, and its owner's name is empty.
     """
 
@@ -136,9 +138,56 @@ class Fleet:
     @cached_property
     def parts(self) -> list[tuple[Quantity, slice]]:
         """Each quantity, and its place in an input."""
-        parts = self.quantities or (self.mean,)
+        parts = self.quantities or (self.mean,) * (not self.is_roll_call)
         ends = accumulate(part.size for part in parts)
         return [(one, slice(end - one.size, end)) for one, end in zip(parts, ends, strict=True)]
+
+    @cached_property
+    def sums(self) -> dict[str, "Fleet"]:
+        """Each sum as a fleet that has no other. The shared one comes first, and has no name."""
+        own = {one.name: self._own_sum(one) for one in self.quantities if one.has_own_sum}
+        if not own:
+            return {"": self}
+        shared = tuple(one for one in self.quantities if one.name not in own)
+        return {"": self._with_only(shared, self.period_s, self.on_link_loss), **own}
+
+    @cached_property
+    def has_own_sums(self) -> bool:
+        return any(one.has_own_sum for one in self.quantities)
+
+    @property
+    def most_exposed(self) -> "Fleet":
+        """The fleet, or under `wait` an `optional` quantity's sum, since that may lack robots."""
+        return next((one for one in (self, *self.sums.values()) if one.drops), self)
+
+    @property
+    def is_roll_call(self) -> bool:
+        """Whether this is a shared sum without any quantity, which only says who is there."""
+        return not self.dimension
+
+    def sum_of(self, quantity: str) -> str:
+        """The name of the sum that holds it."""
+        return quantity if quantity in self.sums else ""
+
+    def _own_sum(self, quantity: Quantity) -> "Fleet":
+        period_s = self.period_s if quantity.period_s is None else quantity.period_s
+        alone = replace(quantity, period_s=None, is_optional=False)
+        on_link_loss = "drop" if quantity.is_optional else self.on_link_loss
+        return self._with_only((alone,), period_s, on_link_loss)
+
+    def _with_only(
+        self, quantities: tuple[Quantity, ...], period_s: float, on_link_loss: str
+    ) -> "Fleet":
+        return replace(
+            self,
+            quantities=quantities,
+            dimension=sum(one.size for one in quantities),
+            bound=Fleet.bound,
+            tolerance=Fleet.tolerance,
+            period_s=period_s,
+            on_link_loss=on_link_loss,
+            rejoin_timeout_s=self.rejoin_timeout_s if on_link_loss == "drop" else 0.0,
+        )
 
     @cached_property
     def labels(self) -> frozenset[str]:
@@ -195,7 +244,7 @@ class Fleet:
         """What keeps a node from taking inputs on topics or from files without a step's number."""
         if self.step_timeout_s:
             return "step_timeout"
-        return f"an input of over {MAX_WHOLE_COMPONENTS:,} numbers" if self.is_long else ""
+        return f"an input of over {MAX_WHOLE_COMPONENTS:,} numbers" * self.sums[""].is_long
 
     @cached_property
     def takes_steps(self) -> bool:
@@ -240,11 +289,13 @@ class Fleet:
 
     @cached_property
     def digest(self) -> bytes:
-        """Equal for two files exactly when they mean the same.
+        """Equal for two files exactly when they mean the same, apart from their own sums.
 
         Robots of different releases compare it, so a setting added later may enter it only
         where it differs from its default.
         """
+        if self.has_own_sums:
+            return self.sums[""].digest
         # As the defaults of quantities, these two count through those.
         limits = Fleet if self.quantities else self
         numbers = (

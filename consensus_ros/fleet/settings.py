@@ -13,7 +13,7 @@ _OPTIONAL = ("quantities", "owners", "step_timeout")
 
 
 def settings_of(fleet: Fleet) -> dict[str, object]:
-    """All that the digest covers, with the long lists as short digests."""
+    """All that the digests cover, with the long lists as short digests."""
     lists: dict[str, Sequence[object]] = {
         "robots": sorted(fleet.robots),
         "edges": fleet.edges,
@@ -42,12 +42,18 @@ def settings_of(fleet: Fleet) -> dict[str, object]:
 
 def setting_digests(fleet: Fleet) -> str:
     """As a beacon carries them: `key=digest`, with spaces between."""
-    settings = settings_of(fleet)
+    settings = settings_of(fleet.sums[""])
     if fleet.owners:
         del settings["fleet"]  # For lack of room. The beacon has a field for the name.
     if fleet.step_timeout_s:
         del settings["rejoin_timeout"]  # The two exclude each other.
     return " ".join(f"{key}={_digest(value)[:6]}" for key, value in settings.items())
+
+
+def own_sums_digest(fleet: Fleet) -> str:
+    """Of the quantities that have sums of their own, or "" if there are none."""
+    digests = sorted(one.digest.hex() for name, one in fleet.sums.items() if name)
+    return _digest(digests)[:6] if digests else ""
 
 
 def differing_settings(fleet: Fleet, digests: str) -> list[str]:

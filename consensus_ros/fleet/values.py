@@ -58,17 +58,18 @@ def check_parts(fleet: Fleet, values: object, whole: str) -> Sequence[float]:
     """For the quantities' inputs by name, or one after the other. Raises `ParseError`."""
     if isinstance(values, Mapping):
         names = [one.name for one in fleet.quantities]
-        if missing := [name for name in names if name not in values]:
+        needed = (one.name for one in fleet.quantities if not one.is_optional)
+        if missing := [name for name in needed if name not in values]:
             raise ParseError(f"{whole} has nothing for {listed(missing)}.")
-        if len(values) > len(names):
+        if not values.keys() <= set(names):
             raise ParseError(f"{whole} has a key that is no quantity. Those are {listed(names)}.")
-        parts = [values[name] for name in names]
+        parts = list(map(values.get, names))
     else:
         numbers = _real_array(values) if fleet.is_long else None
         items = _plain_floats(values, fleet.dimension) or (
             _items(values) if numbers is None else numbers
         )
-        if len(items) == len(fleet.quantities) and any(isinstance(one, _NESTED) for one in items):
+        if len(items) == len(fleet.quantities) and not all(map(_is_scalar, items)):
             parts = list(items)
         else:
             check_count(fleet, len(items), whole)
@@ -81,6 +82,21 @@ def check_parts(fleet: Fleet, values: object, whole: str) -> Sequence[float]:
     for part in checked:
         floats.extend(part)
     return floats
+
+
+def is_missing(values: Sequence[float]) -> bool:
+    """Whether a checked input of an `optional` quantity says that there is none."""
+    return len(values) > 0 and math.isnan(values[0])
+
+
+def split_input(fleet: Fleet, values: Sequence[float]) -> dict[str, Sequence[float]]:
+    """A checked input's numbers for each sum."""
+    if not fleet.has_own_sums:
+        return {"": values}
+    split = {name: array("d") for name in fleet.sums}
+    for quantity, place in fleet.parts:
+        split[fleet.sum_of(quantity.name)].frombytes(np.asarray(values[place], float).tobytes())
+    return dict(split)
 
 
 def check_count(fleet: Fleet, count: int, whole: str, advice: str = "") -> None:
@@ -127,6 +143,12 @@ def bounded(fleet: Fleet, value: float, subject: str) -> float:
 
 def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
     subject = f"{whole} for {quantity.name}"
+    if quantity.is_optional and _is_nothing(values):
+        return array("d", [math.nan]) * quantity.size
+    try:
+        values = quantity.convert(values)
+    except BadValue as error:
+        raise ParseError(f"{subject} {error}.") from None
     floats: Any = _plain_floats(values, quantity.size)
     if not floats and quantity.size > MAX_WHOLE_COMPONENTS:
         floats = _real_array(values)
@@ -150,6 +172,17 @@ def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
     except BadValue as error:
         raise ParseError(f"{subject} {error}.") from None
     return floats
+
+
+def _is_nothing(values: object) -> bool:
+    """Whether it is None, or empty, or all NaN."""
+    if isinstance(values, array | np.ndarray) and np.asarray(values).dtype.kind in "fiu":
+        return bool(np.isnan(values).all())
+    return all(one is None or (isinstance(one, float) and math.isnan(one)) for one in _flat(values))
+
+
+def _is_scalar(item: object) -> bool:
+    return isinstance(item, Real | Decimal | str | np.generic)
 
 
 def _check_long(fleet: Fleet, numbers: Any, whole: str) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from random import Random
 from typing import cast
 
@@ -9,13 +10,14 @@ from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
-from consensus_ros.fleet.values import check_vector
+from consensus_ros.fleet.values import check_vector, is_missing, split_input
 from consensus_ros.protocol.aggregator import (
     Aggregator,
     CanRelay,
     Encoded,
     HasGraph,
     HasJobs,
+    HasOwnSums,
     HasRate,
     HasSteps,
     HasTotals,
@@ -48,6 +50,9 @@ class InputStatus:
 
     def are_refused(self) -> bool:
         return False
+
+    def refused_quantities(self) -> Sequence[str]:
+        return ()
 
 
 class Agent:
@@ -84,6 +89,7 @@ class Agent:
         self._rates = made if isinstance(made, HasRate) else None
         self._steps = made if isinstance(made, HasSteps) and fleet.takes_steps else None
         self._relay = made if isinstance(made, CanRelay) and fleet.has_fleet_masks else None
+        self._own_sums = made if isinstance(made, HasOwnSums) and fleet.has_own_sums else None
         for peer in () if fleet.auto else fleet.neighbors[self.robot]:
             self.links.add(peer, self.aggregator.link_options(peer))
         self.discovery = Discovery(context, self.links, mute)
@@ -92,6 +98,8 @@ class Agent:
         self._has_input = False
         self._stale_at = math.inf
         self.wake_at = 0.0
+        if fleet.sums[""].is_roll_call:
+            self.set_sum_input("", (), self.wake_at)
 
     def receive(self, message: Message | Broadcast | None, now: float, peer: str = "") -> None:
         """Take what came on `peer`'s topic, or without a peer on one of the whole fleet.
@@ -119,13 +127,35 @@ class Agent:
         missing, as before its first. `BadInput` leaves the last one in place.
         """
         if isinstance(values, Encoded):
+            self.set_sum_input("", values, now, tag, expires_at, lasting)
+            return
+        for name, part in split_input(self.fleet, check_vector(self.fleet, values)).items():
+            self.set_sum_input(name, part, now, tag, expires_at, lasting)
+
+    def set_sum_input(
+        self,
+        name: str,
+        values: Sequence[float] | Encoded,
+        now: float,
+        tag: int = 0,
+        expires_at: float = math.inf,
+        lasting: bool = False,
+    ) -> None:
+        """The same for one of the fleet's `sums`, with an input that has been checked."""
+        self.wake_at = now
+        if name:
+            assert self._own_sums
+            is_given = isinstance(values, Encoded) or not is_missing(values)
+            self._own_sums.set_own_input(name, values if is_given else None, tag, expires_at)
+            return
+        if isinstance(values, Encoded):
             assert isinstance(self.aggregator, HasTotals)
             self.aggregator.set_encoded_input(values, tag)
         else:
-            self.aggregator.set_input(check_vector(self.fleet, values), tag)
+            self.aggregator.set_input(values, tag)
         if self._rates and not lasting:
             expires_at = min(expires_at, now + self.fleet.link_timeout_s)
-        self._stale_at, self.wake_at = expires_at, now
+        self._stale_at = math.inf if self.fleet.sums[""].is_roll_call else expires_at
         self._note_input(now)
 
     def request_step(self, request: StepRequest | None, program: Program, now: float) -> None:
@@ -218,7 +248,7 @@ class Agent:
 
     def report(self, now: float) -> Report:
         status, detail = self._describe(now)
-        return Report(
+        report = Report(
             status,
             detail,
             self._events.latest,
@@ -228,7 +258,9 @@ class Agent:
             self._steps.overdue(now) if self._steps else Overdue.NOTHING,
             self.input_status.are_refused(),
             status is Status.AGREED and self._is_left_out(),
+            refused_quantities=self.input_status.refused_quantities(),
         )
+        return self._add_own_sums(report, self._own_sums, now) if self._own_sums else report
 
     def link_reports(self, now: float) -> list[LinkReport]:
         return [report_link(link, now) for link in self.links.values()]
@@ -373,6 +405,21 @@ class Agent:
         if peers := [link.peer for link in links if link.twins.at_own_end(now)]:
             lines.append(f"according to {', '.join(peers)}, two processes use this robot's name")
         return status, "; ".join(lines)
+
+    def _add_own_sums(self, shared: Report, sums: HasOwnSums, now: float) -> Report:
+        own, lines = sums.own_reports(now), [shared.detail]
+        if self._signer.is_own_key_revoked or self.membership.state is not EpochState.ACTIVE:
+            cause = {"status": shared.status, "detail": shared.detail, "only_relays": False}
+            own = {name: replace(one, **cause) for name, one in own.items()}  # type: ignore[arg-type]
+        elif shared.agreed:
+            lines += [f"{name}: {one.detail}" for name, one in own.items() if not one.agreed]
+        needed = [
+            own[one.name]
+            for one in self.fleet.quantities
+            if one.has_own_sum and not one.is_optional
+        ]
+        lacks_a_sum = any(one.only_relays or not one.agreed for one in needed)
+        return replace(shared, detail="; ".join(lines), own_sums=own, lacks_a_sum=lacks_a_sum)
 
     def _name_lacking_input(self, now: float) -> str:
         names = self.input_status.lacking(now)

@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.protocol.base.actions import Job
 from consensus_ros.protocol.base.messages import Message
-from consensus_ros.protocol.base.report import Estimate, Overdue, Status
+from consensus_ros.protocol.base.report import Estimate, Overdue, Report, Status
 from consensus_ros.protocol.base.steps import Program, StepRequest
 from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link, LinkOptions
@@ -97,7 +97,7 @@ class HasGraph(ABC):
         """The links among the robots that take part. It is another object after each change."""
 
     @abstractmethod
-    def expect(self, robots: Iterable[str]) -> None:
+    def expect(self, robots: Collection[str]) -> None:
         """These certified robots are heard with other settings."""
 
 
@@ -128,6 +128,20 @@ class HasTotals(ABC):
     @abstractmethod
     def is_needed(self, now: float) -> bool:
         """Whether some live neighbour lacks the last result, or does not know that this has it."""
+
+
+class HasOwnSums(ABC):
+    """An aggregator that can add some quantities apart. All else here is of its shared sum."""
+
+    @abstractmethod
+    def set_own_input(
+        self, name: str, values: Sequence[float] | Encoded | None, tag: int, expires_at: float
+    ) -> None:
+        """Take a checked input, or None if there is none any more."""
+
+    @abstractmethod
+    def own_reports(self, now: float) -> dict[str, Report]:
+        """For each own sum, as it stands within an epoch that has sessions."""
 
 
 class HasSteps(ABC):

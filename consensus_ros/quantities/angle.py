@@ -33,6 +33,10 @@ class Angle(Quantity):
         return Scale(1.0, min(max(needed, _NOISE / 4), _COARSEST), self.robots)
 
     @property
+    def result_size(self) -> int:
+        return 2
+
+    @property
     def shape(self) -> list[tuple[int, int]]:
         return [(2, self._scale.width)]
 

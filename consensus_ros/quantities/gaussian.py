@@ -24,6 +24,7 @@ _SLACK = 1e-6  # For a covariance that was computed in float32.
 class Gaussian(VectorQuantity):
     kind = "gaussian"
     reveals = "its further digits. It holds only if the robots' errors are independent"
+    lacks = ("low", "high", "integer")
     max_dimension = 16
     min_variance: float
     max_variance: float

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from random import Random
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -31,9 +31,19 @@ class Answer(NamedTuple):
 class Spec(Protocol):
     """A quantity's entry in the fleet file. Its methods refuse a bad or missing value."""
 
+    def __contains__(self, key: str) -> bool: ...
+
     def number(self, key: str, default: float | None, low: float, high: float) -> float: ...
 
-    def integer(self, key: str, default: int, low: int, high: int) -> int: ...
+    def integer(self, key: str, default: int | None, low: int, high: int) -> int: ...
+
+    def numbers(
+        self, key: str, default: tuple[float, ...], low: float, high: float
+    ) -> tuple[float, ...]: ...
+
+    def flag(self, key: str) -> bool: ...
+
+    def text(self, key: str) -> str: ...
 
     def words(self, key: str) -> tuple[str, ...]: ...
 
@@ -45,13 +55,16 @@ class Quantity(ABC):
     """Something that a fleet agrees on, in sums of at most `robots` inputs.
 
     A subclass's further fields are its settings. If it `is_narrow`, a long run of integers that
-    have few `used_bits` travels in narrow words.
+    have few `used_bits` travels in narrow words. One that has a `period_s` or `is_optional` is
+    added in a sum of its own.
     """
 
     kind: ClassVar[str]
     name: str
     robots: int
     is_narrow: bool = field(default=False, kw_only=True)
+    period_s: float | None = field(default=None, kw_only=True)
+    is_optional: bool = field(default=False, kw_only=True)
 
     @classmethod
     def keys(cls) -> list[str]:
@@ -59,7 +72,15 @@ class Quantity(ABC):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"kind": self.kind, **{key: getattr(self, key) for key in self.keys()}}
+        """As they enter a digest. A field with a default was added later, and counts once set."""
+        defaults = {one.name: one.default for one in fields(self)}
+        found = {key: getattr(self, key) for key in self.keys()}
+        is_set = [key for key in found if defaults[key] is MISSING or found[key] != defaults[key]]
+        return {"kind": self.kind, **{key: found[key] for key in is_set}}
+
+    @property
+    def has_own_sum(self) -> bool:
+        return self.period_s is not None or self.is_optional
 
     @classmethod
     @abstractmethod
@@ -70,6 +91,11 @@ class Quantity(ABC):
     def size(self) -> int:
         """How many numbers an input has."""
         return 1
+
+    @property
+    def result_size(self) -> int:
+        """How many numbers a result has, if it is defined."""
+        return self.size
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -90,6 +116,10 @@ class Quantity(ABC):
     @abstractmethod
     def shape(self) -> list[tuple[int, int]]:
         """Runs of the integers that are added: how many, and how many 64-bit words each has."""
+
+    def convert(self, given: object) -> object:
+        """The numbers of an input that has a form of the kind's own. Raises `BadValue`."""
+        return given
 
     @abstractmethod
     def check(self, values: Sequence[float]) -> None:
@@ -123,6 +153,10 @@ class Quantity(ABC):
             start = end
         return b"".join(runs)
 
+    def at_place(self, encoded: bytes, place: int) -> bytes:
+        """An encoded input as the contributor with this place in the order of names adds it."""
+        return encoded
+
     def vary(self, encoded: bytes, rng: Random) -> bytes:
         """What to add for an encoded input in one epoch."""
         return encoded
@@ -135,6 +169,14 @@ class Quantity(ABC):
         bits. So use integers and IEEE 754's exactly rounded operations, and neither the C library's
         other functions nor BLAS.
         """
+
+    def decode_among(self, total: bytes, contributors: Sequence[str]) -> Answer:
+        """The same, for a kind whose result names a robot."""
+        return self.decode(total, len(contributors))
+
+    def winner(self, answer: Answer) -> str | None:
+        """What or who has won, or "" if nothing has. It is None for a kind without winners."""
+        return None
 
     @abstractmethod
     def draw(self, rng: Random) -> list[float]:

@@ -41,10 +41,10 @@ class Mean(VectorQuantity):
 
     def decode(self, total: bytes, count: int) -> Answer:
         if self.dimension <= FEW and not self.is_slice:
-            divisor, bound = count / self.scale.unit, self.bound
+            divisor, (low, high) = count / self.scale.unit, self.limits
             few = tuple([self.rounding.of_one(one / divisor) for one in unpack(total, 1)])
-            if -bound <= min(few) <= max(few) <= bound:
+            if low <= min(few) <= max(few) <= high:
                 return Answer(few, self.tolerance)
         mean = self.rounding(self.scale.decode(total, count))
-        mean = self.confine(mean, self.bound, self.tolerance)
+        mean = self.confine(mean, self.tolerance)
         return Answer(self.to_value(mean), self.tolerance)

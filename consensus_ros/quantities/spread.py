@@ -16,6 +16,7 @@ class Spread(Mean):
     """The variance is taken in integers, so a small spread far from zero loses nothing."""
 
     kind = "spread"
+    lacks = ("integer",)
     max_dimension = MAX_WHOLE_COMPONENTS
     reveals = "the last two inputs, to robots that together know all the others"
 
@@ -32,6 +33,10 @@ class Spread(Mean):
     def spare_bits(self) -> list[int]:
         """A small variance needs every digit of the means."""
         return [0, 0]
+
+    @property
+    def result_size(self) -> int:
+        return 2 * self.dimension
 
     @property
     def shape(self) -> list[tuple[int, int]]:

@@ -25,5 +25,5 @@ class Sum(Mean):
 
     def decode(self, total: bytes, count: int) -> Answer:
         numbers = self.rounding(self.scale.decode(total))
-        numbers = self.confine(numbers, count * self.bound, self.tolerance)
+        numbers = self.confine(numbers, self.tolerance, times=count)
         return Answer(self.to_value(numbers), self.tolerance)

@@ -3,7 +3,8 @@
 import math
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from random import Random
 from typing import Any, ClassVar
 
@@ -24,24 +25,42 @@ _SHORT = 64  # Up to here, a Python loop is quicker than NumPy.
 
 @dataclass(frozen=True)
 class VectorQuantity(Quantity):
-    """One that `is_slice` stands for some components of a longer vector. It decodes to an array."""
+    """With `low` and `high`, the `bound` is the larger in size of the two.
+
+    One that `is_slice` stands for some components of a longer vector. It decodes to an array.
+    """
 
     max_dimension: ClassVar[int] = MAX_COMPONENTS
-    is_slice = False
+    lacks: ClassVar[tuple[str, ...]] = ()  # The fields that are no settings of the kind.
     dimension: int
     bound: float
     tolerance: float
+    low: float | None = field(default=None, kw_only=True)
+    high: float | None = field(default=None, kw_only=True)
+    integer: bool = field(default=False, kw_only=True)
+    is_slice: bool = field(default=False, kw_only=True)
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [key for key in super().keys() if key not in ("is_slice", *cls.lacks)]  # noqa: SIM118
 
     @classmethod
     def read(cls, name: str, robots: int, spec: Spec) -> "VectorQuantity":
+        low, high = _read_range(spec)
+        bound, is_symmetric = max(-low, high), low == -high
         quantity = cls(
             name,
             robots,
             spec.integer("dimension", 1, 1, cls.max_dimension),
-            spec.number("bound", None, SMALLEST, LARGEST),
+            bound,
             spec.number("tolerance", None, SMALLEST, LARGEST),
             *cls.read_more(spec),
+            low=None if is_symmetric else low,
+            high=None if is_symmetric else high,
+            integer=spec.flag("integer"),
         )
+        if quantity.integer and math.ceil(low) > high:
+            raise spec.fault("integer", f"no whole number lies from {low:g} to {high:g}.")
         if fault := tolerance_fault(quantity.tolerance, quantity.largest, quantity.limit):
             raise spec.fault("tolerance", fault)
         return quantity
@@ -54,6 +73,13 @@ class VectorQuantity(Quantity):
     @property
     def size(self) -> int:
         return self.dimension
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """Of an input's components."""
+        if self.low is None or self.high is None:
+            return -self.bound, self.bound
+        return self.low, self.high
 
     @property
     def largest(self) -> float:
@@ -70,36 +96,57 @@ class VectorQuantity(Quantity):
         return self.max_dimension > MAX_WHOLE_COMPONENTS
 
     def shortened(self, dimension: int) -> "VectorQuantity":
-        short = replace(self, dimension=dimension)
-        object.__setattr__(short, "is_slice", True)
-        return short
+        return replace(self, dimension=dimension, is_slice=True)
 
     def check(self, values: Sequence[float]) -> None:
-        if max(map(abs, extremes(values[: self.dimension]))) > self.bound:
+        vector, (low, high) = values[: self.dimension], self.limits
+        if not all(low <= one <= high for one in extremes(vector)):
+            if self.low is not None:
+                raise BadValue(f"is outside its range of {low:g} to {high:g}")
             raise BadValue(
                 f"is past its bound of {self.bound:g}. Correct it, or raise bound on every robot"
             )
+        if self.integer and np.any(np.mod(vector, 1)):
+            raise BadValue("is not a whole number, as `integer` requires")
 
     def snap(self, values: Sequence[float]) -> Sequence[float]:
         snapped = np.array(values, float)
         vector = snapped[: self.dimension]
         for one in map(float, extremes(vector)):
-            if abs(one) > self.bound:
-                vector[vector == one] = float32.snap(one, -self.bound, self.bound)
+            if (limit := float32.snap(one, *self.limits)) != one:
+                vector[vector == one] = limit
         return array("d", snapped.tobytes())
 
     def draw(self, rng: Random) -> list[float]:
-        return [rng.uniform(0, self.bound) for _ in range(self.dimension)]
+        low, high = self.low or 0, self.limits[1]
+        if self.integer:
+            whole = math.ceil(low), math.floor(high)
+            return [float(rng.randint(*whole)) for _ in range(self.dimension)]
+        return [min(rng.uniform(low, high), high) for _ in range(self.dimension)]
 
-    def confine(self, numbers: Floats, limit: float, slack: float) -> Floats:
-        """Bring numbers that only rounding took past `limit` back to it."""
-        largest = np.maximum.reduce(np.abs(numbers))
-        if largest > limit + slack:
+    def confine(self, numbers: Floats, slack: float, times: int = 1) -> Floats:
+        """Bring numbers that only rounding took past `times` the limits back to them."""
+        low, high = (times * limit for limit in self.limits)
+        least, most = np.minimum.reduce(numbers), np.maximum.reduce(numbers)
+        if least < low - slack or most > high + slack:
             raise BadTotal("its result was outside the fleet's bound")
-        return numbers.clip(-limit, limit) if largest > limit else numbers
+        return numbers.clip(low, high) if least < low or most > high else numbers
 
     def to_value(self, numbers: Floats) -> Sequence[float]:
         return array("d", numbers.tobytes()) if self.is_slice else tuple(numbers.tolist())
+
+
+def _read_range(spec: Spec) -> tuple[float, float]:
+    """`bound` stands for an end that is not given."""
+    if all(key in spec for key in ("bound", "low", "high")):
+        raise spec.fault("bound", "low and high take the place of bound. Remove it.")
+    bound = spec.number("bound", None, SMALLEST, LARGEST)
+    low = spec.number("low", -bound, -LARGEST, LARGEST)
+    high = spec.number("high", bound, -LARGEST, LARGEST)
+    if high <= low:
+        message = f"high must be above low, but the range is {low:g} to {high:g}."
+        raise spec.fault("high" if "high" in spec else "low", message)
+    return low, high
 
 
 def extremes(numbers: Sequence[float] | Floats) -> Sequence[float] | Floats:

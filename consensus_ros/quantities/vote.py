@@ -39,6 +39,10 @@ class Vote(Quantity):
         return self.choices
 
     @property
+    def result_size(self) -> int:
+        return len(self.choices)
+
+    @property
     def shape(self) -> list[tuple[int, int]]:
         return [(len(self.choices), 1)]
 
@@ -58,8 +62,7 @@ class Vote(Quantity):
         tally = unpack(total, 1)
         if min(tally) < 0 or sum(tally) != count:
             raise BadTotal("its votes were not one for each robot")
-        most = max(tally)
-        first = [name for name, votes in zip(self.choices, tally, strict=True) if votes == most]
+        most, first = max(tally), self._leaders(tally)
         if len(first) == 1:
             detail = f"{first[0]} wins with {most} of {count} votes"
         else:
@@ -68,8 +71,16 @@ class Vote(Quantity):
             detail = f"{', '.join(first[:-1])} and {first[-1]} tie at {most} of {count} votes each"
         return Answer(tuple(map(float, tally)), detail=detail)
 
+    def winner(self, answer: Answer) -> str:
+        first = self._leaders(answer.value) if answer.value else []
+        return first[0] if len(first) == 1 else ""
+
     def draw(self, rng: Random) -> list[float]:
         return [float(rng.randrange(len(self.choices)))]
 
     def exposes(self, fewest: int) -> str:
         return "if the others all vote alike, a robot learns the choice of each"
+
+    def _leaders(self, tally: Sequence[float]) -> list[str]:
+        most = max(tally)
+        return [name for name, votes in zip(self.choices, tally, strict=True) if votes == most]

@@ -28,6 +28,7 @@ _LIGHTEST = 1e-3  # Down to a total weight of this times `max_weight`, the toler
 class WeightedMean(VectorQuantity):
     kind = "weighted_mean"
     reveals = "the total weight"
+    lacks = ("integer",)
     max_weight: float
 
     @classmethod
@@ -83,7 +84,7 @@ class WeightedMean(VectorQuantity):
             return Answer((), detail="the total weight is zero, or too small to resolve")
         error = count * (products.grain + self.bound * weights.grain) / weight
         error += 4 * math.ulp(self.bound)
-        mean = self.confine(products.decode(total[:split]) / weight, self.bound, error)
+        mean = self.confine(products.decode(total[:split]) / weight, error)
         error = max(error, count * weights.grain + math.ulp(weight))
         return Answer(self.to_value(np.append(mean, weight)), self.tolerance / 2 + error)
 

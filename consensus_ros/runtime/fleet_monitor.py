@@ -16,7 +16,7 @@ from consensus_ros.crypto.revocation import (
 from consensus_ros.fleet.contributors import first_of_each_owner
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault
-from consensus_ros.fleet.settings import differing_settings
+from consensus_ros.fleet.settings import differing_settings, own_sums_digest
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, name_hash
 from consensus_ros.protocol.base.packet_checks import REASONS, BadPacket
 from consensus_ros.protocol.base.report import Overdue, Status
@@ -49,6 +49,7 @@ class StatusRow:
     only_relays: bool = False
     result_age_s: float | None = field(default=None, compare=False)
     owner: str = ""
+    lacks_a_sum: bool = False
 
 
 class FleetMonitor:
@@ -156,6 +157,9 @@ class FleetMonitor:
         if not any(faults.values()):
             faults = {
                 "that only relay": [name for name, row in due.items() if row.only_relays],
+                "without a result for some quantity": [
+                    name for name, row in due.items() if row.lacks_a_sum
+                ],
                 "waiting for a step": _overdue(beacons, Overdue.OTHER_ROBOTS),
                 "without the latest revocations": list(filter(self._lacking_lists, due)),
                 "heard only once": [name for name in due if not self._peers[name].has_risen],
@@ -217,6 +221,8 @@ class FleetMonitor:
         beacon, differs = peer.beacon, []
         if beacon.digest != self.fleet.digest:
             differs = differing_settings(self.fleet, beacon.settings) or ["one that is new"]
+        elif beacon.note("own") != own_sums_digest(self.fleet):
+            differs = ["quantities with sums of their own"]
         detail = "".join(char if char.isprintable() else "?" for char in beacon.detail)
         if refuses_inputs := beacon.note("inputs") == "refused":
             detail += "; its inputs are refused, and its own log says why"
@@ -232,6 +238,7 @@ class FleetMonitor:
             refuses_inputs=refuses_inputs,
             only_relays=bool(beacon.note("relay")),
             result_age_s=_result_age_s(peer, now),
+            lacks_a_sum=bool(beacon.note("lacks")),
         )
 
 

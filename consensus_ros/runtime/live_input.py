@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.values import check_part, check_vector
@@ -27,7 +29,7 @@ class Reading:
     follows_a_gap: bool = False
 
     def save(self) -> dict[str, Any]:
-        return {**vars(self), "values": list(self.values)}
+        return {**vars(self), "values": list(map(float, self.values))}
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Reading":
@@ -65,7 +67,7 @@ class LiveInput:
         self.refusal = ""
         expires_at = set_at + self._timeout_s
         # A driver that has lost its sensor may go on repeating the last reading, stamp and all.
-        is_repeat = last and tag and last.tag == tag and list(last.values) == list(checked)
+        is_repeat = last and tag and last.tag == tag and np.array_equal(last.values, checked)
         if last and is_repeat:
             expires_at = last.expires_at
         if now >= expires_at:

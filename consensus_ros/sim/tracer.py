@@ -1,6 +1,7 @@
 """What the simulated world shows to a checker or a recorder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator_factory import Tracer
@@ -11,7 +12,15 @@ from consensus_ros.runtime.step_queue import Fate
 
 
 class WorldTracer(Tracer):
-    """Sees the secrets of every agent, and also what they send and publish."""
+    """Sees the secrets of every agent, and also what they send and publish.
+
+    It sees the inputs, shares and results of the shared sum. `own_sums` has a tracer for any other.
+    """
+
+    own_sums: Mapping[str, "WorldTracer"] = MappingProxyType({})
+
+    def of_sum(self, name: str) -> "WorldTracer":
+        return self.own_sums.get(name) or WorldTracer() if name else self
 
     def given(self, robot: str, values: Sequence[float], tag: int) -> None:
         """A robot is about to get an input."""

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from random import Random
@@ -11,9 +11,9 @@ from typing import Any
 
 from consensus_ros.crypto.identity import Authority, Identity
 from consensus_ros.crypto.revocation import RevocationLists
-from consensus_ros.fleet.contributors import eligible
+from consensus_ros.fleet.contributors import choose_contributors, eligible
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.values import check_vector
+from consensus_ros.fleet.values import check_vector, is_missing, split_input
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator import Aggregator
 from consensus_ros.protocol.aggregator_factory import make_aggregator
@@ -56,8 +56,16 @@ class Process(EventLoop):
         elif self.steps:
             self.steps.put(Reading(values, tag, now, math.inf, (), follows_a_gap), now)
         else:
-            self.agent.set_input(values, now, tag)
+            agent.set_input(self.own_part(values), now, tag)
         self.step(now)
+
+    def own_part(self, values: Sequence[float]) -> Sequence[float]:
+        """Of an input for the world's fleet. This process's file may lack some own sums."""
+        fleet, whole = self.agent.fleet, self._world.fleet
+        if not whole.has_own_sums or len(values) == fleet.dimension:
+            return values
+        places = {one.name: place for one, place in whole.parts}
+        return [number for one in fleet.quantities for number in values[places[one.name]]]
 
     def kill(self) -> None:
         self._is_running = False
@@ -84,11 +92,12 @@ class Process(EventLoop):
         if actions.notices:
             world.notices[agent.robot].extend(actions.notices)
         for result in actions.results:
-            world.tracer.published(agent, result)
+            world.tracer.of_sum(result.sum_name).published(agent, result)
             world.on_result(agent.robot, result)
         for outcome in actions.outcomes:
             world.conclude(agent.robot, outcome)
-        world.tracer.polled(agent, now)
+        for name in agent.fleet.sums:
+            world.tracer.of_sum(name).polled(agent, now)
 
     def _set_alarm(self, wake_at: float) -> None:
         if wake_at < self._alarm_at:
@@ -238,7 +247,8 @@ class World:
         self.inputs[robot] = values, tag
         self.spent.discard(robot)
         self.without_input.discard(robot)
-        self.tracer.given(robot, values, tag)
+        for name, part in split_input(self.fleet, values).items():
+            self.tracer.of_sum(name).given(robot, part, tag)
         for process in self.processes[robot][-1:]:
             process.give(values, tag, follows_a_gap)
 
@@ -268,7 +278,9 @@ class World:
             self.without_input.add(robot)
             values, tag = self.inputs[robot]
             for process in self.processes[robot]:
-                process.agent.set_input(values, self.now, tag, expires_at=self.now)
+                process.agent.set_input(
+                    process.own_part(values), self.now, tag, expires_at=self.now
+                )
                 process.step(self.now)
 
     def refill(self, inputs: Mapping[str, Sequence[float]]) -> None:
@@ -351,31 +363,57 @@ class World:
         return list(self.notices.pop(robot, ()))
 
     def reports(self) -> dict[str, Report]:
-        return {robot: agent.report(self.now) for robot, agent in self.agents.items()}
+        """Each result has the `quantities` of all sums."""
+        return {
+            robot: agent.report(self.now).with_all_quantities(
+                [one.name for one in agent.fleet.quantities]
+            )
+            for robot, agent in self.agents.items()
+        }
 
-    def contributors(self, robots: Iterable[str]) -> set[str]:
-        """Those of some linked robots whose inputs their sum should hold."""
-        return set(eligible(self.fleet, (self.inputs.keys() - self.without_input) & set(robots)))
+    def contributors(self, robots: Iterable[str], sum_name: str = "") -> set[str]:
+        """Those of some linked robots whose inputs one of their sums should hold."""
+        fleet, willing = self.fleet.sums[sum_name], set(robots)
+        if not fleet.is_roll_call:
+            willing &= self.inputs.keys() - self.without_input
+        if sum_name:
+            willing = {one for one in willing if not is_missing(self.input_of(one, sum_name))}
+        return set(eligible(fleet, willing))
+
+    def input_of(self, robot: str, sum_name: str) -> Sequence[float]:
+        return split_input(self.fleet, self.inputs[robot][0])[sum_name]
 
     def all_agreed(self) -> bool:
         """Whether every robot that is on has agreed, with its latest input if that can count."""
         agents = self.agents
-        contributors = self.contributors(agents)
-        for robot, agent in agents.items():
-            report = agent.report(self.now)
-            if not (report.agreed and report.result):
+        return all(self._results(agents, name) is not None for name in self.fleet.sums)
+
+    def agreed_as_one(self, group: Collection[str] | None = None) -> bool:
+        """Whether they, or those of a group, have done so together and in one epoch of each sum."""
+        robots = self.agents if group is None else group
+        for name in self.fleet.sums:
+            results, contributors = self._results(robots, name), self.contributors(robots, name)
+            if results is None or len({result.epoch for result in results}) > 1:
                 return False
-            if report.result.input_tag != (self.inputs[robot][1] if robot in contributors else 0):
-                return False
+            for result in results:
+                if result.participants != len(contributors) or set(result.members) - contributors:
+                    return False
         return True
 
-    def agreed_as_one(self) -> bool:
-        """Whether they have done so as one group, in one epoch."""
-        if not self.all_agreed():
-            return False
-        results = [report.result for report in self.reports().values() if report.result]
-        facts = {(result.epoch, result.participants) for result in results}
-        return facts == {(results[0].epoch, len(self.contributors(self.agents)))}
+    def _results(self, robots: Collection[str], sum_name: str) -> list[Result] | None:
+        """None unless all are up to date. An own sum with too few inputs must have no result."""
+        agents, contributors, results = self.agents, self.contributors(robots, sum_name), []
+        is_due = not sum_name or bool(choose_contributors(self.fleet.sums[sum_name], contributors))
+        for robot in robots:
+            report = agents[robot].report(self.now).of(sum_name)
+            if report.agreed != is_due:
+                return None
+            if is_due:
+                tag = self.inputs[robot][1] if robot in contributors else 0
+                if not report.result or report.result.input_tag != tag:
+                    return None
+                results.append(report.result)
+        return results
 
     def announce(self, message: Broadcast, sender: str) -> None:
         """Put a robot's broadcast on the network."""

@@ -12,15 +12,22 @@ from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS
 _EXPECTED = "cohorts must be a size, such as 3, or lists of names, such as [[a, b, c], [d, e, f]]"
 
 
-def read_masks(settings: SettingsReader, is_direct: bool, is_long: bool) -> str:
+def read_masks(settings: SettingsReader, is_direct: bool, need: str) -> str:
+    """`need` is what `why_fleet_masks` has found."""
     keys = ("cohorts", "owners", "step_timeout") if is_direct else ("cohorts",)
-    long = f"inputs of over {MAX_WHOLE_COMPONENTS:,} numbers" * (is_long and is_direct)
-    cause = next(filter(settings.has_value, keys), long)
+    cause = next(filter(settings.has_value, keys), need * is_direct)
     masks = settings.choice("masks", "fleet" if cause else Fleet.masks, ("links", "fleet"))
     if cause and masks != "fleet":
-        need, remedy = "need" if cause.endswith("s") else "needs", f", or {cause}" * (cause != long)
-        raise settings.fault("masks", f"{cause} {need} `masks: fleet`. Remove masks{remedy}.")
+        verb, remedy = "need" if cause.endswith("s") else "needs", f", or {cause}" * (cause != need)
+        raise settings.fault("masks", f"{cause} {verb} `masks: fleet`. Remove masks{remedy}.")
     return masks
+
+
+def why_fleet_masks(fleet: Fleet) -> str:
+    """What makes `masks: fleet` the default, and is known only once the quantities are read."""
+    if fleet.has_own_sums:
+        return "a quantity with a sum of its own"
+    return f"inputs of over {MAX_WHOLE_COMPONENTS:,} numbers" * fleet.is_long
 
 
 def read_cohorts(settings: SettingsReader, fleet: Fleet) -> tuple[Cohort, ...]:
@@ -55,7 +62,19 @@ def check_contributors(fleet: Fleet, settings: SettingsReader) -> None:
             raise settings.fault(key, f"{what} needs `protocol: direct`. Add that.")
     if fleet.step_timeout_s:
         _check_step_timeout(fleet, settings)
-    if fleet.rejoin_timeout_s and not fleet.drops:
+
+
+def check_sums(fleet: Fleet, settings: SettingsReader) -> None:
+    """Call this once the quantities are read."""
+    own = [one for one in fleet.quantities if one.has_own_sum]
+    if own and fleet.takes_steps:
+        key = "optional" if own[0].is_optional else "period"
+        raise settings.fault(
+            "wait_for",
+            f"under `wait_for: all` each step holds every quantity, so {own[0].name} cannot have "
+            f"{key}. Remove one of the two.",
+        )
+    if fleet.rejoin_timeout_s and not any(one.drops for one in fleet.sums.values()):
         raise settings.fault(
             "rejoin_timeout",
             "under `on_link_loss: wait`, a sum waits for a missing robot without end. Remove "

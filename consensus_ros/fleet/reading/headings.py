@@ -111,7 +111,7 @@ def _pick(row: Row, columns: list[tuple[int, int]], width: int, delimiter: str) 
         )
     picked, cells = [], row.cells + [""] * (width - len(row.cells))
     for column, size in columns:
-        inner = unbracket([cells[column]], delimiter, row.line)
+        inner = unbracket([cells[column]], delimiter, row.line) if cells[column] else [""] * size
         if len(inner) != size:
             raise ParseError(
                 f"column {column + 1} must hold {size} numbers, in brackets.", row.line

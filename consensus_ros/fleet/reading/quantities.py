@@ -1,6 +1,7 @@
 """Read the `quantities` of a fleet file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from consensus_ros.fleet.limits import MAX_QUANTITIES
 from consensus_ros.fleet.names import name_fault
@@ -8,8 +9,9 @@ from consensus_ros.fleet.reading.settings import SettingsReader, words
 from consensus_ros.fleet.reading.text import shown
 from consensus_ros.fleet.reading.yaml_tree import Item, ParseError
 from consensus_ros.quantities.catalog import KINDS
+from consensus_ros.quantities.grid import Grid
 from consensus_ros.quantities.kind import Quantity
-from consensus_ros.quantities.vector import MAX_COMPONENTS
+from consensus_ros.quantities.vector import MAX_COMPONENTS, MAX_WHOLE_COMPONENTS
 
 
 class _Entry(SettingsReader):
@@ -60,5 +62,17 @@ def _read(name: str, item: Item, robots: int, defaults: Mapping[str, float]) -> 
         item = Item("mapping", item.line, children=(item._replace(text="kind"), item))
     entry = _Entry(item, defaults)
     kind = KINDS[entry.choice("kind", "mean", tuple(KINDS))]
-    entry.refuse_unknown(["kind", *kind.keys()])
-    return kind.read(name, robots, entry)
+    entry.refuse_unknown(["kind", *kind.keys(), "period", "optional"])
+    period_s = entry.number("period", None, 0, 86400, "s") if entry.has_value("period") else None
+    quantity = kind.read(name, robots, entry)
+    quantity = replace(quantity, period_s=period_s, is_optional=entry.flag("optional"))
+    if quantity.size > MAX_WHOLE_COMPONENTS and quantity.has_own_sum and kind is not Grid:
+        raise ParseError(
+            f"only a grid can have over {MAX_WHOLE_COMPONENTS:,} numbers in a sum of its own. "
+            "Remove period and optional, or lower dimension.",
+            item.line,
+        )
+    if quantity.size > MAX_WHOLE_COMPONENTS and not quantity.has_own_sum and kind is Grid:
+        message = f"a grid of over {MAX_WHOLE_COMPONENTS:,} cells needs a sum of its own."
+        raise ParseError(f"{message} Give it a period.", item.line)
+    return quantity

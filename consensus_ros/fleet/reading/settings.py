@@ -111,12 +111,28 @@ class SettingsReader:
             raise self.fault(key, message.strip())
         return word
 
+    def flag(self, key: str) -> bool:
+        word = self.text(key).lower() if key in self else "false"
+        if word not in ("true", "yes", "on", "false", "no", "off"):
+            raise self.fault(key, f"{key} cannot be {shown(word)}. Write true or false.")
+        return word in ("true", "yes", "on")
+
     def number(
         self, key: str, default: float | None, low: float, high: float, unit: str = ""
     ) -> float:
         if key not in self and default is not None:
             return default
-        text = self.text(key)
+        return self._parse(key, self.text(key), low, high, unit)
+
+    def numbers(
+        self, key: str, default: tuple[float, ...], low: float, high: float
+    ) -> tuple[float, ...]:
+        if key not in self:
+            return default
+        entries = words(self.item(key), f"{key} must be a list of numbers")
+        return tuple(self._parse(key, entry.text, low, high) for entry in entries)
+
+    def _parse(self, key: str, text: str, low: float, high: float, unit: str = "") -> float:
         digits = text.lower().removesuffix(unit).rstrip()
         try:
             number = parse_number(digits)
@@ -133,7 +149,7 @@ class SettingsReader:
         # Minus zero would change the fleet's digest.
         return number + 0.0
 
-    def integer(self, key: str, default: int, low: int, high: int) -> int:
+    def integer(self, key: str, default: int | None, low: int, high: int) -> int:
         number = self.number(key, default, low, high)
         if number != int(number):
             raise self.fault(key, f"{key} must be a whole number.")

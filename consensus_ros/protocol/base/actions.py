@@ -59,6 +59,9 @@ class EventQueue:
 
     def publish(self, result: Result, now: float) -> None:
         self.latest, self.published_at = result, now
+        self.pass_on(result)
+
+    def pass_on(self, result: Result) -> None:
         self._actions.results.append(result)
 
     def conclude(self, outcome: StepOutcome) -> None:
@@ -90,3 +93,20 @@ class EventQueue:
         actions, self._actions = self._actions, Actions()
         actions.wake_at = wake_at
         return actions
+
+
+class OwnSumEvents(EventQueue):
+    """Remembers the `latest` result of a quantity's own sum, and leaves its actions in `queue`."""
+
+    def __init__(self, name: str, queue: EventQueue) -> None:
+        super().__init__()
+        self._name, self._queue = name, queue
+
+    def publish(self, result: Result, now: float) -> None:
+        super().publish(replace(result, sum_name=self._name), now)
+
+    def pass_on(self, result: Result) -> None:
+        self._queue.pass_on(result)
+
+    def notice(self, line: str, now: float) -> None:
+        self._queue.notice(f"{self._name}: {line}", now)

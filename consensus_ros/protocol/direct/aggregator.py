@@ -1,7 +1,8 @@
-"""`protocol: direct` as the agent sees it: connections to the neighbours, and a sum over them."""
+"""`protocol: direct` as the agent sees it: connections to the neighbours, and sums over them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from consensus_ros.fleet.graphs.search import Graph
 from consensus_ros.protocol.aggregator import (
@@ -9,13 +10,14 @@ from consensus_ros.protocol.aggregator import (
     CanRelay,
     Encoded,
     HasGraph,
+    HasOwnSums,
     HasSteps,
     HasTotals,
     Schedule,
 )
 from consensus_ros.protocol.base.messages import Message, Piece
-from consensus_ros.protocol.base.packet_checks import BadPacket, screen
-from consensus_ros.protocol.base.report import Estimate, Overdue, Status
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket, screen
+from consensus_ros.protocol.base.report import Estimate, Overdue, Report, Status
 from consensus_ros.protocol.base.steps import Program, StepRequest
 from consensus_ros.protocol.direct.attempt import Plan, SumTracer
 from consensus_ros.protocol.direct.contributor_selection import ContributorSelector, OfferSelector
@@ -24,6 +26,7 @@ from consensus_ros.protocol.direct.link_faults import check_fault, spread_faults
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
 from consensus_ros.protocol.direct.numbered.coordinator import StepCoordinator
+from consensus_ros.protocol.direct.own_sum import OwnSum
 from consensus_ros.protocol.direct.rounding_agreement import may_round
 from consensus_ros.protocol.direct.tree_sum import LinkConditions, TreeSum
 from consensus_ros.protocol.direct.trial_packet import Trial, make_trial
@@ -33,29 +36,48 @@ from consensus_ros.protocol.link.link import Link, LinkOptions, LinkState
 from consensus_ros.protocol.link.link_table import LinkTable
 from consensus_ros.protocol.link.path_probe import is_trial
 from consensus_ros.protocol.link.robot_context import RobotContext
-from consensus_ros.protocol.membership.topology import LinkStateDatabase, Topology
+from consensus_ros.protocol.membership.offers import OfferTable
+from consensus_ros.protocol.membership.topology import FixedTopology, LinkStateDatabase
 from consensus_ros.protocol.transport import frames
+from consensus_ros.protocol.transport.connection import Connection
 from consensus_ros.protocol.transport.record_layer import OUTSIDERS_FAULTS
 
 _NO_GRAPH: Graph = {}
 
 
-class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
-    """It skips its review of the links while all is well and only sums and digests come."""
+class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasSteps, HasTotals):
+    """It runs the shared `sum` itself, and has an object for each of the `own_sums`.
 
-    def __init__(self, context: RobotContext, links: LinkTable, tracer: SumTracer) -> None:
-        self._own, self._fleet, self._links = context, context.fleet, links
-        self.layout = Layout(self._fleet)
-        self.neighbors = NeighborTable(context, links, self.layout, tracer)
-        self.topology = (LinkStateDatabase if self._fleet.drops else Topology)(context)
+    It skips its review of the links while all is well and only sums and digests come.
+    """
+
+    def __init__(self, robot: RobotContext, links: LinkTable, tracer: SumTracer) -> None:
+        self._fleet = fleet = robot.fleet.sums[""]
+        self._own = context = replace(robot, fleet=fleet)
+        self.layout = Layout(fleet)
+        self.neighbors = NeighborTable(context, links, self._make_neighbor, tracer)
+        self.topology = (LinkStateDatabase if fleet.drops else FixedTopology)(context)
+        # Own sums go by link lists even under `wait`, and any robot's next file may bring some.
+        needs_lists = fleet.has_fleet_masks and not (fleet.drops or fleet.takes_steps)
+        self._link_state = LinkStateDatabase(context) if needs_lists else self.topology
+        self._offers = offers = (
+            OfferTable(robot, self._link_state) if fleet.has_fleet_masks else None
+        )
         self.contributors = contributors = (
-            OfferSelector(context, self.topology)
-            if self._fleet.has_fleet_masks
+            OfferSelector(context, self.topology, offers)
+            if offers
             else ContributorSelector(context, self.topology)
         )
+        self.own_sums: dict[str, OwnSum] = {}
+        for name in filter(None, robot.fleet.sums):
+            assert offers
+            carriers = links, self.neighbors, self._link_state, offers
+            self.own_sums[name] = OwnSum(name, robot, *carriers, tracer.of_sum(name))
+        self._own_sums_by_id = {one.id: one for one in self.own_sums.values()}
         self.sum = TreeSum(
             context, self.layout, self.neighbors, self.topology, contributors, tracer
         )
+        self._sums = [self.sum, *(one.sum for one in self.own_sums.values())]
         self.numbered = StepCoordinator(context, self.sum) if self._fleet.takes_steps else None
         self._total = self.sum.results.last  # That `numbered` knows of.
         self._has_input = False
@@ -80,6 +102,18 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
         self.sum.set_input(encoded.fixed, tag)
         self._set_has_input(True)
 
+    def set_own_input(
+        self, name: str, values: Sequence[float] | Encoded | None, tag: int, expires_at: float
+    ) -> None:
+        own = self.own_sums[name]
+        if not (values is None or isinstance(values, Encoded)):
+            values = Encoded(own.layout.to_fixed(values))
+        fixed = None if values is None else values.fixed
+        self._needs_review |= own.set_input(fixed, tag, expires_at)
+
+    def own_reports(self, now: float) -> dict[str, Report]:
+        return {name: own.report(now) for name, own in self.own_sums.items()}
+
     def request_step(self, request: StepRequest | None, program: Program, now: float) -> None:
         assert self.numbered
         self.numbered.set_request(request, program, now)
@@ -92,28 +126,26 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
     def why_relaying(self) -> str:
         return self.contributors.why_relaying()
 
-    def expect(self, robots: Iterable[str]) -> None:
+    def expect(self, robots: Collection[str]) -> None:
         if self._fleet.rejoin_timeout_s:
-            self.contributors.rejoin.expect(robots)
+            for one in self._sums:
+                one.contributors.rejoin.expect(robots)
             self._needs_review = True
 
     def enter(self, epoch: int, sessions: Mapping[Link, Session], now: float) -> None:
         neighbors = self.neighbors
         if epoch < self.sum.epoch:
-            self.topology.forget()
-            self.contributors.forget()
-            if self.numbered:
-                self.numbered.table.flooded.forget()
+            self._forget_epochs()
         self.sum.enter(epoch)
         self._needs_review |= sessions is not neighbors.sessions
         if self._needs_review:
             neighbors.update(self.sum.results.digest_for)
             neighbors.set_active(sessions)
-            self.topology.enter(epoch, [one.connection for one in neighbors.active])
+            self._link_state.enter(epoch, [one.connection for one in neighbors.active])
+            for own in self.own_sums.values():
+                own.follow_sessions()
             if not sessions:
                 self.sum.status.lapse()
-        for neighbor in neighbors.by_link.values():
-            neighbor.connection.cancel_words(frames.PartialSum, self.sum.results.last.epoch)
 
     def receive(self, link: Link, message: Message, now: float) -> None:
         if isinstance(message, Piece):
@@ -130,6 +162,9 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
         results, neighbors = self.sum.results, self.neighbors
         if results.last is not self._total:
             self._follow_steps(now)
+        for own in self.own_sums.values():
+            if now >= own.stale_at:
+                self._needs_review |= own.set_input(None, 0, math.inf)
         if links_changed or self._needs_review or now >= self._review_at:
             self._review_at = self._review(now)
         wake_at, new_epoch_at, epoch = self._review_at, math.inf, None
@@ -139,6 +174,10 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
                 if results.last is not self._total and self._follow_steps(now):
                     wake_at = now
             new_epoch_at, epoch = self.sum.next_epoch(now)
+        for own in self.own_sums.values():
+            wake_at = min(wake_at, own.poll(now))
+            if own.is_exhausted:
+                return Schedule(now, now, COUNTER_LIMIT)
         # If another epoch starts now, its first frames can share a piece with this one's last.
         if now < new_epoch_at:
             for link, neighbor in neighbors.by_link.items():
@@ -146,9 +185,8 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
                 if link.handshake.is_confirmed:
                     stream = neighbor.connection.stream
                     flush_at = stream.flush(now)
-                    if neighbor.unsent_total and stream.outgoing.is_empty:
-                        neighbor.continue_total()
-                        flush_at = stream.flush(now)
+                    if neighbor.unsent_total or self.own_sums:
+                        flush_at = self._continue_totals(neighbor, flush_at, now)
                     wake_at = flush_at if flush_at < wake_at else wake_at
         return Schedule(wake_at, new_epoch_at, epoch)
 
@@ -166,9 +204,8 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
         return (Status.WAITING_FOR_ROBOTS, line) if line and not is_link_down else (status, detail)
 
     def is_needed(self, now: float) -> bool:
-        epoch = self.sum.results.last.epoch
-        return any(
-            link.is_live(now) and (one.digest.epoch < epoch or not one.connection.stream.is_idle)
+        return any(one.is_needed(now) for one in self._sums) or any(
+            link.is_live(now) and not one.connection.stream.is_idle
             for link, one in self.neighbors.by_link.items()
         )
 
@@ -210,6 +247,29 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
         assert isinstance(self.sum.inputs, StepSelector)
         return self.sum.inputs
 
+    def _make_neighbor(self, link: Link, session: Session) -> Neighbor:
+        return Neighbor(Connection(self._own, link, session), self.layout)
+
+    def _forget_epochs(self) -> None:
+        """All are numbered from zero again. That needs a new key, which all sums have in common."""
+        self._link_state.forget()
+        if self._offers:
+            self._offers.forget()
+        if self.numbered:
+            self.numbered.table.flooded.forget()
+        for own in self.own_sums.values():
+            own.forget()
+
+    def _continue_totals(self, shared: Neighbor, flush_at: float, now: float) -> float:
+        """A long total is handed over a window at a time. Returns when to flush the stream."""
+        stream = shared.connection.stream
+        for one in self._sums:
+            neighbor = one.neighbors.by_link[shared.link]
+            if neighbor.unsent_total and stream.outgoing.is_empty:
+                neighbor.continue_total()
+                flush_at = stream.flush(now)
+        return flush_at
+
     def _follow_steps(self, now: float) -> bool:
         """Says whether that calls for a review."""
         numbered, self._total = self.numbered, self.sum.results.last
@@ -240,67 +300,63 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
             raise
 
     def _take_frame(self, neighbor: Neighbor, frame: frames.Frame, now: float) -> None:
+        if isinstance(frame, frames.Enclosed):
+            if own := self._own_sums_by_id.get(frame.sum_id):
+                sender = own.neighbors.by_link[neighbor.link]
+                self._needs_review |= own.sum.take(sender, frame.open(), now)
+            return
         if isinstance(frame, frames.LinkFault):
             check_fault(self._fleet, frame)
-        neighbor.take(frame)
-        results = self.sum.results
-        if isinstance(frame, frames.PartialSum):
-            self.sum.advance(now)
-            return
-        if isinstance(frame, frames.TotalDigest):
-            results.forks.compare(neighbor, now)
-            self._needs_review |= neighbor.link.is_disputed or frame.epoch > results.last.epoch
+        if not self.sum.take(neighbor, frame, now):
             return
         self._needs_review = True
-        if isinstance(frame, frames.TotalRequest):
-            results.answer_request(neighbor, frame.epoch)
-        elif isinstance(frame, frames.TotalResponse):
-            self.sum.take_total(neighbor, now)
-        elif isinstance(frame, frames.LinkList):
-            self.topology.take(neighbor.connection, frame, now)
+        if isinstance(frame, frames.LinkList):
+            self._link_state.take(neighbor.connection, frame, now)
         elif isinstance(frame, frames.Offer):
-            self.contributors.take(neighbor.connection, frame, now)
+            if not self._offers:
+                raise BadPacket("frame")
+            self._offers.take(neighbor.connection, frame, now)
         elif isinstance(frame, frames.Readiness):
             if not self.numbered:
                 raise BadPacket("frame")
             self.numbered.table.take(neighbor.connection, frame, now)
-        elif isinstance(frame, frames.SessionStart) and frame.knew_another:
-            self.sum.note_restart()
 
     def _review(self, now: float) -> float:
-        """Tell the sum what the links allow, and return when they must be looked at again."""
+        """Tell the sums what the links allow, and return when they must be looked at again."""
         neighbors, active = self.neighbors, self.neighbors.active
         neighbors.update(self.sum.results.digest_for)
+        for own in self.own_sums.values():
+            own.follow_sessions()
         for neighbor in neighbors.by_link.values():
             neighbor.connection.check_for_stall(now)
         must_drop_link = self._fleet.drops and any(link.is_stalled for link in neighbors.by_link)
         is_behind, self._needs_review, due_at = self.sum.catch_up(now), True, math.inf
+        connections = [one.connection for one in active]
         if active:
-            self.topology.update([one.connection for one in active], now)
+            self._link_state.update(connections, now)
         if self.numbered:
             due_at = self._review_steps(self.numbered, is_behind, now)
         if active:
-            due_at = min(due_at, self.contributors.update(active, self.sum.epoch, now))
+            if self._offers:
+                due_at = min(due_at, self._offers.update(connections, self.sum.epoch, now))
+            due_at = min(due_at, self.contributors.update(active, now))
             links = self._conditions(is_behind, now)
-            self.sum.review(links, now)
-            is_current = links.least_epoch <= self.sum.epoch and not self.sum.status.has_lapsed
-            self._needs_review = (
-                must_drop_link or bool(links.faults.line) or not (links.may_share and is_current)
-            )
+            self._needs_review = not self.sum.review(links, now) or must_drop_link
+            for own in self.own_sums.values():
+                is_well, own_due_at = own.review(links.faults, bool(links.outranked), now)
+                self._needs_review, due_at = (
+                    self._needs_review or not is_well,
+                    min(due_at, own_due_at),
+                )
         return now if must_drop_link or self._follow_steps(now) else due_at
 
     def _review_steps(self, numbered: StepCoordinator, is_behind: bool, now: float) -> float:
         active = self.neighbors.active
-        tree = self.topology.tree if active and self._has_met_all else None
+        tree = self.topology.tree if active and self.neighbors.have_all_started else None
         due_at = numbered.review(tree, active, is_behind, now)
         if numbered.step and numbered.step.names:
             self.contributors.restrict(numbered.step.names)
         return due_at
-
-    @property
-    def _has_met_all(self) -> bool:
-        """Whether each neighbour has said which total it holds."""
-        return self._links.is_settled and all(one.start for one in self.neighbors.active)
 
     @property
     def _is_step_open(self) -> bool:
@@ -311,21 +367,21 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasSteps, HasTotals):
 
     def _conditions(self, is_behind: bool, now: float) -> LinkConditions:
         """Also tells the branches of faults, and of robots that need all digits."""
-        active, contributors = self.neighbors.active, self.contributors
-        tree, lists = self.topology.tree, self.topology.lists
+        active, contributors, offers = self.neighbors.active, self.contributors, self._offers
+        tree, lists = self.topology.tree, self._link_state.lists
         branches = tree.branches[self._own.robot] if tree else ()
         faults = spread_faults(self._fleet, self._own.robot, active, branches, now)
         is_rounded = self.layout.has_spare_bits and (
             self._fleet.has_fleet_masks or may_round(active, branches, self._own.events, now)
         )
-        outranked = "offer of this robot" if contributors.is_outranked else ""
+        outranked = "offer of this robot" if offers and offers.flooded.is_outranked else ""
         outranked = "list of this robot's links" if lists.is_outranked else outranked
         is_blocked = is_behind or faults.stop_sums or faults.absent or outranked
-        is_ready = self._has_met_all and self._is_step_open and contributors.may_sum
+        is_ready = self.neighbors.have_all_started and self._is_step_open and contributors.may_sum
         return LinkConditions(
             may_share=bool(tree) and is_ready and not is_blocked,
             plan=Plan(tree, contributors.chosen, is_rounded) if tree else None,
-            least_epoch=max(lists.least_epoch, contributors.least_epoch),
+            least_epoch=max(lists.least_epoch, offers.least_epoch if offers else 0),
             outranked=outranked,
             faults=faults,
         )

@@ -27,6 +27,10 @@ WordSource = Callable[[int, int], Words]  # Gives the words of a share from a st
 class SumTracer:
     """Sees a robot's secrets as they arise. Only the simulator attaches one."""
 
+    def of_sum(self, name: str) -> SumTracer:
+        """What sees that sum. This one sees only the shared sum."""
+        return SumTracer() if name else self
+
     def met(self, robot: str, neighbor: Neighbor) -> None:
         """The robot has a new session, and has sent nothing in it yet."""
 
@@ -107,7 +111,7 @@ class Attempt:
         """Tell the branches of this epoch, unless they already know of it."""
         for branch, sent in zip(self.branches, self._sent, strict=True):
             if not sent and branch.partial_sum.epoch < self.epoch:
-                branch.connection.send(PartialSum(self.epoch, self.view, 0, b""), (self.epoch, 0))
+                branch.channel.send(PartialSum(self.epoch, self.view, 0, b""), (self.epoch, 0))
 
     def advance(self) -> Total | None:
         """Pass on what can be, and return the total once all partial sums are there."""
@@ -155,7 +159,7 @@ class Attempt:
                 for other in branches:
                     if other is not branch:
                         words = add(words, other.partial_sum.read(start, end), start)
-                branch.connection.send_words(PartialSum, self.epoch, self.view, start, words)
+                branch.channel.send_words(PartialSum, self.epoch, self.view, start, words)
                 self._sent[place] = end
 
     def _add_partial_sums(self, end: int) -> None:

@@ -14,15 +14,13 @@ from consensus_ros.fleet.contributors import (
 )
 from consensus_ros.fleet.graphs.mask_graph import mask_partners
 from consensus_ros.fleet.names import listed
-from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.pair_masks import MaskPartner, PairSecrets
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.membership.offers import OfferTable
 from consensus_ros.protocol.membership.rejoin_timer import RejoinTimer
 from consensus_ros.protocol.membership.topology import Topology
-from consensus_ros.protocol.transport.connection import Connection
-from consensus_ros.protocol.transport.frames import DIGEST_BYTES, NotWaiting, Offer
+from consensus_ros.protocol.transport.frames import DIGEST_BYTES, NotWaiting
 
 _MOST_RETIRED = 64
 
@@ -55,26 +53,12 @@ class ContributorSelector:
     def may_sum(self) -> bool:
         return self._is_settled and bool(self.chosen.names) and not self.rejoin.holds_sums
 
-    @property
-    def least_epoch(self) -> int:
-        return 0
-
-    @property
-    def is_outranked(self) -> bool:
-        return False
-
     def set_has_input(self, has_input: bool) -> None:
         """Without an input, the robot is not linked at all."""
 
-    def forget(self) -> None:
-        """Epochs are numbered from zero again."""
-
-    def take(self, neighbor: Connection, offer: Offer, now: float) -> None:
-        raise BadPacket("frame")
-
-    def update(self, neighbors: Collection[Neighbor], epoch: int, now: float) -> float:
+    def update(self, neighbors: Collection[Neighbor], now: float) -> float:
         """Choose among the linked robots, and return when to do so again."""
-        due_at = self._choose_anew([one.connection for one in neighbors], epoch, now)
+        due_at = self._choose_anew(now)
         if not self._fleet.rejoin_timeout_s:
             return due_at
         if not self._fleet.has_fleet_masks:
@@ -127,7 +111,7 @@ class ContributorSelector:
             neighbor.send_if_changed(NotWaiting() if self.rejoin.holds_sums else going_on)
         return due_at
 
-    def _choose_anew(self, neighbors: Collection[Connection], epoch: int, now: float) -> float:
+    def _choose_anew(self, now: float) -> float:
         members = self._topology.members
         if members is not self._members:
             self._members = members
@@ -146,31 +130,17 @@ class ContributorSelector:
 class OfferSelector(ContributorSelector):
     """`masks: fleet`: the offers say who has an input, and contributors need not be neighbours."""
 
-    def __init__(self, context: RobotContext, topology: Topology) -> None:
+    def __init__(self, context: RobotContext, topology: Topology, offers: OfferTable) -> None:
         super().__init__(context, topology)
-        self.offers, self._secrets = OfferTable(context, topology), PairSecrets(context)
+        self.offers, self._secrets = offers, PairSecrets(context)
         self._changes = 0  # Of the offers, as of the last choice.
         self._partners: Mapping[str, MaskPartner] | None = None
         self._retired: set[bytes] = set()  # Lineups in this robot's present generation.
         self._generation = 0
         self._ready: tuple[str, ...] | None = () if self._fleet.step_timeout_s else None
 
-    @property
-    def least_epoch(self) -> int:
-        return self.offers.least_epoch
-
-    @property
-    def is_outranked(self) -> bool:
-        return self.offers.flooded.is_outranked
-
     def set_has_input(self, has_input: bool) -> None:
-        self.offers.set_has_input(has_input)
-
-    def forget(self) -> None:
-        self.offers.forget()
-
-    def take(self, neighbor: Connection, offer: Offer, now: float) -> None:
-        self.offers.take(neighbor, offer, now)
+        self.offers.set_has_input(self._fleet, has_input)
 
     def retire(self, lineup: bytes) -> None:
         self._retired.add(lineup)
@@ -188,22 +158,21 @@ class OfferSelector(ContributorSelector):
         return self._partners
 
     def unheard(self) -> list[str]:
-        return [robot for robot in self._members if not self.offers.is_current(robot)]
+        return [robot for robot in self._topology.linked if not self.offers.is_current(robot)]
 
-    def _choose_anew(self, neighbors: Collection[Connection], epoch: int, now: float) -> float:
+    def _choose_anew(self, now: float) -> float:
         members = self._topology.members
         offers, records = self.offers, self.offers.flooded.records
-        due_at = offers.update(neighbors, epoch, now)
         if members is self._members and offers.changes == self._changes:
-            return due_at
+            return math.inf
         self._members, self._changes, self._partners = members, offers.changes, None
         self._is_settled = len(records) >= len(members) and not self.unheard()
         # While a large fleet starts, each of many offers would otherwise cost a pass over all.
         if self._is_settled or self.chosen.names or self._fleet.drops:
             able = members if self._ready is None else sorted(set(members) & set(self._ready))
-            self._choose([robot for robot in able if offers.is_willing(robot)])
+            self._choose([robot for robot in able if offers.is_willing(robot, self._fleet)])
             self.chosen = self._with_digests(self.chosen.names)
-        return now if self._avoid_retired_lineup() else due_at
+        return now if self._avoid_retired_lineup() else math.inf
 
     def _with_digests(self, names: tuple[str, ...]) -> Contributors:
         offers = [self.offers.flooded.records[name] for name in names]

@@ -90,7 +90,7 @@ class ForkDetector:
                 self.dispute(neighbor, now)
             else:
                 if link.is_disputed:
-                    link.set_disputed(False)
+                    neighbor.end_dispute()
                 if neighbor.chains_digests and boot in ours.last_chain.boots:
                     self.may_have_shifted |= (
                         self._compared.get(link.peer, 0) < ours.last_chain.epoch

@@ -78,6 +78,8 @@ class BatchSelector(InputSelector):
         super().__init__(context)
         self._batch_epochs = _EPOCHS_PER_BATCH if self._period_s else 1
         self._longest_wait_s = context.fleet.link_timeout_s
+        # Robots of 0.1.0, which have `masks: links`, would not wait for their periods.
+        self._lead_s = context.fleet.has_fleet_masks * self._longest_wait_s / 4
         self._batch = -1  # Of the latest share.
         self._shared: EncodedInput | None = None
         self._newer: EncodedInput | None = None
@@ -112,8 +114,10 @@ class BatchSelector(InputSelector):
         return self._shared
 
     def due_at(self, ended_at: float) -> float:
-        # All had taken their inputs by that end, so all are free to take the next together.
-        return ended_at + self._period_s if self._newer else math.inf
+        # All had taken their inputs by that end, so all are free a period later. They hold their
+        # shares back until then, so with a lead the sums' own time does not slow the pace.
+        due_at = max(self.free_at, ended_at + self._period_s - self._lead_s)
+        return due_at if self._newer else math.inf
 
     def least_epoch(self, epoch: int, now: float) -> int:
         is_stale = bool(self._newer) and now >= self.free_at

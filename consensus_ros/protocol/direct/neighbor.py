@@ -1,4 +1,4 @@
-"""What a robot and one neighbour have told each other about sums, within one session."""
+"""What a robot and one neighbour have told each other about one sum, within one session."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from consensus_ros.protocol.base.steps import LAST_STEP
 from consensus_ros.protocol.direct.pair_masks import MaskPartner
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.capabilities import Capability
-from consensus_ros.protocol.transport.connection import Connection
+from consensus_ros.protocol.transport.connection import Channel, Connection
 from consensus_ros.protocol.transport.frames import (
     Frame,
     LinkFault,
@@ -87,8 +87,10 @@ class VectorBuffer:
 class Neighbor(MaskPartner):
     """Keeps the neighbour's latest frame of each kind, and sends it nothing that it has had."""
 
-    def __init__(self, connection: Connection, layout: Layout) -> None:
+    def __init__(self, connection: Connection, layout: Layout, sum_id: bytes = b"") -> None:
         self.connection, self.link, self.session = connection, connection.link, connection.session
+        self.channel = Channel(connection.stream, sum_id) if sum_id else connection
+        self._sum_id = sum_id
         super().__init__(MaskStream(self.session.secret))
         capabilities = self.session.capabilities
         self._binds_view = Capability.VIEW_MASKS in capabilities
@@ -142,25 +144,25 @@ class Neighbor(MaskPartner):
     def send_digest(self, digest: TotalDigest, now: float) -> None:
         """The next step does not wait for this digest, so it goes with the next piece."""
         self._sent_digests += 1
-        self.connection.send(digest, self._sent_digests % _QUEUED_DIGESTS, now)
+        self.channel.send(digest, self._sent_digests % _QUEUED_DIGESTS, now)
 
     def send_if_changed(self, frame: LinkFault | PrecisionRequest | NotWaiting) -> None:
         if frame != self._sent[type(frame)]:
             self._sent[type(frame)] = frame
-            self.connection.send(frame)
+            self.channel.send(frame)
 
     def request_total(self) -> None:
         """Ask for the total that the neighbour's digest names."""
         if self._requested_epoch != self.digest.epoch:
             self._requested_epoch = self.digest.epoch
-            self.connection.send(TotalRequest(self._requested_epoch))
+            self.channel.send(TotalRequest(self._requested_epoch))
 
     def send_total(self, epoch: int, view: bytes, words: Words, step: StepNumber | None) -> None:
         if epoch > self._answered_epoch:
             self._answered_epoch = epoch
-            self.connection.cancel_words(TotalResponse, but_epoch=epoch)
+            self.channel.cancel_words(TotalResponse, but_epoch=epoch)
             if step and self.numbers_steps:
-                self.connection.send(step)
+                self.channel.send(step)
             self.unsent_total = TotalRest(epoch, view, 0, words)
             self.continue_total()
 
@@ -168,14 +170,17 @@ class Neighbor(MaskPartner):
         """Queue another window of the total that is being handed over."""
         assert self.unsent_total
         epoch, view, offset, words = self.unsent_total
-        self.connection.send_words(TotalResponse, epoch, view, offset, words[: self._window])
+        self.channel.send_words(TotalResponse, epoch, view, offset, words[: self._window])
         rest = words[self._window :]
         self.unsent_total = (
             TotalRest(epoch, view, offset + self._window, rest) if len(rest) else None
         )
 
+    def end_dispute(self) -> None:
+        self.link.set_disputed(False, self._sum_id)
+
     def dispute(self) -> bool:
         """Its total differs from this robot's. Returns whether that is news for this total."""
-        self.link.set_disputed(True)
+        self.link.set_disputed(True, self._sum_id)
         before, self._disputed_epoch = self._disputed_epoch, self.digest.epoch
         return before != self._disputed_epoch

@@ -50,8 +50,9 @@ class Slice:
         fixed = quantity.encode(values)
         return self.packer.pack(quantity.round(fixed)) if quantity.is_narrow else fixed
 
-    def decode(self, total: Words, count: int) -> Answer:
-        return self.quantity.decode(self.packer.unpack(total[self.words]).tobytes(), count)
+    def decode(self, total: Words, contributors: Sequence[str]) -> Answer:
+        words = self.packer.unpack(total[self.words])
+        return self.quantity.decode_among(words.tobytes(), contributors)
 
 
 def cut(quantity: Quantity, first_word: int, is_long: bool) -> list[Slice]:
@@ -68,17 +69,17 @@ def cut(quantity: Quantity, first_word: int, is_long: bool) -> list[Slice]:
     return slices
 
 
-def decode_lazily(slices: Sequence[Slice], total: Words, count: int) -> Answer:
+def decode_lazily(slices: Sequence[Slice], total: Words, contributors: Sequence[str]) -> Answer:
     """The answer of one quantity. If it has several slices, each must have passed its check."""
-    last = slices[-1].decode(total, count)
+    last = slices[-1].decode(total, contributors)
     if len(slices) == 1 or not last.value:
         return last
-    sections = [(one.length, partial(_components, one, total, count)) for one in slices[:-1]]
+    sections = [(one.length, partial(_components, one, total, contributors)) for one in slices[:-1]]
     return last._replace(value=LongValue([*sections, *sections_of(last.value)]))
 
 
-def _components(one: Slice, total: Words, count: int) -> Sequence[float]:
-    return one.decode(total, count).value[: one.length]
+def _components(one: Slice, total: Words, contributors: Sequence[str]) -> Sequence[float]:
+    return one.decode(total, contributors).value[: one.length]
 
 
 def sections_of(value: Sequence[float]) -> Sequence[Section]:

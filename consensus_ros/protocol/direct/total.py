@@ -31,7 +31,7 @@ class Total:
         try:
             while unchecked and unchecked[0].words.stop <= filled:
                 one = unchecked.popleft()
-                value = one.decode(self.words, self.count).value
+                value = one.decode(self.words, [""] * self.count).value
                 remainder = bool(value), tuple(value[one.length :])
                 if self._remainders.setdefault(one.quantity.name, remainder) != remainder:
                     raise BadTotal("its slices did not fit together")

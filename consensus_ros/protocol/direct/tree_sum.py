@@ -36,6 +36,7 @@ from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.link_report import list_links
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.membership.topology import Topology
+from consensus_ros.protocol.transport import frames
 from consensus_ros.protocol.transport.frames import StepNumber
 from consensus_ros.quantities.kind import BadTotal
 from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
@@ -71,8 +72,8 @@ class TreeSum:
         tracer: SumTracer,
     ) -> None:
         self._own, self._fleet, self._layout = context, context.fleet, layout
-        self._neighbors, self._topology, self._tracer = neighbors, topology, tracer
-        self._contributors = contributors
+        self.neighbors, self._topology, self._tracer = neighbors, topology, tracer
+        self.contributors = contributors
         self.inputs = (StepSelector if self._fleet.takes_steps else BatchSelector)(context)
         self.results = ResultStore(context, layout)
         self.status = ResultStatus(context)
@@ -98,8 +99,24 @@ class TreeSum:
         if attempt and (attempt.plan.number, attempt.after) != (number, self.results.last.epoch):
             self.progress.retry_at_once(now)
 
-    def note_restart(self) -> None:
-        self._has_restarted = True
+    def take(self, neighbor: Neighbor, frame: frames.Frame, now: float) -> bool:
+        """Take a frame of this sum, and say whether it calls for a review of the links."""
+        neighbor.take(frame)
+        if isinstance(frame, frames.PartialSum):
+            self.advance(now)
+            return False
+        if isinstance(frame, frames.TotalDigest):
+            was_disputed = neighbor.link.is_disputed
+            self.results.forks.compare(neighbor, now)
+            is_ahead = frame.epoch > self.results.last.epoch
+            return is_ahead or was_disputed or neighbor.link.is_disputed
+        if isinstance(frame, frames.TotalRequest):
+            self.results.answer_request(neighbor, frame.epoch)
+        elif isinstance(frame, frames.TotalResponse):
+            self._take_total(neighbor, now)
+        elif isinstance(frame, frames.SessionStart):
+            self._has_restarted |= frame.knew_another
+        return True
 
     def follow_result(self, epoch: int) -> None:
         # Only a cheat brings epochs so far, and then they are best left to fall.
@@ -114,10 +131,15 @@ class TreeSum:
                 self.inputs.end_without_result()
         self.epoch, self.attempt = epoch, None
         self.progress.enter_epoch()
+        for neighbor in self.neighbors.by_link.values():
+            neighbor.channel.cancel_words(frames.PartialSum, self.results.last.epoch)
 
-    def review(self, links: LinkConditions, now: float) -> None:
-        """Retry an attempt, or renew a result, that the links have made out of date."""
-        self._links, attempt, contributors = links, self.attempt, self._contributors
+    def review(self, links: LinkConditions, now: float) -> bool:
+        """Retry an attempt, or renew a result, that the links have made out of date.
+
+        Says whether all is well, so that no review is needed until something changes.
+        """
+        self._links, attempt, contributors = links, self.attempt, self.contributors
         self.status.check_members(contributors.chosen.names)
         if links.may_share:
             self._follow_lineup()
@@ -134,10 +156,12 @@ class TreeSum:
         has_lapsed = self.progress.state is SumState.DONE and self.status.has_lapsed
         if is_outdated or (has_lapsed and not links.faults.stop_sums):
             self.progress.retry(now)
+        is_current = links.least_epoch <= self.epoch and not self.status.has_lapsed
+        return links.may_share and is_current and not links.faults.line
 
     def catch_up(self, now: float) -> bool:
         """Ask for a later total than ours, and say whether some neighbour has one."""
-        neighbors, held = self._neighbors, self.results.last.epoch
+        neighbors, held = self.neighbors, self.results.last.epoch
         # Groups that touch only through a withdrawn robot must not restart each other.
         heeded = neighbors.active if self._fleet.drops else neighbors.by_link.values()
         ahead = [one for one in heeded if one.digest.epoch > held]
@@ -168,9 +192,9 @@ class TreeSum:
             plan = Plan(*plan[:-1], self._number)
         if self._is_renumbered:
             self._leave_old_inputs_behind(make_view(plan, after), now)
-        elif self.results.forks.lagging(self._neighbors.active):
+        elif self.results.forks.lagging(self.neighbors.active):
             self.status.expect(hops, now)
-        elif not self._contributors.includes_self:
+        elif not self.contributors.includes_self:
             self._run(self._share(plan, NO_INPUT, now), now)
         elif self._needs_dry_run and self._number == NO_STEP and self.inputs.has_input:
             self._run(self._make_attempt(DryRun, plan, EncodedInput(b"", 0), self._noise), now)
@@ -205,30 +229,23 @@ class TreeSum:
             self.progress.publish(now)
             self.status.renew()
 
-    def take_total(self, neighbor: Neighbor, now: float) -> None:
-        """Words have come of a total that this robot asked for. Without any, it was withheld."""
-        total = self.results.receive(neighbor)
-        if total is None:
-            return
-        try:
-            self._publish(total, now)
-        except BadTotal:
-            if isinstance(self.inputs, StepSelector):
-                self._miss_step(self.inputs, neighbor, now)
-            self._adopt(total, neighbor.step_number, now)
-        if self.attempt:
-            self.progress.retry(now)
-
     def next_epoch(self, now: float) -> tuple[float, int]:
         """When to go on to another epoch, and to which."""
         least = self._least_epoch(now)
         if least > self.epoch:
             return now, least
-        inputs = self.inputs if self._contributors.includes_self else None
+        inputs = self.inputs if self.contributors.includes_self else None
         return self.progress.next_epoch_at(inputs), self.epoch + 1
 
+    def is_needed(self, now: float) -> bool:
+        """Whether some live neighbour that has this sum lacks its last total."""
+        epoch, neighbors = self.results.last.epoch, self.neighbors.by_link.values()
+        return any(
+            one.link.is_live(now) and one.start and one.digest.epoch < epoch for one in neighbors
+        )
+
     def describe(self, now: float) -> tuple[Status, str]:
-        contributors = self._contributors
+        contributors = self.contributors
         is_known = self._links.plan or contributors.rejoin.holds_sums
         if line := self._links.faults.line or (is_known and contributors.obstacle(now)):
             return Status.WAITING_FOR_ROBOTS, line
@@ -248,11 +265,25 @@ class TreeSum:
             return None
         return Estimate(self.epoch, 0, self._layout.to_numbers(self.attempt.share))
 
+    def _take_total(self, neighbor: Neighbor, now: float) -> None:
+        """Words have come of a total that this robot asked for. Without any, it was withheld."""
+        total = self.results.receive(neighbor)
+        if total is None:
+            return
+        try:
+            self._publish(total, now)
+        except BadTotal:
+            if isinstance(self.inputs, StepSelector):
+                self._miss_step(self.inputs, neighbor, now)
+            self._adopt(total, neighbor.step_number, now)
+        if self.attempt:
+            self.progress.retry(now)
+
     def _follow_lineup(self) -> None:
         inputs = self.inputs
-        inputs.set_lineup(self._contributors.chosen.lineup)
+        inputs.set_lineup(self.contributors.chosen.lineup)
         if isinstance(inputs, StepSelector) and inputs.is_in_another_lineup:
-            self._contributors.retire(inputs.shared_lineup)
+            self.contributors.retire(inputs.shared_lineup)
             self.results.expect_none()
             self.results.forks.note_shift()
             inputs.end_without_result()
@@ -262,11 +293,12 @@ class TreeSum:
         words: WordSource = _zeros
         if given is not NO_INPUT:
             fixed = layout.round(given.fixed) if plan.is_rounded else given.fixed
-            flag = plan.contributors.names.index(self._own.robot) if is_flagged else None
-            words = partial(layout.to_words, layout.vary(fixed, self._own.rng), flag)
+            place = plan.contributors.names.index(self._own.robot)
+            added = layout.vary(fixed, place, self._own.rng)
+            words = partial(layout.to_words, added, place if is_flagged else None)
         attempt = self._make_attempt(Attempt, plan, given, words)
         self._tracer.shared(attempt, now)
-        self.results.expect(attempt, self._neighbors.active_boots, is_flagged, now)
+        self.results.expect(attempt, self.neighbors.active_boots, is_flagged, now)
         return attempt
 
     def _needs_flag(self, given: EncodedInput) -> bool:
@@ -280,8 +312,8 @@ class TreeSum:
         self, kind: type[Attempt], plan: Plan, given: EncodedInput, words: WordSource
     ) -> Attempt:
         robot, after, layout = self._own.robot, self.results.last.epoch, self._layout
-        neighbors = self._neighbors.active
-        partners = self._contributors.partners(neighbors)
+        neighbors = self.neighbors.active
+        partners = self.contributors.partners(neighbors)
         return kind(robot, self.epoch, after, plan, given, words, layout, neighbors, partners)
 
     def _noise(self, start: int, end: int) -> Words:
@@ -299,20 +331,20 @@ class TreeSum:
     def _publish(self, total: Total, now: float) -> None:
         contributors = self.results.publish(total, now).members
         self.status.succeed(contributors)
-        self._contributors.rejoin.note_result(contributors, now)
+        self.contributors.rejoin.note_result(contributors, now)
         if not self._links.faults.line:
             self.progress.reset_backoff()
-        self.results.announce(self._neighbors.by_link.values(), now)
+        self.results.announce(self.neighbors.by_link.values(), now)
         if isinstance(self.inputs, StepSelector):
             self.inputs.end_with_result()
-        for neighbor in self._neighbors.active:
+        for neighbor in self.neighbors.active:
             neighbor.link.counters.count_exchange()
             neighbor.link.path_probe.note_delivery(promptly=True)
 
     def _adopt(self, total: Total, step: StepNumber | None, now: float) -> None:
         self.status.supersede()
         self.results.adopt(total, step)
-        self.results.announce(self._neighbors.by_link.values(), now)
+        self.results.announce(self.neighbors.by_link.values(), now)
 
     def _miss_step(self, steps: StepSelector, sender: Neighbor, now: float) -> None:
         """The fleet goes on from a total that this robot cannot publish."""
@@ -338,7 +370,7 @@ class TreeSum:
     def _least_epoch(self, now: float) -> int:
         """The earliest epoch that is of any use, by what the neighbours have said."""
         least = max(self._links.least_epoch, self.results.last.epoch + (self.attempt is None))
-        for neighbor in self._neighbors.active:
+        for neighbor in self.neighbors.active:
             if neighbor.partial_sum.epoch > least or neighbor.digest.epoch > least:
                 least = max(neighbor.partial_sum.epoch, neighbor.digest.epoch)
         if self.attempt is None:
@@ -348,11 +380,11 @@ class TreeSum:
     def _awaited(self, now: float) -> str:
         if absent := self._links.faults.absent:
             return list_links(absent, now)
-        if unheard := self._contributors.unheard():
+        if unheard := self.contributors.unheard():
             return f"the offers of {listed(unheard)}"
-        if self._contributors.includes_self and not self.inputs.has_input:
+        if self.contributors.includes_self and not self.inputs.has_input:
             return "this robot's input"
-        if not self.attempt and (peers := self.results.forks.lagging(self._neighbors.active)):
+        if not self.attempt and (peers := self.results.forks.lagging(self.neighbors.active)):
             return f"the digests of earlier steps from {', '.join(peers)}"
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"

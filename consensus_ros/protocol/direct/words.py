@@ -108,7 +108,7 @@ class Layout:
                 vector: Any = np.asarray(values)[place]
                 fixed.writelines(one.encode(vector) for one in self._by_quantity[quantity.name])
             return fixed.getvalue()
-        if not fleet.quantities:
+        if not (fleet.quantities or fleet.is_roll_call):
             return self.slices[0].encode(values)
         # Inputs come one quantity at a time.
         for (quantity, place), one in zip(fleet.parts, self.slices, strict=True):
@@ -122,10 +122,11 @@ class Layout:
             return fixed  # It had to be rounded to be packed.
         return b"".join([quantity.round(fixed[place]) for quantity, place in self.places])
 
-    def vary(self, fixed: bytes, rng: Random) -> bytes:
+    def vary(self, fixed: bytes, place: int, rng: Random) -> bytes:
+        """What the contributor with this place adds in one epoch."""
         if not self._varies:
             return fixed
-        return b"".join([quantity.vary(fixed[place], rng) for quantity, place in self.places])
+        return b"".join([one.vary(one.at_place(fixed[at], place), rng) for one, at in self.places])
 
     def to_words(
         self, fixed: bytes, restarted_at: int | None, start: int = 0, end: int | None = None
@@ -146,17 +147,19 @@ class Layout:
         if count != len(members) or flags >> count:
             raise BadTotal("its masks did not cancel")
         answers = {
-            name: decode_lazily(slices, total, count) for name, slices in self._by_quantity.items()
+            name: decode_lazily(slices, total, members)
+            for name, slices in self._by_quantity.items()
         }
         restarted = (
             [name for place, name in enumerate(members) if flags >> place & 1] if flags else []
         )
-        whole = self._joined(answers) if self._fleet.quantities else answers.pop("")
+        whole = answers.pop("") if "" in answers else self._joined(answers)
         return DecodedTotal(whole, answers, tuple(restarted))
 
     def unpack(self, words: Words) -> Words:
         """The quantities' words at their full width, from those of a share or a total."""
-        return np.concatenate([one.packer.unpack(words[one.words]) for one in self.slices])
+        parts = [one.packer.unpack(words[one.words]) for one in self.slices]
+        return np.concatenate(parts or [words[:0]])
 
     def to_numbers(self, words: Words) -> tuple[float, ...]:
         """The input's words as they read, masks and all."""
@@ -167,7 +170,7 @@ class Layout:
         if causes := [f"{name}: {one.detail}" for name, one in answers.items() if not one.value]:
             return Answer((), detail="; ".join(causes))
         values = [one.value for one in answers.values()]
-        error_bound = max(one.error_bound for one in answers.values())
+        error_bound = max((one.error_bound for one in answers.values()), default=0.0)
         if self._fleet.is_long:
             return Answer(LongValue([*chain.from_iterable(map(sections_of, values))]), error_bound)
         return Answer(tuple(chain.from_iterable(values)), error_bound)

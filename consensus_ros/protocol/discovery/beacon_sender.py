@@ -4,7 +4,8 @@ import math
 from collections.abc import Collection, Sequence
 
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.settings import setting_digests
+from consensus_ros.fleet.names import listed
+from consensus_ros.fleet.settings import own_sums_digest, setting_digests
 from consensus_ros.protocol.base.broadcasts import (
     MOST_DETAIL_BYTES,
     Beacon,
@@ -35,6 +36,7 @@ class BeaconSender:
         self._own = context
         self._shortest_s = interval_s(context.fleet)
         self._settings = setting_digests(context.fleet)
+        self._own_sums = own_sums_digest(context.fleet)
         self._health: dict[str, str] = {}
         self._asks = b""
         self._number = 0
@@ -78,7 +80,7 @@ class BeaconSender:
                 self._number,
                 math.ceil(longest_s * 1e3),
                 int(report.status),
-                report.detail.encode()[:MOST_DETAIL_BYTES].decode(errors="ignore"),
+                _detail(report),
                 result.participants if result else 0,
                 name_hash(*result.members) if result and result.members else b"",
                 self._asks,
@@ -100,9 +102,18 @@ class BeaconSender:
             "overdue": report.overdue.value,
             "inputs": "refused" if report.refuses_inputs else "",
             "relay": "1" if report.only_relays else "",
+            "own": self._own_sums,
+            "lacks": "1" if report.lacks_a_sum else "",
             "release": __version__,
         }
         return "".join(f" {key}={text}" for key, text in notes.items() if text)
+
+
+def _detail(report: Report) -> str:
+    """It names the refused quantities, but not why. That could say something of an input."""
+    names = report.refused_quantities
+    detail = f"{report.detail}; refusing {listed(names)}" if names else report.detail
+    return detail.encode()[:MOST_DETAIL_BYTES].decode(errors="ignore")
 
 
 def _hashes(robots: Sequence[str]) -> str:

@@ -71,7 +71,7 @@ class Link:
         self.timeout_s = timeout_s = context.fleet.link_timeout_s
         self.state = LinkState.DOWN
         self.is_damped = False  # It stays out of the sums, and tells the peer that we withdrew.
-        self.is_disputed = False  # Its two ends hold different results for one epoch.
+        self._disputes: set[bytes] = set()  # The sums in which its ends hold different results.
         self.participation = self.peer_participation = Participation()
 
         self.handshake = Handshake(context, peer, options.negotiator)
@@ -93,6 +93,10 @@ class Link:
     @property
     def is_stalled(self) -> bool:
         return self.state is LinkState.STALLED
+
+    @property
+    def is_disputed(self) -> bool:
+        return bool(self._disputes)
 
     def is_live(self, now: float) -> bool:
         return now < self.liveness.live_until
@@ -126,8 +130,8 @@ class Link:
         self.is_damped = is_damped
         self.announce(participation)
 
-    def set_disputed(self, is_disputed: bool) -> None:
-        self.is_disputed = is_disputed
+    def set_disputed(self, is_disputed: bool, sum_id: bytes = b"") -> None:
+        (self._disputes.add if is_disputed else self._disputes.discard)(sum_id)
 
     def set_stalled(self, is_stalled: bool) -> None:
         self._apply(LinkEvent.STALL if is_stalled else LinkEvent.RESUME)

@@ -1,10 +1,10 @@
-"""The offers of `masks: fleet`: each robot's key for masks, and whether it has an input.
+"""The offers of `masks: fleet`: each robot's key for masks, and for which sums it has an input.
 
 An offer stands until it changes, so a steady fleet sends none. A key is never stored.
 
-Under `drop`, an offer counts only beside the link list that it names. Epochs can fall, so a cheat
-may hold an old offer that outranks the present one. If that had no input, the fleet would sum
-without its robot. But its sessions have ended, and no honest neighbour lists them.
+Wherever a sum could lack a robot, an offer counts only beside the link list that it names. Epochs
+can fall, so a cheat may hold an old offer that outranks the present one. If that had no input, the
+fleet would sum without its robot. But its sessions have ended, and no honest neighbour lists them.
 """
 
 import math
@@ -12,20 +12,60 @@ from collections.abc import Collection
 
 from consensus_ros.crypto.masks import MaskKey
 from consensus_ros.fleet.limits import MAX_QUANTITIES
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.membership.flooding import FloodedTable
 from consensus_ros.protocol.membership.topology import Topology
 from consensus_ros.protocol.transport.connection import Connection
-from consensus_ros.protocol.transport.frames import Offer
+from consensus_ros.protocol.transport.frames import SUM_ID_BYTES, Offer
 
 KEY_LIFETIME_S = 3600.0
-SUM_ID_BYTES = 8  # An offer names a sum by the start of the digest of its settings.
 
 _MOST_SUMS = 1 + MAX_QUANTITIES
 # In timeouts. An honest robot whose input comes and goes stays well within what others pass on.
 _FLOOD_PAUSE = 1 / 8
 _INPUT_PAUSE = 1 / 2
+
+
+def sum_id(fleet: Fleet) -> bytes:
+    """Of one of a fleet's `sums`. In an offer, it says that the robot has an input."""
+    return fleet.digest[:SUM_ID_BYTES]
+
+
+def _relay_id(fleet: Fleet) -> bytes:
+    """In an offer, it says that the robot has this own sum, but no input for it."""
+    return fleet.digest[SUM_ID_BYTES : 2 * SUM_ID_BYTES]
+
+
+class _OfferedInput:
+    """Whether this robot has an input for one sum, and whether its offer says so."""
+
+    def __init__(self, fleet: Fleet, is_shared: bool) -> None:
+        self._ids = {True: sum_id(fleet), False: b"" if is_shared else _relay_id(fleet)}
+        self.has_input = False
+        # Not read from its last offer, which a cheat can have it forget. It would then pause as if
+        # its input had lapsed, and the fleet would sum without it.
+        self._is_offered = False
+        self._may_offer_at = -math.inf
+        # Each change of the lineup can hold the next sum back for a period.
+        timeout_s = fleet.link_timeout_s
+        self._pause_s = max(_INPUT_PAUSE * timeout_s, 2 * min(fleet.period_s, timeout_s))
+
+    def entry(self, now: float) -> bytes:
+        """What an offer should say now."""
+        return self._ids[self._is_willing(now)]
+
+    def note_offer(self, now: float) -> None:
+        was_offered, self._is_offered = self._is_offered, self._is_willing(now)
+        if self._is_offered and not was_offered:
+            self._may_offer_at = now + self._pause_s
+
+    def due_at(self, now: float) -> float:
+        return self._may_offer_at if self.has_input and not self._is_willing(now) else math.inf
+
+    def _is_willing(self, now: float) -> bool:
+        return self.has_input and (self._is_offered or now >= self._may_offer_at)
 
 
 class OfferTable:
@@ -40,35 +80,31 @@ class OfferTable:
         self.flooded = FloodedTable[Offer](context, _FLOOD_PAUSE * self._timeout_s)
         self.key = MaskKey(context.rng)
         self.changes = self._generation = 0
-        self._sum_id = context.fleet.digest[:SUM_ID_BYTES]
-        self._has_input = False
-        # Not read from its last offer, which a cheat can have it forget. It would then pause as if
-        # its input had lapsed, and the fleet would sum without it.
-        self._offers_input = False
+        self._inputs = {
+            one.digest: _OfferedInput(one, not name) for name, one in context.fleet.sums.items()
+        }
         self._next_epoch = 0  # In which this robot can replace an offer that is out of date.
         self.key_expires_at: float | None = None
-        self._may_offer_input_at = -math.inf
-        # Each change of the lineup can hold the next sum back for a period.
-        period_s = min(context.fleet.period_s, self._timeout_s)
-        self._input_pause_s = max(_INPUT_PAUSE * self._timeout_s, 2 * period_s)
 
     @property
     def least_epoch(self) -> int:
         return max(self.flooded.least_epoch, self._next_epoch)
 
-    def set_has_input(self, has_input: bool) -> None:
-        self._has_input = has_input
+    def set_has_input(self, fleet: Fleet, has_input: bool) -> None:
+        """`fleet` is one of the `sums`, here and below."""
+        self._inputs[fleet.digest].has_input = has_input
 
     def is_current(self, robot: str) -> bool:
         offer = self.flooded.records.get(robot)
         return offer is not None and offer.links == self._topology.links_digest(robot)
 
-    def is_willing(self, robot: str) -> bool:
+    def is_willing(self, robot: str, fleet: Fleet) -> bool:
         """Whether that robot is known to offer an input."""
-        offer = self.flooded.records.get(robot)
-        sums = offer.sums if offer else b""
-        starts = range(0, len(sums), SUM_ID_BYTES)
-        return any(sums.startswith(self._sum_id, start) for start in starts)
+        return self._names(robot, sum_id(fleet))
+
+    def has_sum(self, robot: str, fleet: Fleet) -> bool:
+        """Whether that robot's fleet file is known to have this own sum."""
+        return self.is_willing(robot, fleet) or self._names(robot, _relay_id(fleet))
 
     def forget(self) -> None:
         """Epochs are numbered from zero again, and under the old key their masks would repeat."""
@@ -97,6 +133,11 @@ class OfferTable:
         self.changes += len(self.flooded.prune(self._topology.members, neighbors))
         return min(self._update_own(epoch, now), self.flooded.flood(neighbors, now))
 
+    def _names(self, robot: str, one_id: bytes) -> bool:
+        offer = self.flooded.records.get(robot)
+        sums = offer.sums if offer else b""
+        return any(sums.startswith(one_id, at) for at in range(0, len(sums), SUM_ID_BYTES))
+
     def _renew_key(self) -> None:
         self.key, self.key_expires_at = MaskKey(self._own.rng), None
 
@@ -106,20 +147,17 @@ class OfferTable:
             self._renew_key()
         if self.key_expires_at is None:
             self.key_expires_at = now + KEY_LIFETIME_S
-        last, was_willing = flooded.records.get(own.robot), self._offers_input
-        is_willing = self._has_input and (was_willing or now >= self._may_offer_input_at)
+        last, inputs = flooded.records.get(own.robot), self._inputs.values()
+        sums = b"".join([one.entry(now) for one in inputs])
         key, links = self.key.public, self._topology.links_digest(own.robot)
-        facts = key, links, self._generation, is_willing
-        is_true = last and (last.key, last.links, last.generation, was_willing) == facts
+        facts = key, links, self._generation, sums
+        is_true = last and (last.key, last.links, last.generation, last.sums) == facts
         if last and not is_true and epoch <= last.epoch:
             self._next_epoch = last.epoch + 1
         elif not is_true or flooded.can_outrank(epoch):
             head = epoch, own.fleet.digest, key, links, own.boot, self._generation
-            sums = self._sum_id * is_willing
             flooded.sign(Offer(*head, own.robot.encode(), sums, own.signer.certificate))
-            self.changes, self._offers_input = self.changes + 1, is_willing
-            if is_willing and not was_willing:
-                self._may_offer_input_at = now + self._input_pause_s
-        if self._has_input and not is_willing:
-            return min(self.key_expires_at, self._may_offer_input_at)
-        return self.key_expires_at
+            self.changes += 1
+            for one in inputs:
+                one.note_offer(now)
+        return min(self.key_expires_at, *(one.due_at(now) for one in inputs))

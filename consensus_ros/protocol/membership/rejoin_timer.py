@@ -26,11 +26,11 @@ class RejoinState(Enum):
 class RejoinEvent(Transition):
     MISS = (RejoinState.ARMED,), RejoinState.RUNNING
     EXPIRE = (RejoinState.RUNNING,), RejoinState.EXPIRED
-    RESULT = (RejoinState.RUNNING, RejoinState.EXPIRED), RejoinState.ARMED
+    REARM = (RejoinState.RUNNING, RejoinState.EXPIRED), RejoinState.ARMED
 
 
 class RejoinTimer:
-    """One timer serves all missing robots, and only a result arms it again.
+    """One timer serves all missing robots. Only a result, or a changed file, arms it again.
 
     A robot that a result has gone without is on *probation*. It earns no wait until it has
     contributed for as long as the timeout, or it could hold the fleet up again and again.
@@ -50,6 +50,7 @@ class RejoinTimer:
         self._announced = set(() if fleet.admits_any else fleet.robots)  # Only heard of.
         self._excused: set[str] = set()  # Missing, and not waited for.
         self._probation: dict[str, float | None] = {}  # Since when each has contributed.
+        self._changed: set[str] = set()  # Those whose files have changed since the last result.
 
     @property
     def holds_sums(self) -> bool:
@@ -58,6 +59,16 @@ class RejoinTimer:
     def expect(self, robots: Iterable[str]) -> None:
         """These are heard with other settings, and may come once their file has been changed."""
         self._remember(self._announced, robots)
+
+    def note_changed_files(self, robots: Iterable[str]) -> None:
+        """These have gained or lost a quantity's own sum, and further robots may follow.
+
+        Each can prolong the wait once, and none that is on probation.
+        """
+        count = len(self._changed)
+        self._remember(self._changed, set(robots) - self._probation.keys())
+        if len(self._changed) > count:
+            self._rearm()
 
     def review(self, present: Collection[str], others_go_on: bool, now: float) -> float:
         """Take in who could contribute now, and return when a wait may end.
@@ -93,7 +104,8 @@ class RejoinTimer:
         return f"waiting up to {left_s} s more for {listed(names)}"
 
     def note_result(self, contributors: Collection[str], now: float) -> None:
-        self.state, self._expires_at = RejoinEvent.RESULT.apply(self.state), math.inf
+        self._rearm()
+        self._changed.clear()
         self._has_result, probation = True, self._probation
         if self._excused:
             gone, self._excused = self._excused.difference(contributors), set()
@@ -105,6 +117,9 @@ class RejoinTimer:
                 probation[name] = now
         while len(probation) > _MOST_ON_PROBATION:
             del probation[next(iter(probation))]
+
+    def _rearm(self) -> None:
+        self.state, self._expires_at = RejoinEvent.REARM.apply(self.state), math.inf
 
     def _remember(self, names: set[str], robots: Iterable[str]) -> None:
         """An owner could bring ever new robots."""

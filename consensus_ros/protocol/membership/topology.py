@@ -16,18 +16,23 @@ Sessions = Mapping[str, bytes]  # The session's id, by neighbour.
 
 
 class Topology:
-    """The fleet's graph as a robot knows it. Under `wait` it is that of the fleet file.
+    """The fleet's graph as a robot knows it.
 
     `members` are the robots that this one is known to reach, over `graph`. `tree` is None while
-    they disagree about a link, and `lists` is empty unless links can be lost.
+    they disagree about a link. Only a `LinkStateDatabase` has `lists`.
     """
 
     def __init__(self, context: RobotContext) -> None:
-        self._own, fleet = context, context.fleet
-        self.tree: SpanningTree | None = None if fleet.drops else fixed_tree(fleet)
-        self.members = self.tree.members if self.tree else ()
-        self.graph: Graph = fleet.neighbors if self.tree else {}
+        self._own = context
+        self.tree: SpanningTree | None = None
+        self.members: tuple[str, ...] = ()
+        self.graph: Graph = {}
         self.lists = FloodedTable[LinkList](context)
+
+    @property
+    def linked(self) -> tuple[str, ...]:
+        """The `members`, and any robots that are linked with them but lack the sum."""
+        return self.members
 
     def enter(self, epoch: int, neighbors: Collection[Connection]) -> None:
         """This robot is in a new epoch, with these neighbours."""
@@ -46,6 +51,15 @@ class Topology:
         listed = self.lists.records.get(robot)
         digest = hashlib.sha256(listed.links).digest() if listed else b""
         return digest.ljust(DIGEST_BYTES, b"\0")[:DIGEST_BYTES]
+
+
+class FixedTopology(Topology):
+    """The graph of the fleet file, all of which a sum needs under `wait`."""
+
+    def __init__(self, context: RobotContext) -> None:
+        super().__init__(context)
+        self.tree = tree = fixed_tree(context.fleet)
+        self.members, self.graph = tree.members, context.fleet.neighbors
 
 
 class LinkStateDatabase(Topology):

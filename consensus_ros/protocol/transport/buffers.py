@@ -5,29 +5,39 @@ from typing import Any
 
 
 class SendBuffer:
-    """Each write has a key, and replaces an earlier one under that key that still waits."""
+    """Each write has a key, and replaces an earlier one under that key that still waits.
+
+    The writes of one *channel* leave in order. Channels take turns, so that none holds another up.
+    """
 
     def __init__(self) -> None:
-        self._writes: dict[object, bytes] = {}
-        self._uncut = b""  # What has left `_writes`, and is in no segment yet.
+        self._channels: dict[bytes, dict[object, bytes]] = {}  # Those with writes, in turn.
+        self._uncut = b""  # What has left its channel, and is in no segment yet.
         self.is_empty = True
 
-    def write(self, key: object, data: bytes) -> None:
-        self._writes.pop(key, None)
-        self._writes[key], self.is_empty = data, False
+    def write(self, key: object, data: bytes, channel: bytes = b"") -> None:
+        writes = self._channels.setdefault(channel, {})
+        writes.pop(key, None)
+        writes[key], self.is_empty = data, False
 
-    def cancel(self, is_void: Callable[[Any], bool]) -> None:
-        for key in list(filter(is_void, self._writes)):
-            del self._writes[key]
-        self.is_empty = not (self._writes or self._uncut)
+    def cancel(self, is_void: Callable[[Any], bool], channel: bytes = b"") -> None:
+        writes = self._channels.get(channel, {})
+        for key in list(filter(is_void, writes)):
+            del writes[key]
+        if not writes:
+            self._channels.pop(channel, None)
+        self.is_empty = not (self._channels or self._uncut)
 
     def cut(self, size: int) -> bytes:
         """The next segment's bytes."""
-        writes, data = self._writes, self._uncut
-        while writes and len(data) < size:
+        channels, data = self._channels, self._uncut
+        while channels and len(data) < size:
+            writes = channels.pop(channel := next(iter(channels)))
             data += writes.pop(next(iter(writes)))
+            if writes:
+                channels[channel] = writes
         self._uncut = data[size:]
-        self.is_empty = not (writes or self._uncut)
+        self.is_empty = not (channels or self._uncut)
         return data[:size]
 
 

@@ -9,7 +9,7 @@ from consensus_ros.protocol.link.handshake import Session
 from consensus_ros.protocol.link.link import Link
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.transport import frames
-from consensus_ros.protocol.transport.frames import Frame, PartialSum, TotalResponse
+from consensus_ros.protocol.transport.frames import Enclosed, Frame, PartialSum, TotalResponse
 from consensus_ros.protocol.transport.record_layer import RecordLayer
 from consensus_ros.protocol.transport.stream import Stream
 from consensus_ros.quantities.scale import Words
@@ -19,23 +19,18 @@ _PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen probes or more.
 VectorFrame = type[PartialSum | TotalResponse]
 
 
-class Connection:
-    """All that it holds is bounded, whatever the peer sends or fails to acknowledge."""
+class Channel:
+    """Sends the frames of one sum. Those of a quantity's own sum are enclosed with its id."""
 
-    def __init__(self, context: RobotContext, link: Link, session: Session) -> None:
-        self.link, self.session = link, session
-        self.records = RecordLayer(context, link, session)
-        self.stream = Stream(link, self.records, leads=context.robot < link.peer)
-        self._parser = frames.Parser()
-        self._last_silent_at = -math.inf
-
-    def receive(self, piece: Piece, now: float) -> Iterable[Frame]:
-        data = self.stream.take(self.records.open(piece, now), now)
-        return self._parser.feed(data) if data else ()
+    def __init__(self, stream: Stream, sum_id: bytes = b"") -> None:
+        self.stream, self._sum_id = stream, sum_id
 
     def send(self, frame: Frame, about: Hashable = None, delayed_from: float | None = None) -> None:
         """The frame replaces one of its kind and subject that has not left yet."""
-        self.stream.write((type(frame), about), frames.encode(frame), delayed_from)
+        data = frames.encode(frame)
+        if self._sum_id:
+            data = frames.encode(Enclosed(self._sum_id, data))
+        self.stream.write((type(frame), about), data, delayed_from, self._sum_id)
 
     def send_words(
         self, kind: VectorFrame, epoch: int, view: bytes, offset: int, words: Words
@@ -46,10 +41,30 @@ class Connection:
     def cancel(self, kind: type, is_void: Callable[[Any], bool]) -> None:
         """Take back the frames of a kind that have not left yet, where their subject is void."""
         if not self.stream.outgoing.is_empty:
-            self.stream.outgoing.cancel(lambda key: key[0] is kind and is_void(key[1]))
+            self.stream.outgoing.cancel(
+                lambda key: key[0] is kind and is_void(key[1]), self._sum_id
+            )
 
     def cancel_words(self, kind: VectorFrame, but_epoch: int) -> None:
         self.cancel(kind, lambda about: about[0] != but_epoch)
+
+
+class Connection(Channel):
+    """It is the channel of the shared sum, and of what concerns all sums.
+
+    All that it holds is bounded, whatever the peer sends or fails to acknowledge.
+    """
+
+    def __init__(self, context: RobotContext, link: Link, session: Session) -> None:
+        self.link, self.session = link, session
+        self.records = RecordLayer(context, link, session)
+        super().__init__(Stream(link, self.records, leads=context.robot < link.peer))
+        self._parser = frames.Parser()
+        self._last_silent_at = -math.inf
+
+    def receive(self, piece: Piece, now: float) -> Iterable[Frame]:
+        data = self.stream.take(self.records.open(piece, now), now)
+        return self._parser.feed(data) if data else ()
 
     def check_for_stall(self, now: float) -> None:
         """Mark the link as stalled while it is live, yet nothing is acknowledged."""

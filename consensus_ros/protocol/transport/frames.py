@@ -13,6 +13,7 @@ from consensus_ros.protocol.transport.stream import SEGMENT_BYTES
 from consensus_ros.quantities.scale import Words
 
 DIGEST_BYTES = 16
+SUM_ID_BYTES = 8  # A sum is named by the start of the digest of its settings.
 
 
 class SessionStart(NamedTuple):
@@ -79,6 +80,8 @@ class LinkList(NamedTuple):
 
 class Offer(NamedTuple):
     """From `epoch` on, `robot` masks with this X25519 `key`, and has an input for these `sums`.
+
+    Those also name, by other ids, the own sums of its fleet file for which it has none.
 
     `links` is a digest of the sessions in its link list, if it has one. `boot` names its process,
     which raises `generation` when it has given up track of the inputs that it has shared. Only
@@ -157,6 +160,21 @@ class StepNumber(NamedTuple):
     has_receiver: bool = False
 
 
+class Enclosed(NamedTuple):
+    """An encoded frame of a quantity's own sum. A robot that lacks that sum ignores it."""
+
+    sum_id: bytes
+    frame: bytes
+
+    def open(self) -> "Frame":
+        """Raises `BadPacket` unless it holds just one frame, of a kind that each sum has."""
+        if len(self.frame) >= _HEAD.size:
+            code, length = _HEAD.unpack_from(self.frame)
+            if code in _ENCLOSED_CODES and _HEAD.size + length == len(self.frame):
+                return _decode(_KINDS[code], self.frame[_HEAD.size :])
+        raise BadPacket("frame")
+
+
 Frame = (
     SessionStart
     | PartialSum
@@ -170,7 +188,9 @@ Frame = (
     | NotWaiting
     | Readiness
     | StepNumber
+    | Enclosed
 )
+FRAMES_OF_EACH_SUM = SessionStart, PartialSum, TotalDigest, TotalRequest, TotalResponse, NotWaiting
 
 _HEAD = struct.Struct("<BH")
 _LENGTH = struct.Struct("<H")
@@ -188,9 +208,11 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     NotWaiting: (struct.Struct("<16s"), 0),
     Readiness: (struct.Struct("<QQ32s16sQQQQQ"), 4),
     StepNumber: (struct.Struct("<QQQ?"), 0),
+    Enclosed: (struct.Struct("<8s"), 1),
 }
 _KINDS = list(_LAYOUTS)
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
+_ENCLOSED_CODES = {_CODES[kind] for kind in FRAMES_OF_EACH_SUM}
 
 MOST_FRAME_BYTES = 9552  # What robots of 0.1.0 send.
 # A robot passes words on frame by frame. One fills whole segments, and is worth a call to NumPy.

@@ -51,9 +51,11 @@ class Stream:
         """Whether the peer has acknowledged all, and has been told of all that it has sent."""
         return self.outgoing.is_empty and self.recovery.waiting_since is None and not self._owes_ack
 
-    def write(self, key: object, data: bytes, delayed_from: float | None = None) -> None:
+    def write(
+        self, key: object, data: bytes, delayed_from: float | None = None, channel: bytes = b""
+    ) -> None:
         """Queue bytes. Given the time as `delayed_from`, they wait a little for another piece."""
-        self.outgoing.write(key, data)
+        self.outgoing.write(key, data, channel)
         if delayed_from is None:
             self._is_urgent = True
         else:

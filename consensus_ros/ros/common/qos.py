@@ -20,7 +20,7 @@ BEACONS = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
 REVOCATIONS = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 AGREEMENT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-MEMBERS = AGREEMENT
+MEMBERS = VALUE = AGREEMENT
 REFUSAL = QoSProfile(depth=16, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # Rounds start before discovery is over, so a plot needs the states that it missed.

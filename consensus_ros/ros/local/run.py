@@ -62,7 +62,7 @@ def run_fleet(
     if isinstance(inputs, str | Path):
         # Read while Ctrl-C still interrupts, since the file may be a pipe.
         inputs = load_inputs(Path(inputs), fleet)
-    inputs = check_inputs(fleet, inputs)
+    inputs = checked = check_inputs(fleet, inputs)
     if fleet.admits_any:
         fleet = with_roster(fleet, inputs)
         _check_runnable(fleet, fleet_file)
@@ -77,7 +77,7 @@ def run_fleet(
         stack.callback(_stop, nodes)
         for robot in fleet.robots:
             nodes[robot] = _start(local, robot, trace)
-        monitor = stack.enter_context(closing(AgreementMonitor(fleet, trace)))
+        monitor = stack.enter_context(closing(AgreementMonitor(fleet, checked, trace)))
         deadline = time.monotonic() + timeout_s
         while not signals and not monitor.finished and time.monotonic() < deadline:
             progress(monitor.summary())
@@ -86,7 +86,7 @@ def run_fleet(
         outcome = monitor.outcome()
     if signals:
         raise Interrupted(signals[0])
-    return fleet, replace(outcome, inputs=inputs if trace else {})
+    return fleet, replace(outcome, inputs=checked if trace else {})
 
 
 def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:
@@ -94,6 +94,10 @@ def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:
         raise BadInput(
             f"{fleet_file}: with {fleet.needs_numbers}, nodes take their inputs only from programs"
             " that number their steps. Use `simulate`."
+        )
+    if long := [name for name, one in fleet.sums.items() if one.is_long]:
+        raise BadInput(
+            f"{fleet_file}: the result of {long[0]} is too long for this command. Use `simulate`."
         )
     if fleet.is_continuous:
         raise BadInput(

@@ -3,13 +3,15 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from rclpy.node import Node
 
+from consensus_ros.fleet.values import is_missing
 from consensus_ros.protocol.agent import Agent
+from consensus_ros.protocol.aggregator import Encoded
 from consensus_ros.protocol.base.actions import Actions
 from consensus_ros.protocol.base.report import Report, Result, Status
 from consensus_ros.protocol.base.steps import Program, StepOutcome, StepRequest, Verdict
@@ -32,7 +34,7 @@ _LINGER_POLL_S = 0.005
 
 @dataclass
 class GivenInput:
-    """The latest input without a number. It ends with a `result`, or in steps with a `refusal`."""
+    """A sum's last input without a number. It ends with a `result`, or a step's `refusal`."""
 
     tag: int
     result: Result | None = None
@@ -46,7 +48,10 @@ class _Call:
 
 
 class InProcessRunner(AgentRunner):
-    """Hold `changed` for every method but `take_step` and `close`."""
+    """Hold `changed` for every method but `take_step` and `close`.
+
+    `given`, `members` and `result_ns` have an entry for each sum.
+    """
 
     def __init__(self, node: Node, settings: NodeSettings, addresses: AddressWatcher) -> None:
         lock = threading.Lock()
@@ -54,24 +59,28 @@ class InProcessRunner(AgentRunner):
         super().__init__(node, settings, lock)
         self._addresses, self._logger = addresses, node.get_logger()
         self._steps = StepQueue(self._note_fate) if self._fleet.takes_steps else None
-        self.given: GivenInput | None = None
+        self.given: dict[str, GivenInput] = {}
         self._call: _Call | None = None  # Until its outcome has been collected.
-        self.members: Result | None = None  # The last result that changed them, or named a restart.
-        self.result_ns = 0
+        self.members: dict[str, Result] = {}  # The last that changed them, or named a restart.
+        self.result_ns: dict[str, int] = {}
         self.is_stranded = False
         self._conditions: list[Callable[[], object]] = []  # That threads wait for.
         self.activate()
         self._ticker = Ticker(1.0, self._watch_addresses)
 
-    def give(self, values: Any, tag: int, follows_a_gap: bool = False) -> None:
-        """A checked or encoded input without a number."""
-        now, self.given = time.monotonic(), GivenInput(tag)
+    def give(self, inputs: Mapping[str, Any], tag: int, follows_a_gap: bool = False) -> None:
+        """Checked or encoded inputs without a number."""
+        now = time.monotonic()
         try:
-            if self._steps:
-                self._steps.put(Reading(values, tag, now, math.inf, (), follows_a_gap), now)
-            elif self._loop:
-                expires_at = now + (self.settings.input_timeout_s or math.inf)
-                self._loop.agent.set_input(values, now, tag, expires_at=expires_at)
+            for name, values in inputs.items():
+                self.given[name] = GivenInput(tag)
+                if not isinstance(values, Encoded) and is_missing(values):
+                    del self.given[name]  # No result will hold it.
+                if self._steps:
+                    self._steps.put(Reading(values, tag, now, math.inf, (), follows_a_gap), now)
+                elif self._loop:
+                    expires_at = now + (self.settings.input_timeout_s or math.inf)
+                    self._loop.agent.set_sum_input(name, values, now, tag, expires_at)
             self._step(now)
         except BaseException:
             self._stop()
@@ -94,10 +103,10 @@ class InProcessRunner(AgentRunner):
                 self._call = None
         return call.outcome
 
-    def report(self) -> Report:
+    def report(self, sum_name: str = "") -> Report:
         if not (self._loop and self.active):
             return Report(Status.INACTIVE, "shut down", None, 0, 0)
-        report = self._loop.agent.report(time.monotonic())
+        report = self._loop.agent.report(time.monotonic()).of(sum_name)
         return (
             replace(report, detail=f"{report.detail}; {STRANDED}") if self.is_stranded else report
         )
@@ -159,11 +168,12 @@ class InProcessRunner(AgentRunner):
 
     def _pass_on(self, agent: Agent, actions: Actions, now: float) -> None:
         for result in actions.results:
-            self.result_ns, last = time.time_ns(), self.members
+            name = result.sum_name
+            self.result_ns[name], last = time.time_ns(), self.members.get(name)
             if result.members and (not last or last.members != result.members or result.restarted):
-                self.members = replace(result, value=(), quantities={})
-            if self.given and self.given.tag == result.input_tag:
-                self.given.result = result
+                self.members[name] = replace(result, value=(), quantities={})
+            if (given := self.given.get(name)) and given.tag == result.input_tag:
+                given.result = result
         for outcome in actions.outcomes:
             if self._call and self._call.request is outcome.request:
                 self._call.outcome = outcome
@@ -171,8 +181,9 @@ class InProcessRunner(AgentRunner):
             self.changed.notify_all()
 
     def _note_fate(self, reading: Reading, fate: Fate, now: float) -> None:
-        if fate is not Fate.COUNTED and self.given and self.given.tag == reading.tag:
-            self.given.refusal = WHY_NOT_COUNTED[fate]
+        given = self.given.get("")
+        if fate is not Fate.COUNTED and given and given.tag == reading.tag:
+            given.refusal = WHY_NOT_COUNTED[fate]
             self.changed.notify_all()
 
     def _watch_addresses(self) -> None:

@@ -46,28 +46,38 @@ class InputCollector(InputStatus):
         self.private_topics: PrivateTopics | None = None
         if settings.trusted_domain:
             self.private_topics = PrivateTopics(node, settings, self._on_input, after_inputs)
-        self._sensors = [
-            SensorSubscription(
+        self._sensors = {
+            one.extractor.quantity.name: SensorSubscription(
                 node,
                 one,
                 partial(self._on_sample, one.extractor.quantity.name),
                 partial(self.inputs.is_ahead, one.extractor.quantity.name),
             )
             for one in settings.sensors
-        ]
+        }
 
     def lacking(self, now: float) -> Sequence[str]:
         return self.inputs.lacking(now)
 
     def are_refused(self) -> bool:
-        return bool(self.inputs.refusal) or any(one.is_faulty for one in self._sensors)
+        return bool(self.inputs.refusal) or any(one.is_faulty for one in self._sensors.values())
+
+    def refused_quantities(self) -> Sequence[str]:
+        parts, sensors = self.inputs.parts.items(), self._sensors
+        return [
+            name
+            for name, part in parts
+            if name and (part.refusal or (name in sensors and sensors[name].is_faulty))
+        ]
 
     def remarks(self, is_waiting: bool, now: float) -> list[str]:
         """What to add to the status of a robot that `is_waiting` for an input, or is not."""
-        remarks = [
-            remark for one in self._sensors for remark in (one.remark, one.warning) if remark
-        ]
+        remarks = [remark for name in self._sensors for remark in self._sensor_remarks(name)]
         return self.inputs.remarks(now, is_waiting) + remarks
+
+    def remarks_on(self, quantity: str, now: float) -> list[str]:
+        """Those that concern one quantity alone."""
+        return self.inputs.remarks_on(quantity, now) + self._sensor_remarks(quantity)
 
     def publish_refusals(self, now: float) -> None:
         """Call this with the lock."""
@@ -80,10 +90,14 @@ class InputCollector(InputStatus):
             self._log.warn(fault)
 
     def close(self) -> None:
-        for sensor in self._sensors:
+        for sensor in self._sensors.values():
             sensor.close()
         if self.private_topics:
             self.private_topics.close()
+
+    def _sensor_remarks(self, quantity: str) -> list[str]:
+        sensor = self._sensors.get(quantity)
+        return list(filter(None, (sensor.remark, sensor.warning))) if sensor else []
 
     def _on_input(self, name: str, data: bytes) -> None:
         values, stamp, frame_id = codec.decode_vector(data)

@@ -13,7 +13,7 @@ from consensus_ros.ros.common.reexec import SavedState
 from consensus_ros.ros.node.agent_runner import AgentRunner
 from consensus_ros.ros.node.configuration import NodeSettings
 from consensus_ros.ros.node.input_collector import InputCollector
-from consensus_ros.ros.node.outputs.agreement_reporter import AgreementReporter
+from consensus_ros.ros.node.outputs.agreement_reporter import AgreementReporter, topics_of
 from consensus_ros.ros.node.outputs.diagnostics import Diagnostics
 from consensus_ros.ros.node.outputs.members_publisher import MembersPublisher
 from consensus_ros.ros.node.step_topics import StepTopics
@@ -36,10 +36,13 @@ class TopicRunner(AgentRunner):
         super().__init__(node, settings, lock)
         self._reporter, fleet = reporter, self._fleet
         self._rate_ticker: Ticker | None = None
-        names = [quantity.name for quantity in fleet.quantities]
-        self._members = MembersPublisher(node, names) if fleet.is_direct else None
+        sums = fleet.sums.items() if fleet.is_direct else ()
+        self._members = {name: MembersPublisher(node, topics_of(name, one)) for name, one in sums}
         with lock:
-            reporter.set_quantities(names)
+            reporter.set_fleet(
+                fleet,
+                {one.extractor.quantity.name: one.extractor.frame for one in settings.sensors},
+            )
             reporter.set_frame_id(STEPS if fleet.takes_steps else "")
         self._input_status = self._collector = InputCollector(
             node, settings, lock, self._log, saved_inputs, self._after_inputs
@@ -68,8 +71,8 @@ class TopicRunner(AgentRunner):
         self._collector.close()
         if self._step_topics:
             self._step_topics.close()
-        if self._members:
-            self._members.close()
+        for members in self._members.values():
+            members.close()
         super().close()
 
     def report(self, diagnostics: Diagnostics) -> list[LinkReport]:
@@ -101,20 +104,27 @@ class TopicRunner(AgentRunner):
         if actions.lost_input is not None or actions.returns_inputs:
             self._collector.publish_refusals(now)
         for result in actions.results:
-            is_news = self._members and self._members.update(result)
+            is_news = self._members and self._members[result.sum_name].update(result)
             if fleet.takes_steps:
                 self._reporter.set_frame_id(STEPS_WITH_MEMBERS if is_news else STEPS)
         report = self._describe(agent, now)
-        if fleet.has_fleet_masks and fleet.drops and not fleet.takes_steps:
-            self._reporter.set_frame_id(RELAY if report.only_relays else "")
+        for name, one in fleet.sums.items():
+            if one.has_fleet_masks and one.drops and not one.takes_steps:
+                self._reporter.set_frame_id(RELAY if report.of(name).only_relays else "", name)
         self._reporter.update(report, actions.results, self.inputs.stamps, now)
         if actions.outcomes and self._step_topics and self._members:
-            self._step_topics.conclude(actions.outcomes, self._members.epoch)
+            self._step_topics.conclude(actions.outcomes, self._members[""].epoch)
 
     def _describe(self, agent: Agent, now: float) -> Report:
         report = agent.report(now)
         remarks = self._collector.remarks(report.status is Status.WAITING_FOR_INPUT, now)
-        return replace(report, detail="; ".join([report.detail, *remarks])) if remarks else report
+        if report.own_sums:
+            own = {
+                name: _with_remarks(one, self._collector.remarks_on(name, now))
+                for name, one in report.own_sums.items()
+            }
+            report = replace(report, own_sums=own)
+        return _with_remarks(report, remarks)
 
     def _after_inputs(self) -> None:
         with self._lock:
@@ -124,3 +134,7 @@ class TopicRunner(AgentRunner):
         with self._lock:
             if self._loop and self._private:
                 self._private.publish_rate(self._loop.agent.rate(time.monotonic()))
+
+
+def _with_remarks(report: Report, remarks: list[str]) -> Report:
+    return replace(report, detail="; ".join([report.detail, *remarks])) if remarks else report

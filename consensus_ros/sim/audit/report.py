@@ -97,7 +97,9 @@ def audit(
         # Components are independent, so more of them would only be more samples.
         # The masks know no kind, so a mean stands for any quantity.
         dimension = 1 if fleet.quantities else min(fleet.dimension, _COMPONENTS_PER_RUN)
-        fleet = replace(fleet, dimension=dimension, quantities=())
+        fleet = replace(
+            fleet, dimension=dimension, quantities=(), on_link_loss=fleet.most_exposed.on_link_loss
+        )
     if samples is None:
         affordable = _USUAL_WORK // (len(fleet.edges) * (1 if direct else expected_rounds(fleet)))
         samples = max(LEAST_SAMPLES, min(_USUAL_SAMPLES, affordable))

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from random import Random
 from statistics import fmean
 
-from consensus_ros.fleet.contributors import whole_cohorts
+from consensus_ros.fleet.contributors import choose_contributors
 from consensus_ros.fleet.graphs.rings import with_roster
-from consensus_ros.fleet.graphs.withdrawal import groups_that_stay
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Status
@@ -20,7 +19,7 @@ from consensus_ros.sim.cheat.owner_checker import OwnerChecker
 from consensus_ros.sim.cheat.owner_moves import DishonestOwner
 from consensus_ros.sim.cheat.step_checker import StepCheatChecker
 from consensus_ros.sim.cheat.step_moves import StepCheat
-from consensus_ros.sim.cheat.sum_checker import SumCheatChecker, accomplices
+from consensus_ros.sim.cheat.sum_checker import SumCheatChecker, inseparable_groups
 from consensus_ros.sim.cheat.sum_moves import SumCheat
 from consensus_ros.sim.checker import Violation
 from consensus_ros.sim.direct.feeder import Feeder
@@ -56,7 +55,10 @@ def run_cheat(
     world.network = Network(drawn_loss if loss is None else loss, 0, delay_s, delay_s / 2)
     story = [f"throughout: delays of {delay_s * 1e3:.3g} ms or more, {world.network.loss:.0%} loss"]
     if isinstance(checker, SumCheatChecker):
-        cheat: Cheat = _sum_cheat(fleet, numbered)(world, robot, victim, rng, checker)
+        sum_name = list(fleet.sums)[seed % len(fleet.sums)]
+        story += [f"the lies about sums are told in that of {sum_name}"] * bool(sum_name)
+        kind = _sum_cheat(fleet, numbered)
+        cheat: Cheat = kind(world, robot, victim, rng, checker, sum_name)
         feeder = (Loops if numbered else Feeder)(world, rng, timeout_s * rng.uniform(0.3, 3))
     else:
         cheat, feeder = Cheat(world, robot, victim, rng), None
@@ -119,9 +121,7 @@ def _make_checker(fleet: Fleet, cheat: str, numbered: bool) -> CheatChecker | Su
         return SumCheatChecker(fleet, cheat)
     if fleet.takes_steps:
         return StepCheatChecker(fleet, cheat)
-    groups = groups_that_stay(fleet, accomplices(fleet, cheat))
-    inseparable = [whole_cohorts(fleet, group) for group in groups]
-    return SumCheatChecker(fleet, cheat, inseparable)
+    return SumCheatChecker(fleet, cheat, inseparable_groups(fleet, cheat))
 
 
 def _sum_cheat(fleet: Fleet, numbered: bool) -> type[SumCheat]:
@@ -172,7 +172,7 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
     rounds = (
         len(fleet.robots) + fleet.dimension / 100 if fleet.is_direct else expected_rounds(fleet)
     )
-    epoch_s = 4 * network.delay_s * rounds + fleet.period_s
+    epoch_s = 4 * network.delay_s * rounds + max(one.period_s for one in fleet.sums.values())
     limit_s = 30 * fleet.link_timeout_s + 4 * epoch_s + fleet.rejoin_timeout_s
     limit_s += 4 * fleet.step_timeout_s
     return world.run_until(is_right, limit_s, 10 * network.delay_s)
@@ -181,10 +181,9 @@ def _recovers(world: World, cheat: str, inputs: Inputs, progress: Progress | Non
 def _holds_the_average(world: World) -> bool:
     if not world.all_agreed():
         return False
-    inputs = [world.inputs[robot][0] for robot in sorted(world.contributors(world.fleet.robots))]
     if world.fleet.quantities:
-        answers, reports = plain_answers(world.fleet, inputs), world.reports().values()
-        return all(report.result and report.result.quantities == answers for report in reports)
+        return all(_holds_the_answers(world, name) for name in world.fleet.sums)
+    inputs = [world.inputs[robot][0] for robot in sorted(world.contributors(world.fleet.robots))]
     average = list(map(fmean, zip(*inputs, strict=True)))
     return all(
         report.result
@@ -192,6 +191,16 @@ def _holds_the_average(world: World) -> bool:
         and _within(report.result.value, average, world.fleet.tolerance)
         for report in world.reports().values()
     )
+
+
+def _holds_the_answers(world: World, sum_name: str) -> bool:
+    fleet = world.fleet.sums[sum_name]
+    robots = choose_contributors(fleet, world.contributors(fleet.robots, sum_name))
+    if not robots:
+        return True
+    answers = plain_answers(fleet, [world.input_of(one, sum_name) for one in robots], True, robots)
+    results = (agent.report(world.now).of(sum_name).result for agent in world.agents.values())
+    return all(result and result.quantities == answers for result in results)
 
 
 def _tracks(world: World) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from random import Random
 from typing import Any
 
@@ -16,8 +16,11 @@ from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.tree_sum import TreeSum
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.signer import Signer
-from consensus_ros.protocol.transport.connection import Connection
+from consensus_ros.protocol.membership.offers import sum_id
+from consensus_ros.protocol.transport.connection import Channel
 from consensus_ros.protocol.transport.frames import (
+    FRAMES_OF_EACH_SUM,
+    Enclosed,
     Frame,
     LinkFault,
     LinkList,
@@ -39,19 +42,31 @@ from consensus_ros.sim.world import World
 
 
 class SumCheat(Cheat):
-    """A lie that turns a frame into None withholds it. Most lies go to the victim alone."""
+    """A lie that turns a frame into None withholds it. Most lies go to the victim alone.
+
+    Lies about shares and totals are told in the sum of that name.
+    """
 
     _no_words: Words = np.empty(0, WORD)
 
     def __init__(
-        self, world: World, robot: str, victim: str, rng: Random, checker: SumCheatChecker
+        self,
+        world: World,
+        robot: str,
+        victim: str,
+        rng: Random,
+        checker: SumCheatChecker,
+        sum_name: str = "",
     ) -> None:
+        self._sum_name, self._fleet = sum_name, world.fleet.sums[sum_name]
         self._frame_lies: list[Callable[[Any], Frame | None]] = []
         self._lies_to_others: list[Callable[[Any], Frame | None]] = []
         self._neighbors: dict[str, Neighbor] = {}
         self._lied_to = {victim}
         self._answer: Callable[[str, int], tuple[bytes, Words]] | None = None
-        checker.on_cheats_session = self._tap
+        target = checker.of_sum(sum_name)
+        assert isinstance(target, SumCheatChecker)
+        target.on_cheats_session = self._tap
         super().__init__(world, robot, victim, rng)
 
     @property
@@ -72,7 +87,7 @@ class SumCheat(Cheat):
             self.change_any_field,
             self.change_any_byte,
         ]
-        fleet = self._world.fleet
+        fleet = self._fleet
         always += [self.forge_lists] * fleet.drops + [self.slander] * fleet.auto
         return always + [self.ask_for_sums] * 3 * (not fleet.takes_steps and fleet.period_s > 0)
 
@@ -170,7 +185,7 @@ class SumCheat(Cheat):
         return f"keeps greeting {self.victim} with an {counter} at the limit"
 
     def ask_for_sums(self) -> str:
-        world, period_s = self._world, self._world.fleet.period_s
+        world, period_s = self._world, self._fleet.period_s
 
         def ask() -> None:
             own = self._sum
@@ -253,11 +268,11 @@ class SumCheat(Cheat):
     def _sum(self) -> TreeSum:
         aggregator = self._world.agents[self.robot].aggregator
         assert isinstance(aggregator, DirectAggregator)
-        return aggregator.sum
+        return aggregator.own_sums[self._sum_name].sum if self._sum_name else aggregator.sum
 
     def _shift(self, bounds: float) -> None:
         fleet = self._world.fleet
-        (unit,) = np.frombuffer(fleet.mean.encode([fleet.bound / 1024])[:8], WORD)
+        (unit,) = np.frombuffer(fleet.mean.scale.encode([fleet.bound / 1024])[:8], WORD)
 
         def shift(frame: Frame) -> Frame:
             if (
@@ -272,7 +287,7 @@ class SumCheat(Cheat):
         self._frame_lies.append(shift)
 
     def _false_total(self) -> Words:
-        fleet = self._world.fleet
+        fleet = self._fleet
         layout = Layout(fleet)
         inputs = [layout.to_fixed(random_input(fleet, self._rng)) for _ in fleet.robots]
         return reduce(layout.adder.add, [layout.to_words(fixed, None) for fixed in inputs])
@@ -300,7 +315,8 @@ class SumCheat(Cheat):
                 about: Hashable = 0, getattr(frame, "offset", 0)
                 if isinstance(frame, LinkList | Offer):
                     about = frame.robot.decode(errors="replace")
-                Connection.send(neighbor.connection, frame, about)
+                is_of_sum = isinstance(frame, FRAMES_OF_EACH_SUM)
+                Channel.send(neighbor.channel if is_of_sum else neighbor.connection, frame, about)
         if wake:
             self._world.wake(self.robot)
 
@@ -318,25 +334,36 @@ class SumCheat(Cheat):
 
     def _tap(self, neighbor: Neighbor) -> None:
         connection, peer = neighbor.connection, neighbor.link.peer
-        say, hear = connection.send, connection.receive
+        hear, own_id = connection.receive, self._sum_name and sum_id(self._fleet)
 
-        def tell(frame: Frame, about: Hashable = None, delayed_from: float | None = None) -> None:
-            for lie in self._frame_lies if peer == self.victim else self._lies_to_others:
+        def tell(
+            channel: Channel,
+            frame: Frame,
+            about: Hashable = None,
+            delayed_from: float | None = None,
+        ) -> None:
+            is_meant = channel is neighbor.channel or not isinstance(frame, FRAMES_OF_EACH_SUM)
+            lies = self._frame_lies if peer == self.victim else self._lies_to_others
+            for lie in lies if is_meant else ():
                 if (told := lie(frame)) is None:
                     return
                 frame = told
-            say(frame, about, delayed_from)
+            Channel.send(channel, frame, about, delayed_from)
 
         def overhear(piece: Piece, now: float) -> Iterable[Frame]:
             is_lied_to = peer == self.victim or self._lies_to_others
             for frame in hear(piece, now):
-                if isinstance(frame, TotalRequest) and self._answer and is_lied_to:
-                    response = split_words(
-                        TotalResponse, frame.epoch, *self._answer(peer, frame.epoch)
-                    )
+                request = None if own_id else frame
+                if isinstance(frame, Enclosed) and frame.sum_id == own_id:
+                    request = frame.open()
+                if isinstance(request, TotalRequest) and self._answer and is_lied_to:
+                    answer = self._answer(peer, request.epoch)
+                    response = split_words(TotalResponse, request.epoch, *answer)
                     self._tell_robots([peer], response, wake=False)
                 else:
                     yield frame
 
         self._neighbors[peer] = neighbor
-        connection.send, connection.receive = tell, overhear  # type: ignore[method-assign]
+        connection.receive = overhear  # type: ignore[method-assign]
+        for channel in (connection, neighbor.channel):
+            channel.send = partial(tell, channel)  # type: ignore[method-assign]

@@ -41,7 +41,8 @@ class _Share:
 
     robot: str
     process: _Process
-    values: Sequence[float]  # A relay has none.
+    is_relay: bool
+    values: Sequence[float]
     tag: int
     follows_a_gap: bool
     is_numbered: bool
@@ -49,10 +50,6 @@ class _Share:
     follows: "_Sum | None"
     links: list[list["_Share"]]
     sum: "_Sum | None" = None
-
-    @property
-    def is_relay(self) -> bool:
-        return not len(self.values)
 
 
 @dataclass(eq=False)
@@ -70,7 +67,7 @@ class SumChecker(SecrecyChecker):
         super().__init__(fleet, curious=curious)
         self.results = 0
         self.traces: dict[str, list[Estimate]] = {}
-        self._trace = trace
+        self.is_tracing = trace
         self._processes: dict[bytes, _Process] = {}
         self._starts: Counter[str] = Counter()
         self._links: dict[int, dict[bytes, list[_Share]]] = {}
@@ -96,7 +93,8 @@ class SumChecker(SecrecyChecker):
             attempt.input.follows_a_gap,
         )
         process.rejoins.check_share(robot, attempt.plan.contributors.names, now)
-        share = _Share(robot, process, values, tag, gap, attempt.plan.number >= 0, now, follows, [])
+        facts = attempt.is_relay, values, tag, gap, attempt.plan.number >= 0
+        share = _Share(robot, process, *facts, now, follows, [])
         process.shares[attempt.epoch] = share
         links = self._links.setdefault(attempt.epoch, {})
         for neighbor in attempt.neighbors:
@@ -105,7 +103,7 @@ class SumChecker(SecrecyChecker):
         for recent in (process.shares, self._links):
             if len(recent) > _KEPT_EPOCHS:
                 del recent[next(iter(recent))]
-        if self._trace and not attempt.is_relay:
+        if self.is_tracing and not (attempt.is_relay or self.fleet.is_roll_call):
             self.traces[robot] = [Estimate(attempt.epoch, 0, self.layout.to_numbers(attempt.share))]
 
     def published(self, agent: Agent, result: Result) -> None:
@@ -150,6 +148,9 @@ class SumChecker(SecrecyChecker):
                 ends.append(starts[-1] + (result.seconds if result else 0))
         return max(ends, default=0) - min(starts, default=0)
 
+    def _checker_of(self, own_sum: Fleet) -> "SumChecker":
+        return SumChecker(own_sum, curious=self._curious)
+
     def _names_its_input(self, share: _Share, result: Result) -> bool:
         if share.is_relay:
             return not result.input_tag
@@ -157,15 +158,17 @@ class SumChecker(SecrecyChecker):
         return named is share.values or to_fixed(named) == to_fixed(share.values)
 
     def _check_new_sum(self, linked: list[_Share], result: Result) -> None:
-        group = [share for share in linked if not share.is_relay]
-        members = tuple(sorted(share.robot for share in group))
+        group = sorted((one for one in linked if not one.is_relay), key=lambda one: one.robot)
+        members = tuple(share.robot for share in group)
         counted = (result.members, result.participants) == (members, len(group))
         require(counted, "a result names other robots than were in the sum")
-        if self.fleet.quantities:
+        if self.fleet.quantities or self.fleet.is_roll_call:
             is_rounded = all(
                 Capability.COARSE_WORDS in capabilities_of(share.process.boot) for share in group
             )
-            expected = plain_answers(self.fleet, [share.values for share in group], is_rounded)
+            expected = plain_answers(
+                self.fleet, [share.values for share in group], is_rounded, members
+            )
             require(result.quantities == expected, "a quantity's result is not that of the inputs")
         else:
             mean = sum(np.asarray(share.values, np.longdouble) for share in group) / len(group)

@@ -90,17 +90,9 @@ class Churn:
         """Whether each set that can agree has done so as one group, and no other robot has."""
         world, reports = self._world, self._world.reports()
         for group in self.groups():
-            contributors, epochs = world.contributors(group), set()
-            for robot in group:
-                report = reports.pop(robot)
-                result, tag = report.result, world.inputs[robot][1] * (robot in contributors)
-                if not (report.agreed and result and set(result.members) == contributors):
-                    return False
-                if result.input_tag != tag:
-                    return False
-                epochs.add(result.epoch)
-            if len(epochs) > 1:
+            if not world.agreed_as_one(group):
                 return False
+            reports = {robot: one for robot, one in reports.items() if robot not in group}
         # Revoked robots that hear no other may never learn of it.
         return not any(one.agreed for name, one in reports.items() if name not in self._revoked)
 

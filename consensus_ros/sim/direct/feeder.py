@@ -34,6 +34,8 @@ class Feeder:
         self._last, self._is_stopped = -math.inf, True
 
     def _hear(self, robot: str, result: Result) -> None:
+        if result.sum_name:
+            return
         if result.epoch > self._newest:
             self._newest, self._results_left = result.epoch, self._results_left - 1
             if not self._results_left:

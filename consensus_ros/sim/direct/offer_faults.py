@@ -1,8 +1,11 @@
 """The faults that change a robot's offer under `masks: fleet`."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from random import Random
 
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.direct.aggregator import DirectAggregator
 from consensus_ros.protocol.direct.contributor_selection import OfferSelector
@@ -26,6 +29,14 @@ def expire_key(world: World, robot: str) -> None:
         world.wake(robot)
 
 
+def without_quantity(fleet: Fleet, name: str) -> Fleet:
+    """As if the file lacked that own sum."""
+    kept = tuple(one for one in fleet.quantities if one.name != name)
+    if not any(one.has_own_sum for one in kept):
+        return fleet.sums[""]
+    return replace(fleet, quantities=kept, dimension=sum(one.size for one in kept))
+
+
 class OfferFaults:
     """`note(time, words)` takes a line for the story."""
 
@@ -37,7 +48,8 @@ class OfferFaults:
         fleet = self._world.fleet
         if not fleet.has_fleet_masks:
             return []
-        return [self._age_key] + [self._fail_sensor] * 2 * (not fleet.takes_steps)
+        own = [self._lack_optional_inputs, self._run_another_file] * 2 * fleet.has_own_sums
+        return [self._age_key] + [self._fail_sensor] * 2 * (not fleet.takes_steps) + own
 
     def heal(self) -> None:
         """Sensors stay dead if the rest can do without them."""
@@ -45,6 +57,9 @@ class OfferFaults:
         if len(world.contributors(world.fleet.robots)) < world.fleet.fewest_contributors:
             for robot in sorted(world.without_input):
                 self._mend_sensor(robot)
+        for robot, agent in world.agents.items():
+            if agent.fleet.quantities != world.fleet.quantities:
+                self._restart(robot, world.fleet)
 
     def _age_key(self, start: float, end: float) -> None:
         robot = self._rng.choice(self._world.fleet.robots)
@@ -59,6 +74,30 @@ class OfferFaults:
         self._note(
             start, f"{robot} loses its input" + f" for {end - start:.2f} s" * (not is_lasting)
         )
+
+    def _lack_optional_inputs(self, start: float, end: float) -> None:
+        def withdraw() -> None:
+            values = list(world.inputs[robot][0])
+            for quantity, place in world.fleet.parts:
+                if quantity.is_optional:
+                    values[place] = [math.nan] * quantity.size
+            world.set_input(robot, values)
+
+        world, robot = self._world, self._rng.choice(self._world.fleet.robots)
+        self._note(start, f"{robot} withdraws its optional inputs")
+        world.at(start, withdraw)
+
+    def _run_another_file(self, start: float, end: float) -> None:
+        fleet, rng = self._world.fleet, self._rng
+        robot, name = rng.choice(fleet.robots), rng.choice(list(fleet.sums)[1:])
+        self._note(start, f"{robot} restarts without {name} for {end - start:.2f} s")
+        self._world.at(start, self._restart, robot, without_quantity(fleet, name))
+        self._world.at(end, self._restart, robot, fleet)
+
+    def _restart(self, robot: str, fleet: Fleet) -> None:
+        if self._world.processes[robot]:
+            self._world.kill(robot)
+            self._world.start(robot, fleet=fleet)
 
     def _mend_sensor(self, robot: str) -> None:
         if robot in self._world.without_input:

@@ -26,11 +26,13 @@ def await_sum(
 
     # A window of words crosses a link in a round trip, or several if much is lost.
     hop_s = 2 * (network.delay_s + network.jitter_s)
-    sum_s = 20 * hop_s * (len(fleet.robots) + checker.layout.size / 1000)
+    words = sum(one.layout.size for one in (checker, *checker.own_sums.values()))
+    sum_s = 20 * hop_s * (len(fleet.robots) + words / 1000)
+    period_s = max(one.period_s for one in fleet.sums.values())
     limit_s = _PATIENCE * fleet.link_timeout_s + 4 * (
-        fleet.period_s + fleet.rejoin_timeout_s + fleet.step_timeout_s + sum_s
+        period_s + fleet.rejoin_timeout_s + fleet.step_timeout_s + sum_s
     )
     agreed = world.run_until(is_over, limit_s, 2 * hop_s)
     seconds = checker.span_s(list(world.agents.values())) if agreed else world.now
-    inputs = {robot: world.inputs[robot][0] for robot in checker.traces}
+    inputs = {robot: world.inputs[robot][0] for robot in world.agents if checker.is_tracing}
     return Outcome(agreed, int(agreed), seconds, world.reports(), checker.traces, inputs)

@@ -14,8 +14,9 @@ from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.pair_masks import Pair
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.transport.record_layer import SENT_SEALED_BYTES
+from consensus_ros.quantities.auction import ArgMin, lowest_bit
 from consensus_ros.quantities.extreme import Min
-from consensus_ros.quantities.scale import WORD
+from consensus_ros.quantities.scale import WORD, WORD_BITS, Words
 from consensus_ros.sim.checker import require
 from consensus_ros.sim.direct.coalition import CoalitionChecker, Share
 from consensus_ros.sim.direct.equations import Unknown
@@ -47,21 +48,31 @@ class SecrecyChecker(WorldTracer):
         curious: Collection[str] = (),
         inseparable: Iterable[Collection[str]] = (),
     ) -> None:
+        sums, fleet = fleet.sums, fleet.sums[""]
         self.fleet, self.cheat, self._curious = fleet, cheat, {cheat, *curious} - {""}
         self._coalition = CoalitionChecker(fleet, inseparable)
         self._numbering = NumberingChecker(fleet, has_cheat=bool(cheat))
         self.layout = Layout(fleet)
-        self.inputs: dict[str, dict[int, Sequence[float]]] = {name: {} for name in fleet.robots}
+        self.inputs: dict[str, dict[int, Sequence[float]]] = {
+            name: {0: ()} if fleet.is_roll_call else {} for name in fleet.robots
+        }
         self.neighbors: dict[tuple[str, str], Neighbor] = {}
         self._covered: dict[tuple[str, bytes], int] = {}  # By robot and mask, a hash of the share.
-        self._drawn: set[int] = set()  # For `min` and `max`.
+        self._drawn: set[int] = set()  # For the kinds that add random words.
         self._key_streams: set[int] = set()
         self._keys: dict[bytes, str] = {}  # Whose each key for `masks: fleet` really is.
         self._taken: dict[bytes, tuple[bytes, float]] = {}  # By process, its input and since when.
+        self.own_sums: dict[str, SecrecyChecker] = {
+            name: self._checker_of(one) for name, one in sums.items() if name
+        }
+        for own in self.own_sums.values():
+            own._covered = self._covered  # No mask may serve two sums either.
 
     def add_curious(self, robot: str) -> None:
         self._curious.add(robot)
-        self.inputs.setdefault(robot, {})
+        self.inputs.setdefault(robot, {0: ()})
+        for own in self.own_sums.values():
+            own.add_curious(robot)
 
     def given(self, robot: str, values: Sequence[float], tag: int) -> None:
         recent = self.inputs[robot]
@@ -124,7 +135,8 @@ class SecrecyChecker(WorldTracer):
         require(len(set(samples.values())) == len(samples), f"{robot} has one mask for two robots")
         fixed = self.layout.to_fixed(self.inputs[robot][attempt.input.tag])
         added = self.layout.round(fixed) if attempt.plan.is_rounded else fixed
-        is_input = self._holds(robot, bare.tobytes(), added) and bare[-1] == 1
+        seat = attempt.plan.contributors.names.index(robot)
+        is_input = self._holds(robot, seat, bare.tobytes(), added) and bare[-1] == 1
         require(is_input, f"the share of {robot} is not its input plus its masks")
 
         last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))
@@ -134,6 +146,9 @@ class SecrecyChecker(WorldTracer):
         if robot not in self._curious:
             masks = [sample for peer, sample in samples.items() if peer not in self._curious]
             self._coalition.see(self._as_seen(attempt, fixed, now), masks)
+
+    def _checker_of(self, own_sum: Fleet) -> "SecrecyChecker":
+        return SecrecyChecker(own_sum, self.cheat, self._curious)
 
     def _check_contributors(self, attempt: Attempt) -> None:
         fleet, robot, names = self.fleet, attempt.robot, set(attempt.plan.contributors.names)
@@ -166,19 +181,25 @@ class SecrecyChecker(WorldTracer):
         hidden = self._hidden_among(attempt)
         return Share(Unknown(robot, name), boot, attempt.view, is_latest, now, hidden)
 
-    def _holds(self, robot: str, bare: bytes, fixed: bytes) -> bool:
+    def _holds(self, robot: str, seat: int, bare: bytes, fixed: bytes) -> bool:
         for quantity, place in self.layout.places:
-            added, encoded = bare[place], fixed[place]
-            if isinstance(quantity, Min):
-                words, marks = np.frombuffer(added, WORD), np.frombuffer(encoded, WORD)
-                drawn = set(words[marks != 0].tolist())
-                require(drawn.isdisjoint(self._drawn), f"{robot} added a random word twice")
-                self._drawn = self._drawn if len(self._drawn) < _KEPT_SAMPLES else set()
-                self._drawn |= drawn
+            added, encoded = bare[place], quantity.at_place(fixed[place], seat)
+            words = np.frombuffer(added, WORD)
+            if isinstance(quantity, ArgMin):
+                self._require_fresh(robot, words[lowest_bit(encoded) // WORD_BITS + 1 :])
+                added = (1 << max(0, lowest_bit(added))).to_bytes(len(added), "little")
+            elif isinstance(quantity, Min):
+                self._require_fresh(robot, words[np.frombuffer(encoded, WORD) != 0])
                 added = (words != 0).astype(WORD).tobytes()
             if added != encoded:
                 return False
         return True
+
+    def _require_fresh(self, robot: str, random_words: Words) -> None:
+        drawn = set(random_words.tolist())
+        require(drawn.isdisjoint(self._drawn), f"{robot} added a random word twice")
+        self._drawn = self._drawn if len(self._drawn) < _KEPT_SAMPLES else set()
+        self._drawn |= drawn
 
 
 def _sample(data: bytes) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from rclpy.node import Node
 
+from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.report import Report, Result, Status
 from consensus_ros.ros.node.outputs.agreement_publisher import AgreementPublisher
 from consensus_ros.ros.transport.codec import AgreementFields
@@ -16,40 +17,25 @@ _LOG_EVERY_S = 5.0
 _LOGGED_COMPONENTS = 3
 
 
-class AgreementReporter:
-    """Publishes a robot's agreement. The last value outlives the agent that found it."""
+Stamps = Callable[[int, str], list[int]]  # Reads the tag of an input for the sum of that name.
 
-    def __init__(self, node: Node, last: Mapping[str, AgreementFields]) -> None:
-        self._node = node
-        self._now_ns = lambda: node.get_clock().now().nanoseconds
-        self._publishers = {name: AgreementPublisher(node, name, one) for name, one in last.items()}
-        self.set_quantities(list(last)[1:])
+
+def topics_of(sum_name: str, fleet: Fleet) -> list[str]:
+    """The quantities of one of the `sums`. The shared one has the robot's own topics first."""
+    return [""] * (not sum_name) + [one.name for one in fleet.quantities]
+
+
+class _SumReporter:
+    """Publishes one sum's results, and its status, on the topics of its quantities."""
+
+    def __init__(
+        self, name: str, publishers: list[AgreementPublisher], now_ns: Callable[[], int]
+    ) -> None:
+        self._name, self.publishers, self._now_ns = name, publishers, now_ns
         self._status: object = None
         self._input_tag = 0
-        self._logged = self._publishers[""].fields.detail
-        self._logged_at: float | None = None
-        self._has_logged_value = False
 
-    def set_quantities(self, quantities: Sequence[str]) -> None:
-        """Have topics for just these quantities."""
-        old, names = self._publishers, ["", *quantities]
-        self._publishers = {
-            name: old.pop(name)
-            if name in old
-            else AgreementPublisher(self._node, name, AgreementFields(detail=NOT_ACTIVE))
-            for name in names
-        }
-        for publisher in old.values():
-            publisher.close()
-
-    def set_frame_id(self, frame_id: str) -> None:
-        for publisher in self._publishers.values():
-            publisher.fields.frame_id = frame_id
-
-    def update(
-        self, report: Report, results: list[Result], stamps: Callable[[int], list[int]], now: float
-    ) -> None:
-        """Publish each new result, and any change of status. `stamps` reads an input's tag."""
+    def update(self, report: Report, results: list[Result], stamps: Stamps) -> None:
         previous, self._status = self._status, (report.status, report.detail)
         for result in results:
             now_ns, agreed = self._now_ns(), report.vouches_for(result)
@@ -57,11 +43,8 @@ class AgreementReporter:
                 publisher.set_result(result, input_ns, now_ns)
                 publisher.publish(report.status, report.detail, agreed, now_ns)
         if results:
-            if report.agreed and not self._has_logged_value:
-                self._has_logged_value = True
-                self._log(now)
             return
-        due = list(self._publishers.values()) if previous != self._status else []
+        due = list(self.publishers) if previous != self._status else []
         if report.result and report.result.input_tag != self._input_tag:
             # The same input came again under a new stamp, so the value stands for that one too.
             for publisher, input_ns in self._stamped(report.result, stamps):
@@ -71,8 +54,59 @@ class AgreementReporter:
         for publisher in due:
             publisher.publish(report.status, report.detail, report.agreed, self._now_ns())
 
+    def forget_status(self) -> None:
+        self._status = None
+
+    def _stamped(self, result: Result, stamps: Stamps) -> Iterable[tuple[AgreementPublisher, int]]:
+        """Each publisher and its input's stamp. `~/agreement` gets the oldest of the stamps."""
+        self._input_tag, each = result.input_tag, stamps(result.input_tag, self._name)
+        return zip(self.publishers, each if self._name else [min(each), *each], strict=False)
+
+
+class AgreementReporter:
+    """Publishes a robot's agreement. The last value outlives the agent that found it."""
+
+    def __init__(self, node: Node, last: Mapping[str, AgreementFields]) -> None:
+        self._node = node
+        self._now_ns = lambda: node.get_clock().now().nanoseconds
+        self._publishers = {name: AgreementPublisher(node, name, one) for name, one in last.items()}
+        self._keep_topics(list(last)[1:])
+        self._sums: dict[str, _SumReporter] = {}
+        self._logged = self._publishers[""].fields.detail
+        self._logged_at: float | None = None
+        self._has_logged_value = False
+
+    def set_fleet(self, fleet: Fleet, frames: Mapping[str, str]) -> None:
+        """Have topics for just its quantities. `frames` has the `input_frame` of some."""
+        self._keep_topics([one.name for one in fleet.quantities])
+        quantities = {one.name: one for one, _ in fleet.parts}
+        for name, publisher in self._publishers.items():
+            publisher.set_quantity(quantities.get(name), frames.get(name, ""))
+        self._sums = {
+            name: _SumReporter(
+                name, [self._publishers[one] for one in topics_of(name, own)], self._now_ns
+            )
+            for name, own in fleet.sums.items()
+        }
+
+    def set_frame_id(self, frame_id: str, sum_name: str = "") -> None:
+        for publisher in self._sums[sum_name].publishers:
+            publisher.fields.frame_id = frame_id
+
+    def update(self, report: Report, results: list[Result], stamps: Stamps, now: float) -> None:
+        """Publish each new result, and any change of status."""
+        for name, reporter in self._sums.items():
+            reporter.update(
+                report.of(name), [one for one in results if one.sum_name == name], stamps
+            )
+        if results and report.agreed and not self._has_logged_value:
+            self._has_logged_value = True
+            self._log(now)
+
     def deactivate(self, detail: str, status: Status = Status.INACTIVE) -> None:
-        self._status, self._has_logged_value = None, False
+        self._has_logged_value = False
+        for reporter in self._sums.values():
+            reporter.forget_status()
         for publisher in self._publishers.values():
             publisher.publish(status, detail, False, self._now_ns())
 
@@ -97,7 +131,7 @@ class AgreementReporter:
     def _log(self, now: float) -> None:
         fields = self._publishers[""].fields
         line = fields.detail
-        if fields.agreed:
+        if fields.agreed and fields.value:
             value = ", ".join(map(repr, fields.value[:_LOGGED_COMPONENTS]))
             if len(fields.value) > _LOGGED_COMPONENTS:
                 value += f", ... ({len(fields.value)} components)"
@@ -106,9 +140,13 @@ class AgreementReporter:
             self._logged, self._logged_at = line, now
             self._node.get_logger().info(line)
 
-    def _stamped(
-        self, result: Result, stamps: Callable[[int], list[int]]
-    ) -> Iterable[tuple[AgreementPublisher, int]]:
-        """Each publisher and its input's stamp. `~/agreement` gets the oldest of the stamps."""
-        self._input_tag, each = result.input_tag, stamps(result.input_tag)
-        return zip(self._publishers.values(), [min(each), *each], strict=False)
+    def _keep_topics(self, quantities: Sequence[str]) -> None:
+        old, names = self._publishers, ["", *quantities]
+        self._publishers = {
+            name: old.pop(name)
+            if name in old
+            else AgreementPublisher(self._node, name, AgreementFields(detail=NOT_ACTIVE))
+            for name in names
+        }
+        for publisher in old.values():
+            publisher.close()

@@ -32,7 +32,9 @@ class Diagnostics:
         bad_input: bool,
         now: float,
     ) -> None:
-        healthy = report.status in _HEALTHY and not (bad_input or report.only_relays)
+        healthy = report.status in _HEALTHY and not (
+            bad_input or report.only_relays or report.lacks_a_sum
+        )
         level = DiagnosticStatus.OK if healthy else DiagnosticStatus.WARN
         if report.status is Status.WITHDRAWN:
             level = DiagnosticStatus.ERROR

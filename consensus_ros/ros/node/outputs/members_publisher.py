@@ -1,4 +1,4 @@
-"""Publishes who is in the sums on `~/members`, and on `~/NAME/members` for each quantity."""
+"""Publishes who is in one sum, on `~/members` or `~/NAME/members`."""
 
 from collections.abc import Iterable
 
@@ -12,9 +12,10 @@ from consensus_ros.ros.common import qos
 class MembersPublisher:
     """Publishes only on a change or a restart, so that the last of those stays latched."""
 
-    def __init__(self, node: Node, quantities: Iterable[str]) -> None:
+    def __init__(self, node: Node, names: Iterable[str]) -> None:
+        """`names` are those of the quantities, and an empty one for the robot's own topic."""
         self._node = node
-        topics = ["~/members", *(f"~/{name}/members" for name in quantities)]
+        topics = [f"~/{name}/members" if name else "~/members" for name in names]
         self._publishers = [node.create_publisher(Members, one, qos.MEMBERS) for one in topics]
         self._robots: tuple[str, ...] = ()
         self.epoch = 0  # Of the last message.

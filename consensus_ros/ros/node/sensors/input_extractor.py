@@ -12,7 +12,8 @@ import numpy as np
 
 from consensus_ros.errors import BadInput
 from consensus_ros.quantities.choices import normalize_choice
-from consensus_ros.quantities.kind import Quantity
+from consensus_ros.quantities.grid import Grid, is_map
+from consensus_ros.quantities.kind import BadValue, Quantity
 from consensus_ros.ros.node.sensors import sentinel_values
 from consensus_ros.ros.node.sensors.field_lookup import (
     Leaf,
@@ -57,6 +58,10 @@ class InputExtractor:
     def extract(self, message: Any) -> Sample:
         """Raises NoReading, or BadInput if the message does not fit the settings."""
         routes = [follow(message, path) for path in self.paths]
+        if isinstance(self.quantity, Grid) and (
+            maps := [one for one in routes[0] if is_map(one.item)]
+        ):
+            return self._place_map(maps[0])
         found = [list(leaves(route[-1], self.quantity)) for route in routes]
         for route, some in zip(routes, found, strict=True):
             _require_reading(route[-1], some)
@@ -69,6 +74,18 @@ class InputExtractor:
         stamp = next((header.stamp for header in _headers(every[0].place)), None)
         warnings = map(_order_warning, self.paths, routes, found)
         return Sample(values, stamp, next(filter(None, warnings), ""))
+
+    def _place_map(self, place: Place) -> Sample:
+        """The whole map counts even if `input_field` names its cells, which say nothing alone."""
+        if not len(place.item.data):
+            raise NoReading(f"{place.where}.data is empty")
+        if self.frame:
+            self._require_frame(place.field("data"))
+        try:
+            cells: Any = self.quantity.convert(place.item)
+        except BadValue as error:
+            raise BadInput(f"it {error}.") from None
+        return Sample(cells, place.item.header.stamp, "")
 
     def _require_frame(self, place: Place) -> None:
         frames = [str(getattr(one, "frame_id", "")) for one in _headers(place)]

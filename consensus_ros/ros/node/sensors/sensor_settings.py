@@ -11,6 +11,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, suggestion
+from consensus_ros.quantities.grid import Grid
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.ros.node.parameters import (
     PARAMETERS,
@@ -40,10 +41,6 @@ def read_sensors(parameters: Mapping[str, Any], fleet: Fleet) -> list[SensorSett
     for key, value in parameters.items():
         if sets_sensor(key, value) and quantity_of_parameter(key) not in parts:
             raise BadInput(f"The parameter {key} {_misplaced(key, fleet)}")
-    # Often enough that each sum finds a fresh reading, and that none times out for the pause.
-    interval_s = 2 / fleet.rate_hz if fleet.is_continuous else fleet.period_s
-    pause_s = min(interval_s, parameters["input_timeout"] or interval_s) / 4
-    pause_s = min(max(pause_s, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
     timeout_s = 0 if fleet.takes_steps else parameters["input_timeout"]
     sensors = []
     for name, quantity in parts.items():
@@ -52,10 +49,18 @@ def read_sensors(parameters: Mapping[str, Any], fleet: Fleet) -> list[SensorSett
         if topic := given["input_topic"]:
             _check_topic(f"{prefix}input_topic", topic)
             extractor = _extractor(quantity, given, prefix)
+            pause_s = _pause_s(fleet.sums[fleet.sum_of(name)], parameters["input_timeout"])
             sensors.append(SensorSettings(extractor, topic, pause_s, timeout_s or None))
         elif stray := next((key for key, value in given.items() if sets_sensor(key, value)), ""):
             raise BadInput(f"The parameter {prefix}{stray} needs {prefix}input_topic. Set it.")
     return sensors
+
+
+def _pause_s(fleet: Fleet, timeout_s: float) -> float:
+    """Short enough that each sum finds a fresh reading, and that none times out for the pause."""
+    interval_s = 2 / fleet.rate_hz if fleet.is_continuous else fleet.period_s
+    pause_s = min(interval_s, timeout_s or interval_s) / 4
+    return min(max(pause_s, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
 
 
 def _extractor(quantity: Quantity, given: Mapping[str, Any], prefix: str) -> InputExtractor:
@@ -63,8 +68,9 @@ def _extractor(quantity: Quantity, given: Mapping[str, Any], prefix: str) -> Inp
         paths = parse_paths(given["input_field"])
     except BadInput as error:
         raise BadInput(f"The parameter {prefix}input_field {error}") from None
-    if quantity.labels and given["input_scale"] != 1:
-        raise BadInput(f"The parameter {prefix}input_scale cannot scale a choice. Remove it.")
+    if (quantity.labels or isinstance(quantity, Grid)) and given["input_scale"] != 1:
+        what = "a choice" if quantity.labels else "a map"
+        raise BadInput(f"The parameter {prefix}input_scale cannot scale {what}. Remove it.")
     return InputExtractor(quantity, paths, float(given["input_scale"]), given["input_frame"])
 
 
