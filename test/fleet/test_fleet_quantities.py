@@ -37,7 +37,7 @@ def test_the_digest_covers_each_setting_and_the_order_but_not_where_a_default_st
     [
         ("x: {kind: meen}", "line 5: quantity x: kind cannot be .*Did you mean mean"),
         ("x: {kind: median}", "The choices are " + ".*".join(KINDS)),
-        ("x: {kind: angle, bound: 3}", "unknown key .bound.*kind and tolerance"),
+        ("x: {kind: angle, bound: 3}", "unknown key .bound.*kind, tolerance, period"),
         ("x: {kind: vote}", "line 5: quantity x: the key choices is missing"),
         ("x: {kind: vote, choices: [1, 2]}", "taken for an index"),
         ("x: {kind: vote, choices: [up, Up]}", "repeated"),

@@ -31,8 +31,11 @@ finenesses = st.sampled_from([4, 1e3, 1e10])
 SETTINGS = {
     "vote": {"choices": ["yes", "no"]},
     "gaussian": {"dimension": 2, "min_variance": 1e-4, "max_variance": 100},
-    "min": {"low": 0, "high": 1, "step": 0.1},
-    "max": {"low": 0, "high": 1, "step": 0.1},
+    **{
+        kind: {"low": 0, "high": 1, "step": 0.5 if kind in ("histogram", "quantile") else 0.1}
+        for kind in ("min", "max", "argmin", "argmax", "histogram", "quantile")
+    },
+    "grid": {"width": 2, "height": 2, "resolution": 1},
 }
 
 

@@ -15,6 +15,7 @@ class Given(NamedTuple):
     tag: int
     expires_at: float
     follows_a_gap: bool
+    sum_name: str = ""
 
 
 class Feed:
@@ -62,6 +63,9 @@ class Feed:
     def set_input(self, values, now, tag=0, lasting=False, expires_at=math.inf):
         if not self.inputs.steps:
             self.given.append(Given(list(values), tag, expires_at, False))
+
+    def set_sum_input(self, name, values, now, tag=0, expires_at=math.inf):
+        self.given.append(Given(list(values), tag, expires_at, False, name))
 
     def note_gap(self):
         self._has_gap = True

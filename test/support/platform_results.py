@@ -19,7 +19,9 @@ _SETTINGS = {
     "vote": {"choices": ["north", "south", "east"]},
     "gaussian": {"dimension": 3, "min_variance": 1e-4, "max_variance": 100},
     "min": _GRID,
-    "max": _GRID,
+    **dict.fromkeys(("max", "histogram", "argmin", "argmax"), _GRID),
+    "quantile": {**_GRID, "quantiles": [0.1, 0.5, 1]},
+    "grid": {"width": 8, "height": 5, "resolution": 0.1},
 }
 CASES = {
     **{

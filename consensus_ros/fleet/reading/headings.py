@@ -89,6 +89,9 @@ def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, in
             columns.append((places[name], quantity.size))
             continue
         if missing := [at for at in range(quantity.size) if f"{name}.{at}" not in places]:
+            if quantity.is_optional and len(missing) == quantity.size:
+                columns.append((len(headings), quantity.size))  # The empty cell after the last.
+                continue
             wanted = [f"{quantity.name}.{at}" for at in missing]
             raise ParseError(
                 f"the header has no column for {listed(wanted) if quantity.size > 1 else name}. "
@@ -109,7 +112,7 @@ def _pick(row: Row, columns: list[tuple[int, int]], width: int, delimiter: str) 
             "target.0. Decimal commas need semicolons between the cells.",
             row.line,
         )
-    picked, cells = [], row.cells + [""] * (width - len(row.cells))
+    picked, cells = [], row.cells + [""] * (1 + width - len(row.cells))
     for column, size in columns:
         inner = unbracket([cells[column]], delimiter, row.line) if cells[column] else [""] * size
         if len(inner) != size:

@@ -158,7 +158,9 @@ class OfferSelector(ContributorSelector):
         return self._partners
 
     def unheard(self) -> list[str]:
-        return [robot for robot in self._topology.linked if not self.offers.is_current(robot)]
+        return [
+            one for one in self._topology.linked if not self.offers.is_current(one, self._fleet)
+        ]
 
     def _choose_anew(self, now: float) -> float:
         members = self._topology.members

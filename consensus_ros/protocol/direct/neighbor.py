@@ -11,7 +11,7 @@ from consensus_ros.protocol.base.steps import LAST_STEP
 from consensus_ros.protocol.direct.pair_masks import MaskPartner
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.capabilities import Capability
-from consensus_ros.protocol.transport.connection import Channel, Connection
+from consensus_ros.protocol.transport.connection import Connection, SumChannel
 from consensus_ros.protocol.transport.frames import (
     Frame,
     LinkFault,
@@ -89,7 +89,7 @@ class Neighbor(MaskPartner):
 
     def __init__(self, connection: Connection, layout: Layout, sum_id: bytes = b"") -> None:
         self.connection, self.link, self.session = connection, connection.link, connection.session
-        self.channel = Channel(connection.stream, sum_id) if sum_id else connection
+        self.channel = SumChannel(connection.stream, sum_id) if sum_id else connection
         self._sum_id = sum_id
         super().__init__(MaskStream(self.session.secret))
         capabilities = self.session.capabilities

@@ -139,9 +139,9 @@ class OwnSum:
             self.sum.enter(epoch)
 
     def _with_other_files(self) -> Sequence[str]:
-        offers = self._offers
-        known = filter(offers.is_current, self.topology.linked)
-        return [robot for robot in known if not offers.has_sum(robot, self._fleet)]
+        offers, fleet = self._offers, self._fleet
+        known = (robot for robot in self.topology.linked if offers.is_current(robot, fleet))
+        return [robot for robot in known if not offers.has_sum(robot, fleet)]
 
     def _expect_other_files(self) -> None:
         """Robots gain or lose a quantity one by one, and sums among some would show inputs."""

@@ -94,9 +94,11 @@ class OfferTable:
         """`fleet` is one of the `sums`, here and below."""
         self._inputs[fleet.digest].has_input = has_input
 
-    def is_current(self, robot: str) -> bool:
+    def is_current(self, robot: str, fleet: Fleet) -> bool:
         offer = self.flooded.records.get(robot)
-        return offer is not None and offer.links == self._topology.links_digest(robot)
+        if offer is None or not fleet.drops:
+            return offer is not None
+        return offer.links == self._topology.links_digest(robot)
 
     def is_willing(self, robot: str, fleet: Fleet) -> bool:
         """Whether that robot is known to offer an input."""

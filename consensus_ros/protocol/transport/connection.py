@@ -19,7 +19,7 @@ _PATIENCE = 3  # In timeouts. At 30% loss, that is a dozen probes or more.
 VectorFrame = type[PartialSum | TotalResponse]
 
 
-class Channel:
+class SumChannel:
     """Sends the frames of one sum. Those of a quantity's own sum are enclosed with its id."""
 
     def __init__(self, stream: Stream, sum_id: bytes = b"") -> None:
@@ -49,7 +49,7 @@ class Channel:
         self.cancel(kind, lambda about: about[0] != but_epoch)
 
 
-class Connection(Channel):
+class Connection(SumChannel):
     """It is the channel of the shared sum, and of what concerns all sums.
 
     All that it holds is bounded, whatever the peer sends or fails to acknowledge.

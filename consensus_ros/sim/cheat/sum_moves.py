@@ -17,7 +17,7 @@ from consensus_ros.protocol.direct.tree_sum import TreeSum
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.protocol.membership.offers import sum_id
-from consensus_ros.protocol.transport.connection import Channel
+from consensus_ros.protocol.transport.connection import SumChannel
 from consensus_ros.protocol.transport.frames import (
     FRAMES_OF_EACH_SUM,
     Enclosed,
@@ -316,7 +316,9 @@ class SumCheat(Cheat):
                 if isinstance(frame, LinkList | Offer):
                     about = frame.robot.decode(errors="replace")
                 is_of_sum = isinstance(frame, FRAMES_OF_EACH_SUM)
-                Channel.send(neighbor.channel if is_of_sum else neighbor.connection, frame, about)
+                SumChannel.send(
+                    neighbor.channel if is_of_sum else neighbor.connection, frame, about
+                )
         if wake:
             self._world.wake(self.robot)
 
@@ -337,7 +339,7 @@ class SumCheat(Cheat):
         hear, own_id = connection.receive, self._sum_name and sum_id(self._fleet)
 
         def tell(
-            channel: Channel,
+            channel: SumChannel,
             frame: Frame,
             about: Hashable = None,
             delayed_from: float | None = None,
@@ -348,7 +350,7 @@ class SumCheat(Cheat):
                 if (told := lie(frame)) is None:
                     return
                 frame = told
-            Channel.send(channel, frame, about, delayed_from)
+            SumChannel.send(channel, frame, about, delayed_from)
 
         def overhear(piece: Piece, now: float) -> Iterable[Frame]:
             is_lied_to = peer == self.victim or self._lies_to_others

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from random import Random
 
+from consensus_ros.fleet.contributors import eligible
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.direct.aggregator import DirectAggregator
@@ -54,7 +55,8 @@ class OfferFaults:
     def heal(self) -> None:
         """Sensors stay dead if the rest can do without them."""
         world = self._world
-        if len(world.contributors(world.fleet.robots)) < world.fleet.fewest_contributors:
+        fewest = max(one.fewest_contributors for one in world.fleet.sums.values())
+        if len(eligible(world.fleet, world.inputs.keys() - world.without_input)) < fewest:
             for robot in sorted(world.without_input):
                 self._mend_sensor(robot)
         for robot, agent in world.agents.items():

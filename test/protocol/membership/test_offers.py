@@ -63,7 +63,7 @@ def test_a_robot_that_is_made_to_renumber_twice_keeps_offering_its_input(period)
         del world.lies["r0"]
         assert world.run_until(lambda: victim.membership.state is EpochState.ACTIVE, 10, 0.005)
         world.run_for(0.02)
-        assert offers_of(victim).is_willing("r2")
+        assert offers_of(victim).is_willing("r2", victim.fleet)
     settle(world)
 
 
