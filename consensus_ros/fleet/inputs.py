@@ -27,6 +27,7 @@ from consensus_ros.fleet.reading.rows import (
     Line,
     Row,
     content,
+    open_ended,
     room_for_vectors,
     table_rows,
     unbracket,
@@ -86,7 +87,8 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
         text = read_text(path, fleet.dimension * (1 + bool(fleet.quantities)))
         titles, row, delimiter = read_vector(text, fleet)
         header = _NO_HEADER
-        if arranged := arrange_vector(fleet, titles, row):
+        open_lines = _open_lines(fleet, text, delimiter)
+        if arranged := arrange_vector(fleet, titles, row, open_lines):
             row = arranged
         elif titles and len(titles[-1].cells) == len(row.cells):
             header, (row,) = without_remarks(fleet, titles[-1], [row], delimiter, guess=False)
@@ -97,6 +99,7 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
                 "The fleet's dimension is 1, so write one number, with a decimal point.",
                 row.line,
             )
+        row = _padded(fleet, row, open_lines)
         values = _parse_row(fleet, row, _decimal_mark([row], delimiter), "the input")
     warn_if_out_of_order(path, header)
     warn_if_readable(path)
@@ -115,7 +118,7 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
         lines = content(text, fleet.dimension, most)
         if fleet.admits_any:
             fleet = with_roster(fleet, check_names(fleet, names_in(lines, fleet)))
-        header, rows, delimiter = _rows_by_robot(fleet, lines)
+        header, rows, delimiter = _rows_by_robot(fleet, lines, text)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {
             robot: _parse_row(fleet, row, mark, f"the input of {robot}")
@@ -137,13 +140,14 @@ def _located(path: Path) -> Iterator[None]:
         raise BadInput(f"{path}: there is not enough memory to read a file this large.") from None
 
 
-def _rows_by_robot(fleet: Fleet, lines: list[Line]) -> tuple[Row, dict[str, Row], str]:
+def _rows_by_robot(fleet: Fleet, lines: list[Line], text: str) -> tuple[Row, dict[str, Row], str]:
     """The header of the columns that are read by position, each robot's cells, the delimiter."""
     spellings = {robot.lower(): robot for robot in fleet.robots}
     rows, delimiter = table_rows(lines, spellings)
     header = _NO_HEADER
     found: dict[str, Row] = {}
-    arranged = arrange_table(fleet, rows, delimiter) if fleet.quantities else None
+    open_lines = _open_lines(fleet, text, delimiter)
+    arranged = arrange_table(fleet, rows, delimiter, open_lines) if fleet.quantities else None
     for line, (name, *cells) in arranged or names_first(rows, spellings, fleet.dimension):
         robot = spellings.get(name.lower())
         is_vote = bool(cells) and fleet.labels.issuperset(map(normalize_choice, cells))
@@ -173,6 +177,7 @@ def _rows_by_robot(fleet: Fleet, lines: list[Line]) -> tuple[Row, dict[str, Row]
     if not arranged:
         header, rows = without_remarks(fleet, header, rows, delimiter)
     rows = [Row(line, unbracket(cells, delimiter, line)) for line, cells in rows]
+    rows = [_padded(fleet, row, open_lines) for row in rows]
     return header, dict(zip(found, rows, strict=True)), delimiter
 
 
@@ -200,17 +205,21 @@ def _decimal_mark(rows: list[Row], delimiter: str) -> str:
     return decimal_mark(cells, usual="," if delimiter == ";" else ".")
 
 
-def _padded(fleet: Fleet, row: Row) -> Row:
+def _open_lines(fleet: Fleet, text: str, delimiter: str) -> set[int]:
+    return open_ended(text, delimiter) if fleet.has_optional else set()
+
+
+def _padded(fleet: Fleet, row: Row, open_lines: Collection[int]) -> Row:
     """With the empty cells of the `optional` quantities at its end, which splitting drops."""
     rest = [(one, place) for one, place in fleet.parts if place.stop > len(row.cells)]
-    if rest and rest[0][1].start == len(row.cells) and all(one.is_optional for one, _ in rest):
+    is_whole = row.line in open_lines and rest and rest[0][1].start == len(row.cells)
+    if is_whole and all(one.is_optional for one, _ in rest):
         return Row(row.line, row.cells + [""] * (fleet.dimension - len(row.cells)))
     return row
 
 
 def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
     try:
-        row = _padded(fleet, row)
         if not row.cells:
             raise ParseError(f"{whole} is empty. Write it; a missing number never counts as 0.")
         values = []

@@ -156,6 +156,10 @@ class Fleet:
         return any(one.has_own_sum for one in self.quantities)
 
     @property
+    def has_optional(self) -> bool:
+        return any(one.is_optional for one in self.quantities)
+
+    @property
     def most_exposed(self) -> "Fleet":
         """The fleet, or under `wait` an `optional` quantity's sum, since that may lack robots."""
         return next((one for one in (self, *self.sums.values()) if one.drops), self)

@@ -22,6 +22,7 @@ UNKNOWN, OCCUPIED = -1, 100
 _MOST_CELLS = 1_000_000
 _FRAME = re.compile(r"[^\s/]\S{0,254}")
 _NUDGE = 1e-6  # In cells. A point on a border belongs to the higher cell, however it was rounded.
+_ROW = list, tuple, array, np.ndarray
 _MOST_TILT = 1e-3
 
 
@@ -90,10 +91,14 @@ class Grid(Quantity):
     def convert(self, given: object) -> object:
         if is_map(given):
             return array("d", self._place(given).astype(float).tobytes())
-        if isinstance(given, np.ndarray) and given.ndim == 2:
-            if given.shape != (self.height, self.width):
+        is_array = isinstance(given, np.ndarray) and given.ndim > 1
+        if is_array or (isinstance(given, list | tuple) and given and isinstance(given[0], _ROW)):
+            rows: Any = given
+            if [len(row) if isinstance(row, _ROW) else 0 for row in rows] != [
+                self.width
+            ] * self.height:
                 raise BadValue(f"must have {self.height} rows of {self.width} cells")
-            return given.reshape(-1)
+            return rows.reshape(-1) if is_array else rows
         return given
 
     def check(self, values: Sequence[float]) -> None:

@@ -73,4 +73,4 @@ def place_among(points: Sequence[float], value: float) -> int:
     if place + 1 < len(points) and float32.stands_for(value, points[place + 1]):
         # Among points that are closer than those of float32, it stands for the nearer one.
         place += points[place + 1] - value < value - points[place]
-    return place
+    return int(place)

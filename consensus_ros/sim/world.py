@@ -96,7 +96,7 @@ class Process(EventLoop):
             world.on_result(agent.robot, result)
         for outcome in actions.outcomes:
             world.conclude(agent.robot, outcome)
-        for name in agent.fleet.sums:
+        for name in world.fleet.sums:
             world.tracer.of_sum(name).polled(agent, now)
 
     def _set_alarm(self, wake_at: float) -> None:

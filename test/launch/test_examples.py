@@ -7,13 +7,14 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import yaml
 
 pytest.importorskip("launch_testing", reason="launch_testing is not installed")
 
 from control_support import ROS2, SHARE, centroid, near, position
-from nav_msgs.msg import Odometry
-from ros_support import Lab
-from std_msgs.msg import Bool
+from nav_msgs.msg import OccupancyGrid, Odometry
+from ros_support import LATCHED, Lab
+from std_msgs.msg import Bool, String
 
 LAUNCH_TEST = [sys.executable, "-m", "launch_testing.launch_test"]
 
@@ -79,18 +80,33 @@ def test_the_yard_agrees_on_each_quantity_from_its_drivers_topics(tmp_path):
 
 
 @pytest.mark.long
-def test_three_companies_agree_and_none_gains_a_vote(tmp_path):
+def test_three_companies_merge_maps_and_auction_a_job_and_none_gains_a_vote(tmp_path):
     pytest.importorskip("ros2launch", reason="ros2 launch is not installed")
+    folder, picture = SHARE / "examples" / "companies", tmp_path / "maps.png"
+    displays = yaml.safe_load((folder / "companies.rviz").read_text())["Visualization Manager"]
     with Lab(tmp_path) as lab:
-        launch_file = SHARE / "examples" / "companies" / "companies.launch.py"
-        process = lab.spawn([*ROS2, "launch", "--noninteractive", launch_file])
-        for name, value in {"wait": [72], "dock": [2, 3]}.items():
+        launch = [*ROS2, "launch", "--noninteractive", folder / "companies.launch.py"]
+        process = lab.spawn([*launch, f"picture:={picture}"])
+        for name, value in {"wait": [75], "dock": [2, 3], "job": [185]}.items():
             keys = [f"/{robot}/consensus/{name}" for robot in ("acme_3", "bolt_1", "cargo_1")]
             for key in keys:
                 lab.watch(key, f"{key}/agreement")
-            lab.until_agreed(value, keys, tolerance=0.01)
+            lab.until_agreed(value, keys)
+        winners = lab.record(String, "/acme_2/consensus/job/value", LATCHED)
+        assert lab.until(lambda: winners)[-1].data == "bolt_1"
+        maps = [
+            lab.record(OccupancyGrid, one["Topic"]["Value"], LATCHED)
+            for one in displays["Displays"]
+        ]
+        lab.until(lambda: all(maps) and "Drew" in process.log)
+        merged, *own = (
+            np.sum(np.array(one[-1].data) >= 0) * one[-1].info.resolution ** 2 for one in maps
+        )
+        assert 1.5 * max(own) < merged < sum(own)
+        assert picture.read_bytes().startswith(b"\x89PNG")
+        lab.until(lambda: "process has finished cleanly" in process.log)
         assert process.stop() == 0
-        assert process.log.count("process has finished cleanly") == 6
+        assert process.log.count("process has finished cleanly") == 10
 
 
 @pytest.mark.long

@@ -114,7 +114,7 @@ class Lab:
         """Write a fleet file, by default a complete graph of the robots in `inputs`, and keys."""
         settings = {"fleet": "lab", "robots": list(inputs or TRIO), "bound": 1000, **settings}
         self.fleet_file = self.folder / "fleet.yaml"
-        self.fleet_file.write_text(yaml.safe_dump(settings))
+        self.fleet_file.write_text(yaml.safe_dump(settings, sort_keys=False))
         self.local = LocalFleet(self.fleet_file, inputs)
         return self.local.fleet
 

@@ -1,6 +1,8 @@
 """Put cells in the fleet file's order, where a header names the quantities."""
 
 import re
+from collections.abc import Collection
+from difflib import get_close_matches
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
@@ -12,8 +14,13 @@ _UNIT = re.compile(r"\s*\(.*\)$")
 _INDEX = re.compile(r"\[([0-9]+)\]$")
 
 
-def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | None:
-    """Each robot's name and then its cells, or None if the table is to be read by position."""
+def arrange_table(
+    fleet: Fleet, rows: list[Row], delimiter: str, open_lines: Collection[int]
+) -> list[Row] | None:
+    """Each robot's name and then its cells, or None if the table is to be read by position.
+
+    `open_lines` are as `rows.open_ended` gives them.
+    """
     robots = {robot.lower() for robot in fleet.robots}
     start = next((at for at, row in enumerate(rows) if _is_data(fleet, row, robots)), len(rows))
     above = [at for at in range(start) if names_quantity(fleet, _headings(rows[at]))]
@@ -35,17 +42,22 @@ def arrange_table(fleet: Fleet, rows: list[Row], delimiter: str) -> list[Row] | 
         remedy = "Add one, under the heading robot" if rows else "Add a row for each robot"
         raise ParseError(f"no column has the robots' names. {remedy}.", line)
     name = min(names, key=lambda at: headings[at] not in NAME_HEADINGS)
+    for row in rows:
+        _require_all_cells(fleet, row, columns, len(headings), open_lines)
     return [
         Row(row.line, _pick(row, [(name, 1), *columns], len(headings), delimiter)) for row in rows
     ]
 
 
-def arrange_vector(fleet: Fleet, titles: list[Row], row: Row) -> Row | None:
+def arrange_vector(
+    fleet: Fleet, titles: list[Row], row: Row, open_lines: Collection[int]
+) -> Row | None:
     """The same for an input file, whose header is among its `titles`."""
     header = next((one for one in reversed(titles) if names_quantity(fleet, _headings(one))), None)
     if header is None or fleet.dimension == 1 == len(row.cells):
         return None
     columns = _columns(fleet, _headings(header), header.line)
+    _require_all_cells(fleet, row, columns, len(header.cells), open_lines)
     return Row(row.line, _pick(row, columns, len(header.cells), ","))
 
 
@@ -89,7 +101,9 @@ def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, in
             columns.append((places[name], quantity.size))
             continue
         if missing := [at for at in range(quantity.size) if f"{name}.{at}" not in places]:
-            if quantity.is_optional and len(missing) == quantity.size:
+            others = [one for one in headings if not names_quantity(fleet, [one])]
+            is_misspelt = get_close_matches(name, others)
+            if quantity.is_optional and len(missing) == quantity.size and not is_misspelt:
                 columns.append((len(headings), quantity.size))  # The empty cell after the last.
                 continue
             wanted = [f"{quantity.name}.{at}" for at in missing]
@@ -103,6 +117,18 @@ def _columns(fleet: Fleet, headings: list[str], line: int) -> list[tuple[int, in
         if names_quantity(fleet, headings[at : at + 1]):
             raise ParseError(f"column {at + 1} is repeated, or past the end of its quantity.", line)
     return columns
+
+
+def _require_all_cells(
+    fleet: Fleet, row: Row, columns: list[tuple[int, int]], width: int, open_lines: Collection[int]
+) -> None:
+    is_short = any(len(row.cells) <= column < width for column, _ in columns)
+    if is_short and fleet.has_optional and row.line not in open_lines:
+        raise ParseError(
+            "there are fewer cells than headings. For a missing input, write nan, or an empty cell "
+            "between commas.",
+            row.line,
+        )
 
 
 def _pick(row: Row, columns: list[tuple[int, int]], width: int, delimiter: str) -> list[str]:

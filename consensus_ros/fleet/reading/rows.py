@@ -80,6 +80,18 @@ def split(text: str, delimiter: str, line: int) -> list[str]:
     return cells
 
 
+def open_ended(text: str, delimiter: str) -> set[int]:
+    """The numbers of the lines whose last cell is empty, which `split` leaves out.
+
+    Only those may lack the inputs of `optional` quantities at their end. Any other short row may
+    have lost a cell further left, and the rest would then be taken for other quantities.
+    """
+    lines = enumerate(text.split("\n") if delimiter in ",;|\t" else (), 1)
+    # A spreadsheet's #N/A passes for a comment, and so hides the cells after it.
+    bare = ((at, _COMMENT.sub("", line)) for at, line in lines if not re.search(r"\s#N/A", line))
+    return {at for at, line in bare if line.rstrip(" \"'").endswith(delimiter)}
+
+
 @contextmanager
 def room_for_vectors(dimension: int) -> Iterator[None]:
     """Let one cell hold a whole vector. The limit is the csv module's, and so the process's."""

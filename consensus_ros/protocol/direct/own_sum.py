@@ -146,10 +146,11 @@ class OwnSum:
     def _expect_other_files(self) -> None:
         """Robots gain or lose a quantity one by one, and sums among some would show inputs."""
         offers, rejoin, before = self._offers, self.contributors.rejoin, self._has_sum
-        rejoin.expect(set(self.topology.linked).difference(self.topology.members))
+        if not self.contributors.unheard():
+            rejoin.expect(set(self.topology.linked).difference(self.topology.members))
         if self._offer_changes != offers.changes:
             self._offer_changes, records = offers.changes, offers.flooded.records
-            self._has_sum = found = {one: offers.has_sum(one, self._fleet) for one in records}
-            rejoin.note_changed_files(
-                one for one in before if found.get(one, before[one]) != before[one]
-            )
+            self._has_sum = {one: offers.has_sum(one, self._fleet) for one in records}
+            for robot, has_sum in self._has_sum.items():
+                if before.get(robot, has_sum) != has_sum:
+                    rejoin.note_changed_file(robot, has_sum)

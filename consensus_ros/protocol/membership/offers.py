@@ -83,6 +83,7 @@ class OfferTable:
         self._inputs = {
             one.digest: _OfferedInput(one, not name) for name, one in context.fleet.sums.items()
         }
+        self._shared_facts: object = None  # What its last offer says that the shared sum needs.
         self._next_epoch = 0  # In which this robot can replace an offer that is out of date.
         self.key_expires_at: float | None = None
 
@@ -150,16 +151,17 @@ class OfferTable:
         if self.key_expires_at is None:
             self.key_expires_at = now + KEY_LIFETIME_S
         last, inputs = flooded.records.get(own.robot), self._inputs.values()
-        sums = b"".join([one.entry(now) for one in inputs])
+        shared, *others = [one.entry(now) for one in inputs]
         key, links = self.key.public, self._topology.links_digest(own.robot)
-        facts = key, links, self._generation, sums
-        is_true = last and (last.key, last.links, last.generation, last.sums) == facts
+        facts, sums = (key, links, self._generation, shared), b"".join([shared, *others])
+        is_true = last and facts == self._shared_facts
         if last and not is_true and epoch <= last.epoch:
             self._next_epoch = last.epoch + 1
-        elif not is_true or flooded.can_outrank(epoch):
-            head = epoch, own.fleet.digest, key, links, own.boot, self._generation
+        elif not (last and is_true and last.sums == sums) or flooded.can_outrank(epoch):
+            revision = last.revision + 1 if last else 0
+            head = epoch, own.fleet.digest, key, links, own.boot, self._generation, revision
             flooded.sign(Offer(*head, own.robot.encode(), sums, own.signer.certificate))
-            self.changes += 1
+            self.changes, self._shared_facts = self.changes + 1, facts
             for one in inputs:
                 one.note_offer(now)
         return min(self.key_expires_at, *(one.due_at(now) for one in inputs))

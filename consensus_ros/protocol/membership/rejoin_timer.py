@@ -50,7 +50,8 @@ class RejoinTimer:
         self._announced = set(() if fleet.admits_any else fleet.robots)  # Only heard of.
         self._excused: set[str] = set()  # Missing, and not waited for.
         self._probation: dict[str, float | None] = {}  # Since when each has contributed.
-        self._changed: set[str] = set()  # Those whose files have changed since the last result.
+        self._gained: set[str] = set()  # Those that have gained the sum since the last result,
+        self._lost: set[str] = set()  # and those that have lost it.
 
     @property
     def holds_sums(self) -> bool:
@@ -60,14 +61,15 @@ class RejoinTimer:
         """These are heard with other settings, and may come once their file has been changed."""
         self._remember(self._announced, robots)
 
-    def note_changed_files(self, robots: Iterable[str]) -> None:
-        """These have gained or lost a quantity's own sum, and further robots may follow.
+    def note_changed_file(self, robot: str, has_gained: bool) -> None:
+        """It has gained or lost a quantity's own sum, and further robots may follow.
 
-        Each can prolong the wait once, and none that is on probation.
+        Between two results, each robot can prolong the wait once each way.
         """
-        count = len(self._changed)
-        self._remember(self._changed, set(robots) - self._probation.keys())
-        if len(self._changed) > count:
+        changed = self._gained if has_gained else self._lost
+        count = len(changed)
+        self._remember(changed, [robot])
+        if len(changed) > count:
             self._rearm()
 
     def review(self, present: Collection[str], others_go_on: bool, now: float) -> float:
@@ -105,7 +107,8 @@ class RejoinTimer:
 
     def note_result(self, contributors: Collection[str], now: float) -> None:
         self._rearm()
-        self._changed.clear()
+        self._gained.clear()
+        self._lost.clear()
         self._has_result, probation = True, self._probation
         if self._excused:
             gone, self._excused = self._excused.difference(contributors), set()

@@ -81,7 +81,8 @@ class LinkList(NamedTuple):
 class Offer(NamedTuple):
     """From `epoch` on, `robot` masks with this X25519 `key`, and has an input for these `sums`.
 
-    Those also name, by other ids, the own sums of its fleet file for which it has none.
+    Those also name, by other ids, the own sums of its fleet file for which it has none. A change
+    that concerns only own sums raises `revision`, and so needs no new epoch of the shared sum.
 
     `links` is a digest of the sessions in its link list, if it has one. `boot` names its process,
     which raises `generation` when it has given up track of the inputs that it has shared. Only
@@ -94,6 +95,7 @@ class Offer(NamedTuple):
     links: bytes
     boot: bytes
     generation: int
+    revision: int
     robot: bytes
     sums: bytes
     certificate: bytes
@@ -101,8 +103,8 @@ class Offer(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, bytes]:
-        generation = self.generation.to_bytes(8, "big")
-        return self.epoch, self.key + self.links + self.boot + generation + self.sums
+        revision, generation = (one.to_bytes(8, "big") for one in (self.revision, self.generation))
+        return self.epoch, revision + self.key + self.links + self.boot + generation + self.sums
 
 
 class NotWaiting(NamedTuple):
@@ -204,7 +206,7 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     LinkFault: (struct.Struct("<?"), 2),
     LinkList: (struct.Struct("<Q32s"), 4),
     PrecisionRequest: (struct.Struct("<?"), 0),
-    Offer: (struct.Struct("<Q32s32s16s16sQ"), 4),
+    Offer: (struct.Struct("<Q32s32s16s16sQQ"), 4),
     NotWaiting: (struct.Struct("<16s"), 0),
     Readiness: (struct.Struct("<QQ32s16sQQQQQ"), 4),
     StepNumber: (struct.Struct("<QQQ?"), 0),
