@@ -18,6 +18,7 @@ SETTINGS = (
     {"masks": "fleet"},
     {"masks": "fleet", **COMPLETE_DROP, "rejoin_timeout": 1},
     {"wait_for": "all", "topology": "complete", "step_timeout": 1},
+    {"quantities": {"level": {}, "gas": {"optional": True}}, "rejoin_timeout": 1},
 )
 
 
@@ -74,6 +75,9 @@ class HostilePieces:
             frame = mutated(likely[choice // 4 % len(likely)], edits)
             if isinstance(frame, frames.Offer | frames.Readiness) and choice % 4 == 2:
                 frame = self._signed(frame)
+            own_sums = self.victim.aggregator.own_sums
+            if own_sums and pause % 2:
+                frame = frames.Enclosed(own_sums["gas"].id, frames.encode(frame))
             self.say(frame)
         self.world.run_for(pause / 20_000)
         self.victim.report(self.world.now)

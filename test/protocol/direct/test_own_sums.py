@@ -163,6 +163,7 @@ def test_a_quantity_comes_and_goes_robot_by_robot_and_no_sum_lacks_one(settings,
     site.start(fleet=before)
     roll(site, site.fleet, Random(seed).sample(site.fleet.robots, 6))
     assert all(site.report(robot, "gas").agreed for robot in site.fleet.robots)
+    site.world.run_for(60)  # Or a robot that restarts again at once would be damped.
     roll(site, before, Random(seed + 1).sample(site.fleet.robots, 6))
     assert site.members("gas") == site.members("") == {site.fleet.robots}
 
