@@ -163,7 +163,8 @@ def _part(quantity: Quantity, values: object, whole: str) -> Sequence[float]:
             for item in items
         ]
     if not all(map(math.isfinite, extremes(floats))):
-        raise ParseError(f"{subject} is NaN or infinite.")
+        advice = " A missing input has no number at all." * quantity.is_optional
+        raise ParseError(f"{subject} is NaN or infinite.{advice}")
     with suppress(BadValue):
         quantity.check(floats)
         return floats

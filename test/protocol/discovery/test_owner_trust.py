@@ -269,12 +269,15 @@ def test_the_monitor_verifies_from_the_fleet_file_and_knows_who_lacks_which_list
     assert monitor.holds("cargo_1", "bolt", monitor.revocations.of("bolt"))
 
 
-def test_the_settings_of_owners_and_every_note_fit_a_beacon():
-    world, sent = owner_world(owner_fleet(topology="auto", cohorts=3, rejoin_timeout=3)), []
+@pytest.mark.parametrize("quantities", [None, {"q": {"period": 1}}])
+def test_the_settings_of_owners_and_every_note_fit_a_beacon(quantities):
+    fleet = owner_fleet(topology="auto", cohorts=3, rejoin_timeout=3, quantities=quantities)
+    world, sent = owner_world(fleet), []
     world.run_for(3)
     agent = world.agents[SIX[0]]
     agent.discovery._beacon_sender.report_health(SIX, THREE, 3600)
-    notes = {"overdue": Overdue.OTHER_ROBOTS, "refuses_inputs": True, "only_relays": True}
+    notes = {"refuses_inputs": True, "only_relays": True}
+    notes |= {"lacks_a_sum": True} if quantities else {"overdue": Overdue.OTHER_ROBOTS}
     worst = replace(agent.report(world.now), result_at=-1e9, **notes)
     world.on_broadcast = lambda _, beacon: sent.append(beacon)
     agent.discovery.broadcast(lambda now: worst, world.now + 2)
