@@ -103,7 +103,10 @@ setup(
     distclass=MaybeBinary,
     setup_requires=[] if obstacle() else requirements("jazzy-build"),
     install_requires=requirements("base"),
-    extras_require={"ros": [f"{line}; {HAS_WHEELS}" for line in requirements("jazzy")]},
+    extras_require={
+        "ros": [f"{line}; {HAS_WHEELS}" for line in requirements("jazzy")],
+        "verify": requirements("verify"),
+    },
     # A build with messages replaces these with all that CMake installs.
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

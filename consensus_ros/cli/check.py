@@ -9,8 +9,10 @@ import click
 
 from consensus_ros.cli.check_owners import owner_facts, owner_lines
 from consensus_ros.cli.check_privacy import privacy_advice, privacy_sections
+from consensus_ros.cli.check_proofs import proof_facts, proof_lines
 from consensus_ros.cli.common import fleet_argument, json_option, print_json
-from consensus_ros.errors import FleetWarning
+from consensus_ros.crypto.group import require_library
+from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.fleet.cautions import cautions
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.graphs.exposure import Exposure, assess
@@ -47,6 +49,10 @@ def command(fleet_file: Path, as_json: bool) -> None:
     if fleet.admits_any:
         exposure = replace(exposure, coalitions=(), all_coalitions_listed=True)
     warning_lines = [str(warning.message) for warning in caught] + cautions(fleet, exposure)
+    try:
+        require_library(fleet)
+    except BadInput as lack:
+        warning_lines.append(f"On this machine, {lack}")
     direct = fleet.is_direct
     rounds = expected_rounds(fleet) if not fleet.is_continuous and not direct else None
     if as_json:
@@ -81,6 +87,7 @@ def _facts(fleet: Fleet, exposure: Exposure) -> dict[str, object]:
             one.name: {**one.settings, "reveals": one.reveals, **_own_sum_facts(fleet, one)}
             for one in fleet.quantities
         },
+        "proofs": proof_facts(fleet),
         "diameter": fleet.diameter,
         "tolerated_colluders": exposure.tolerated_colluders,
         "cut_robots": exposure.cut_robots,
@@ -133,6 +140,7 @@ def _sections(
         "Rounds": [] if rounds is None else [f"About {rounds:,} to agree"],
         "Sums": _sums(fleet.sums[""]) if fleet.is_direct else [],
         "Own sums": _own_sums(fleet),
+        "Proofs": proof_lines(fleet),
         "Quantities": [
             f"{one.name} ({one.kind}), besides its result, reveals {one.reveals}"
             for one in fleet.quantities

@@ -12,6 +12,7 @@ from consensus_ros.cli.common import plain_console, print_json
 from consensus_ros.fleet.limits import MAX_DIMENSION
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
+from consensus_ros.protocol.base.broadcasts import liars_in
 from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.protocol.base.report import Report
 from consensus_ros.quantities.extreme import Min
@@ -107,9 +108,11 @@ def _print_table(fleet: Fleet, outcome: Outcome) -> None:
             effort = f"one sum of {outcome.seconds * 1e3:,.1f} ms"
         within = "" if fleet.quantities else f" to within {fleet.tolerance:g}"
         console.print(f"\n{agreed} robots agreed{within} in {effort}.")
-        report = next(iter(outcome.reports.values()))
+        report = max(outcome.reports.values(), key=lambda one: one.agreed)
         for name, answer in report.result.quantities.items() if report.result else ():
             console.print(f"{name}: {_summary(answer, report.own_sums.get(name))}")
+        if liars := liars_in(report.detail):
+            console.print(f"Caught lying, and left out: {listed(liars)}")
     else:
         console.print(f"\nNo agreement: {agreed} of {len(fleet.robots)} robots have agreed.")
 

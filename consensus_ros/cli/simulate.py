@@ -21,6 +21,7 @@ from consensus_ros.protocol.base.fleet_outcome import Outcome
 from consensus_ros.sim.chaos import run_chaos
 from consensus_ros.sim.cheat.run import run_cheat
 from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.liar import run_liar
 from consensus_ros.sim.run import simulate
 
 _NO_OUTCOME = Outcome(agreed=False, rounds=0, seconds=0.0, reports={})
@@ -41,6 +42,7 @@ _NO_OUTCOME = Outcome(agreed=False, rounds=0, seconds=0.0, reports={})
     "--chaos", is_flag=True, help="Draw outages, restarts and other faults from the seed."
 )
 @click.option("--cheat", is_flag=True, help="Let one robot lie for a while, as the seed draws.")
+@click.option("--liar", metavar="NAME", help="This robot passes its row off as legal, unchecked.")
 @click.option("--absent", multiple=True, metavar="NAME[,NAME...]", help="Leave these robots off.")
 @click.option("--plaintext", is_flag=True, help="Skip Paillier and signatures, for speed.")
 @plot_option
@@ -53,6 +55,7 @@ def command(
     loss: float | None,
     chaos: bool,
     cheat: bool,
+    liar: str | None,
     absent: tuple[str, ...],
     plaintext: bool,
     plot: Path | None,
@@ -67,11 +70,13 @@ def command(
         raise BadInput("--plot draws one run. Leave out --runs, and choose the run with --seed.")
     if cheat and (chaos or plot):
         raise BadInput("--cheat draws its own faults and no plot. Leave out --chaos and --plot.")
+    if liar and (chaos or cheat or plot):
+        raise BadInput("--liar makes one plain run. Leave out --chaos, --cheat and --plot.")
     off = [name.strip() for names in absent for name in names.split(",") if name.strip()]
     if off and (chaos or cheat):
         raise BadInput("--chaos and --cheat choose who is on for themselves. Leave out --absent.")
     fleet = load_fleet(fleet_file)
-    values = load_inputs(inputs, fleet, off) if inputs else None
+    values = load_inputs(inputs, fleet, off, unchecked=liar) if inputs else None
     fleet = with_roster(fleet, values or ())
     scenario = (
         partial(run_chaos, loss=loss) if chaos else partial(simulate, loss=loss or 0.0, absent=off)
@@ -79,6 +84,10 @@ def command(
     run = partial(scenario, fleet, values, plaintext=plaintext, trace=plot is not None)
     if cheat:
         run = partial(run_cheat, fleet, values, loss=loss, plaintext=plaintext)
+    if liar:
+        run = partial(
+            run_liar, fleet, values, liar=liar, loss=loss or 0.0, plaintext=plaintext, absent=off
+        )
     if runs is None or plot:
         with progress() as show:
             outcome = _try_seed(partial(run, progress=show), seed)

@@ -106,10 +106,13 @@ def load_input(path: str | Path, fleet: Fleet) -> Input:
     return values
 
 
-def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) -> dict[str, Input]:
+def load_inputs(
+    path: str | Path, fleet: Fleet, absent: Collection[str] = (), *, unchecked: str | None = None
+) -> dict[str, Input]:
     """Read a table with a row for every robot that is not `absent`, in the fleet's order.
 
-    Under `robots: any`, the table names the robots. Raises `BadInput`.
+    Under `robots: any`, the table names the robots. The numbers of the robot that is `unchecked`
+    may be out of range. Raises `BadInput`.
     """
     path = expand(path)
     with _located(path), room_for_vectors(fleet.dimension):
@@ -121,7 +124,7 @@ def load_inputs(path: str | Path, fleet: Fleet, absent: Collection[str] = ()) ->
         header, rows, delimiter = _rows_by_robot(fleet, lines, text)
         mark = _decimal_mark(list(rows.values()), delimiter)
         inputs = {
-            robot: _parse_row(fleet, row, mark, f"the input of {robot}")
+            robot: _parse_row(fleet, row, mark, f"the input of {robot}", robot != unchecked)
             for robot, row in rows.items()
         }
         if missing := [robot for robot in fleet.robots if robot not in {*inputs, *absent}]:
@@ -218,7 +221,7 @@ def _padded(fleet: Fleet, row: Row, open_lines: Collection[int]) -> Row:
     return row
 
 
-def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
+def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str, is_checked: bool = True) -> Input:
     try:
         if not row.cells:
             raise ParseError(f"{whole} is empty. Write it; a missing number never counts as 0.")
@@ -233,7 +236,8 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
                     values.append(choice_index(owner, cell, subject))
                 else:
                     number = parse_number(cell, mark)
-                    values.append(number if fleet.quantities else bounded(fleet, number, subject))
+                    is_plain = is_checked and not fleet.quantities
+                    values.append(bounded(fleet, number, subject) if is_plain else number)
             except BadNumber as error:
                 raise ParseError(f"{subject} {error}.") from None
         advice = (
@@ -242,7 +246,7 @@ def _parse_row(fleet: Fleet, row: Row, mark: str, whole: str) -> Input:
             else "A cell is empty or missing."
         )
         check_count(fleet, len(row.cells), whole, advice)
-        if fleet.quantities:
+        if fleet.quantities and is_checked:
             check_parts(fleet, values, whole)
     except ParseError as error:
         raise ParseError(str(error), row.line) from None

@@ -5,6 +5,7 @@ MAX_NEIGHBORS = 32
 MAX_OWNERS = 32
 MAX_DIMENSION = 64
 MAX_QUANTITIES = 32
+MAX_VERIFIED_BITS = 1024  # Of all the inputs of one robot.
 MAX_NAME_LENGTH = 64
 MAX_FILE_BYTES = 1 << 20
 # A file of inputs may be longer by this much for each number, which is enough in UTF-16 too.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from consensus_ros.fleet.limits import MAX_ROBOTS
 from consensus_ros.fleet.names import listed, robot_name_fault
 from consensus_ros.quantities.choices import normalize_choice
+from consensus_ros.quantities.claim import Claim
 from consensus_ros.quantities.kind import Quantity
 from consensus_ros.quantities.mean import Mean
 from consensus_ros.quantities.vector import MAX_WHOLE_COMPONENTS
@@ -154,6 +155,11 @@ class Fleet:
     @cached_property
     def has_own_sums(self) -> bool:
         return any(one.has_own_sum for one in self.quantities)
+
+    @cached_property
+    def claims(self) -> list[Claim]:
+        """Of the quantities that are verified."""
+        return [one.claim for one in self.quantities if one.is_verified and one.claim]
 
     @property
     def has_optional(self) -> bool:

@@ -18,13 +18,14 @@ from consensus_ros.protocol.aggregator import (
     HasGraph,
     HasJobs,
     HasOwnSums,
+    HasProofs,
     HasRate,
     HasSteps,
     HasTotals,
 )
 from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.actions import Actions
-from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
+from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations, name_liars
 from consensus_ros.protocol.base.messages import Hello, Message
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.base.report import Estimate, LinkReport, Overdue, Report, Status
@@ -85,7 +86,9 @@ class Agent:
         self._events = context.events
         self.links = LinkTable(context)
         self.aggregator = made = aggregator(context, self.links)
-        self._jobs = made if isinstance(made, HasJobs) else None
+        self._proofs = made if isinstance(made, HasProofs) and fleet.claims else None
+        is_idle = isinstance(made, HasProofs) and not self._proofs
+        self._jobs = made if isinstance(made, HasJobs) and not is_idle else None
         self._rates = made if isinstance(made, HasRate) else None
         self._steps = made if isinstance(made, HasSteps) and fleet.takes_steps else None
         self._relay = made if isinstance(made, CanRelay) and fleet.has_fleet_masks else None
@@ -213,6 +216,8 @@ class Agent:
     def poll(self, now: float, idle_workers: float = 0, may_precompute: bool = False) -> Actions:
         """Do what is due. A job stays here until a worker is idle, so a new epoch can cancel it."""
         discovery = self.discovery
+        if self._proofs:
+            self._proofs.finish_jobs(now)
         if now >= discovery.select_at:
             self._select_links(now)
         # The fast path leaves the links alone.
@@ -248,6 +253,8 @@ class Agent:
 
     def report(self, now: float) -> Report:
         status, detail = self._describe(now)
+        if self._proofs and (liars := self._proofs.liars()):
+            detail = f"{name_liars(liars)}; {detail}"
         report = Report(
             status,
             detail,

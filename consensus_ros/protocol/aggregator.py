@@ -80,6 +80,18 @@ class HasJobs(ABC):
         """A little work that makes later jobs shorter."""
 
 
+class HasProofs(HasJobs):
+    """An aggregator whose jobs make and check proofs, and can show that a robot has lied."""
+
+    @abstractmethod
+    def finish_jobs(self, now: float) -> None:
+        """Act on those that have run. That may end links, so it comes first in a poll."""
+
+    @abstractmethod
+    def liars(self) -> list[str]:
+        """The robots that are refused for a signed lie, unless they are back with a new key."""
+
+
 class HasRate(ABC):
     """An aggregator that steers the robot. Its inputs go stale after `link_timeout`."""
 

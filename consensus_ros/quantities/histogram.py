@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from consensus_ros.quantities.claim import Claim
 from consensus_ros.quantities.kind import Answer, BadTotal
 from consensus_ros.quantities.scale import WORD
 from consensus_ros.quantities.stepped import SteppedQuantity, place_among
@@ -29,6 +30,10 @@ class Histogram(SteppedQuantity):
     @property
     def used_bits(self) -> list[int]:
         return [1 + self.robots.bit_length()]
+
+    @property
+    def claim(self) -> Claim:
+        return Claim(len(self._lower_edges), is_one_hot=True)
 
     def encode(self, values: Sequence[float]) -> bytes:
         counts = np.zeros(len(self._lower_edges), WORD)

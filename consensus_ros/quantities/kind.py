@@ -6,6 +6,7 @@ from dataclasses import MISSING, dataclass, field, fields
 from random import Random
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from consensus_ros.quantities.claim import Claim
 from consensus_ros.quantities.scale import WORD_BITS, WORD_BYTES, round_off
 
 FLOAT32_BITS = 24
@@ -56,7 +57,7 @@ class Quantity(ABC):
 
     A subclass's further fields are its settings. If it `is_narrow`, a long run of integers that
     have few `used_bits` travels in narrow words. One that has a `period_s` or `is_optional` is
-    added in a sum of its own.
+    added in a sum of its own. For one that `is_verified`, each robot proves the `claim`.
     """
 
     kind: ClassVar[str]
@@ -65,6 +66,7 @@ class Quantity(ABC):
     is_narrow: bool = field(default=False, kw_only=True)
     period_s: float | None = field(default=None, kw_only=True)
     is_optional: bool = field(default=False, kw_only=True)
+    is_verified: bool = field(default=False, kw_only=True)
 
     @classmethod
     def keys(cls) -> list[str]:
@@ -76,7 +78,8 @@ class Quantity(ABC):
         defaults = {one.name: one.default for one in fields(self)}
         found = {key: getattr(self, key) for key in self.keys()}
         is_set = [key for key in found if defaults[key] is MISSING or found[key] != defaults[key]]
-        return {"kind": self.kind, **{key: found[key] for key in is_set}}
+        verify = {"verify": True} if self.is_verified else {}
+        return {"kind": self.kind, **{key: found[key] for key in is_set}, **verify}
 
     @property
     def has_own_sum(self) -> bool:
@@ -116,6 +119,11 @@ class Quantity(ABC):
     @abstractmethod
     def shape(self) -> list[tuple[int, int]]:
         """Runs of the integers that are added: how many, and how many 64-bit words each has."""
+
+    @property
+    def claim(self) -> Claim | None:
+        """What holds for the integers of just the legal inputs, if the kind can be verified."""
+        return None
 
     def convert(self, given: object) -> object:
         """The numbers of an input that has a form of the kind's own. Raises `BadValue`."""

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+from consensus_ros.quantities.claim import Claim
 from consensus_ros.quantities.kind import Answer
+from consensus_ros.quantities.levels import Levels
 from consensus_ros.quantities.scale import FEW, WORD_BITS, Rounding, Scale, narrowest, unpack
+from consensus_ros.quantities.stepped import as_decimal
 from consensus_ros.quantities.vector import VectorQuantity
 
 
@@ -18,8 +21,19 @@ class Mean(VectorQuantity):
         return Scale(self.bound, self.tolerance / 4, self.robots)
 
     @cached_property
+    def levels(self) -> Levels:
+        """They take the place of `scale` if the quantity `is_verified`."""
+        return Levels(self.limits, as_decimal(self.tolerance), self.integer)
+
+    @property
+    def claim(self) -> Claim | None:
+        return Claim(self.dimension, self.levels.top)
+
+    @cached_property
     def spare_bits(self) -> list[int]:
         """Further digits of a mean reveal nothing more, so it keeps all that its words hold."""
+        if self.is_verified:
+            return [0]
         used_bits = WORD_BITS * self.scale.width - self.scale.spare_bits
         return [WORD_BITS - narrowest(self.dimension, used_bits) if self.is_narrow else 0]
 
@@ -34,12 +48,14 @@ class Mean(VectorQuantity):
 
     @property
     def shape(self) -> list[tuple[int, int]]:
-        return [(self.dimension, self.scale.width)]
+        return [(self.dimension, 1 if self.is_verified else self.scale.width)]
 
     def encode(self, values: Sequence[float]) -> bytes:
-        return self.scale.encode(values)
+        return (self.levels if self.is_verified else self.scale).encode(values)
 
     def decode(self, total: bytes, count: int) -> Answer:
+        if self.is_verified:
+            return Answer(self.levels.decode(total, count, count), self.tolerance)
         if self.dimension <= FEW and not self.is_slice:
             divisor, (low, high) = count / self.scale.unit, self.limits
             few = tuple([self.rounding.of_one(one / divisor) for one in unpack(total, 1)])

@@ -35,6 +35,10 @@ class Spread(Mean):
         return [0, 0]
 
     @property
+    def claim(self) -> None:
+        """Nothing proves that its squares are those of its inputs."""
+
+    @property
     def result_size(self) -> int:
         return 2 * self.dimension
 

@@ -3,8 +3,10 @@
 from functools import cached_property
 
 from consensus_ros.quantities.kind import Answer
+from consensus_ros.quantities.levels import Levels
 from consensus_ros.quantities.mean import Mean
 from consensus_ros.quantities.scale import Rounding, Scale
+from consensus_ros.quantities.stepped import as_decimal
 
 
 class Sum(Mean):
@@ -20,10 +22,16 @@ class Sum(Mean):
         return Scale(self.bound, self.tolerance / (4 * self.robots), self.robots)
 
     @cached_property
+    def levels(self) -> Levels:
+        return Levels(self.limits, as_decimal(self.tolerance) / self.robots, self.integer)
+
+    @cached_property
     def rounding(self) -> Rounding:
         return Rounding(self.robots * self.unit, self.largest, self.tolerance)
 
     def decode(self, total: bytes, count: int) -> Answer:
+        if self.is_verified:
+            return Answer(self.levels.decode(total, count, 1), self.tolerance)
         numbers = self.rounding(self.scale.decode(total))
         numbers = self.confine(numbers, self.tolerance, times=count)
         return Answer(self.to_value(numbers), self.tolerance)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from consensus_ros.quantities.choices import declared_choice, normalize_choice
+from consensus_ros.quantities.claim import Claim
 from consensus_ros.quantities.kind import Answer, BadTotal, BadValue, Quantity, Spec
 from consensus_ros.quantities.scale import pack, unpack
 
@@ -54,6 +55,10 @@ class Vote(Quantity):
         if values[0] % 1 or not 0 <= values[0] < len(self.choices):
             last = len(self.choices) - 1
             raise BadValue(f"is an unknown choice. An index is a whole number from 0 to {last}")
+
+    @property
+    def claim(self) -> Claim:
+        return Claim(len(self.choices), is_one_hot=True)
 
     def encode(self, values: Sequence[float]) -> bytes:
         return pack((index == values[0] for index in range(len(self.choices))), 1)

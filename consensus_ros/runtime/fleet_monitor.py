@@ -17,7 +17,7 @@ from consensus_ros.fleet.contributors import first_of_each_owner
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed, robot_name_fault
 from consensus_ros.fleet.settings import differing_settings, own_sums_digest
-from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, name_hash
+from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, liars_in, name_hash
 from consensus_ros.protocol.base.packet_checks import REASONS, BadPacket
 from consensus_ros.protocol.base.report import Overdue, Status
 from consensus_ros.protocol.discovery.beacon_sender import interval_s
@@ -27,6 +27,7 @@ from consensus_ros.protocol.link.signer import Authenticator
 
 _STATUSES = {int(status): status.name.lower() for status in Status}
 _GOOD = ("agreed", "tracking")
+_LIAR = "caught_lying"
 _MISSED_ONE = 1.5  # Intervals of silence, after which another process may take a robot's row.
 _KEPT_LISTS = 16  # Of each owner.
 
@@ -124,6 +125,9 @@ class FleetMonitor:
         for name in _holding_up_a_step(beacons):
             detail = f"{rows[name].detail}; the others wait for it"
             rows[name] = replace(rows[name], holds_up_step=True, detail=detail)
+        for name, accusers in self._liars(beacons).items():
+            detail = f"{listed(accusers)} have signed evidence against it, and refuse it"
+            rows[name] = replace(rows.get(name, StatusRow()), status=_LIAR, detail=detail)
         owner_of = self.fleet.owner_of
         names = sorted(sorted(rows) if self.fleet.admits_any else rows, key=owner_of)
         return {name: replace(rows[name], owner=owner_of(name)) for name in names}
@@ -141,6 +145,8 @@ class FleetMonitor:
         Under `auto`, those that are heard should be there, and all that they have summed with.
         """
         fleet, beacons = self.fleet, self.beacons(now)
+        if liars := self._liars(beacons):
+            return f"robots caught lying: {listed(liars, 20)}"
         due = {
             name: row
             for name, row in self.rows(now).items()
@@ -168,6 +174,19 @@ class FleetMonitor:
             if names:
                 return f"robots {fault}: {listed(names, 20)}"
         return self._group_objection({name: beacons[name] for name in due})
+
+    def _liars(self, beacons: dict[str, Beacon]) -> dict[str, list[str]]:
+        """With their accusers. One robot or one owner could be lying itself, so it takes two."""
+        fleet, accusers = self.fleet, dict[str, list[str]]()
+        for sender, beacon in sorted(beacons.items()):
+            for name in filter(fleet.admits, dict.fromkeys(liars_in(beacon.detail))):
+                accusers.setdefault(name, []).append(sender)
+        return {
+            name: senders
+            for name, senders in accusers.items()
+            if len({fleet.owner_of(one) or one for one in senders}) > 1
+            and not (name in self._peers and self._is_revoked(self._peers[name]))
+        }
 
     def _group_objection(self, beacons: dict[str, Beacon]) -> str:
         if self.fleet.is_continuous:

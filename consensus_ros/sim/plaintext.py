@@ -13,9 +13,9 @@ from consensus_ros.protocol.base.messages import Signed, signed_bytes
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.exchange.cipher import Cipher
 from consensus_ros.protocol.link.signer import Signer
-from consensus_ros.protocol.transport.frames import Offer, Readiness
+from consensus_ros.protocol.transport.frames import Commitment, Offer, Readiness
 
-_RELAYED = Offer, Readiness
+_RELAYED = Offer, Readiness, Commitment
 
 _MODULUS = 1 << 2048
 _SIGNATURE = bytes(64)

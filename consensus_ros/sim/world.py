@@ -9,13 +9,14 @@ from itertools import count
 from random import Random
 from typing import Any
 
+from consensus_ros.crypto.group import require_library
 from consensus_ros.crypto.identity import Authority, Identity
 from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.fleet.contributors import choose_contributors, eligible
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.values import check_vector, is_missing, split_input
 from consensus_ros.protocol.agent import Agent
-from consensus_ros.protocol.aggregator import Aggregator
+from consensus_ros.protocol.aggregator import Aggregator, Encoded
 from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
@@ -48,13 +49,20 @@ class Process(EventLoop):
 
     def give(self, values: Sequence[float], tag: int, follows_a_gap: bool) -> None:
         world, agent, now = self._world, self.agent, self._world.now
+        lie = world.false_inputs[agent.robot](values) if agent.robot in world.false_inputs else {}
         if world.programs:
-            fixed = world.layout.to_fixed(check_vector(agent.fleet, values))
+            fixed = (
+                lie[""].fixed if lie else world.layout.to_fixed(check_vector(agent.fleet, values))
+            )
             request = world.programs[agent.robot].request(agent, fixed, tag)
             world.tracer.requested(agent.robot, request)
             agent.request_step(request, Program.LIVE, now)
         elif self.steps:
-            self.steps.put(Reading(values, tag, now, math.inf, (), follows_a_gap), now)
+            given: Any = lie.get("", values)
+            self.steps.put(Reading(given, tag, now, math.inf, (), follows_a_gap), now)
+        elif lie:
+            for name, encoded in lie.items():
+                agent.set_sum_input(name, encoded, now, tag)
         else:
             agent.set_input(self.own_part(values), now, tag)
         self.step(now)
@@ -146,6 +154,7 @@ class World:
         tracer: WorldTracer | None = None,
         numbered: bool = False,
     ) -> None:
+        require_library(fleet)
         self.now = 0.0
         self.job_s = 0.0
         self.mute = not fleet.auto
@@ -161,6 +170,8 @@ class World:
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
         # By robot, what it makes of each of its packets. It signs that, or must seal it.
         self.lies: dict[str, Callable[[Any], Message]] = {}
+        # By robot, what it adds to each sum for an input, which nothing then checks.
+        self.false_inputs: dict[str, Callable[[Sequence[float]], Mapping[str, Encoded]]] = {}
         self.beacon_lies: dict[str, Callable[[Beacon], Beacon]] = {}
         # Under `wait_for: all`, the robots whose latest input is in a result, or has been dropped.
         self.spent: set[str] = set()

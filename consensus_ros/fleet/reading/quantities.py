@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from consensus_ros.fleet.limits import MAX_QUANTITIES
+from consensus_ros.fleet.limits import MAX_QUANTITIES, MAX_VERIFIED_BITS
 from consensus_ros.fleet.names import name_fault
 from consensus_ros.fleet.reading.settings import SettingsReader, words
 from consensus_ros.fleet.reading.text import shown
@@ -52,6 +52,13 @@ def read_quantities(
     if (size := sum(min(one.size, MAX_COMPONENTS) for one in found.values())) > MAX_COMPONENTS:
         message = f"the inputs have {size:,} numbers in all, past the limit of {MAX_COMPONENTS:,}."
         raise settings.fault("quantities", message)
+    bits = sum(one.claim.bits for one in found.values() if one.is_verified and one.claim)
+    if bits > MAX_VERIFIED_BITS:
+        raise settings.fault(
+            "quantities",
+            f"the verified inputs have {bits:,} bits, past the limit of {MAX_VERIFIED_BITS:,}. "
+            "Narrow a range, raise tolerance or step, or verify fewer numbers.",
+        )
     return tuple(found.values())
 
 
@@ -62,10 +69,17 @@ def _read(name: str, item: Item, robots: int, defaults: Mapping[str, float]) -> 
         item = Item("mapping", item.line, children=(item._replace(text="kind"), item))
     entry = _Entry(item, defaults)
     kind = KINDS[entry.choice("kind", "mean", tuple(KINDS))]
-    entry.refuse_unknown(["kind", *kind.keys(), "period", "optional"])
+    entry.refuse_unknown(["kind", *kind.keys(), "period", "optional", "verify"])
     period_s = entry.number("period", None, 0, 86400, "s") if entry.has_value("period") else None
     quantity = kind.read(name, robots, entry)
     quantity = replace(quantity, period_s=period_s, is_optional=entry.flag("optional"))
+    quantity = replace(quantity, is_verified=entry.flag("verify"))
+    if quantity.is_verified and not quantity.claim:
+        raise entry.fault(
+            "verify",
+            f"the kind {kind.kind} cannot be verified. Remove verify, or use mean, sum, vote, "
+            "histogram or quantile.",
+        )
     if quantity.size > MAX_WHOLE_COMPONENTS and quantity.has_own_sum and kind is not Grid:
         raise ParseError(
             f"only a grid can have over {MAX_WHOLE_COMPONENTS:,} numbers in a sum of its own. "

@@ -8,6 +8,8 @@ from typing import NamedTuple
 MOST_DETAIL_BYTES = 240
 _MOST_NOTE_BYTES = 64
 _FIRST_WITH_BEACONS = "0.1.0"
+_LIARS = "caught lying: "
+_MOST_LIARS = 3  # So that their names fit a beacon's detail.
 _DECIMAL = re.compile(r"[0-9]+\.[0-9]+")
 
 
@@ -63,6 +65,16 @@ class Revocations(NamedTuple):
 Broadcast = Beacon | Revocations
 
 HASH_BYTES = 8
+
+
+def name_liars(robots: Sequence[str]) -> str:
+    """The start of a `detail`, since a beacon's notes have no room for them."""
+    return _LIARS + ", ".join(robots[:_MOST_LIARS])
+
+
+def liars_in(detail: str) -> list[str]:
+    line = detail.partition(";")[0]
+    return line.removeprefix(_LIARS).split(", ") if line.startswith(_LIARS) else []
 
 
 def name_hash(*robots: str) -> bytes:

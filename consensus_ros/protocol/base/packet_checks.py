@@ -18,6 +18,7 @@ REASONS = {
     "authority": "a certificate from another authority",
     "robot": "a certificate for another robot or fleet",
     "revoked": "a revoked certificate",
+    "liar": "a certificate that has signed a lie",
     "signature": "a wrong signature",
     "seal": "a piece that is altered, or of another session",
     "settings": "other fleet settings",

@@ -1,6 +1,7 @@
 """`protocol: direct` as the agent sees it: connections to the neighbours, and sums over them."""
 
 import math
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,10 +12,12 @@ from consensus_ros.protocol.aggregator import (
     Encoded,
     HasGraph,
     HasOwnSums,
+    HasProofs,
     HasSteps,
     HasTotals,
     Schedule,
 )
+from consensus_ros.protocol.base.actions import Job
 from consensus_ros.protocol.base.messages import Message, Piece
 from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket, screen
 from consensus_ros.protocol.base.report import Estimate, Overdue, Report, Status
@@ -27,6 +30,7 @@ from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
 from consensus_ros.protocol.direct.numbered.coordinator import StepCoordinator
 from consensus_ros.protocol.direct.own_sum import OwnSum
+from consensus_ros.protocol.direct.proofs.commitment_table import CommitmentTable
 from consensus_ros.protocol.direct.rounding_agreement import may_round
 from consensus_ros.protocol.direct.tree_sum import LinkConditions, TreeSum
 from consensus_ros.protocol.direct.trial_packet import Trial, make_trial
@@ -45,7 +49,7 @@ from consensus_ros.protocol.transport.record_layer import OUTSIDERS_FAULTS
 _NO_GRAPH: Graph = {}
 
 
-class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasSteps, HasTotals):
+class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasProofs, HasSteps, HasTotals):
     """It runs the shared `sum` itself, and has an object for each of the `own_sums`.
 
     It skips its review of the links while all is well and only sums and digests come.
@@ -74,10 +78,16 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasSteps, Has
             carriers = links, self.neighbors, self._link_state, offers
             self.own_sums[name] = OwnSum(name, robot, *carriers, tracer.of_sum(name))
         self._own_sums_by_id = {one.id: one for one in self.own_sums.values()}
+        proofs = (
+            CommitmentTable(context, self.layout, links, self.neighbors, offers)
+            if offers and fleet.claims
+            else None
+        )
         self.sum = TreeSum(
-            context, self.layout, self.neighbors, self.topology, contributors, tracer
+            context, self.layout, self.neighbors, self.topology, contributors, tracer, proofs
         )
         self._sums = [self.sum, *(one.sum for one in self.own_sums.values())]
+        self._proofs = deque(one.proofs for one in self._sums if one.proofs)
         self.numbered = StepCoordinator(context, self.sum) if self._fleet.takes_steps else None
         self._total = self.sum.results.last  # That `numbered` knows of.
         self._has_input = False
@@ -113,6 +123,22 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasSteps, Has
 
     def own_reports(self, now: float) -> dict[str, Report]:
         return {name: own.report(now) for name, own in self.own_sums.items()}
+
+    def take_job(self) -> Job | None:
+        self._proofs.rotate()  # The sums take turns.
+        return next(filter(None, (one.jobs.take() for one in self._proofs)), None)
+
+    def take_precomputation(self) -> None:
+        """A proof has nothing that could be done before its epoch is known."""
+
+    def finish_jobs(self, now: float) -> None:
+        for proofs in self._proofs:
+            proofs.jobs.finish(now)
+
+    def liars(self) -> list[str]:
+        assert self._offers
+        names, offers = set(self._own.signer.liars.values()), self._offers.flooded
+        return sorted(name for name in names if not offers.verifier_of(name))
 
     def request_step(self, request: StepRequest | None, program: Program, now: float) -> None:
         assert self.numbered
@@ -178,6 +204,8 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasSteps, Has
             wake_at = min(wake_at, own.poll(now))
             if own.is_exhausted:
                 return Schedule(now, now, COUNTER_LIMIT)
+        for proofs in self._proofs:
+            proofs.flood()
         # If another epoch starts now, its first frames can share a piece with this one's last.
         if now < new_epoch_at:
             for link, neighbor in neighbors.by_link.items():

@@ -13,6 +13,7 @@ from consensus_ros.protocol.direct.contributor_selection import Contributors
 from consensus_ros.protocol.direct.input_selection import NO_INPUT, EncodedInput
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.pair_masks import MaskPartner
+from consensus_ros.protocol.direct.statement import Commitments
 from consensus_ros.protocol.direct.total import Total
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.membership.spanning_tree import SpanningTree
@@ -34,8 +35,14 @@ class SumTracer:
     def met(self, robot: str, neighbor: Neighbor) -> None:
         """The robot has a new session, and has sent nothing in it yet."""
 
+    def took(self, robot: str, boot: bytes, given: EncodedInput, now: float) -> None:
+        """The robot's process has settled on its input for an epoch."""
+
     def shared(self, attempt: Attempt, now: float) -> None:
         """The robot has made its share, and has sent nothing of it yet."""
+
+    def totalled(self, robot: str, plan: Plan, total: Total) -> None:
+        """The robot is about to publish a total that it has held against the commitments."""
 
 
 class Plan(NamedTuple):
@@ -45,6 +52,7 @@ class Plan(NamedTuple):
     contributors: Contributors
     is_rounded: bool = False
     number: int = NO_STEP
+    commitments: Commitments = Commitments()
 
 
 def full_view(plan: Plan, after: int) -> bytes:
@@ -52,7 +60,7 @@ def full_view(plan: Plan, after: int) -> bytes:
     facts = plan.tree.digest + after.to_bytes(8, "little") + b"rounded" * plan.is_rounded
     if plan.number != NO_STEP:
         facts += b"step" + plan.number.to_bytes(8, "little")
-    return hashlib.sha256(facts + plan.contributors.keys_digest).digest()
+    return hashlib.sha256(facts + plan.contributors.keys_digest + plan.commitments.digest).digest()
 
 
 def make_view(plan: Plan, after: int) -> bytes:

@@ -166,6 +166,9 @@ class StepSelector(InputSelector):
         """Whether the input has been shared, but not in the lineup of the next share."""
         return self.state is StepState.SHARED and self.shared_lineup != self._lineup
 
+    def is_sharing(self, given: EncodedInput) -> bool:
+        return self.state is StepState.SHARED and given is self._input
+
     def note_gap(self) -> None:
         self._has_gap = True
 

@@ -106,6 +106,7 @@ class Neighbor(MaskPartner):
         self._window = layout.window
         self.digest = TotalDigest()
         self.step_number = StepNumber()
+        self.proof_epoch = 0  # The latest that its frames of proofs have named.
         self.fault = NO_FAULT
         self.precision = PrecisionRequest(False)
         self.not_waiting = NotWaiting()
@@ -140,6 +141,9 @@ class Neighbor(MaskPartner):
             self.step_number = frame
         elif isinstance(frame, SessionStart):
             self.start = frame
+
+    def note_proof_epoch(self, epoch: int) -> None:
+        self.proof_epoch = max(self.proof_epoch, epoch)
 
     def send_digest(self, digest: TotalDigest, now: float) -> None:
         """The next step does not wait for this digest, so it goes with the next piece."""

@@ -17,6 +17,7 @@ from consensus_ros.protocol.direct.contributor_selection import OfferSelector
 from consensus_ros.protocol.direct.link_faults import LinkFaults
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
+from consensus_ros.protocol.direct.proofs.commitment_table import CommitmentTable
 from consensus_ros.protocol.direct.tree_sum import LinkConditions, TreeSum
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.handshake import Session
@@ -52,8 +53,13 @@ class OwnSum:
         self.neighbors = NeighborTable(context, links, self._make_neighbor, tracer)
         self.topology = SumTopology(context, link_state, offers)
         self.contributors = OfferSelector(context, self.topology, offers)
+        proofs = (
+            CommitmentTable(context, self.layout, links, self.neighbors, offers)
+            if self._fleet.claims
+            else None
+        )
         self.sum = TreeSum(
-            context, self.layout, self.neighbors, self.topology, self.contributors, tracer
+            context, self.layout, self.neighbors, self.topology, self.contributors, tracer, proofs
         )
         self.is_exhausted = False
         self.stale_at = math.inf

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from consensus_ros.protocol.base.report import Result
 from consensus_ros.protocol.base.steps import NO_STEP, Answers
-from consensus_ros.protocol.direct.attempt import Attempt, Plan
+from consensus_ros.protocol.direct.attempt import Attempt, Plan, SumTracer
 from consensus_ros.protocol.direct.fork_detector import KEPT_EPOCHS, ForkDetector
 from consensus_ros.protocol.direct.input_selection import NO_INPUT, EncodedInput
 from consensus_ros.protocol.direct.neighbor import NO_WORDS, Neighbor
+from consensus_ros.protocol.direct.statement import Statement
 from consensus_ros.protocol.direct.total import Total
 from consensus_ros.protocol.direct.words import DecodedTotal, Layout
 from consensus_ros.protocol.link.robot_context import RobotContext
@@ -50,9 +51,11 @@ class ResultStore:
     If that is a numbered step's, it is also the `closed_step`.
     """
 
-    def __init__(self, context: RobotContext, layout: Layout) -> None:
+    def __init__(self, context: RobotContext, layout: Layout, tracer: SumTracer) -> None:
         self._drops, self._robot = context.fleet.drops, context.robot
         self._events, self._layout = context.events, layout
+        self._tracer = tracer
+        self._statement = Statement(context.fleet, layout) if context.fleet.claims else None
         self.forks = ForkDetector(context)
         self.last = TotalDigest()
         self.closed_step: ClosedStep | None = None
@@ -117,10 +120,15 @@ class ResultStore:
         """Go on from a total that this robot cannot publish. Others may need it passed on."""
         self.forks.note_shift()
         self._keep(total, ())
-        if step and step.epoch == total.epoch and step.participants:
-            with suppress(BadTotal):
-                answers = _answers(total.read([""] * step.participants))
-                self.closed_step = ClosedStep(step.number, answers, *step[2:])
+        if not (step and step.epoch == total.epoch and step.participants):
+            return
+        if self._statement:
+            # This robot lacks the commitments, so its program must not get the value.
+            self.closed_step = ClosedStep(step.number, {}, step.participants, has_own=False)
+            return
+        with suppress(BadTotal):
+            answers = _answers(total.read([""] * step.participants))
+            self.closed_step = ClosedStep(step.number, answers, *step[2:])
 
     def publish(self, total: Total, now: float) -> Result:
         """Keep a total and make it a result, or raise `BadTotal` and do neither."""
@@ -129,6 +137,10 @@ class ResultStore:
             raise BadTotal("this robot had no share in it")
         contributors = pending.plan.contributors.names
         whole, quantities, restarted = decoded = total.read(contributors)
+        if self._statement:
+            if not self._statement.opens(pending.plan.commitments, total.words):
+                raise BadTotal("it was not the sum of the committed inputs")
+            self._tracer.totalled(self._robot, pending.plan, total)
         if pending.is_flagged:
             if self._robot not in restarted:
                 raise BadTotal("it lacked this robot's restart flag")

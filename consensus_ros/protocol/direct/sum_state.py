@@ -13,16 +13,24 @@ _LONGEST_BACKOFF = 1 / 2
 
 class SumState(Enum):
     WAITING = auto()  # The robot has made no share in this epoch.
+    PROVING = auto()  # It has taken its input, and waits for all contributors' proofs.
     RUNNING = auto()
     DONE = auto()  # The attempt has given a result.
     BACKING_OFF = auto()  # It has failed or is out of date, and another follows after a pause.
 
 
 class SumEvent(Transition):
-    SHARE = (SumState.WAITING,), SumState.RUNNING
+    COMMIT = (SumState.WAITING,), SumState.PROVING
+    SHARE = (SumState.WAITING, SumState.PROVING), SumState.RUNNING
     PUBLISH = (SumState.RUNNING,), SumState.DONE
-    RETRY = (SumState.WAITING, SumState.RUNNING, SumState.DONE), SumState.BACKING_OFF
-    NEW_EPOCH = (SumState.RUNNING, SumState.DONE, SumState.BACKING_OFF), SumState.WAITING
+    RETRY = (
+        (SumState.WAITING, SumState.PROVING, SumState.RUNNING, SumState.DONE),
+        SumState.BACKING_OFF,
+    )
+    NEW_EPOCH = (
+        (SumState.PROVING, SumState.RUNNING, SumState.DONE, SumState.BACKING_OFF),
+        SumState.WAITING,
+    )
 
 
 class SumProgress:
@@ -37,6 +45,9 @@ class SumProgress:
 
     def enter_epoch(self) -> None:
         self.state, self._ended_at = SumEvent.NEW_EPOCH.apply(self.state), None
+
+    def commit(self) -> None:
+        self.state = SumEvent.COMMIT.apply(self.state)
 
     def share(self) -> None:
         self.state = SumEvent.SHARE.apply(self.state)

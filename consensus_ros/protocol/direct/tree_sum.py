@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consensus_ros.fleet.names import listed
-from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT
+from consensus_ros.protocol.base.packet_checks import COUNTER_LIMIT, BadPacket
 from consensus_ros.protocol.base.report import Estimate, Overdue, Status
 from consensus_ros.protocol.base.steps import NO_STEP
 from consensus_ros.protocol.direct.attempt import (
@@ -28,6 +28,7 @@ from consensus_ros.protocol.direct.input_selection import (
 from consensus_ros.protocol.direct.link_faults import LinkFaults
 from consensus_ros.protocol.direct.neighbor import NO_WORDS, Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
+from consensus_ros.protocol.direct.proofs.commitment_table import CommitmentTable
 from consensus_ros.protocol.direct.result_status import ResultStatus
 from consensus_ros.protocol.direct.result_store import ResultStore
 from consensus_ros.protocol.direct.sum_state import SumProgress, SumState
@@ -52,6 +53,14 @@ class LinkConditions(NamedTuple):
     faults: LinkFaults = LinkFaults()
 
 
+class Start(NamedTuple):
+    """What this robot has settled on for an epoch. A dry run has no input `given`."""
+
+    plan: Plan
+    after: int
+    given: EncodedInput | None
+
+
 class MissingTotal(NamedTuple):
     """A neighbour has a later total than that of `epoch`. Our own sum may bring it yet."""
 
@@ -60,7 +69,10 @@ class MissingTotal(NamedTuple):
 
 
 class TreeSum:
-    """Makes at most one `attempt` in each epoch, and so one share under each mask."""
+    """Makes at most one `attempt` in each epoch, and so one share under each mask.
+
+    With `proofs`, it first commits to its input, and makes the attempt once all proofs hold.
+    """
 
     def __init__(
         self,
@@ -70,15 +82,18 @@ class TreeSum:
         topology: Topology,
         contributors: ContributorSelector,
         tracer: SumTracer,
+        proofs: CommitmentTable | None = None,
     ) -> None:
         self._own, self._fleet, self._layout = context, context.fleet, layout
         self.neighbors, self._topology, self._tracer = neighbors, topology, tracer
         self.contributors = contributors
         self.inputs = (StepSelector if self._fleet.takes_steps else BatchSelector)(context)
-        self.results = ResultStore(context, layout)
+        self.results = ResultStore(context, layout, tracer)
         self.status = ResultStatus(context)
         self.progress = SumProgress(self._fleet.link_timeout_s)
         self.epoch = 0
+        self.proofs = proofs
+        self._start: Start | None = None
         self.attempt: Attempt | None = None
         self._links = LinkConditions()
         self._missing: MissingTotal | None = None
@@ -95,8 +110,8 @@ class TreeSum:
 
     def open_step(self, number: int, now: float) -> None:
         """The next attempt is for this numbered step. A relay has nothing else to start it."""
-        self._number, attempt = number, self.attempt
-        if attempt and (attempt.plan.number, attempt.after) != (number, self.results.last.epoch):
+        self._number, start = number, self._start
+        if start and (start.plan.number, start.after) != (number, self.results.last.epoch):
             self.progress.retry_at_once(now)
 
     def take(self, neighbor: Neighbor, frame: frames.Frame, now: float) -> bool:
@@ -104,6 +119,11 @@ class TreeSum:
         neighbor.take(frame)
         if isinstance(frame, frames.PartialSum):
             self.advance(now)
+            return False
+        if isinstance(frame, frames.PROOF_FRAMES):
+            if not self.proofs:
+                raise BadPacket("frame")
+            self.proofs.take(neighbor, frame, now)
             return False
         if isinstance(frame, frames.TotalDigest):
             was_disputed = neighbor.link.is_disputed
@@ -129,7 +149,9 @@ class TreeSum:
             self._first_epoch, self._is_renumbered, self._links = 0, True, LinkConditions()
             if isinstance(self.inputs, StepSelector):
                 self.inputs.end_without_result()
-        self.epoch, self.attempt = epoch, None
+        self.epoch, self._start, self.attempt = epoch, None, None
+        if self.proofs:
+            self.proofs.enter(epoch)
         self.progress.enter_epoch()
         for neighbor in self.neighbors.by_link.values():
             neighbor.channel.cancel_words(frames.PartialSum, self.results.last.epoch)
@@ -139,7 +161,7 @@ class TreeSum:
 
         Says whether all is well, so that no review is needed until something changes.
         """
-        self._links, attempt, contributors = links, self.attempt, self.contributors
+        self._links, start, contributors = links, self._start, self.contributors
         self.status.check_members(contributors.chosen.names)
         if links.may_share:
             self._follow_lineup()
@@ -150,9 +172,9 @@ class TreeSum:
             self.status.fail(f"others hold a later {links.outranked}", now)
             self.progress.retry(now)
         is_outdated = False
-        if attempt and links.plan:
-            plan = links.plan._replace(number=attempt.plan.number)
-            is_outdated = attempt.view != make_view(plan, attempt.after)
+        if start and links.plan:
+            plan = links.plan._replace(number=start.plan.number)
+            is_outdated = make_view(start.plan, start.after) != make_view(plan, start.after)
         has_lapsed = self.progress.state is SumState.DONE and self.status.has_lapsed
         if is_outdated or (has_lapsed and not links.faults.stop_sums):
             self.progress.retry(now)
@@ -182,6 +204,9 @@ class TreeSum:
 
     def start(self, now: float) -> float:
         """Make this epoch's share if all is ready, or return when the input will be."""
+        if self._start:
+            self._share_once_proved(self._start, now)
+            return math.inf
         plan, after = self._links.plan, self.results.last.epoch
         hops = plan.tree.hops if plan else len(self._topology.members)
         if not self._fleet.takes_steps:
@@ -189,17 +214,18 @@ class TreeSum:
         if plan is None or not self._links.may_share or self._least_epoch(now) > self.epoch:
             return math.inf
         if self._number != NO_STEP:
-            plan = Plan(*plan[:-1], self._number)
+            plan = plan._replace(number=self._number)
         if self._is_renumbered:
             self._leave_old_inputs_behind(make_view(plan, after), now)
         elif self.results.forks.lagging(self.neighbors.active):
             self.status.expect(hops, now)
         elif not self.contributors.includes_self:
-            self._run(self._share(plan, NO_INPUT, now), now)
+            self._begin(Start(plan, after, NO_INPUT), now)
         elif self._needs_dry_run and self._number == NO_STEP and self.inputs.has_input:
-            self._run(self._make_attempt(DryRun, plan, EncodedInput(b"", 0), self._noise), now)
+            self._begin(Start(plan, after, None), now)
         elif given := self.inputs.take(self.epoch, now):
-            self._run(self._share(plan, given, now), now)
+            self._tracer.took(self._own.robot, self._own.boot, given, now)
+            self._begin(Start(plan, after, given), now)
         elif self.inputs.has_input:
             return self.inputs.free_at
         else:
@@ -276,7 +302,7 @@ class TreeSum:
             if isinstance(self.inputs, StepSelector):
                 self._miss_step(self.inputs, neighbor, now)
             self._adopt(total, neighbor.step_number, now)
-        if self.attempt:
+        if self._start:
             self.progress.retry(now)
 
     def _follow_lineup(self) -> None:
@@ -288,6 +314,40 @@ class TreeSum:
             self.results.forks.note_shift()
             inputs.end_without_result()
 
+    def _begin(self, start: Start, now: float) -> None:
+        self._start, (plan, after, given), proofs = start, start, self.proofs
+        self.status.expect(plan.tree.hops, now)
+        if not proofs:
+            self._run(plan, given, now)
+            return
+        numbers = None if given else proofs.statement.any_legal_numbers()
+        if given and given is not NO_INPUT:
+            numbers = proofs.statement.numbers(np.frombuffer(given.fixed, WORD))
+        self.progress.commit()
+        proofs.begin(plan, after, numbers, self._wakes_others(after))
+        self._share_once_proved(start, now)
+
+    def _share_once_proved(self, start: Start, now: float) -> None:
+        assert self.proofs
+        if self.progress.state is not SumState.PROVING:
+            return
+        commitments = self._links.may_share and self.proofs.gather(start.plan.contributors.names)
+        if not self._is_still_due(start) or (not commitments and self.proofs.conflicts):
+            self.progress.retry(now)
+        elif commitments:
+            self._run(start.plan._replace(commitments=commitments), start.given, now)
+
+    def _is_still_due(self, start: Start) -> bool:
+        """Whether the step of a commitment is still under way, with the same input."""
+        inputs, given = self.inputs, start.given
+        if isinstance(inputs, StepSelector) and given and given is not NO_INPUT:
+            return inputs.is_sharing(given)
+        return True
+
+    def _wakes_others(self, after: int) -> bool:
+        """Each robot starts a step of its own accord, in the epoch after the last."""
+        return not self._fleet.takes_steps or self.epoch != after + 1
+
     def _share(self, plan: Plan, given: EncodedInput, now: float) -> Attempt:
         layout, is_flagged = self._layout, given is not NO_INPUT and self._needs_flag(given)
         words: WordSource = _zeros
@@ -295,7 +355,10 @@ class TreeSum:
             fixed = layout.round(given.fixed) if plan.is_rounded else given.fixed
             place = plan.contributors.names.index(self._own.robot)
             added = layout.vary(fixed, place, self._own.rng)
-            words = partial(layout.to_words, added, place if is_flagged else None)
+            blindings = self.proofs.blindings if self.proofs else b""
+            words = partial(
+                layout.to_words, added, place if is_flagged else None, blindings=blindings
+            )
         attempt = self._make_attempt(Attempt, plan, given, words)
         self._tracer.shared(attempt, now)
         self.results.expect(attempt, self.neighbors.active_boots, is_flagged, now)
@@ -319,13 +382,16 @@ class TreeSum:
     def _noise(self, start: int, end: int) -> Words:
         return np.frombuffer(self._own.rng.randbytes(WORD_BYTES * (end - start)), WORD)
 
-    def _run(self, attempt: Attempt, now: float) -> None:
-        self.attempt = attempt
+    def _run(self, plan: Plan, given: EncodedInput | None, now: float) -> None:
+        if given:
+            self.attempt = attempt = self._share(plan, given, now)
+        else:
+            self.attempt = attempt = self._make_attempt(
+                DryRun, plan, EncodedInput(b"", 0), self._noise
+            )
         self.progress.share()
-        self.status.expect(attempt.plan.tree.hops, now)
         self.advance(now)
-        # Each robot starts a step of its own accord, in the epoch after the last.
-        if not self._fleet.takes_steps or self.epoch != attempt.after + 1:
+        if self._wakes_others(attempt.after) and not self.proofs:
             attempt.wake_branches()
 
     def _publish(self, total: Total, now: float) -> None:
@@ -369,11 +435,12 @@ class TreeSum:
 
     def _least_epoch(self, now: float) -> int:
         """The earliest epoch that is of any use, by what the neighbours have said."""
-        least = max(self._links.least_epoch, self.results.last.epoch + (self.attempt is None))
+        least = max(self._links.least_epoch, self.results.last.epoch + (self._start is None))
         for neighbor in self.neighbors.active:
-            if neighbor.partial_sum.epoch > least or neighbor.digest.epoch > least:
-                least = max(neighbor.partial_sum.epoch, neighbor.digest.epoch)
-        if self.attempt is None:
+            least = max(
+                least, neighbor.partial_sum.epoch, neighbor.digest.epoch, neighbor.proof_epoch
+            )
+        if self._start is None:
             least = max(least, self._first_epoch, self.inputs.least_epoch(self.epoch, now))
         return least
 
@@ -386,6 +453,12 @@ class TreeSum:
             return "this robot's input"
         if not self.attempt and (peers := self.results.forks.lagging(self.neighbors.active)):
             return f"the digests of earlier steps from {', '.join(peers)}"
+        if (
+            self.proofs
+            and self._start
+            and (names := self.proofs.awaited(self._start.plan.contributors.names))
+        ):
+            return f"the proofs of {listed(names)}"
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"
         return "the neighbours" if self._topology.tree else "the robots to agree on their links"

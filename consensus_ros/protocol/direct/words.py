@@ -1,7 +1,8 @@
 """An input as words that add up, and their total as a result.
 
-The quantities come first. Then come words with a bit for each contributor, which it sets if it
-has restarted. The last word counts the contributors.
+The quantities come first, and then a blinding factor for each verified integer. Then come words
+with a bit for each contributor, which it sets if it has restarted. The last word counts the
+contributors.
 """
 
 import io
@@ -20,6 +21,7 @@ from consensus_ros.quantities.kind import Answer, BadTotal, Quantity
 from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
 
 _UNSIGNED = np.dtype("<u8")
+BLINDING_WORDS = 7
 _WINDOW_WORDS = 1 << 17
 
 
@@ -82,10 +84,15 @@ class Layout:
         self.long_slices = [one for one in self.slices if one.components]
         flag_words = math.ceil(fleet.capacity / 64)
         self._flag_bytes = WORD_BYTES * flag_words
-        self._tail = struct.Struct(f"<{self._flag_bytes}sQ")
-        self.size = self._input_words + flag_words + 1
+        verified = sum(claim.size for claim in fleet.claims)
+        self.blindings = slice(self._input_words, self._input_words + BLINDING_WORDS * verified)
+        self._tail = struct.Struct(
+            f"<{WORD_BYTES * BLINDING_WORDS * verified}s{self._flag_bytes}sQ"
+        )
+        self.size = self.blindings.stop + flag_words + 1
         self.window = min(self.size, _WINDOW_WORDS) if fleet.is_long else self.size
         shapes = [run for one in self.slices for run in one.packer.shape]
+        shapes += [(verified, BLINDING_WORDS)] * bool(verified)
         self.adder = Adder([*shapes, (flag_words + 1, 1)])
         # Each slice's bytes in an encoded input.
         self.places = [
@@ -129,11 +136,16 @@ class Layout:
         return b"".join([one.vary(one.at_place(fixed[at], place), rng) for one, at in self.places])
 
     def to_words(
-        self, fixed: bytes, restarted_at: int | None, start: int = 0, end: int | None = None
+        self,
+        fixed: bytes,
+        restarted_at: int | None,
+        start: int = 0,
+        end: int | None = None,
+        blindings: bytes = b"",
     ) -> Words:
         """`restarted_at` is this robot's place among the contributors, if it has restarted."""
         flags = 0 if restarted_at is None else 1 << restarted_at
-        tail = self._tail.pack(flags.to_bytes(self._flag_bytes, "little"), 1)
+        tail = self._tail.pack(blindings, flags.to_bytes(self._flag_bytes, "little"), 1)
         if end is None or end - start == self.size:
             return np.frombuffer(fixed + tail, WORD)
         start, end, length = WORD_BYTES * start, WORD_BYTES * end, self.input_bytes
@@ -142,7 +154,7 @@ class Layout:
 
     def read(self, total: Words, members: Sequence[str]) -> DecodedTotal:
         """Raises `BadTotal` for what cannot be their sum. Only `Total` checks long slices too."""
-        flags, count = self._tail.unpack_from(total.data, self.input_bytes)
+        _, flags, count = self._tail.unpack_from(total.data, self.input_bytes)
         flags = int.from_bytes(flags, "little")
         if count != len(members) or flags >> count:
             raise BadTotal("its masks did not cancel")

@@ -18,6 +18,7 @@ _MENDABLE = frozenset(
         "authority",
         "robot",
         "revoked",
+        "liar",
         "key",
         "twin",
     ]
@@ -75,7 +76,7 @@ class LinkTable(dict[str, Link]):
             session = link.session
             if session and (signer.is_own_key_revoked or signer.is_revoked(session.verifier)):
                 link.abort()
-                link.counters.note_fault("revoked")
+                link.counters.note_fault(signer.why_refused(session.verifier) or "revoked")
 
     def expire(self, now: float) -> bool:
         """End the sessions that are of no more use, and say whether there were any."""

@@ -11,15 +11,23 @@ from consensus_ros.protocol.base.packet_checks import BadPacket
 class Authenticator:
     """Needs only public keys. It raises a peer's faults as `BadPacket`.
 
-    A robot's name says which of the `authorities` must have certified it, and may revoke it.
+    A robot's name says which of the `authorities` must have certified it, and may revoke it. A
+    certificate that has signed a lie counts as revoked too. `changes` counts the changes to either.
     """
 
     def __init__(self, fleet: Fleet, own: Trust | None) -> None:
         self._fleet, self.authorities = fleet, trust_store(fleet, own)
         self.revocations = RevocationLists()
+        self.liars: dict[tuple[str, int], str] = {}  # Their names, by owner and serial.
+        self.changes = 0
 
     def enforce(self, revocations: RevocationLists) -> None:
         self.revocations = self.revocations.merge(revocations.by_owner)
+        self.changes += 1
+
+    def convict(self, robot: str, verifier: Verifier) -> None:
+        self.liars[verifier.owner, verifier.serial] = robot
+        self.changes += 1
 
     def admit(self, certificate: bytes, robot: str) -> Verifier:
         trust = self.authorities.get(self._fleet.owner_of(robot))
@@ -31,12 +39,18 @@ class Authenticator:
             raise BadPacket(error.reason) from None
 
     def is_revoked(self, verifier: Verifier) -> bool:
-        return self.revocations.revokes(verifier.owner, verifier.serial)
+        return bool(self.why_refused(verifier))
+
+    def why_refused(self, verifier: Verifier) -> str:
+        """A key of `REASONS`, if the key is no longer valid."""
+        if self.revocations.revokes(verifier.owner, verifier.serial):
+            return "revoked"
+        return "liar" if (verifier.owner, verifier.serial) in self.liars else ""
 
     def require_valid(self, verifier: Verifier) -> Verifier:
         """Refuse a key that has been revoked since it was admitted."""
-        if self.is_revoked(verifier):
-            raise BadPacket("revoked")
+        if reason := self.why_refused(verifier):
+            raise BadPacket(reason)
         return verifier
 
     def verify(self, packet: Signed, verifier: Verifier) -> None:

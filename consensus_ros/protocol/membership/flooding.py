@@ -36,7 +36,7 @@ class FloodedTable(Generic[RecordT]):
         self.least_epoch, self.is_outranked = 0, False
         self._counts: Counter[str] = Counter()  # Of the records, by owner.
         self._verifiers: dict[str, Verifier] = {}
-        self._revocations = context.signer.revocations
+        self._signer_changes = context.signer.changes
         self._unsent: dict[Connection, dict[str, None]] = {}  # The records that each may lack.
         self._paid_at: dict[str, float] = {}
         self._delayed: dict[str, float] = {}  # By robot, when its record may be passed on.
@@ -48,6 +48,11 @@ class FloodedTable(Generic[RecordT]):
         for robot in list(self.records):
             self._remove(robot)
         self.least_epoch, self.is_outranked = 0, False
+
+    def verifier_of(self, robot: str) -> Verifier | None:
+        """Of another robot's record, unless its key has been revoked since."""
+        verifier = self._verifiers.get(robot)
+        return verifier if verifier and not self._own.signer.is_revoked(verifier) else None
 
     def can_outrank(self, epoch: int) -> bool:
         """Whether this robot is outranked, and a record of this epoch would mend that."""
@@ -97,8 +102,8 @@ class FloodedTable(Generic[RecordT]):
     def prune(self, members: Collection[str], neighbors: Collection[Connection]) -> list[str]:
         """Drop the records of revoked robots, and the oldest where ever new robots come and go."""
         signer, revoked = self._own.signer, []
-        if signer.revocations is not self._revocations:
-            self._revocations = signer.revocations
+        if signer.changes != self._signer_changes:
+            self._signer_changes = signer.changes
             revoked = [name for name, one in self._verifiers.items() if signer.is_revoked(one)]
         gone = revoked or self._beyond_quotas(members)
         self._has_overflowed |= bool(gone and not revoked)
@@ -184,7 +189,7 @@ class FloodedTable(Generic[RecordT]):
             verifier = self._verifiers.get(robot) if is_same else None
             verifier = signer.require_valid(verifier or signer.admit(record.certificate, robot))
         except BadPacket as refusal:
-            if refusal.reason == "revoked":
+            if refusal.reason in ("revoked", "liar"):
                 return None
             raise
         signer.verify(record, verifier)

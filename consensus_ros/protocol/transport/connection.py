@@ -1,7 +1,7 @@
 """Frames to and from one neighbour, for as long as their session lasts."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 from consensus_ros.protocol.base.messages import Piece
@@ -27,10 +27,12 @@ class SumChannel:
 
     def send(self, frame: Frame, about: Hashable = None, delayed_from: float | None = None) -> None:
         """The frame replaces one of its kind and subject that has not left yet."""
-        data = frames.encode(frame)
-        if self._sum_id:
-            data = frames.encode(Enclosed(self._sum_id, data))
-        self.stream.write((type(frame), about), data, delayed_from, self._sum_id)
+        self.stream.write((type(frame), about), self._encode(frame), delayed_from, self._sum_id)
+
+    def send_together(self, series: Sequence[Frame], about: Hashable) -> None:
+        """With no other frame between them. They count as one of the first one's kind."""
+        data = b"".join(map(self._encode, series))
+        self.stream.write((type(series[0]), about), data, None, self._sum_id)
 
     def send_words(
         self, kind: VectorFrame, epoch: int, view: bytes, offset: int, words: Words
@@ -47,6 +49,10 @@ class SumChannel:
 
     def cancel_words(self, kind: VectorFrame, but_epoch: int) -> None:
         self.cancel(kind, lambda about: about[0] != but_epoch)
+
+    def _encode(self, frame: Frame) -> bytes:
+        data = frames.encode(frame)
+        return frames.encode(Enclosed(self._sum_id, data)) if self._sum_id else data
 
 
 class Connection(SumChannel):

@@ -162,6 +162,39 @@ class StepNumber(NamedTuple):
     has_receiver: bool = False
 
 
+class ProofRequest(NamedTuple):
+    """The sender has begun this epoch of a verified sum, and waits for the commitments."""
+
+    epoch: int
+
+
+class Commitment(NamedTuple):
+    """What `robot` adds in `epoch`, under the `key` of its offer.
+
+    `view` covers the step, the tree, the contributors, and the keys of all linked robots. `proof`
+    is the digest of the commitments and their proof, which follow in parts.
+    """
+
+    epoch: int
+    settings: bytes
+    key: bytes
+    view: bytes
+    proof: bytes
+    robot: bytes
+    certificate: bytes
+    signature: bytes = b""
+
+
+class ProofPart(NamedTuple):
+    data: bytes
+
+
+class Accusation(NamedTuple):
+    """Evidence follows: two commitments that `conflict`, or else one with a proof that is false."""
+
+    conflict: bool
+
+
 class Enclosed(NamedTuple):
     """An encoded frame of a quantity's own sum. A robot that lacks that sum ignores it."""
 
@@ -191,8 +224,21 @@ Frame = (
     | Readiness
     | StepNumber
     | Enclosed
+    | ProofRequest
+    | Commitment
+    | ProofPart
+    | Accusation
 )
-FRAMES_OF_EACH_SUM = SessionStart, PartialSum, TotalDigest, TotalRequest, TotalResponse, NotWaiting
+PROOF_FRAMES = ProofRequest, Commitment, ProofPart, Accusation
+FRAMES_OF_EACH_SUM = (
+    SessionStart,
+    PartialSum,
+    TotalDigest,
+    TotalRequest,
+    TotalResponse,
+    NotWaiting,
+    *PROOF_FRAMES,
+)
 
 _HEAD = struct.Struct("<BH")
 _LENGTH = struct.Struct("<H")
@@ -211,6 +257,10 @@ _LAYOUTS: dict[Any, tuple[struct.Struct, int]] = {
     Readiness: (struct.Struct("<QQ32s16sQQQQQ"), 4),
     StepNumber: (struct.Struct("<QQQ?"), 0),
     Enclosed: (struct.Struct("<8s"), 1),
+    ProofRequest: (struct.Struct("<Q"), 0),
+    Commitment: (struct.Struct("<Q32s32s32s32s"), 3),
+    ProofPart: (struct.Struct("<"), 1),
+    Accusation: (struct.Struct("<?"), 0),
 }
 _KINDS = list(_LAYOUTS)
 _CODES = {kind: code for code, kind in enumerate(_KINDS)}
@@ -227,6 +277,10 @@ def split_words(
     """The frames that carry these words. Without any, that is one empty frame."""
     starts = range(0, len(words) or 1, MOST_WORDS)
     return [kind(epoch, view, offset + at, words[at : at + MOST_WORDS].tobytes()) for at in starts]
+
+
+def split_proof(data: bytes) -> list[ProofPart]:
+    return [ProofPart(data[at : at + 8 * MOST_WORDS]) for at in range(0, len(data), 8 * MOST_WORDS)]
 
 
 def encode(frame: Frame) -> bytes:

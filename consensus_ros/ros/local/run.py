@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from consensus_ros.crypto.group import require_library
 from consensus_ros.errors import BadInput
 from consensus_ros.fleet.file import load_fleet
 from consensus_ros.fleet.graphs.rings import with_roster
@@ -90,6 +91,7 @@ def run_fleet(
 
 
 def _check_runnable(fleet: Fleet, fleet_file: Path) -> None:
+    require_library(fleet)
     if fleet.needs_numbers:
         raise BadInput(
             f"{fleet_file}: with {fleet.needs_numbers}, nodes take their inputs only from programs"

@@ -12,6 +12,7 @@ from rcl_interfaces.msg import IntegerRange, ParameterDescriptor
 from rclpy.exceptions import InvalidParameterTypeException, InvalidParameterValueException
 from rclpy.node import Node
 
+from consensus_ros.crypto.group import require_library
 from consensus_ros.crypto.identity import Identity, trust_store
 from consensus_ros.crypto.keystore import load_identity, pinned_owner, require_owner
 from consensus_ros.crypto.revocation import RevocationLists
@@ -139,6 +140,7 @@ def read_files(parameters: dict[str, Any], has_topics: bool = True) -> Files:
             f"{parameters['fleet_file']}: there is no robot called {robot!r}. Correct the"
             " parameter robot, or add it to the file."
         )
+    require_library(fleet)
     _check_numbers(parameters, fleet, has_topics)
     if has_topics:
         _check_trust(parameters, fleet)

@@ -17,6 +17,7 @@ from consensus_ros.sim.cheat.number_moves import NumberCheat, OfferNumberCheat
 from consensus_ros.sim.cheat.offer_moves import OfferCheat, OfferStepCheat
 from consensus_ros.sim.cheat.owner_checker import OwnerChecker
 from consensus_ros.sim.cheat.owner_moves import DishonestOwner
+from consensus_ros.sim.cheat.proof_moves import ProofCheat, ProofNumberCheat, ProofStepCheat
 from consensus_ros.sim.cheat.step_checker import StepCheatChecker
 from consensus_ros.sim.cheat.step_moves import StepCheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker, inseparable_groups
@@ -94,7 +95,9 @@ def run_cheat(
             owner.stop()
         if feeder:
             feeder.stop_at_once()
-        restarts = rng.random() < 0.5
+        restarts = rng.random() < 0.5 or bool(fleet.claims)
+        if fleet.claims:
+            world.identities[robot] = world.issue(robot)  # Its certificate may have been refused.
         story.append(f"at {world.now:.2f} s {robot} {'restarts' if restarts else 'turns honest'}")
         if restarts:
             world.kill(robot)
@@ -125,6 +128,8 @@ def _make_checker(fleet: Fleet, cheat: str, numbered: bool) -> CheatChecker | Su
 
 
 def _sum_cheat(fleet: Fleet, numbered: bool) -> type[SumCheat]:
+    if fleet.claims:
+        return ProofNumberCheat if numbered else ProofStepCheat if fleet.takes_steps else ProofCheat
     if numbered:
         return OfferNumberCheat if fleet.has_fleet_masks else NumberCheat
     if fleet.has_fleet_masks:

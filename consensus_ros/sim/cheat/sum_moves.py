@@ -273,7 +273,9 @@ class SumCheat(Cheat):
     def _shift(self, bounds: float) -> None:
         fleet = self._world.fleet
         (unit,) = np.frombuffer(fleet.mean.scale.encode([fleet.bound / 1024])[:8], WORD)
+        self._shift_by(round(1024 * bounds) * int(unit))
 
+    def _shift_by(self, units: int) -> None:
         def shift(frame: Frame) -> Frame:
             if (
                 not isinstance(frame, PartialSum)
@@ -281,7 +283,7 @@ class SumCheat(Cheat):
                 or len(frame.words) < WORD.itemsize
             ):
                 return frame
-            first = int.from_bytes(frame.words[:8], "little") + round(1024 * bounds) * int(unit)
+            first = int.from_bytes(frame.words[:8], "little") + units
             return frame._replace(words=(first % 2**64).to_bytes(8, "little") + frame.words[8:])
 
         self._frame_lies.append(shift)

@@ -20,16 +20,11 @@ _KEPT_MASKS = 1 << 16
 
 
 class Share(NamedTuple):
-    """`boot` names the process. The input `is_latest` if the robot has been given no later one.
-
-    No sum of fewer than `hidden_among` inputs may hold it.
-    """
+    """`boot` names the process. No sum of fewer than `hidden_among` inputs may hold it."""
 
     input: Unknown
     boot: bytes
     view: bytes
-    is_latest: bool
-    made_at: float
     hidden_among: int = 1
 
 
@@ -63,10 +58,11 @@ class CoalitionChecker:
         self._groups: dict[bytes, _Group] = {}  # By open mask.
         self._forget()
 
+    def note_latest(self, taken: Unknown, now: float) -> None:
+        """A robot has taken this input for an epoch, and has been given no later one."""
+        self._latest[taken] = self._latest.get(taken, (now,))[0], now
+
     def see(self, share: Share, unknown_masks: Iterable[bytes]) -> None:
-        if share.is_latest:
-            since = self._latest.get(share.input, (share.made_at,))[0]
-            self._latest[share.input] = since, share.made_at
         group = _Group([share])
         for mask in unknown_masks:
             if other := self._groups.pop(mask, None):

@@ -9,9 +9,12 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.messages import Message, Piece
 from consensus_ros.protocol.base.steps import StepOutcome, StepRequest
-from consensus_ros.protocol.direct.attempt import Attempt
+from consensus_ros.protocol.direct.aggregator import DirectAggregator
+from consensus_ros.protocol.direct.attempt import Attempt, Plan
+from consensus_ros.protocol.direct.input_selection import EncodedInput
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.pair_masks import Pair
+from consensus_ros.protocol.direct.total import Total
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.transport.record_layer import SENT_SEALED_BYTES
 from consensus_ros.quantities.auction import ArgMin, lowest_bit
@@ -22,6 +25,7 @@ from consensus_ros.sim.direct.coalition import CoalitionChecker, Share
 from consensus_ros.sim.direct.equations import Unknown
 from consensus_ros.sim.direct.numbering import NumberingChecker
 from consensus_ros.sim.direct.offer_faults import offers_of
+from consensus_ros.sim.direct.soundness import SoundnessChecker
 from consensus_ros.sim.tracer import WorldTracer
 
 _SAMPLE_BYTES = 16  # Of a key stream. Two that start alike are the same.
@@ -53,6 +57,7 @@ class SecrecyChecker(WorldTracer):
         self._coalition = CoalitionChecker(fleet, inseparable)
         self._numbering = NumberingChecker(fleet, has_cheat=bool(cheat))
         self.layout = Layout(fleet)
+        self._soundness = SoundnessChecker(fleet, self.layout, cheat) if fleet.claims else None
         self.inputs: dict[str, dict[int, Sequence[float]]] = {
             name: {0: ()} if fleet.is_roll_call else {} for name in fleet.robots
         }
@@ -91,6 +96,13 @@ class SecrecyChecker(WorldTracer):
     def polled(self, agent: Agent, now: float) -> None:
         if self.fleet.has_fleet_masks:
             self._keys[offers_of(agent).key.public] = agent.robot
+        if self._soundness and agent.robot != self.cheat:
+            assert isinstance(agent.aggregator, DirectAggregator)
+            self._soundness.check_liars(agent.robot, agent.aggregator.liars())
+
+    def totalled(self, robot: str, plan: Plan, total: Total) -> None:
+        if self._soundness and robot != self.cheat:
+            self._soundness.totalled(robot, plan, total)
 
     def met(self, robot: str, neighbor: Neighbor) -> None:
         self.neighbors[robot, neighbor.link.peer] = neighbor
@@ -107,6 +119,19 @@ class SecrecyChecker(WorldTracer):
         if len(self._key_streams) >= _KEPT_SAMPLES:
             self._key_streams.clear()
         self._key_streams.add(stream)
+
+    def took(self, robot: str, boot: bytes, given: EncodedInput, now: float) -> None:
+        if robot == self.cheat:
+            return
+        fixed = self.layout.to_fixed(self.inputs[robot][given.tag])
+        last, since = self._taken.get(boot, (b"", -np.inf))
+        if fixed != last:
+            require(
+                now >= since + self.fleet.period_s, f"{robot} took two inputs within one period"
+            )
+            self._taken[boot] = fixed, now
+        if given.tag == next(reversed(self.inputs[robot])):
+            self._coalition.note_latest(self._unknown(robot, boot, given.tag, fixed), now)
 
     def shared(self, attempt: Attempt, now: float) -> None:
         fleet, robot = self.fleet, attempt.robot
@@ -138,14 +163,12 @@ class SecrecyChecker(WorldTracer):
         seat = attempt.plan.contributors.names.index(robot)
         is_input = self._holds(robot, seat, bare.tobytes(), added) and bare[-1] == 1
         require(is_input, f"the share of {robot} is not its input plus its masks")
+        if self._soundness:
+            self._soundness.shared(attempt, bare, fixed)
 
-        last, since = self._taken.get(boot_of(attempt), (b"", -np.inf))
-        if fixed != last:
-            require(now >= since + fleet.period_s, f"{robot} took two inputs within one period")
-            self._taken[boot_of(attempt)] = fixed, now
         if robot not in self._curious:
             masks = [sample for peer, sample in samples.items() if peer not in self._curious]
-            self._coalition.see(self._as_seen(attempt, fixed, now), masks)
+            self._coalition.see(self._as_seen(attempt, fixed), masks)
 
     def _checker_of(self, own_sum: Fleet) -> "SecrecyChecker":
         return SecrecyChecker(own_sum, self.cheat, self._curious)
@@ -173,13 +196,14 @@ class SecrecyChecker(WorldTracer):
         is_promised |= {*map(owner_of, self._curious)}.isdisjoint(map(owner_of, others))
         return len(others) if self.fleet.has_fleet_masks and is_promised else 1
 
-    def _as_seen(self, attempt: Attempt, fixed: bytes, now: float) -> Share:
-        robot, boot, tag = attempt.robot, boot_of(attempt), attempt.input.tag
-        # Each step has an input of its own, even if that has the last one's value.
-        name = boot, tag if self.fleet.takes_steps else hash(fixed)
-        is_latest = tag == next(reversed(self.inputs[robot]))
-        hidden = self._hidden_among(attempt)
-        return Share(Unknown(robot, name), boot, attempt.view, is_latest, now, hidden)
+    def _as_seen(self, attempt: Attempt, fixed: bytes) -> Share:
+        boot = boot_of(attempt)
+        unknown = self._unknown(attempt.robot, boot, attempt.input.tag, fixed)
+        return Share(unknown, boot, attempt.view, self._hidden_among(attempt))
+
+    def _unknown(self, robot: str, boot: bytes, tag: int, fixed: bytes) -> Unknown:
+        """Each step has an input of its own, even if that has the last one's value."""
+        return Unknown(robot, (boot, tag if self.fleet.takes_steps else hash(fixed)))
 
     def _holds(self, robot: str, seat: int, bare: bytes, fixed: bytes) -> bool:
         for quantity, place in self.layout.places:
