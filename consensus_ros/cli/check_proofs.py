@@ -5,7 +5,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 
 # On the machine of docs/performance.md.
-_PROVE_MS_PER_BIT, _VERIFY_MS_PER_BIT = 0.17, 0.19
+_PROVE_MS_PER_BIT, _VERIFY_MS_PER_BIT = 0.09, 0.11
 
 
 def proof_facts(fleet: Fleet) -> dict[str, object] | None:
@@ -27,7 +27,7 @@ def proof_lines(fleet: Fleet) -> list[str]:
     lines = [
         f"A liar can stop {listed(verified)}, but can only choose one legal input",
         f"Each robot proves {facts['bits']:,} bits in {facts['bytes']:,} bytes, sent on every link",
-        f"Among {len(fleet.robots)}, a result costs each about {facts['cpu_ms']:,} ms on x86-64",
+        f"Among {len(fleet.robots)}, each computes for about {facts['cpu_ms']:,} ms on x86-64",
     ]
     if others := [one.name for one in fleet.quantities if not one.is_verified]:
         lines.append(f"A liar can still bend {listed(others)}")

@@ -1,5 +1,7 @@
 """A fleet under `direct`, in which r1 seals whatever it is told to for r0."""
 
+from importlib.util import find_spec
+
 from direct_support import COMPLETE_DROP, direct_fleet
 from sim_support import world_of
 
@@ -19,7 +21,8 @@ SETTINGS = (
     {"masks": "fleet", **COMPLETE_DROP, "rejoin_timeout": 1},
     {"wait_for": "all", "topology": "complete", "step_timeout": 1},
     {"quantities": {"level": {}, "gas": {"optional": True}}, "rejoin_timeout": 1},
-)
+    {"quantities": {"level": {"low": 0, "high": 1000, "tolerance": 400, "verify": True}}},
+)[: None if find_spec("coincurve") else -1]
 
 
 class HostilePieces:
@@ -99,7 +102,11 @@ class HostilePieces:
         words, held = bytes(8 * aggregator.layout.size), own.results.last.epoch
         offers = offers_of(self.victim).flooded.records if self.fleet.has_fleet_masks else {}
         ready = aggregator.numbered.table.flooded.records if aggregator.numbered else {}
+        records = own.proofs._records.values() if own.proofs else ()
+        proofs = [frame for one in records for frame in one.proof.frames]
         return [
+            *proofs,
+            *[frames.Accusation(False), frames.ProofRequest(own.epoch + 1)] * bool(own.proofs),
             frames.SessionStart(True),
             frames.PartialSum(own.epoch, view, 0, words),
             frames.PartialSum(own.epoch + 1, view, 0, b""),

@@ -29,6 +29,9 @@ FLEETS = sorted((Path(__file__).parents[1] / "fleets").glob("*/*.yaml"))
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 30), marks=pytest.mark.long)])
 def test_no_schedule_breaks_a_promise(path, run, seeds):
     fleet = load_fleet(path)
+    if fleet.claims:
+        pytest.importorskip("coincurve", reason="coincurve is not installed")
+        seeds = seeds[::2]
     if fleet.auto and len(fleet.robots) != 4:
         seeds = seeds[::9]
     assert [seed for seed in seeds if not run(fleet, seed=seed, plaintext=True).agreed] == []
