@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from random import Random
 from typing import cast
 
 from consensus_ros.crypto.identity import Identity
 from consensus_ros.crypto.revocation import RevocationLists
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.names import listed
 from consensus_ros.fleet.values import check_vector, is_missing, split_input
 from consensus_ros.protocol.aggregator import (
     Aggregator,
@@ -25,35 +23,20 @@ from consensus_ros.protocol.aggregator import (
 )
 from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.actions import Actions
-from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations, name_liars
+from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
 from consensus_ros.protocol.base.messages import Hello, Message
 from consensus_ros.protocol.base.packet_checks import BadPacket
-from consensus_ros.protocol.base.report import Estimate, LinkReport, Overdue, Report, Status
+from consensus_ros.protocol.base.report import Estimate, LinkReport, Report
 from consensus_ros.protocol.base.steps import Program, StepRequest
 from consensus_ros.protocol.discovery.discovery import Discovery
 from consensus_ros.protocol.link.capabilities import draw_boot
 from consensus_ros.protocol.link.link import Link, Participation
-from consensus_ros.protocol.link.link_report import advice, report_link
+from consensus_ros.protocol.link.link_report import report_link
 from consensus_ros.protocol.link.link_table import LinkTable
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.protocol.membership.epochs import RENUMBERING, EpochState, Membership
-
-REVOKED = "this robot's certificate is revoked; it needs a new key"
-
-
-class InputStatus:
-    """What the node knows of the robot's inputs, for the status and the beacons."""
-
-    def lacking(self, now: float) -> Sequence[str]:
-        """The quantities that have no input."""
-        return ()
-
-    def are_refused(self) -> bool:
-        return False
-
-    def refused_quantities(self) -> Sequence[str]:
-        return ()
+from consensus_ros.protocol.reporter import InputStatus, Reporter
 
 
 class Agent:
@@ -97,7 +80,8 @@ class Agent:
             self.links.add(peer, self.aggregator.link_options(peer))
         self.discovery = Discovery(context, self.links, mute)
         self.membership = Membership(fleet, self.links.values())
-        self.input_status = input_status or InputStatus()
+        parts = self.links, made, self.membership, self.discovery
+        self._reporter = Reporter(context, *parts, input_status or InputStatus())
         self._has_input = False
         self._stale_at = math.inf
         self.wake_at = 0.0
@@ -252,22 +236,7 @@ class Agent:
         return (0.0,) * self.fleet.dimension
 
     def report(self, now: float) -> Report:
-        status, detail = self._describe(now)
-        if self._proofs and (liars := self._proofs.liars()):
-            detail = f"{name_liars(liars)}; {detail}"
-        report = Report(
-            status,
-            detail,
-            self._events.latest,
-            self.membership.participation.epoch,
-            self.aggregator.rounds,
-            self._events.published_at,
-            self._steps.overdue(now) if self._steps else Overdue.NOTHING,
-            self.input_status.are_refused(),
-            status is Status.AGREED and self._is_left_out(),
-            refused_quantities=self.input_status.refused_quantities(),
-        )
-        return self._add_own_sums(report, self._own_sums, now) if self._own_sums else report
+        return self._reporter.report(self._has_fresh_input(now), now)
 
     def link_reports(self, now: float) -> list[LinkReport]:
         return [report_link(link, now) for link in self.links.values()]
@@ -291,11 +260,6 @@ class Agent:
     def _is_ready(self) -> bool:
         """Whether the robot may take part in epochs."""
         return self._has_input or self._relay is not None
-
-    def _is_left_out(self) -> bool:
-        """Whether the latest result lacks this robot's input."""
-        latest = self._events.latest
-        return bool(self._relay and latest and self.robot not in latest.members)
 
     def _take_packet(self, link: Link, packet: Message | None, now: float) -> None:
         before, is_new_session = link.peer_participation, False
@@ -387,47 +351,3 @@ class Agent:
             idle_workers, may_precompute = idle_workers - 1, False
         if may_precompute and (job := source.take_precomputation()):
             self._events.compute(job)
-
-    def _describe(self, now: float) -> tuple[Status, str]:
-        if self._signer.is_own_key_revoked:
-            return Status.WITHDRAWN, REVOKED
-        lacking = "" if self._has_fresh_input(now) else self._name_lacking_input(now)
-        if lacking and not self._relay:
-            return Status.WAITING_FOR_INPUT, f"waiting for {lacking}"
-        if self.membership.state is EpochState.ACTIVE:
-            status, detail = self.aggregator.describe(now)
-        else:
-            status, detail = self.membership.describe(bool(self._events.latest), now)
-        lines, links = [detail], self.links.values()
-        if self._relay and status is Status.AGREED and self._is_left_out():
-            cause = f"it lacks {lacking}" if lacking else self._relay.why_relaying()
-            lines.append("this robot only relays" + f", since {cause}" * bool(cause))
-        elif lacking:
-            is_news = self.fleet.drops and status is Status.WAITING_FOR_ROBOTS
-            status, lines = Status.WAITING_FOR_INPUT, [f"waiting for {lacking}", *lines * is_news]
-        if status is not Status.AGREED:
-            lines += dict.fromkeys(filter(None, [advice(link, now) for link in links]))
-        if self.fleet.auto:
-            lines += self.discovery.remarks(status is Status.AGREED, now)
-        if peers := [link.peer for link in links if link.twins.at_own_end(now)]:
-            lines.append(f"according to {', '.join(peers)}, two processes use this robot's name")
-        return status, "; ".join(lines)
-
-    def _add_own_sums(self, shared: Report, sums: HasOwnSums, now: float) -> Report:
-        own, lines = sums.own_reports(now), [shared.detail]
-        if self._signer.is_own_key_revoked or self.membership.state is not EpochState.ACTIVE:
-            cause = {"status": shared.status, "detail": shared.detail, "only_relays": False}
-            own = {name: replace(one, **cause) for name, one in own.items()}  # type: ignore[arg-type]
-        elif shared.agreed:
-            lines += [f"{name}: {one.detail}" for name, one in own.items() if not one.agreed]
-        needed = [
-            own[one.name]
-            for one in self.fleet.quantities
-            if one.has_own_sum and not one.is_optional
-        ]
-        lacks_a_sum = any(one.only_relays or not one.agreed for one in needed)
-        return replace(shared, detail="; ".join(lines), own_sums=own, lacks_a_sum=lacks_a_sum)
-
-    def _name_lacking_input(self, now: float) -> str:
-        names = self.input_status.lacking(now)
-        return f"an input for {listed(names, len(names))}" if names else "an input"

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from random import Random
@@ -12,16 +12,15 @@ from typing import Any
 from consensus_ros.crypto.group import require_library
 from consensus_ros.crypto.identity import Authority, Identity
 from consensus_ros.crypto.revocation import RevocationLists
-from consensus_ros.fleet.contributors import choose_contributors, eligible
 from consensus_ros.fleet.model import Fleet
-from consensus_ros.fleet.values import check_vector, is_missing, split_input
+from consensus_ros.fleet.values import check_vector, split_input
 from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.aggregator import Aggregator, Encoded
 from consensus_ros.protocol.aggregator_factory import make_aggregator
 from consensus_ros.protocol.base.actions import Actions, Job
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast
 from consensus_ros.protocol.base.messages import Message, Piece, ends
-from consensus_ros.protocol.base.report import Report, Result
+from consensus_ros.protocol.base.report import Result
 from consensus_ros.protocol.base.steps import Program, StepOutcome
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.exchange.cipher import Cipher
@@ -31,6 +30,7 @@ from consensus_ros.protocol.link.signer import Signer
 from consensus_ros.runtime.event_loop import EventLoop
 from consensus_ros.runtime.live_input import Reading
 from consensus_ros.runtime.step_queue import Fate, StepQueue
+from consensus_ros.sim.fleet_state import FleetState
 from consensus_ros.sim.network import Network
 from consensus_ros.sim.plaintext import PlainCipher, PlainSigner
 from consensus_ros.sim.program import SimulatedProgram
@@ -137,7 +137,7 @@ class Process(EventLoop):
             world.on_dropped(robot, reading.tag, fate)
 
 
-class World:
+class World(FleetState):
     """Robots are off until `start`. Each Paillier job takes `job_s` of simulated time.
 
     Beacons change nothing on fixed links, so there robots are `mute` unless a scenario says not.
@@ -155,7 +155,7 @@ class World:
         numbered: bool = False,
     ) -> None:
         require_library(fleet)
-        self.now = 0.0
+        super().__init__()
         self.job_s = 0.0
         self.mute = not fleet.auto
         self.network = Network()
@@ -166,7 +166,6 @@ class World:
         }
         self.fleet = self._pinned(fleet)
         self.identities = {robot: self.issue(robot) for robot in fleet.robots}
-        self.inputs: dict[str, tuple[Sequence[float], int]] = {}
         self.processes: dict[str, list[Process]] = {robot: [] for robot in fleet.robots}
         # By robot, what it makes of each of its packets. It signs that, or must seal it.
         self.lies: dict[str, Callable[[Any], Message]] = {}
@@ -175,7 +174,6 @@ class World:
         self.beacon_lies: dict[str, Callable[[Beacon], Beacon]] = {}
         # Under `wait_for: all`, the robots whose latest input is in a result, or has been dropped.
         self.spent: set[str] = set()
-        self.without_input: set[str] = set()  # Those whose latest input has gone stale.
         self.on_result: Callable[[str, Result], None] = lambda robot, result: None
         self.on_dropped: Callable[[str, int, Fate], None] = lambda robot, tag, fate: None
         self.on_outcome: Callable[[str, StepOutcome], None] = lambda robot, outcome: None
@@ -194,7 +192,6 @@ class World:
 
     @property
     def agents(self) -> dict[str, Agent]:
-        """The newest process of each robot that is on."""
         return {robot: running[-1].agent for robot, running in self.processes.items() if running}
 
     def issue(self, robot: str) -> Identity:
@@ -372,59 +369,6 @@ class World:
     def take_notices(self, robot: str) -> list[str]:
         """The robot's latest lines for the operator, since the last call."""
         return list(self.notices.pop(robot, ()))
-
-    def reports(self) -> dict[str, Report]:
-        """Each result has the `quantities` of all sums."""
-        return {
-            robot: agent.report(self.now).with_all_quantities(
-                [one.name for one in agent.fleet.quantities]
-            )
-            for robot, agent in self.agents.items()
-        }
-
-    def contributors(self, robots: Iterable[str], sum_name: str = "") -> set[str]:
-        """Those of some linked robots whose inputs one of their sums should hold."""
-        fleet, willing = self.fleet.sums[sum_name], set(robots)
-        if not fleet.is_roll_call:
-            willing &= self.inputs.keys() - self.without_input
-        if sum_name:
-            willing = {one for one in willing if not is_missing(self.input_of(one, sum_name))}
-        return set(eligible(fleet, willing))
-
-    def input_of(self, robot: str, sum_name: str) -> Sequence[float]:
-        return split_input(self.fleet, self.inputs[robot][0])[sum_name]
-
-    def all_agreed(self) -> bool:
-        """Whether every robot that is on has agreed, with its latest input if that can count."""
-        agents = self.agents
-        return all(self._results(agents, name) is not None for name in self.fleet.sums)
-
-    def agreed_as_one(self, group: Collection[str] | None = None) -> bool:
-        """Whether they, or those of a group, have done so together and in one epoch of each sum."""
-        robots = self.agents if group is None else group
-        for name in self.fleet.sums:
-            results, contributors = self._results(robots, name), self.contributors(robots, name)
-            if results is None or len({result.epoch for result in results}) > 1:
-                return False
-            for result in results:
-                if result.participants != len(contributors) or set(result.members) - contributors:
-                    return False
-        return True
-
-    def _results(self, robots: Collection[str], sum_name: str) -> list[Result] | None:
-        """None unless all are up to date. An own sum with too few inputs must have no result."""
-        agents, contributors, results = self.agents, self.contributors(robots, sum_name), []
-        is_due = not sum_name or bool(choose_contributors(self.fleet.sums[sum_name], contributors))
-        for robot in robots:
-            report = agents[robot].report(self.now).of(sum_name)
-            if report.agreed != is_due:
-                return None
-            if is_due:
-                tag = self.inputs[robot][1] if robot in contributors else 0
-                if not report.result or report.result.input_tag != tag:
-                    return None
-                results.append(report.result)
-        return results
 
     def announce(self, message: Broadcast, sender: str) -> None:
         """Put a robot's broadcast on the network."""

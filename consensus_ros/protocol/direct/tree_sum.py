@@ -1,7 +1,6 @@
 """One sum, from epoch to epoch: when the robot makes its share, and what a total leads to."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,6 @@ from consensus_ros.protocol.direct.attempt import (
     DryRun,
     Plan,
     SumTracer,
-    WordSource,
     make_view,
 )
 from consensus_ros.protocol.direct.contributor_selection import ContributorSelector
@@ -31,6 +29,7 @@ from consensus_ros.protocol.direct.neighbor_table import NeighborTable
 from consensus_ros.protocol.direct.proofs.commitment_table import CommitmentTable
 from consensus_ros.protocol.direct.result_status import ResultStatus
 from consensus_ros.protocol.direct.result_store import ResultStore
+from consensus_ros.protocol.direct.share_maker import ShareMaker
 from consensus_ros.protocol.direct.sum_state import SumProgress, SumState
 from consensus_ros.protocol.direct.total import Total
 from consensus_ros.protocol.direct.words import Layout
@@ -40,7 +39,7 @@ from consensus_ros.protocol.membership.topology import Topology
 from consensus_ros.protocol.transport import frames
 from consensus_ros.protocol.transport.frames import StepNumber
 from consensus_ros.quantities.kind import BadTotal
-from consensus_ros.quantities.scale import WORD, WORD_BYTES, Words
+from consensus_ros.quantities.scale import WORD
 
 
 class LinkConditions(NamedTuple):
@@ -89,6 +88,7 @@ class TreeSum:
         self.contributors = contributors
         self.inputs = (StepSelector if self._fleet.takes_steps else BatchSelector)(context)
         self.results = ResultStore(context, layout, tracer)
+        self._shares = ShareMaker(context, layout, neighbors, contributors, self.results, tracer)
         self.status = ResultStatus(context)
         self.progress = SumProgress(self._fleet.link_timeout_s)
         self.epoch = 0
@@ -101,7 +101,6 @@ class TreeSum:
         self._first_epoch = 0  # In which a share may be made.
         self._is_renumbered = False  # Epochs have begun from zero again since the last share.
         self._needs_dry_run = self._fleet.takes_steps
-        self._has_restarted = False  # Some neighbour knew an earlier process of this robot.
 
     def set_input(self, fixed: bytes, tag: int) -> None:
         self._number = NO_STEP
@@ -134,8 +133,8 @@ class TreeSum:
             self.results.answer_request(neighbor, frame.epoch)
         elif isinstance(frame, frames.TotalResponse):
             self._take_total(neighbor, now)
-        elif isinstance(frame, frames.SessionStart):
-            self._has_restarted |= frame.knew_another
+        elif isinstance(frame, frames.SessionStart) and frame.knew_another:
+            self._shares.note_restart()
         return True
 
     def follow_result(self, epoch: int) -> None:
@@ -348,47 +347,12 @@ class TreeSum:
         """Each robot starts a step of its own accord, in the epoch after the last."""
         return not self._fleet.takes_steps or self.epoch != after + 1
 
-    def _share(self, plan: Plan, given: EncodedInput, now: float) -> Attempt:
-        layout, is_flagged = self._layout, given is not NO_INPUT and self._needs_flag(given)
-        words: WordSource = _zeros
-        if given is not NO_INPUT:
-            fixed = layout.round(given.fixed) if plan.is_rounded else given.fixed
-            place = plan.contributors.names.index(self._own.robot)
-            added = layout.vary(fixed, place, self._own.rng)
-            blindings = self.proofs.blindings if self.proofs else b""
-            words = partial(
-                layout.to_words, added, place if is_flagged else None, blindings=blindings
-            )
-        attempt = self._make_attempt(Attempt, plan, given, words)
-        self._tracer.shared(attempt, now)
-        self.results.expect(attempt, self.neighbors.active_boots, is_flagged, now)
-        return attempt
-
-    def _needs_flag(self, given: EncodedInput) -> bool:
-        results = self.results
-        had_process = self._has_restarted or (results.last.epoch and not self._fleet.drops)
-        if (had_process and not results.has_contributed) or given.follows_a_gap:
-            return True
-        return results.forks.has_chains and results.forks.may_have_shifted
-
-    def _make_attempt(
-        self, kind: type[Attempt], plan: Plan, given: EncodedInput, words: WordSource
-    ) -> Attempt:
-        robot, after, layout = self._own.robot, self.results.last.epoch, self._layout
-        neighbors = self.neighbors.active
-        partners = self.contributors.partners(neighbors)
-        return kind(robot, self.epoch, after, plan, given, words, layout, neighbors, partners)
-
-    def _noise(self, start: int, end: int) -> Words:
-        return np.frombuffer(self._own.rng.randbytes(WORD_BYTES * (end - start)), WORD)
-
     def _run(self, plan: Plan, given: EncodedInput | None, now: float) -> None:
         if given:
-            self.attempt = attempt = self._share(plan, given, now)
+            blindings = self.proofs.blindings if self.proofs else b""
+            self.attempt = attempt = self._shares.share(self.epoch, plan, given, blindings, now)
         else:
-            self.attempt = attempt = self._make_attempt(
-                DryRun, plan, EncodedInput(b"", 0), self._noise
-            )
+            self.attempt = attempt = self._shares.dry_run(self.epoch, plan)
         self.progress.share()
         self.advance(now)
         if self._wakes_others(attempt.after) and not self.proofs:
@@ -462,7 +426,3 @@ class TreeSum:
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"
         return "the neighbours" if self._topology.tree else "the robots to agree on their links"
-
-
-def _zeros(start: int, end: int) -> Words:
-    return np.zeros(end - start, WORD)

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 from rclpy.node import Node
 
-from consensus_ros.protocol.agent import Agent, InputStatus
+from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.actions import Actions
 from consensus_ros.protocol.base.broadcasts import Broadcast
 from consensus_ros.protocol.base.messages import Message
 from consensus_ros.protocol.base.report import LinkReport
+from consensus_ros.protocol.reporter import InputStatus
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.node.configuration import Files, NodeSettings, list_files
 from consensus_ros.ros.transport import codec

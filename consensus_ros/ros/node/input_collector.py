@@ -7,7 +7,7 @@ from functools import partial
 
 from rclpy.node import Node
 
-from consensus_ros.protocol.agent import InputStatus
+from consensus_ros.protocol.reporter import InputStatus
 from consensus_ros.ros.common.log import ThrottledLog
 from consensus_ros.ros.common.reexec import SavedState
 from consensus_ros.ros.node.configuration import NodeSettings

@@ -213,7 +213,9 @@ def a_robot_restarts_between_steps():
 
 def tell_nobody_of_a_restart(patch):
     to_words = words.Layout.to_words
-    patch.setattr(words.Layout, "to_words", lambda self, fixed, *_: to_words(self, fixed, None))
+    patch.setattr(
+        words.Layout, "to_words", lambda self, fixed, *_, **__: to_words(self, fixed, None)
+    )
 
 
 def two_steps_follow_each_other():

@@ -155,7 +155,9 @@ def roll(site, fleet, robots):
         )
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(one, marks=pytest.mark.long) for one in (1, 2))]
+)
 @pytest.mark.parametrize("settings", [{}, {"on_link_loss": "drop"}, line(6), {"topology": "auto"}])
 def test_a_quantity_comes_and_goes_robot_by_robot_and_no_sum_lacks_one(settings, seed):
     site = Site(6, GAS, rejoin_timeout=8, **settings)

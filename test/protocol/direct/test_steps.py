@@ -178,7 +178,7 @@ def test_a_cheat_that_takes_a_restart_flag_out_of_the_total_is_reported():
     layout = world.agents["r3"].aggregator.layout
     to_words = layout.to_words
 
-    def without_the_flag_of_r0(fixed, restarted_at, *_):
+    def without_the_flag_of_r0(fixed, restarted_at, *_, blindings):
         words = to_words(fixed, restarted_at).copy()
         words[-2:-1] -= 1
         return words

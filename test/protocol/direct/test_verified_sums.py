@@ -90,7 +90,16 @@ SIGNED_LIES = [
 ]
 
 
-@pytest.mark.parametrize("settings", [{}, DROP, {"topology": "auto"}, {"wait_for": "all"}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        DROP,
+        *(
+            pytest.param(one, marks=pytest.mark.long)
+            for one in ({}, {"topology": "auto"}, {"wait_for": "all"})
+        ),
+    ],
+)
 @pytest.mark.parametrize("lie", SIGNED_LIES, ids=lambda lie: lie[-1])
 def test_all_name_a_robot_that_signs_a_lie_and_under_drop_go_on_without_it(lie, settings):
     quantities, move, *arguments = lie
