@@ -81,7 +81,8 @@ class Agent:
         self.discovery = Discovery(context, self.links, mute)
         self.membership = Membership(fleet, self.links.values())
         parts = self.links, made, self.membership, self.discovery
-        self._reporter = Reporter(context, *parts, input_status or InputStatus())
+        self.input_status = input_status or InputStatus()
+        self._reporter = Reporter(context, *parts, self.input_status)
         self._has_input = False
         self._stale_at = math.inf
         self.wake_at = 0.0
