@@ -15,7 +15,7 @@ class Levels:
     """They run from 0 at the lowest input to `top` at the highest, at most `coarsest` apart."""
 
     def __init__(self, limits: tuple[float, float], coarsest: Fraction, are_whole: bool) -> None:
-        low, high = map(as_decimal, limits)
+        self._limits, (low, high) = limits, map(as_decimal, limits)
         if are_whole and high - low <= _MOST_WHOLE_LEVELS:
             self._low, self._unit = Fraction(math.ceil(low)), Fraction(1)
             self.top = math.floor(high) - math.ceil(low)
@@ -24,10 +24,15 @@ class Levels:
             self._low, self._unit = low, (high - low) / self.top
 
     def encode(self, values: Sequence[float]) -> bytes:
-        return pack((round((Fraction(float(one)) - self._low) / self._unit) for one in values), 1)
+        return pack(map(self._level, map(float, values)), 1)
 
     def decode(self, total: bytes, count: int, divisor: int) -> tuple[float, ...]:
         levels = unpack(total, 1)
         if min(levels) < 0 or max(levels) > count * self.top:
             raise BadTotal("its result was outside the fleet's bound")
         return tuple(float((count * self._low + one * self._unit) / divisor) for one in levels)
+
+    def _level(self, number: float) -> int:
+        """A limit's float64 can be a level from its decimal, and must not make a robot a liar."""
+        level, (low, high) = round((Fraction(number) - self._low) / self._unit), self._limits
+        return min(max(level, 0), self.top) if low <= number <= high else level

@@ -138,7 +138,7 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasProofs, Ha
     def liars(self) -> list[str]:
         assert self._offers
         names, offers = set(self._own.signer.liars.values()), self._offers.flooded
-        return sorted(name for name in names if not offers.verifier_of(name))
+        return sorted(name for name in names - {self._own.robot} if not offers.verifier_of(name))
 
     def request_step(self, request: StepRequest | None, program: Program, now: float) -> None:
         assert self.numbered

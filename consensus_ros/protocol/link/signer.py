@@ -19,6 +19,7 @@ class Authenticator:
         self._fleet, self.authorities = fleet, trust_store(fleet, own)
         self.revocations = RevocationLists()
         self.liars: dict[tuple[str, int], str] = {}  # Their names, by owner and serial.
+        self._lying_owners: set[str] = set()
         self.changes = 0
 
     def enforce(self, revocations: RevocationLists) -> None:
@@ -27,6 +28,10 @@ class Authenticator:
 
     def convict(self, robot: str, verifier: Verifier) -> None:
         self.liars[verifier.owner, verifier.serial] = robot
+        self.changes += 1
+
+    def convict_owner(self, owner: str) -> None:
+        self._lying_owners.add(owner)
         self.changes += 1
 
     def admit(self, certificate: bytes, robot: str) -> Verifier:
@@ -45,7 +50,8 @@ class Authenticator:
         """A key of `REASONS`, if the key is no longer valid."""
         if self.revocations.revokes(verifier.owner, verifier.serial):
             return "revoked"
-        return "liar" if (verifier.owner, verifier.serial) in self.liars else ""
+        is_liar = (verifier.owner, verifier.serial) in self.liars
+        return "liar" if is_liar or verifier.owner in self._lying_owners else ""
 
     def require_valid(self, verifier: Verifier) -> Verifier:
         """Refuse a key that has been revoked since it was admitted."""

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from consensus_ros.crypto.identity import serial_of
 from consensus_ros.crypto.revocation import RevocationList, sign_list
+from consensus_ros.protocol.agent import Agent
 from consensus_ros.protocol.base.broadcasts import Beacon, Broadcast, Revocations
 from consensus_ros.protocol.direct.aggregator import DirectAggregator
-from consensus_ros.protocol.reporter import REVOKED, Agent
+from consensus_ros.protocol.reporter import REVOKED
 from consensus_ros.sim.cheat.checker import CheatChecker
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 from consensus_ros.sim.checker import require

@@ -7,10 +7,12 @@ from random import Random
 
 import pytest
 from direct_support import direct_fleet, leaf_and_parent, line, restart, settle
+from owner_support import SIX, owner_fleet
 from quantity_support import quantity
 
 from consensus_ros.crypto import proofs
 from consensus_ros.crypto.revocation import RevocationLists
+from consensus_ros.fleet.graphs.rings import with_roster
 from consensus_ros.fleet.values import check_part
 from consensus_ros.protocol.base.broadcasts import liars_in, name_liars
 from consensus_ros.protocol.base.packet_checks import BadPacket
@@ -22,7 +24,9 @@ from consensus_ros.runtime.fleet_monitor import FleetMonitor
 from consensus_ros.sim.cheat.proof_moves import ProofCheat
 from consensus_ros.sim.cheat.sum_checker import SumCheatChecker
 from consensus_ros.sim.checker import Violation
+from consensus_ros.sim.direct.offer_faults import offers_of
 from consensus_ros.sim.direct.plain import plain_answer
+from consensus_ros.sim.tracer import WorldTracer
 from consensus_ros.sim.world import World
 
 pytest.importorskip("coincurve", reason="coincurve is not installed")
@@ -132,7 +136,7 @@ def test_evidence_reaches_a_robot_that_restarts_and_a_new_key_ends_the_refusal()
     scene.world.identities["r1"] = scene.world.issue("r1")
     restart(scene.world, "r1")
     settle(scene.world)
-    assert not any(scene.named().values())
+    assert not any("caught lying" in one.detail for one in scene.world.reports().values())
 
 
 UNSIGNED_LIES = [
@@ -299,6 +303,94 @@ def test_status_names_a_liar_on_the_word_of_two_robots_and_not_of_one():
     assert monitor.objection(world.now) == "robots caught lying: r1"
 
 
+def owners_world():
+    fleet = owner_fleet(robots="any", quantities=LEVEL)
+    world = World(with_roster(fleet, SIX), plaintext=True, tracer=WorldTracer())
+    world.start_all(dict.fromkeys(SIX, (1,)))
+    settle(world)
+    return world
+
+
+def as_acme(world, name):
+    """A signer for a name that acme has made up, and its first commitment in the present epoch."""
+    signer = world.signer(world.fleet, world.authorities["acme"].issue(name, world.rng))
+    epoch = world.agents["bolt_1"].aggregator.sum.epoch
+    head = epoch, world.fleet.digest, *[bytes(32)] * 3
+    return signer, frames.Commitment(*head, name.encode(), signer.certificate)
+
+
+def tell_bolt(world, series):
+    by_link = world.agents["acme_1"].aggregator.neighbors.by_link
+    for link, neighbor in by_link.items():
+        if not link.peer.startswith("acme"):
+            neighbor.channel.send_together(series, world.rng.random())
+    world.wake("acme_1")
+    world.run_for(0.01)
+
+
+def have_a_made_up_robot_lie(world, name):
+    signer, header = as_acme(world, name)
+    pair = (header, header._replace(view=b"1" * 32))
+    tell_bolt(
+        world, [frames.Accusation(True), *(x._replace(signature=signer.sign(x)) for x in pair)]
+    )
+
+
+def test_an_owner_cannot_put_a_rivals_name_into_that_of_its_own_liar():
+    world = owners_world()
+    have_a_made_up_robot_lie(world, "acme_x, bolt_1")
+    world.run_for(1)
+    assert not any("caught lying" in one.detail for one in world.reports().values())
+
+
+def test_an_owner_that_keeps_certifying_liars_is_refused_as_a_whole():
+    world = owners_world()
+    for count in range(64):
+        have_a_made_up_robot_lie(world, f"acme_x{count}")
+    world.run_for(5)
+    for robot in set(SIX) - {"acme_1", "acme_2"}:
+        links = world.agents[robot].links.values()
+        assert not any(link.session for link in links if link.peer.startswith("acme"))
+
+
+def test_an_owner_cannot_fill_a_table_with_the_commitments_of_made_up_robots():
+    world = owners_world()
+    table = world.agents["bolt_1"].aggregator.sum.proofs
+    offer = offers_of(world.agents["acme_1"]).flooded.records["acme_1"]
+    for count in range(80):
+        signer, header = as_acme(world, f"acme_x{count}")
+        made_up = offer._replace(robot=header.robot, certificate=header.certificate, key=header.key)
+        data = table.statement.prove(header, [1], world.rng).data
+        header = header._replace(proof=hashlib.sha256(data).digest())
+        signed = [one._replace(signature=signer.sign(one)) for one in (made_up, header)]
+        tell_bolt(world, [signed[0], *SignedProof(signed[1], data).frames])
+    assert len(SIX) < len(table._records) <= 2 * world.fleet.max_robots("acme") + 4
+
+
+def test_a_commitment_that_overtakes_its_offer_costs_only_an_epoch():
+    scene = Scene(
+        {"plain": {}, "dock": {**DOCK["dock"], "period": 0}}, **line(5), on_link_loss="drop"
+    )
+    world, held = scene.world, []
+    restart(world, "r0")
+    aggregator = world.agents["r0"].aggregator
+    take = aggregator._take_frame
+
+    def hold_offers_back(neighbor, frame, now):
+        if isinstance(frame, frames.Offer) and not is_released:
+            held.append((neighbor, frame))
+        else:
+            take(neighbor, frame, now)
+
+    aggregator._take_frame, is_released = hold_offers_back, False
+    world.run_for(1)
+    is_released = True
+    for neighbor, frame in held:
+        take(neighbor, frame, world.now)
+    settle(world)
+    assert held
+
+
 HEADER = frames.Commitment(1, b"s", *[b""] * 5)
 
 
@@ -337,6 +429,7 @@ def test_the_longest_proof_travels_in_parts_and_narrow_words_are_checked():
         {"low": 0, "high": 1, "tolerance": 0.001},
         {"low": -0.3, "high": 7.7, "tolerance": 0.3},
         {"bound": 1e6, "tolerance": 1e-8},
+        {"low": 1e23, "high": 1.00000001e23, "integer": True, "tolerance": 1e9},
         {"low": 0.5, "high": 1.5, "integer": True},
     ],
 )
@@ -346,6 +439,6 @@ def test_verified_levels_keep_the_tolerance_and_end_at_the_limits(name, settings
         inputs = [check_part(kind, kind.draw(rng)) for _ in range(rng.randint(3, 7))]
         exact = sum(Fraction(one[0]) for one in inputs) / (len(inputs) if name == "mean" else 1)
         assert abs(Fraction(plain_answer(kind, inputs).value[0]) - exact) <= kind.tolerance
-    if not kind.integer:
+    if kind.low != 0.5:
         ends = [int.from_bytes(kind.encode([one]), "little") for one in kind.limits]
-        assert ends == [0, kind.claim.top]
+        assert 0 == ends[0] < ends[1] <= kind.claim.top

@@ -1,7 +1,7 @@
 """The contributors' commitments for the present epoch of one sum: making, flooding and checking."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -37,6 +37,7 @@ class _Record:
 class _Peer:
     inbox: Inbox
     has: dict[str, bytes] = field(default_factory=dict)  # By robot, the signature of its record.
+    missed_epoch: int = 0  # Of a record that was not kept, as when it came before its offer.
 
 
 class CommitmentTable:
@@ -60,25 +61,13 @@ class CommitmentTable:
         self._records: dict[str, _Record] = {}
         self._peers: dict[Neighbor, _Peer] = {}
         self._epoch, self._view = 0, b""
-        self._missed_epoch = 0  # Of a record that came before its offer, and so was not kept.
         self._has_news = False
 
     def enter(self, epoch: int) -> None:
-        if epoch < self._epoch:
-            self._records.clear()
-            self._missed_epoch = 0
-        self._epoch, self.blindings, self._has_news = epoch, b"", True
-        for robot in [
-            name for name, one in self._records.items() if one.proof.header.epoch < epoch
-        ]:
-            del self._records[robot]
-            self.jobs.cancel(robot)
+        is_renumbered, self._epoch = epoch < self._epoch, epoch
+        self.blindings, self._has_news = b"", True
         self.jobs.cancel(self._own.robot)
-        neighbors = self._neighbors.by_link.values()
-        self._peers = {one: self._peers[one] for one in neighbors if one in self._peers}
-        for neighbor, peer in self._peers.items():
-            peer.has = {robot: one for robot, one in peer.has.items() if robot in self._records}
-            neighbor.channel.cancel(Commitment, lambda robot: robot not in self._records)
+        self._drop(lambda proof: is_renumbered or proof.header.epoch < epoch)
 
     def begin(self, plan: Plan, after: int, numbers: Sequence[int] | None, wakes: bool) -> None:
         """Once in an epoch, or it would sign two commitments. A relay has no `numbers`."""
@@ -109,7 +98,10 @@ class CommitmentTable:
         """Whether some commitment of this epoch cannot count here, so that the epoch is lost."""
         headers = (one.proof.header for one in self._records.values())
         views = {one.view for one in headers if one.epoch == self._epoch}
-        return self._missed_epoch >= self._epoch or bool(views - {self._view})
+        has_missed = any(
+            self._peer(one).missed_epoch >= self._epoch for one in self._neighbors.active
+        )
+        return has_missed or bool(views - {self._view})
 
     def take(self, neighbor: Neighbor, frame: Frame, now: float) -> None:
         """Raises `BadPacket`."""
@@ -138,6 +130,24 @@ class CommitmentTable:
             self._peers[neighbor] = _Peer(Inbox(self._own.fleet.digest, self.statement.proof_bytes))
         return self._peers[neighbor]
 
+    def _drop(self, is_void: Callable[[SignedProof], bool]) -> None:
+        for robot in [name for name, one in self._records.items() if is_void(one.proof)]:
+            del self._records[robot]
+            self.jobs.cancel(robot)
+        for neighbor, peer in self._peers.items():
+            peer.has = {robot: one for robot, one in peer.has.items() if robot in self._records}
+            neighbor.channel.cancel(Commitment, lambda robot: robot not in self._records)
+
+    def _has_room(self, robot: str) -> bool:
+        """An owner can make up ever new names, but only its `max_robots` can contribute."""
+        fleet = self._own.fleet
+        if robot in self._records or not fleet.owners:
+            return True
+        owner = fleet.owner_of(robot)
+        return sum(fleet.owner_of(one) == owner for one in self._records) < 2 * fleet.max_robots(
+            owner
+        )
+
     def _is_offered(self, robot: str, header: Commitment) -> bool:
         offer = self._offers.records.get(robot)
         return offer is not None and (offer.key, offer.certificate) == (
@@ -159,11 +169,11 @@ class CommitmentTable:
         if robot == self._own.robot or header.epoch < self._epoch:
             return
         verifier = self._offers.verifier_of(robot)
-        if not (verifier and self._is_offered(robot, header)):
-            if neighbor in self._neighbors.active:
-                self._missed_epoch = max(self._missed_epoch, header.epoch)
+        peer = self._peer(neighbor)
+        if not (verifier and self._is_offered(robot, header) and self._has_room(robot)):
+            peer.missed_epoch = max(peer.missed_epoch, header.epoch)
             return
-        self._peer(neighbor).has[robot] = header.signature
+        peer.has[robot] = header.signature
         record = self._records.get(robot)
         held = (
             record.proof.header if record and self._is_offered(robot, record.proof.header) else None

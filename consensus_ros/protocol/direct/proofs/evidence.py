@@ -18,7 +18,9 @@ from consensus_ros.protocol.link.link_table import LinkTable
 from consensus_ros.protocol.link.robot_context import RobotContext
 from consensus_ros.protocol.transport.frames import Accusation, Commitment
 
-_MOST_PER_OWNER = 64  # An owner can certify ever new liars, and their evidence is long.
+# An owner can certify ever new liars, and evidence is long. After this many, all its robots are
+# refused. A fleet's only authority is trusted.
+_MOST_PER_OWNER = 64
 
 
 def conflict(one: Commitment, other: Commitment) -> bool:
@@ -41,11 +43,16 @@ class EvidenceTable:
 
     def convict(self, evidence: SignedProof, verifier: Verifier, now: float) -> None:
         own, robot = self._own, evidence.robot
-        if own.signer.is_revoked(verifier) or self._counts[verifier.owner] >= _MOST_PER_OWNER:
+        if own.signer.is_revoked(verifier):
             return
         self._held.append(evidence)
         self._counts[verifier.owner] += 1
         own.signer.convict(robot, verifier)
+        if verifier.owner and self._counts[verifier.owner] >= _MOST_PER_OWNER:
+            own.signer.convict_owner(verifier.owner)
+            own.events.notice(
+                f"{verifier.owner} keeps certifying liars, so all its robots are refused", now
+            )
         self._links.abort_revoked()
         lie = "two commitments for one epoch" if evidence.conflicting else "a proof that is false"
         own.events.notice(f"{robot} has signed {lie}, so its certificate is refused", now)
@@ -53,6 +60,9 @@ class EvidenceTable:
     def take(self, accuser: Neighbor, evidence: SignedProof, now: float) -> None:
         """Raises `BadPacket` for what is plainly no evidence."""
         header, other, signer = evidence.header, evidence.conflicting, self._own.signer
+        # An authority can certify any text, and a name goes into the lines that `status` reads.
+        if not self._own.fleet.admits(evidence.robot):
+            raise BadPacket("frame")
         if header.certificate == signer.certificate:
             return
         try:
