@@ -90,6 +90,8 @@ def start_nodes(lab, robots, dimension, wait_for, prefixes=None, command=NODE, *
 
 def direct(robots, dimension=1, wait_for="all", megabytes=None, **settings):
     with laboratory() as lab:
+        # On one machine, Fast DDS looks only for the first 32 participants.
+        lab.stop_observing()
         nodes = start_nodes(lab, robots, dimension, wait_for, **settings)
         what = lab.fleet_file if isinstance(dimension, dict) else dimension
         ms = ms_per_result(part(lab, "loop", what, *names(robots)))

@@ -105,6 +105,13 @@ class Lab:
         self._observers.append((node, executor))
         return node
 
+    def stop_observing(self):
+        while self._observers:
+            node, executor = self._observers.pop(0)
+            executor.shutdown()
+            node.destroy_node()
+            node.context.try_shutdown()
+
     def spawn(self, command, **env):
         log_file = self.folder / f"process{len(self.processes)}.log"
         self.processes.append(Process(command, log_file, {**self.env, **env}))
@@ -205,10 +212,7 @@ class Lab:
                 process.wait()
             if self._echo_logs:  # pytest shows them when the test has failed.
                 print(f"--- {process.log_file.name}, status {process.returncode}\n{process.log}")
-        for node, executor in self._observers:
-            executor.shutdown()
-            node.destroy_node()
-            node.context.try_shutdown()
+        self.stop_observing()
         if self.local:
             self.local.close()
         self.domain.close()
