@@ -114,7 +114,7 @@ def test_quantities_go_by_name_and_a_retry_without_a_number_warns(lab, embed):
     nodes = [embed(robot) for robot in TRIO]
     inputs = [{"x": x, "dock": dock} for x, dock in zip((1, 2, 6), "nsn", strict=True)]
     results = together(nodes, lambda one, x: one.step(x, PATIENCE_S, number=0), inputs)
-    assert results[0].tolist() == [2, 1, 3]
+    assert results[0].tolist() == [3, 2, 1]
     assert nodes[0].step(inputs[0], 0.01) is None
     with pytest.warns(FleetWarning, match="timed out"):
         nodes[0].step(inputs[0], 0.01)

@@ -146,7 +146,8 @@ def test_no_robot_queues_more_than_its_window_and_a_long_total_is_handed_over(sh
     while len(learners.outcomes) < 3:
         learners.world.run_for(0.01)
         for neighbor in learners.checker.neighbors.values():
-            most = max(most, sum(map(len, neighbor.connection.stream.outgoing._writes.values())))
+            writes = neighbor.connection.stream.outgoing._channels.get(b"", {})
+            most = max(most, sum(map(len, writes.values())))
     assert learners.after(0) == [(DONE, 1, 3)] * 3
     assert 0 < most < 8 * 2 * 20_000
     restart(learners.world, "r0")
