@@ -1,6 +1,7 @@
 """What numbered steps promise, checked from outside."""
 
 from collections import defaultdict, deque
+from typing import NamedTuple
 
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.report import Result
@@ -11,19 +12,27 @@ from consensus_ros.sim.checker import require
 _KEPT = 512
 
 
+class Origin(NamedTuple):
+    """The program that has given an input, and for which step."""
+
+    program: str
+    number: int
+
+
 class NumberingChecker:
     """Raises `Violation` when an honest robot breaks a promise. Some hold only without a cheat."""
 
     def __init__(self, fleet: Fleet, has_cheat: bool) -> None:
         self._fleet, self._has_cheat = fleet, has_cheat
-        self._numbers: dict[int, int] = {}  # By tag.
-        self._sets: dict[tuple[str, int, int], tuple[str, ...]] = {}  # By robot, number and input.
+        self._origins: dict[int, Origin] = {}  # By tag.
+        # By origin and value. The program of a new run may well cast the same vote again.
+        self._sets: dict[tuple[Origin, int], tuple[str, ...]] = {}
         self._attempts: dict[tuple[str, int], int] = {}  # By robot and epoch, the number.
         self._results: dict[int, deque[Result]] = defaultdict(lambda: deque(maxlen=_KEPT))
         self._highest = NO_STEP  # That an honest program has asked for.
 
     def requested(self, request: StepRequest) -> None:
-        self._numbers[request.tag] = request.number
+        self._origins[request.tag] = Origin(request.client, request.number)
         self._highest = max(self._highest, request.number)
 
     def shared(self, attempt: Attempt) -> None:
@@ -31,10 +40,12 @@ class NumberingChecker:
         self._attempts[robot, attempt.epoch] = number
         if attempt.is_relay:
             return
-        given = self._numbers.get(attempt.input.tag, NO_STEP)
-        require(given == number, f"{robot} shared its input for step {given} in another")
+        origin = self._origins.get(attempt.input.tag, Origin("", NO_STEP))
+        require(
+            origin.number == number, f"{robot} shared its input for step {origin.number} in another"
+        )
         if number != NO_STEP:
-            first = self._sets.setdefault((robot, number, hash(attempt.input.fixed)), names)
+            first = self._sets.setdefault((origin, hash(attempt.input.fixed)), names)
             require(first == names, f"{robot} shared one input among two sets of contributors")
 
     def published(self, robot: str, result: Result) -> None:

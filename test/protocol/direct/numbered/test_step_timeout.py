@@ -132,6 +132,15 @@ def test_one_robot_cannot_even_if_the_rest_are_too_few():
     assert learners.step([None, 1, 2], seconds=10) == [None] * 3
 
 
+def test_the_checker_lets_a_new_run_give_the_same_values_among_other_robots(four):
+    for _ in range(2):
+        four.step([4] * 4)
+    for robot in four.robots:
+        four.world.start_program(robot, 0)
+    assert four.step([4] * 4) == [(DONE, 1, 4)] * 4
+    assert four.step([4] * 3, seconds=1.5) == [(DONE, 2, 4)] * 3 + [None]
+
+
 def follow_any_robot(patch):
     def highest(fleet, robot, standings):
         return max(one.number for one in standings.values())
