@@ -137,7 +137,15 @@ def test_an_input_must_be_finite_numbers(lab):
                 client.set_input(values)
 
 
-@pytest.mark.parametrize("ending", ["", "node.destroy_node(); rclpy.shutdown(); client.wait()"])
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "",
+        "node.destroy_node(); rclpy.shutdown(); client.wait()",
+        # From Kilted on, a shutdown does this itself.
+        "client.wait(0.1); client._listener.destroy_node(); rclpy.shutdown(); client.wait()",
+    ],
+)
 def test_a_program_that_never_closes_its_client_exits_cleanly(lab, ending):
     program = (
         "import rclpy; from consensus_ros.ros.client import ConsensusClient; rclpy.init();"

@@ -11,6 +11,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from unittest import mock
+from xml.etree import ElementTree
 
 import pytest
 import yaml
@@ -18,6 +19,7 @@ import yaml
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 pytest.importorskip("consensus_ros.msg", reason="the messages are not built")
 
+from ament_index_python import get_package_share_path  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
 
@@ -33,6 +35,11 @@ PATIENCE_S = float(os.environ.get("CONSENSUS_TEST_PATIENCE_S", "120"))
 NODE = [sys.executable, "-m", "consensus_ros.ros.node.main"]
 CLI = [sys.executable, "-c", "from consensus_ros.cli.main import main; main()"]
 QUICK_DISCOVERY = str(Path(__file__).with_name("quick_discovery.xml"))
+RCLPY_VERSION = ElementTree.parse(get_package_share_path("rclpy") / "package.xml").findtext(
+    "version"
+)
+# Kilted, whose rclpy is 9, has the second name, and logs a warning for the first.
+PROFILES_VARIABLE = FAST_DDS_FILES[int(RCLPY_VERSION.split(".")[0]) >= 9]
 TRIO = {"a": 290.125, "b": 746.5, "c": -541.75}
 TRIO_MEAN = sum(TRIO.values()) / 3
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -85,7 +92,7 @@ class Lab:
         self.domain = LocalDomain()
         self.env = {**self.domain.environment(), "ROS_LOG_DIR": str(self.folder / "log")}
         if "PYTEST_CURRENT_TEST" in os.environ:  # The benchmarks measure DDS's own defaults.
-            self.env |= dict.fromkeys(FAST_DDS_FILES, QUICK_DISCOVERY)
+            self.env[PROFILES_VARIABLE] = QUICK_DISCOVERY
             self.env["PYTHONFAULTHANDLER"] = "1"
         self.processes = []
         self.robots = {}

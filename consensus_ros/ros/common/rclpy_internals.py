@@ -1,6 +1,7 @@
 """Every use of rclpy's private API. Check this module against each new ROS distribution."""
 
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from typing import Any
 
 from rclpy.context import Context
@@ -28,11 +29,15 @@ class WaitSet:
         self._guard = GuardCondition(None, None, context=context)
         self.interrupt = self._guard.trigger
         self._wait_set: Any = None
+        self._in_use = ExitStack()
 
     def watch(self, items: dict[Subscription, Any]) -> None:
         self._destroy()
         self._by_pointer = {one.handle.pointer: item for one, item in items.items()}
         self._handles = [one.handle for one in items]
+        # From Kilted on, `rclpy.shutdown` destroys every node, whichever thread is waiting on it.
+        for handle in self._handles:
+            self._in_use.enter_context(handle)
         sizes = len(items), 1, 0, 0, 0, 0
         self._wait_set = rclpy_implementation.WaitSet(*sizes, self._context.handle)
 
@@ -54,3 +59,4 @@ class WaitSet:
         if self._wait_set is not None:
             self._wait_set.destroy_when_not_in_use()
             self._wait_set = None
+        self._in_use.close()
