@@ -12,7 +12,7 @@ from consensus_ros.sim.checker import require
 _KEPT = 512
 
 
-class Origin(NamedTuple):
+class ProgramStep(NamedTuple):
     """The program that has given an input, and for which step."""
 
     program: str
@@ -24,15 +24,15 @@ class NumberingChecker:
 
     def __init__(self, fleet: Fleet, has_cheat: bool) -> None:
         self._fleet, self._has_cheat = fleet, has_cheat
-        self._origins: dict[int, Origin] = {}  # By tag.
-        # By origin and value. The program of a new run may well cast the same vote again.
-        self._sets: dict[tuple[Origin, int], tuple[str, ...]] = {}
+        self._origins: dict[int, ProgramStep] = {}  # By tag.
+        # By program, step and value. The program of a new run may well cast the same vote again.
+        self._sets: dict[tuple[ProgramStep, int], tuple[str, ...]] = {}
         self._attempts: dict[tuple[str, int], int] = {}  # By robot and epoch, the number.
         self._results: dict[int, deque[Result]] = defaultdict(lambda: deque(maxlen=_KEPT))
         self._highest = NO_STEP  # That an honest program has asked for.
 
     def requested(self, request: StepRequest) -> None:
-        self._origins[request.tag] = Origin(request.client, request.number)
+        self._origins[request.tag] = ProgramStep(request.client, request.number)
         self._highest = max(self._highest, request.number)
 
     def shared(self, attempt: Attempt) -> None:
@@ -40,7 +40,7 @@ class NumberingChecker:
         self._attempts[robot, attempt.epoch] = number
         if attempt.is_relay:
             return
-        origin = self._origins.get(attempt.input.tag, Origin("", NO_STEP))
+        origin = self._origins.get(attempt.input.tag, ProgramStep("", NO_STEP))
         require(
             origin.number == number, f"{robot} shared its input for step {origin.number} in another"
         )
