@@ -391,3 +391,4 @@ def test_verified_levels_keep_the_tolerance_and_end_at_the_limits(name, settings
     if kind.low != 0.5:
         ends = [int.from_bytes(kind.encode([one]), "little") for one in kind.limits]
         assert 0 == ends[0] < ends[1] <= kind.claim.top
+        assert kind.integer or ends == [0, kind.claim.top]
