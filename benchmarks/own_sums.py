@@ -1,10 +1,10 @@
-"""A fast quantity beside a map, on real nodes.
+"""A fast quantity beside a map, or beside costly proofs, on real nodes.
 
-    python benchmarks/own_sums.py [--runs N] [pace rest]
+    python benchmarks/own_sums.py [--runs N] [pace proofs rest]
 
 Four robots are on a ring. Each publishes a new scalar at 10 Hz and a new 200 by 200 map every 3 s,
 on topics that its node reads. Rates are those of one robot's `~/NAME/value`. Needs ROS 2 and the
-installed package, and `rest` also the right to make network namespaces.
+installed package. `proofs` also needs coincurve, and `rest` the right to make network namespaces.
 """
 
 import statistics
@@ -26,18 +26,18 @@ from std_msgs.msg import Float64
 ROBOTS = names(4)
 WINDOW_S = 20
 MAP = {"kind": "grid", "width": 200, "height": 200, "resolution": 0.05}
-TOPICS = {"trusted_domain": True, "fast.input_topic": "speed", "map.input_topic": "map"}
+# Its input is the scalar too, so the robots never stop proving.
+MEDIAN = {"kind": "quantile", "low": 0, "high": 1, "step": 0.001, "verify": True}
+TOPICS = {"fast": "speed", "median": "speed", "map": "map"}
 
 
-def measure(quantities, period_s):
+def measure(quantities):
     """The scalar's results per second, and the longest pause between two in ms."""
     with laboratory() as lab:
-        settings = {"protocol": "direct", "masks": "fleet", "topology": "ring", "period": period_s}
+        settings = {"protocol": "direct", "masks": "fleet", "topology": "ring", "period": 0.1}
         lab.fleet(robots=ROBOTS, quantities=quantities, **settings)
-        topics = {
-            key: one for key, one in TOPICS.items() if "map" in quantities or "map" not in key
-        }
-        lab.start_all(**topics)
+        topics = {f"{name}.input_topic": TOPICS[name] for name in quantities}
+        lab.start_all(trusted_domain=True, **topics)
         part(lab, "speed_and_map", *ROBOTS)
         times = []
         topic = f"/{ROBOTS[0]}/consensus/fast/value"
@@ -48,17 +48,32 @@ def measure(quantities, period_s):
     return (len(times) - 1) / (times[-1] - times[0]), max(b - a for a, b in pairwise(times)) * 1e3
 
 
-def pace(runs):
-    cases = {
-        "alone": ({"fast": {}}, 0.1),
-        "in one sum with the map": ({"fast": {}, "map": MAP}, 0.1),
-        "beside the map's own sum": ({"fast": {}, "map": {**MAP, "period": 1}}, 0.1),
-    }
-    found = [[measure(*case) for case in cases.values()] for _ in range(runs)]
+def compare(runs, cases):
+    found = [list(map(measure, cases.values())) for _ in range(runs)]
     for what, figures in zip(cases, zip(*found, strict=True), strict=True):
         rate, pause_ms = map(statistics.median, zip(*figures, strict=True))
-        target = ("at least 9", rate >= 9) if "own" in what else ()
+        target = ("at least 9", rate >= 9) if "beside" in what else ()
         row(f"A 10 Hz scalar {what}", f"{rate:.2f} Hz, at most {pause_ms:.0f} ms apart", *target)
+
+
+def pace(runs):
+    cases = {
+        "alone": {"fast": {}},
+        "in one sum with the map": {"fast": {}, "map": MAP},
+        "beside the map's own sum": {"fast": {}, "map": {**MAP, "period": 1}},
+    }
+    compare(runs, cases)
+
+
+def proofs(runs):
+    verified = {"low": 0, "high": 1, "tolerance": 0.01, "verify": True}
+    cases = {
+        "alone": {"fast": {}},
+        "beside a verified median": {"fast": {}, "median": MEDIAN},
+        "that is verified, alone": {"fast": verified},
+        "that is verified, beside that median": {"fast": verified, "median": MEDIAN},
+    }
+    compare(runs, cases)
 
 
 def bytes_at_rest(quantities):
@@ -89,4 +104,4 @@ def rest(runs):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (pace, rest), runs=3)
+    run_parts(__doc__, (pace, proofs, rest), runs=3)

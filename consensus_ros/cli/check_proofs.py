@@ -31,4 +31,6 @@ def proof_lines(fleet: Fleet) -> list[str]:
     ]
     if others := [one.name for one in fleet.quantities if not one.is_verified]:
         lines.append(f"A liar can still bend {listed(others)}")
+    if fleet.takes_steps and len(fleet.quantities) > 1:
+        lines.append("A step holds every quantity, so all of them wait for the proofs")
     return lines

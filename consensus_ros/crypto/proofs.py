@@ -28,6 +28,13 @@ class Proof(NamedTuple):
     blindings: list[int]
 
 
+class TotalCheck(NamedTuple):
+    """The commitments of a sum, folded into one encoded `point` by the powers of a secret `s`."""
+
+    s: int = 0
+    point: bytes = b""
+
+
 class _Bit(NamedTuple):
     """A commitment to 0 or to a weight, the challenge of the first case, and both responses."""
 
@@ -101,6 +108,23 @@ def verify(claims: Sequence[Claim], data: bytes, context: bytes) -> list[Point] 
             _first_message(point, weight, e - c0, z1),
         )
     return numbers if e == _challenge(claims, context, commitments, first_messages) else None
+
+
+def prepare_check(commitments: Sequence[Sequence[Point]], rng: Random) -> TotalCheck:
+    """From each contributor's commitments to its numbers. This is the costly part of `opens`."""
+    s, point = rng.randrange(ORDER), None
+    for to_one_number in zip(*commitments, strict=True):
+        point = group.add([group.times(s, point), *to_one_number])
+    return TotalCheck(s, group.encode(point))
+
+
+def opens(check: TotalCheck, numbers: Sequence[int], blindings: Sequence[int]) -> bool:
+    """Whether these are the totals of what was committed to. It takes two multiplications."""
+    x = r = 0
+    for number, blinding in zip(numbers, blindings, strict=True):
+        x, r = (check.s * x + number) % ORDER, (check.s * r + blinding) % ORDER
+    point = group.add([group.times(x, _times_g(1)), group.times_base(r)])
+    return group.encode(point) == check.point
 
 
 def _parse(claims: Sequence[Claim], data: bytes) -> tuple[int, list[_Bit]]:

@@ -21,7 +21,7 @@ from consensus_ros.fleet.reading.contributors import (
     why_fleet_masks,
 )
 from consensus_ros.fleet.reading.owners import check_roster, read_min_owners, read_owners
-from consensus_ros.fleet.reading.quantities import read_quantities
+from consensus_ros.fleet.reading.quantities import read_quantities, separate_verified
 from consensus_ros.fleet.reading.roster import check_graph, read_edges, read_robots, read_topology
 from consensus_ros.fleet.reading.settings import SettingsReader, fleet_settings, words
 from consensus_ros.fleet.reading.text import expand, read_text, shown
@@ -214,6 +214,8 @@ def _add_quantities(fleet: Fleet, settings: SettingsReader) -> Fleet:
         raise settings.fault("quantities", "quantities need `protocol: direct`. Add that.")
     defaults = {"bound": fleet.bound, "tolerance": fleet.tolerance}
     quantities = read_quantities(settings, fleet.capacity, defaults)
+    if not fleet.takes_steps:
+        quantities = separate_verified(quantities, fleet.period_s)
     quantities = tuple(replace(one, is_narrow=fleet.has_fleet_masks) for one in quantities)
     return replace(fleet, quantities=quantities, dimension=sum(one.size for one in quantities))
 

@@ -222,6 +222,11 @@ class Agent:
         return self._events.drain(self.wake_at)
 
     @property
+    def least_workers(self) -> int:
+        """With this many, no sum's jobs wait for those of another."""
+        return max(1, sum(bool(one.claims) for one in self.fleet.sums.values()))
+
+    @property
     def revocations(self) -> RevocationLists:
         """The lists in force."""
         return self._signer.revocations

@@ -18,7 +18,7 @@ from consensus_ros.runtime.crl_store import CrlStore
 from consensus_ros.runtime.event_loop import EventLoop
 from consensus_ros.runtime.step_queue import StepQueue
 
-# Threads for Paillier work and the disk, which would otherwise keep hellos from being heard.
+# Threads for jobs and the disk, which would otherwise keep hellos from being heard.
 WORKERS = min(4, os.cpu_count() or 1)
 
 _LONGEST_SLEEP_S = 60.0
@@ -45,7 +45,8 @@ class ThreadedLoop(EventLoop):
         outputs: Outputs,
         crl_store: CrlStore,
     ) -> None:
-        super().__init__(agent, steps, WORKERS, precomputes=True)
+        workers = max(WORKERS, agent.least_workers)
+        super().__init__(agent, steps, workers, precomputes=True)
         self._lock, self._outputs, self._crl_store = lock, outputs, crl_store
         self.is_stopped = False
         self._alarm = threading.Condition(lock)
@@ -53,7 +54,7 @@ class ThreadedLoop(EventLoop):
         self._tasks: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._threads = [
             threading.Thread(target=target, daemon=True)
-            for target in (self._keep_time, *[self._work] * WORKERS)
+            for target in (self._keep_time, *[self._work] * workers)
         ]
         for thread in self._threads:
             thread.start()

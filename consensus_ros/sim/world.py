@@ -80,7 +80,7 @@ class Process(EventLoop):
 
     def step(self, now: float) -> None:
         if self._is_running:
-            self._workers = 1 if self._world.job_s else 0
+            self._workers = self.agent.least_workers if self._world.job_s else 0
             super().step(now)
 
     def _store(self, revocations: RevocationLists) -> None:
@@ -138,7 +138,7 @@ class Process(EventLoop):
 
 
 class World(FleetState):
-    """Robots are off until `start`. Each Paillier job takes `job_s` of simulated time.
+    """Robots are off until `start`. Each job takes `job_s` of simulated time.
 
     Beacons change nothing on fixed links, so there robots are `mute` unless a scenario says not.
     Each owner gets a throwaway authority, and `fleet` pins those. Where steps are `numbered`, as

@@ -56,6 +56,13 @@ def test_check_estimates_the_cost_and_says_what_is_not_verified(tmp_path):
     assert "A liar can still bend other" in check(path).stdout
 
 
+@pytest.mark.parametrize("wait_for", ["any", "all"])
+def test_check_says_which_quantities_wait_for_proofs(tmp_path, wait_for):
+    said = check(fleet(tmp_path, f"{LEVEL}, other: mean", f"wait_for: {wait_for}")).stdout
+    assert ("level: period 1 s, among all robots" in said) == (wait_for == "any")
+    assert ("all of them wait for the proofs" in said) == (wait_for == "all")
+
+
 @pytest.mark.parametrize(
     ("quantities", "settings", "options", "line"),
     [
@@ -68,6 +75,7 @@ def test_check_estimates_the_cost_and_says_what_is_not_verified(tmp_path):
         ("q: {kind: argmin, low: 0, high: 1, step: 1, verify: true}", "", [], "cannot be verified"),
         ("q: {dimension: 26, verify: true}", "", [], "1,066 bits, past the limit of 1,024. Narrow"),
         (LEVEL, "masks: links", [], "`verify: true` needs `masks: fleet`"),
+        (f"{LEVEL}, other: mean", "masks: links", [], "`verify: true` needs `masks: fleet`"),
         (LEVEL, "", ["--liar", "e"], "'e' cannot lie"),
         (LEVEL, "", ["--liar", "a", "--chaos"], "Leave out --chaos"),
     ],

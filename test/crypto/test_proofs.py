@@ -1,7 +1,7 @@
 """Commitments and proofs: fixed vectors, a second implementation, and forgeries."""
 
 import json
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from random import Random
 
@@ -40,6 +40,18 @@ def test_both_implementations_give_the_fixed_vectors(vector):
         assert (points and [encode(one).hex() for one in points]) == expected
     opened = map(slow_proofs.commit, vector["numbers"], map(int, vector["blindings"]))
     assert not expected or [slow_proofs.encode(one).hex() for one in opened] == expected
+
+
+@pytest.mark.parametrize(
+    "vector", [one for one in VECTORS if one["commitments"]], ids=lambda one: one["name"]
+)
+def test_both_implementations_give_the_fixed_checks_of_a_total(vector):
+    s, point = int(vector["check"][0]), bytes.fromhex(vector["check"][1])
+    encoded = list(map(bytes.fromhex, vector["commitments"]))
+    assert slow_proofs.encode(slow_proofs.fold(s, [*map(slow_proofs.decode, encoded)])) == point
+    check = proofs.prepare_check([[*map(group.decode, encoded)]], Random(vector["seed"]))
+    assert check == (s, point)
+    assert proofs.opens(check, vector["numbers"], [*map(int, vector["blindings"])])
 
 
 @pytest.mark.parametrize("top", [0, 1, 2, 5, 7, 8, 100, 255])
@@ -124,9 +136,23 @@ def test_zero_scalars_and_sums_that_vanish_raise_nothing():
 
 def test_commitments_add_up_and_open_only_to_the_total():
     made = [prove(RANGE, [x], seed=x) for x in (3, 50, 100)]
-    total = group.encode(group.add(one.commitments[0] for one in made))
+    check = proofs.prepare_check([one.commitments for one in made], Random(9))
     blinding = sum(one.blindings[0] for one in made)
-    assert [x for x in range(301) if group.encode(proofs.commit(x, blinding)) == total] == [153]
+    assert [x for x in range(301) if proofs.opens(check, [x], [blinding])] == [153]
+
+
+def test_errors_in_the_numbers_of_a_total_cancel_only_for_one_who_knows_the_secret():
+    made = [prove(VOTE, votes, seed=at) for at, votes in enumerate([[1, 0, 0], *[[0, 0, 1]] * 2])]
+    check, other = (
+        proofs.prepare_check([one.commitments for one in made], Random(seed)) for seed in (8, 9)
+    )
+    blindings = [sum(column) for column in zip(*(one.blindings for one in made), strict=True)]
+    totals = product(range(4), repeat=3)
+    assert [one for one in totals if proofs.opens(check, one, blindings)] == [(1, 0, 2)]
+    assert not proofs.opens(check, [1, 0, 2], blindings[::-1])
+    cancelled = [2, -check.s, 2]
+    assert proofs.opens(check, cancelled, blindings)
+    assert not proofs.opens(other, cancelled, blindings)
 
 
 def test_no_field_of_a_proof_depends_on_the_input():

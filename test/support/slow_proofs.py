@@ -77,3 +77,8 @@ def verify(claims, data, context):
     hashed += hashlib.sha256(statement).digest() + b"".join(map(encode, bits + first_messages))
     holds = not rest and e == int.from_bytes(hashlib.sha512(hashed).digest(), "big") % Q
     return numbers if holds else None
+
+
+def fold(s, points):
+    """The point that a total is held against, from the sum of the commitments to each number."""
+    return add(*(times(s**power, one) for power, one in enumerate(reversed(points))))

@@ -25,10 +25,10 @@ def read_masks(settings: SettingsReader, is_direct: bool, need: str) -> str:
 
 def why_fleet_masks(fleet: Fleet) -> str:
     """What makes `masks: fleet` the default, and is known only once the quantities are read."""
-    if fleet.has_own_sums:
-        return "a quantity with a sum of its own"
     if fleet.claims:
         return "`verify: true`"
+    if fleet.has_own_sums:
+        return "a quantity with a sum of its own"
     return f"inputs of over {MAX_WHOLE_COMPONENTS:,} numbers" * fleet.is_long
 
 

@@ -62,6 +62,15 @@ def read_quantities(
     return tuple(found.values())
 
 
+def separate_verified(quantities: tuple[Quantity, ...], period_s: float) -> tuple[Quantity, ...]:
+    """Give this period, and so a sum of its own, to each that would hold others up with proofs."""
+    shared = [one for one in quantities if not one.has_own_sum]
+    moved = {one.name for one in shared if one.is_verified and len(shared) > 1}
+    return tuple(
+        replace(one, period_s=period_s) if one.name in moved else one for one in quantities
+    )
+
+
 def _read(name: str, item: Item, robots: int, defaults: Mapping[str, float]) -> Quantity:
     if item.kind == "list":
         raise ParseError("write its settings as in `{kind: mean, bound: 100}`.", item.line)

@@ -1,7 +1,6 @@
 """`protocol: direct` as the agent sees it: connections to the neighbours, and sums over them."""
 
 import math
-from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -87,7 +86,7 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasProofs, Ha
             context, self.layout, self.neighbors, self.topology, contributors, tracer, proofs
         )
         self._sums = [self.sum, *(one.sum for one in self.own_sums.values())]
-        self._proofs = deque(one.proofs for one in self._sums if one.proofs)
+        self._proofs = [one.proofs for one in self._sums if one.proofs]
         self.numbered = StepCoordinator(context, self.sum) if self._fleet.takes_steps else None
         self._total = self.sum.results.last  # That `numbered` knows of.
         self._has_input = False
@@ -125,7 +124,6 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasProofs, Ha
         return {name: own.report(now) for name, own in self.own_sums.items()}
 
     def take_job(self) -> Job | None:
-        self._proofs.rotate()  # The sums take turns.
         return next(filter(None, (one.jobs.take() for one in self._proofs)), None)
 
     def take_precomputation(self) -> None:

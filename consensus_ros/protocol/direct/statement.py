@@ -1,11 +1,10 @@
 """What each contributor proves in one sum, and how a total is held against the commitments."""
 
-import hashlib
 from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 
-from consensus_ros.crypto import group, proofs
+from consensus_ros.crypto import proofs
 from consensus_ros.crypto.group import ORDER, Point
 from consensus_ros.fleet.model import Fleet
 from consensus_ros.protocol.base.messages import signed_bytes
@@ -17,10 +16,10 @@ _CARRY_COVER_BITS = 128
 
 
 class Commitments(NamedTuple):
-    """Those of all contributors in one epoch. `sums` has their sum for each integer, encoded."""
+    """Those of all contributors in one epoch. Each robot has a `check` of its own for them."""
 
     digest: bytes = b""
-    sums: tuple[bytes, ...] = ()
+    check: proofs.TotalCheck = proofs.TotalCheck()
 
 
 class Statement:
@@ -45,15 +44,7 @@ class Statement:
     def opens(self, commitments: Commitments, total: Words) -> bool:
         """Whether each verified integer of a total is the sum of those that were committed to."""
         blindings = unpack(total[self._layout.blindings].tobytes(), BLINDING_WORDS)
-        opened = map(proofs.commit, self.numbers(total), blindings)
-        return tuple(map(group.encode, opened)) == commitments.sums
-
-
-def gather(headers: Sequence[Commitment], points: Sequence[Sequence[Point]]) -> Commitments:
-    """From each contributor's checked commitments, in the order of names."""
-    digest = hashlib.sha256(b"".join(header.proof for header in headers)).digest()
-    sums = (group.encode(group.add(column)) for column in zip(*points, strict=True))
-    return Commitments(digest, tuple(sums))
+        return proofs.opens(commitments.check, self.numbers(total), blindings)
 
 
 def blinding_words(blindings: Sequence[int], rng: Random) -> bytes:

@@ -330,10 +330,11 @@ class TreeSum:
         assert self.proofs
         if self.progress.state is not SumState.PROVING:
             return
-        commitments = self._links.may_share and self.proofs.gather(start.plan.contributors.names)
-        if not self._is_still_due(start) or (not commitments and self.proofs.conflicts):
+        names = start.plan.contributors.names
+        is_proved = self._links.may_share and not self.proofs.awaited(names)
+        if not self._is_still_due(start) or (not is_proved and self.proofs.conflicts):
             self.progress.retry(now)
-        elif commitments:
+        elif is_proved and (commitments := self.proofs.gather(names)):
             self._run(start.plan._replace(commitments=commitments), start.given, now)
 
     def _is_still_due(self, start: Start) -> bool:

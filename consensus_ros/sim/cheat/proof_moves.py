@@ -127,11 +127,12 @@ class ProofCheat(OfferCheat):
         self._proof_lie = accuse
         return f"accuses honest robots to {self.victim}"
 
-    def add_another_input_than_it_proved(self) -> str:
+    def add_another_input_than_it_proved(self, *units: int) -> str:
         """The neighbours then agree with each other, and only the commitments can tell."""
-        self._shift_by(self._rng.choice([-1, 1]))
+        units = units or self._rng.choice([(-1,), (1,), (-1, 1), (1, -1)])
+        self._shift_by(*units)
         self._lies_to_others.append(self._frame_lies[-1])
-        return "adds one unit more or less than it has committed to"
+        return f"adds {list(units)} to the first numbers that it has committed to"
 
     def _own_with(self, proof: SignedProof, data: bytes) -> list[Frame]:
         """Its own record with other data, signed. Another robot's stays as it is."""

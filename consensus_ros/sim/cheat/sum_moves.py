@@ -275,16 +275,15 @@ class SumCheat(Cheat):
         (unit,) = np.frombuffer(fleet.mean.scale.encode([fleet.bound / 1024])[:8], WORD)
         self._shift_by(round(1024 * bounds) * int(unit))
 
-    def _shift_by(self, units: int) -> None:
+    def _shift_by(self, *units: int) -> None:
+        """Add these to the first words of each partial sum."""
+        added = np.array([one % 2**64 for one in units], "<u8").view(WORD)
+
         def shift(frame: Frame) -> Frame:
-            if (
-                not isinstance(frame, PartialSum)
-                or frame.offset
-                or len(frame.words) < WORD.itemsize
-            ):
+            if not isinstance(frame, PartialSum) or frame.offset or len(frame.words) < added.nbytes:
                 return frame
-            first = int.from_bytes(frame.words[:8], "little") + units
-            return frame._replace(words=(first % 2**64).to_bytes(8, "little") + frame.words[8:])
+            first = np.frombuffer(frame.words, WORD, len(added)) + added
+            return frame._replace(words=first.tobytes() + frame.words[added.nbytes :])
 
         self._frame_lies.append(shift)
 

@@ -15,7 +15,7 @@ from consensus_ros.quantities.scale import WORD, Words, unpack
 from consensus_ros.sim.checker import require
 
 _KEPT_VIEWS = 2048
-_KEPT_BLINDINGS = 1 << 18
+_KEPT_SCALARS = 1 << 18
 
 
 class SoundnessChecker:
@@ -24,7 +24,7 @@ class SoundnessChecker:
     def __init__(self, fleet: Fleet, layout: Layout, cheat: str) -> None:
         self._layout, self._cheat, self._statement = layout, cheat, Statement(fleet, layout)
         self._shared: dict[tuple[int, bytes], dict[str, list[int]]] = {}  # By epoch and view.
-        self._blindings: set[int] = set()
+        self._scalars: set[int] = set()
 
     def shared(self, attempt: Attempt, bare: Words, fixed: bytes) -> None:
         """An honest contributor's share, without its masks, and its encoded input."""
@@ -33,8 +33,8 @@ class SoundnessChecker:
         self._shared.setdefault((attempt.epoch, attempt.view), {})[robot] = numbers
         if len(self._shared) > _KEPT_VIEWS:
             del self._shared[next(iter(self._shared))]
-        if len(self._blindings) > _KEPT_BLINDINGS:
-            self._blindings.clear()
+        is_secret = self._is_fresh(attempt.plan.commitments.check.s)
+        require(is_secret, f"a liar could foresee how {robot} checks a total")
         # A histogram of one bin has nothing to hide.
         hides = [
             one.size > 1 or not one.is_one_hot
@@ -44,11 +44,9 @@ class SoundnessChecker:
         for covered in compress(
             unpack(bare[self._layout.blindings].tobytes(), BLINDING_WORDS), hides
         ):
-            blinding = covered % ORDER
-            is_fresh = blinding >> 128 and blinding not in self._blindings
-            require(bool(is_fresh), f"a commitment of {robot} does not hide its input")
+            is_fresh = self._is_fresh(covered % ORDER)
+            require(is_fresh, f"a commitment of {robot} does not hide its input")
             require(covered > ORDER << 64, f"a total shows the carries of {robot}'s blinding")
-            self._blindings.add(blinding)
 
     def totalled(self, robot: str, plan: Plan, total: Total) -> None:
         names, shared = plan.contributors.names, self._shared.get((total.epoch, total.view), {})
@@ -66,3 +64,11 @@ class SoundnessChecker:
 
     def check_liars(self, robot: str, liars: Collection[str]) -> None:
         require(set(liars) <= {self._cheat}, f"{robot} has named an honest robot as a liar")
+
+    def _is_fresh(self, scalar: int) -> bool:
+        """Whether a secret scalar is long, and no robot has had it before."""
+        if len(self._scalars) > _KEPT_SCALARS:
+            self._scalars.clear()
+        is_new = scalar not in self._scalars
+        self._scalars.add(scalar)
+        return is_new and scalar >= 1 << 128

@@ -17,7 +17,7 @@ from consensus_ros.fleet.values import check_part
 from consensus_ros.protocol.base.broadcasts import name_liars
 from consensus_ros.protocol.base.packet_checks import BadPacket
 from consensus_ros.protocol.direct import statement
-from consensus_ros.protocol.direct.proofs import evidence
+from consensus_ros.protocol.direct.proofs import commitment_table, evidence
 from consensus_ros.protocol.direct.proofs.inbox import Inbox, SignedProof
 from consensus_ros.protocol.transport import frames
 from consensus_ros.runtime.fleet_monitor import FleetMonitor
@@ -107,6 +107,15 @@ def test_any_other_lie_gives_no_result_or_the_right_one_and_names_nobody(move, s
     assert {one.value for robot in scene.honest for one in scene.heard[robot]} <= {(1.2,)}
 
 
+def test_a_vote_that_is_moved_to_another_choice_is_never_published():
+    scene = Scene(DOCK, **line(5))
+    scene.cheat.add_another_input_than_it_proved(-1, 1)
+    scene.go_on(1)
+    reports = scene.world.reports
+    assert scene.world.run_until(lambda: "committed inputs" in reports()["r4"].detail, 3)
+    assert {one.value for robot in scene.honest for one in scene.heard[robot]} <= {(1,) * 5}
+
+
 def hand_over_one_unit_more(scene):
     """The epoch's true total, but for so little that only the commitments can tell."""
 
@@ -136,7 +145,7 @@ def test_a_total_that_is_handed_over_is_checked_too(is_relay):
 
 
 def add_one_unit(scene):
-    scene.cheat.add_another_input_than_it_proved()
+    scene.cheat.add_another_input_than_it_proved(1)
 
 
 def prove_too_much(scene):
@@ -172,6 +181,15 @@ def test_the_checker_catches_commitments_whose_blindings_are_used_again(monkeypa
     scene, prove = Scene(), proofs.prove
     monkeypatch.setattr(proofs, "prove", lambda *given: prove(*given[:-1], Random(0)))
     with pytest.raises(Violation, match="does not hide its input"):
+        scene.go_on(1)
+
+
+def test_the_checker_catches_a_check_of_totals_that_can_be_foreseen(monkeypatch):
+    scene = Scene()
+    monkeypatch.setattr(
+        commitment_table, "prepare_check", lambda points, _: proofs.prepare_check(points, Random(0))
+    )
+    with pytest.raises(Violation, match="could foresee"):
         scene.go_on(1)
 
 
@@ -224,18 +242,6 @@ def test_a_flood_of_bad_proofs_costs_one_check(monkeypatch):
     scene.world.run_for(3)
     assert scene.named()["r4"] == ["r1"]
     assert sum(data == own.data for _, data, _ in checks) <= 2 * len(scene.honest)
-
-
-def test_slow_proofs_delay_neither_the_links_nor_another_sum():
-    scene = Scene({"fast": {}, "dock": {**DOCK["dock"], "period": 0}}, **DROP)
-    world, sessions = scene.world, scene.world.agents["r0"].membership.sessions
-    world.job_s = 2 * scene.fleet.link_timeout_s
-    for tick in range(20):
-        world.set_input("r2", [100 + tick, 0])
-        world.run_for(0.1)
-    assert [one.sum_name for one in scene.heard["r0"]] == [""] * 20
-    settle(world, 60)
-    assert world.agents["r0"].membership.sessions == sessions
 
 
 def test_status_names_a_liar_on_the_word_of_two_robots_and_not_of_one():

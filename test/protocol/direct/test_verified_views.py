@@ -27,7 +27,7 @@ def give_r0_a_true_proof(scene, ahead=0, **changes):
         table.take(scene.checker.neighbors["r0", "r1"], frame, now)
     while job := table.jobs.take():
         job()
-    table.jobs.finish(now)
+        table.jobs.finish(now)
     return table
 
 

@@ -1,4 +1,4 @@
-"""Real nodes with `verify: true`, one of which lies."""
+"""Real nodes with `verify: true`, one of which lies or is slow."""
 
 import json
 import sys
@@ -21,6 +21,21 @@ from consensus_ros.quantities.scale import pack
 from consensus_ros.quantities.vote import Vote
 from consensus_ros.ros.node.main import main
 Vote.encode = lambda self, values: pack([1, int(values[0])], 1)
+main()
+"""
+# A node with one core, whose proof of a vote lasts until a file is there.
+SLOW = """
+import pathlib, time
+from consensus_ros.crypto import proofs
+from consensus_ros.ros.node.main import main
+from consensus_ros.runtime import threaded_loop
+
+def slowly(claims, *rest, prove=proofs.prove):
+    while claims[0].is_one_hot and not pathlib.Path({path!r}).exists():
+        time.sleep(0.05)
+    return prove(claims, *rest)
+
+proofs.prove, threaded_loop.WORKERS = slowly, 1
 main()
 """
 
@@ -53,3 +68,27 @@ def test_the_fleet_names_a_robot_that_votes_twice_and_goes_on_without_it(lab):
     assert status.wait(PATIENCE_S) == 1
     rows = json.loads(status.log)["robots"]
     assert [rows[robot]["status"] for robot in "ad"] == ["agreed", "caught_lying"]
+
+
+def test_other_quantities_go_on_while_a_proof_is_being_made(lab, tmp_path):
+    dock = {key: one for key, one in QUANTITIES["dock"].items() if key != "period"}
+    inputs = {robot: [*INPUTS[robot], 1] for robot in "abc"}
+    quantities = {**QUANTITIES, "dock": dock, "speed": {}}
+    lab.fleet(inputs, protocol="direct", period=0, quantities=quantities)
+    for robot in "ab":
+        lab.start(robot)
+    slow = SLOW.format(path=str(tmp_path / "proved"))
+    lab.start("c", command=[sys.executable, "-c", slow], trusted_domain=True)
+    levels, votes = "/a/consensus/level", "/a/consensus/dock"
+    for key in (levels, votes):
+        lab.watch(key, f"{key}/agreement")
+    try:
+        lab.until_agreed(1, "abc")
+        lab.until_agreed(20, [levels])
+        with ConsensusClient(lab.node, "/c/consensus/level") as client:
+            client.set_input(60)
+            lab.until_agreed(30, [levels])
+        assert not any(one.agreed for one in lab.agreements[votes])
+    finally:
+        (tmp_path / "proved").touch()
+    lab.until_agreed([1, 2], [votes])

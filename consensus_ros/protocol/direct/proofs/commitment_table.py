@@ -1,25 +1,20 @@
 """The contributors' commitments for the present epoch of one sum: making, flooding and checking."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 from consensus_ros.crypto.group import Point
 from consensus_ros.crypto.identity import Verifier
-from consensus_ros.crypto.proofs import Proof
+from consensus_ros.crypto.proofs import Proof, TotalCheck, prepare_check
 from consensus_ros.protocol.direct.attempt import Plan, full_view
 from consensus_ros.protocol.direct.neighbor import Neighbor
 from consensus_ros.protocol.direct.neighbor_table import NeighborTable
 from consensus_ros.protocol.direct.proofs.evidence import EvidenceTable, conflict
 from consensus_ros.protocol.direct.proofs.inbox import Inbox, SignedProof
 from consensus_ros.protocol.direct.proofs.job_queue import JobQueue
-from consensus_ros.protocol.direct.statement import (
-    Commitments,
-    Statement,
-    blinding_words,
-    gather,
-)
+from consensus_ros.protocol.direct.statement import Commitments, Statement, blinding_words
 from consensus_ros.protocol.direct.words import Layout
 from consensus_ros.protocol.link.link_table import LinkTable
 from consensus_ros.protocol.link.robot_context import RobotContext
@@ -62,12 +57,20 @@ class CommitmentTable:
         self._peers: dict[Neighbor, _Peer] = {}
         self._epoch, self._view = 0, b""
         self._has_news = False
+        self._gathered = Commitments()
+        self._gathering = b""  # The digest of those that were last given to a job.
 
     def enter(self, epoch: int) -> None:
         is_renumbered, self._epoch = epoch < self._epoch, epoch
         self.blindings, self._has_news = b"", True
         self.jobs.cancel(self._own.robot)
-        self._drop(lambda proof: is_renumbered or proof.header.epoch < epoch)
+        for robot, record in list(self._records.items()):
+            if is_renumbered or record.proof.header.epoch < epoch:
+                del self._records[robot]
+                self.jobs.cancel(robot)
+        for neighbor, peer in self._peers.items():
+            peer.has = {robot: one for robot, one in peer.has.items() if robot in self._records}
+            neighbor.channel.cancel(Commitment, lambda robot: robot not in self._records)
 
     def begin(self, plan: Plan, after: int, numbers: Sequence[int] | None, wakes: bool) -> None:
         """Once in an epoch, or it would sign two commitments. A relay has no `numbers`."""
@@ -84,11 +87,17 @@ class CommitmentTable:
             self.jobs.put(own.robot, work, partial(self._sign, header))
 
     def gather(self, contributors: Sequence[str]) -> Commitments | None:
-        """Those of all contributors, once each has come and its proof holds."""
-        if self.awaited(contributors):
-            return None
+        """Those of all contributors, once a job has prepared their check.
+
+        Call it only when no proof is `awaited`.
+        """
         records = [self._records[robot] for robot in contributors]
-        return gather([one.proof.header for one in records], [one.points or () for one in records])
+        digest = hashlib.sha256(b"".join(one.proof.header.proof for one in records)).digest()
+        if digest != self._gathering:
+            self._gathering = digest
+            work = partial(prepare_check, [one.points or () for one in records], self._own.rng)
+            self.jobs.put(Commitments, work, partial(self._keep_check, digest))
+        return self._gathered if self._gathered.digest == digest else None
 
     def awaited(self, contributors: Sequence[str]) -> list[str]:
         return [robot for robot in contributors if not self._is_proved(robot)]
@@ -130,30 +139,21 @@ class CommitmentTable:
             self._peers[neighbor] = _Peer(Inbox(self._own.fleet.digest, self.statement.proof_bytes))
         return self._peers[neighbor]
 
-    def _drop(self, is_void: Callable[[SignedProof], bool]) -> None:
-        for robot in [name for name, one in self._records.items() if is_void(one.proof)]:
-            del self._records[robot]
-            self.jobs.cancel(robot)
-        for neighbor, peer in self._peers.items():
-            peer.has = {robot: one for robot, one in peer.has.items() if robot in self._records}
-            neighbor.channel.cancel(Commitment, lambda robot: robot not in self._records)
-
     def _has_room(self, robot: str) -> bool:
-        """An owner can make up ever new names, but only its `max_robots` can contribute."""
+        """An owner can make up ever new names, but only its `max_robots` can contribute.
+
+        It has room for as many again, since records may be of two epochs with other contributors.
+        """
         fleet = self._own.fleet
         if robot in self._records or not fleet.owners:
             return True
         owner = fleet.owner_of(robot)
-        return sum(fleet.owner_of(one) == owner for one in self._records) < 2 * fleet.max_robots(
-            owner
-        )
+        held = sum(fleet.owner_of(one) == owner for one in self._records)
+        return held < 2 * fleet.max_robots(owner)
 
     def _is_offered(self, robot: str, header: Commitment) -> bool:
-        offer = self._offers.records.get(robot)
-        return offer is not None and (offer.key, offer.certificate) == (
-            header.key,
-            header.certificate,
-        )
+        offer, signed = self._offers.records.get(robot), (header.key, header.certificate)
+        return offer is not None and (offer.key, offer.certificate) == signed
 
     def _is_proved(self, robot: str) -> bool:
         record = self._records.get(robot)
@@ -196,6 +196,9 @@ class CommitmentTable:
         record.points = points
         if points is None:
             self.evidence.convict(record.proof, verifier, now)
+
+    def _keep_check(self, digest: bytes, check: TotalCheck, now: float) -> None:
+        self._gathered = Commitments(digest, check)
 
     def _sign(self, header: Commitment, proof: Proof, now: float) -> None:
         own = self._own

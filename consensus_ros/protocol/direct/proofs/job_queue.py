@@ -1,4 +1,4 @@
-"""Proving and verifying, which run on other threads and come back at a later poll."""
+"""Proving and verifying, which run on another thread and come back at a later poll."""
 
 from collections import deque
 from collections.abc import Callable, Hashable
@@ -10,12 +10,15 @@ Sequel = Callable[[Any, float], None]  # Takes what the work has returned, and t
 
 
 class JobQueue:
-    """Each subject has one job running and one waiting at most, so a flood only replaces work."""
+    """Runs one sum's jobs one at a time, since more would crowd the engine out of the interpreter.
+
+    Each subject has one job waiting at most, so a flood only replaces work.
+    """
 
     def __init__(self) -> None:
         self._waiting: dict[Hashable, tuple[Callable[[], Any], Sequel]] = {}
-        self._running: set[Hashable] = set()
-        self._done: deque[tuple[Hashable, Sequel, Any]] = deque()  # Workers append to it.
+        self._is_running = False
+        self._done: deque[tuple[Sequel, Any]] = deque()  # The worker appends to it.
 
     def put(self, subject: Hashable, work: Callable[[], Any], sequel: Sequel) -> None:
         """`work` must touch nothing that the engine changes."""
@@ -25,17 +28,14 @@ class JobQueue:
         self._waiting.pop(subject, None)
 
     def take(self) -> Job | None:
-        for subject in self._waiting:
-            if subject not in self._running:
-                self._running.add(subject)
-                return self._start(subject, *self._waiting.pop(subject))
-        return None
+        if self._is_running or not self._waiting:
+            return None
+        self._is_running = True
+        work, sequel = self._waiting.pop(next(iter(self._waiting)))
+        return lambda: self._done.append((sequel, work()))
 
     def finish(self, now: float) -> None:
-        while self._done:
-            subject, sequel, outcome = self._done.popleft()
-            self._running.remove(subject)
+        if self._done:
+            sequel, outcome = self._done.popleft()
+            self._is_running = False
             sequel(outcome, now)
-
-    def _start(self, subject: Hashable, work: Callable[[], Any], sequel: Sequel) -> Job:
-        return lambda: self._done.append((subject, sequel, work()))

@@ -6,3 +6,4 @@ wait_for: all
 period: 0
 quantities:
   load: {kind: sum, low: -1, high: 1, tolerance: 1, verify: true}
+  other: {kind: mean}
