@@ -73,7 +73,9 @@ class FleetState(ABC):
                 return None
             if is_due:
                 tag = self.inputs[robot][1] if robot in contributors else 0
-                if not report.result or report.result.input_tag != tag:
+                # A roll call counts a robot without an input, whose process may never have had it.
+                tags = {tag, 0} if robot in self.without_input else {tag}
+                if not report.result or report.result.input_tag not in tags:
                     return None
                 results.append(report.result)
         return results

@@ -139,6 +139,13 @@ def test_an_own_sum_that_is_not_optional_waits_for_all_and_holds_no_other_up():
     assert site.report("r3").agreed and site.report("r3").lacks_a_sum
 
 
+def test_a_roll_call_counts_a_robot_that_has_never_had_an_input():
+    site = Site(4, {"speed": {"period": 0}}, on_link_loss="drop")
+    site.world.drop_input("r0")
+    settle(site.start().world)
+    assert [site.report("r0", name).result.participants for name in ("", "speed")] == [4, 3]
+
+
 def test_cohorts_apply_to_each_sum():
     site = Site(6, GAS, lacking=["r0"], cohorts=3).start()
     assert site.members("gas") == {("r1", "r3", "r5")}
