@@ -136,7 +136,8 @@ $(OUT)/old-tools.done: requirements/ubuntu-22.04.txt $(OUT)/setup.sh
 
 # Emulation is slow, so the default is the tests of arithmetic, files and released formats.
 ARM64_TESTS := test/platforms test/quantities test/fleet test/crypto test/release \
-  test/protocol/exchange/test_numbers.py test/protocol/direct/test_rounding.py
+  test/protocol/exchange/test_numbers.py test/protocol/direct/test_rounding.py \
+  test/protocol/direct/test_verified_views.py
 test-arm64: .build/arm64/root.done .build/arm64/native.done
 	$(WITHOUT_ROS) CONSENSUS_TEST_OTHER_PYTHON="$(CURDIR)/.build/arm64/native/bin/python" \
 	  .build/arm64/python -m pytest -n $(JOBS) $(or $(ARGS),$(ARM64_TESTS))
@@ -146,9 +147,13 @@ test-arm64: .build/arm64/root.done .build/arm64/native.done
 	env -u PYTHONPATH .build/arm64/native/bin/python $(PIP) -r $<
 	@touch $@
 
-# Debian has no phe, which is pure Python.
-.build/arm64/root.done: test/platforms/unpack_arm64.sh .build/arm64/native.done
+# Debian has neither phe nor coincurve.
+.build/arm64/root.done: test/platforms/unpack_arm64.sh .build/arm64/native.done requirements/verify.txt
 	$< .build/arm64
 	env -u PYTHONPATH .build/arm64/native/bin/python $(PIP) --no-deps -c requirements/base.txt \
 	  --target .build/arm64/root/usr/lib/python3/dist-packages phe
+	env -u PYTHONPATH .build/arm64/native/bin/python $(PIP) -r requirements/verify.txt \
+	  --only-binary :all: --platform manylinux2014_aarch64 \
+	  --python-version "$$(.build/arm64/python -V | cut -d' ' -f2)" \
+	  --target .build/arm64/root/usr/lib/python3/dist-packages
 	@touch $@
