@@ -31,6 +31,8 @@ def proof_lines(fleet: Fleet) -> list[str]:
     ]
     if others := [one.name for one in fleet.quantities if not one.is_verified]:
         lines.append(f"A liar can still bend {listed(others)}")
+    if own := list(filter(fleet.sum_of, verified)):
+        lines.append(f"~/agreement lacks {listed(own)}, so read ~/NAME/agreement or ~/NAME/value")
     if fleet.takes_steps and len(fleet.quantities) > 1:
         lines.append("A step holds every quantity, so all of them wait for the proofs")
     return lines

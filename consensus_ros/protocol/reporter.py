@@ -50,8 +50,6 @@ class Reporter:
 
     def report(self, has_input: bool, now: float) -> Report:
         events, (status, detail) = self._own.events, self._describe(has_input, now)
-        if self._proofs and (liars := self._proofs.liars()):
-            detail = f"{name_liars(liars)}; {detail}"
         report = Report(
             status,
             detail,
@@ -64,7 +62,11 @@ class Reporter:
             status is Status.AGREED and self._is_left_out(),
             refused_quantities=self._inputs.refused_quantities(),
         )
-        return self._add_own_sums(report, self._own_sums, now) if self._own_sums else report
+        if self._own_sums:
+            report = self._add_own_sums(report, self._own_sums, now)
+        if self._proofs and (liars := self._proofs.liars()):
+            report = _start_details(report, name_liars(liars))
+        return report
 
     def _describe(self, has_input: bool, now: float) -> tuple[Status, str]:
         fleet, membership = self._own.fleet, self._membership
@@ -115,3 +117,8 @@ class Reporter:
     def _name_lacking_input(self, now: float) -> str:
         names = self._inputs.lacking(now)
         return f"an input for {listed(names, len(names))}" if names else "an input"
+
+
+def _start_details(report: Report, line: str) -> Report:
+    own = {name: _start_details(one, line) for name, one in report.own_sums.items()}
+    return replace(report, detail=f"{line}; {report.detail}", own_sums=own)

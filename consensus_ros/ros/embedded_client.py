@@ -12,6 +12,7 @@ from rclpy.time import Time
 
 from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.fleet.limits import MAX_DIMENSION
+from consensus_ros.fleet.names import listed
 from consensus_ros.msg import Agreement, Members
 from consensus_ros.protocol.base.report import Report, Result
 from consensus_ros.ros.client_state.sent_input import AFTER_A_TIMEOUT
@@ -38,6 +39,7 @@ class EmbeddedClient:
         """As the client's. With several quantities, `values` may also have them by name."""
         numbers, shape = self._flatten(values)
         self._give(numbers)
+        self._warn_of_other_sums(numbers)
         result = self._wait(timeout_s)
         return arrays.in_shape(result.value, shape or None) if result else None
 
@@ -116,6 +118,12 @@ class EmbeddedClient:
             tag = max([time.time_ns(), *(one.tag + 1 for one in runner.given.values())])
             runner.give(inputs, tag, is_retry)
         return tag
+
+    def _warn_of_other_sums(self, values: Any) -> None:
+        others = [name for name in self._fleet.sums if name not in ("", self._sum)]
+        if names := [one for one in others if not isinstance(values, Mapping) or one in values]:
+            line = f"`step` returns only the shared sum, which lacks {listed(names)}."
+            warnings.warn(f"{line} Use quantity({names[0]!r}).", FleetWarning, stacklevel=3)
 
     def _wait(self, timeout_s: float | None) -> Result | None:
         runner = self._runner

@@ -51,7 +51,10 @@ def run_liar(
     def has_agreed() -> bool:
         if progress:
             progress(f"{world.now:.2f} s")
-        return world.agreed_as_one() or world.agreed_as_one(world.agents.keys() - {liar})
+        # A liar that is left out takes a while to notice, in a sum that needs no proofs.
+        is_left_out = not world.agents[liar].report(world.now).agreed
+        others = world.agents.keys() - {liar}
+        return world.agreed_as_one() or (is_left_out and world.agreed_as_one(others))
 
     agreed = world.run_until(has_agreed, longest_wait_s(world, checker))
     reports = world.reports()

@@ -48,6 +48,13 @@ def test_under_wait_a_liar_ends_the_results_and_is_named(tmp_path, quantity):
     assert run.returncode == 1 and run.stdout.count("caught lying: b") == 3
 
 
+@pytest.mark.parametrize("other", ["mean", "{kind: vote, choices: [x, y], verify: true}"])
+def test_a_liar_in_an_own_sum_is_shown_as_left_out(tmp_path, other):
+    pytest.importorskip("coincurve", reason="coincurve is not installed")
+    run = verb("simulate", fleet(tmp_path, f"{LEVEL}, other: {other}"), "--liar", "a")
+    assert "3 robots agreed" in run.stdout and "Caught lying, and left out: a" in run.stdout
+
+
 def test_check_estimates_the_cost_and_says_what_is_not_verified(tmp_path):
     path = fleet(tmp_path, f"{LEVEL}, other: mean")
     found = json.loads(check(path, "--json").stdout)
@@ -60,6 +67,7 @@ def test_check_estimates_the_cost_and_says_what_is_not_verified(tmp_path):
 def test_check_says_which_quantities_wait_for_proofs(tmp_path, wait_for):
     said = check(fleet(tmp_path, f"{LEVEL}, other: mean", f"wait_for: {wait_for}")).stdout
     assert ("level: period 1 s, among all robots" in said) == (wait_for == "any")
+    assert ("~/agreement lacks level" in said) == (wait_for == "any")
     assert ("all of them wait for the proofs" in said) == (wait_for == "all")
 
 

@@ -56,7 +56,7 @@ class ResultStatus:
         self._overdue_at = min(self._overdue_at, now + self._patience_s)
 
     def note_progress(self, received: int, now: float) -> None:
-        """A long sum is not overdue while it gets further than any since the last result."""
+        """A sum is not overdue while it gets more proofs or words than any since a result."""
         if received > self._most_received:
             self._most_received, self._overdue_at = received, now + self._patience_s
 

@@ -237,7 +237,8 @@ class TreeSum:
         if attempt is None or self.progress.state is not SumState.RUNNING:
             return
         total = attempt.advance()
-        self.status.note_progress(attempt.received, now)
+        proved = len(attempt.plan.contributors.names) if self.proofs else 0
+        self.status.note_progress(proved + attempt.received, now)
         if total is None:
             if isinstance(attempt, DryRun) and attempt.is_answered:
                 self._needs_dry_run = False
@@ -331,7 +332,9 @@ class TreeSum:
         if self.progress.state is not SumState.PROVING:
             return
         names = start.plan.contributors.names
-        is_proved = self._links.may_share and not self.proofs.awaited(names)
+        awaited = self.proofs.awaited(names)
+        self.status.note_progress(len(names) - len(awaited), now)
+        is_proved = self._links.may_share and not awaited
         if not self._is_still_due(start) or (not is_proved and self.proofs.conflicts):
             self.progress.retry(now)
         elif is_proved and (commitments := self.proofs.gather(names)):
@@ -418,12 +421,11 @@ class TreeSum:
             return "this robot's input"
         if not self.attempt and (peers := self.results.forks.lagging(self.neighbors.active)):
             return f"the digests of earlier steps from {', '.join(peers)}"
-        if (
-            self.proofs
-            and self._start
-            and (names := self.proofs.awaited(self._start.plan.contributors.names))
-        ):
-            return f"the proofs of {listed(names)}"
+        if self.proofs and self._start:
+            if names := self.proofs.awaited(self._start.plan.contributors.names):
+                return f"the proofs of {listed(names)}"
+            if self.progress.state is SumState.PROVING and self._links.may_share:
+                return "this robot's own work on the commitments"
         if self.attempt and (sides := self.attempt.awaited()):
             return f"{', '.join(sides)} or robots beyond"
         return "the neighbours" if self._topology.tree else "the robots to agree on their links"

@@ -5,6 +5,7 @@ from direct_support import direct_fleet, settle
 from proof_support import DOCK, DROP, LEVEL, Scene
 
 from consensus_ros.crypto import group
+from consensus_ros.protocol.transport.frames import ProofRequest
 from consensus_ros.sim.world import Process
 
 pytest.importorskip("coincurve", reason="coincurve is not installed")
@@ -86,3 +87,36 @@ def test_outside_its_jobs_a_robot_multiplies_twice_for_a_total_of_any_length(mon
     scene.go_on(1)
     results = sum(map(len, scene.heard.values()))
     assert results and [one.__name__ for one in calls] == ["times", "times_base", "add"] * results
+
+
+def test_a_liar_that_ends_the_epoch_before_its_proof_is_checked_is_named():
+    scene = Scene(**DROP)
+    world, own, table = scene.world, scene.record("r1"), scene.table("r1")
+    world.job_s, table._sign = 0.1, lambda *_: None
+    world.set_input("r2", [0])
+    world.run_for(0.02)
+    stale = own._replace(header=own.header._replace(epoch=table._epoch, view=table._view))
+    for series in (scene.cheat._own_with(stale, own.data), [ProofRequest(table._epoch + 1)]):
+        for robot in scene.honest:
+            scene.checker.neighbors["r1", robot].channel.send_together(series, len(series))
+        world.wake("r1")
+        world.run_for(0.02)
+    world.run_for(2)
+    assert scene.named() == {robot: ["r1"] for robot in scene.honest}
+
+
+def test_a_result_stays_agreed_while_the_proofs_of_the_next_keep_coming():
+    scene = Scene()
+    world = scene.world
+    world.job_s = 0.4 * scene.fleet.link_timeout_s
+    world.set_input("r2", [0])
+    assert world.run_until(lambda: scene.heard["r0"] or not world.reports()["r0"].agreed, 30)
+    assert scene.heard["r0"]
+
+
+def test_a_robot_says_when_it_waits_for_its_own_work():
+    scene = Scene()
+    world = scene.world
+    world.job_s = 2 * scene.fleet.link_timeout_s
+    world.set_input("r2", [0])
+    assert world.run_until(lambda: "this robot's own work" in world.reports()["r0"].detail, 60)

@@ -71,6 +71,8 @@ def test_a_lie_in_an_own_sum_costs_the_liar_every_sum():
     scene.cheat.add_an_illegal_input("two votes")
     scene.go_on()
     assert scene.world.agreed_as_one(scene.honest)
+    report = scene.world.reports()["r0"]
+    assert report.detail == report.of("dock").detail == "caught lying: r1; agreed among 4 robots"
 
 
 def test_evidence_reaches_a_robot_that_restarts_and_a_new_key_ends_the_refusal():
@@ -258,24 +260,25 @@ def test_status_names_a_liar_on_the_word_of_two_robots_and_not_of_one():
     assert monitor.objection(world.now) == "robots caught lying: r1"
 
 
-def owners_world():
-    fleet = owner_fleet(robots="any", quantities=LEVEL)
+def owners_world(quantities=LEVEL):
+    fleet = owner_fleet(robots="any", quantities=quantities)
     world = World(with_roster(fleet, SIX), plaintext=True, tracer=WorldTracer())
-    world.start_all(dict.fromkeys(SIX, (1,)))
+    world.start_all(dict.fromkeys(SIX, (1,) * fleet.dimension))
     settle(world)
     return world
 
 
-def as_acme(world, name):
+def as_acme(world, name, sum_name=""):
     """A signer for a name that acme has made up, and its first commitment in the present epoch."""
     signer = world.signer(world.fleet, world.authorities["acme"].issue(name, world.rng))
     epoch = world.agents["bolt_1"].aggregator.sum.epoch
-    head = epoch, world.fleet.digest, *[bytes(32)] * 3
+    head = epoch, world.fleet.sums[sum_name].digest, *[bytes(32)] * 3
     return signer, frames.Commitment(*head, name.encode(), signer.certificate)
 
 
-def tell_bolt(world, series):
-    by_link = world.agents["acme_1"].aggregator.neighbors.by_link
+def tell_bolt(world, series, sum_name=""):
+    aggregator = world.agents["acme_1"].aggregator
+    by_link = aggregator.own_sums.get(sum_name, aggregator).neighbors.by_link
     for link, neighbor in by_link.items():
         if not link.peer.startswith("acme"):
             neighbor.channel.send_together(series, world.rng.random())
@@ -283,12 +286,10 @@ def tell_bolt(world, series):
     world.run_for(0.01)
 
 
-def have_a_made_up_robot_lie(world, name):
-    signer, header = as_acme(world, name)
-    pair = (header, header._replace(view=b"1" * 32))
-    tell_bolt(
-        world, [frames.Accusation(True), *(x._replace(signature=signer.sign(x)) for x in pair)]
-    )
+def have_a_made_up_robot_lie(world, name, sum_name=""):
+    signer, header = as_acme(world, name, sum_name)
+    pair = [x._replace(signature=signer.sign(x)) for x in (header, header._replace(view=b"1" * 32))]
+    tell_bolt(world, [frames.Accusation(True), *pair], sum_name)
 
 
 def test_an_owner_cannot_put_a_rivals_name_into_that_of_its_own_liar():
@@ -299,27 +300,40 @@ def test_an_owner_cannot_put_a_rivals_name_into_that_of_its_own_liar():
 
 
 def test_an_owner_that_keeps_certifying_liars_is_refused_as_a_whole():
-    world = owners_world()
+    world = owners_world({**LEVEL, **DOCK})
     for count in range(64):
-        have_a_made_up_robot_lie(world, f"acme_x{count}")
+        have_a_made_up_robot_lie(world, f"acme_x{count}", ("level", "dock")[count % 2])
     world.run_for(5)
     for robot in set(SIX) - {"acme_1", "acme_2"}:
         links = world.agents[robot].links.values()
         assert not any(link.session for link in links if link.peer.startswith("acme"))
 
 
-def test_an_owner_cannot_fill_a_table_with_the_commitments_of_made_up_robots():
-    world = owners_world()
-    table = world.agents["bolt_1"].aggregator.sum.proofs
+def commit_as_made_up_robots(world, table, counts):
     offer = offers_of(world.agents["acme_1"]).flooded.records["acme_1"]
-    for count in range(80):
+    for count in counts:
         signer, header = as_acme(world, f"acme_x{count}")
         made_up = offer._replace(robot=header.robot, certificate=header.certificate, key=header.key)
         data = table.statement.prove(header, [1], world.rng).data
         header = header._replace(proof=hashlib.sha256(data).digest())
         signed = [one._replace(signature=signer.sign(one)) for one in (made_up, header)]
         tell_bolt(world, [signed[0], *SignedProof(signed[1], data).frames])
+
+
+def test_an_owner_cannot_fill_a_table_with_the_commitments_of_made_up_robots():
+    world = owners_world()
+    table = world.agents["bolt_1"].aggregator.sum.proofs
+    commit_as_made_up_robots(world, table, range(80))
     assert len(SIX) < len(table._records) <= 2 * world.fleet.max_robots("acme") + 4
+
+
+def test_an_owner_cannot_fill_the_queue_of_jobs_from_epoch_to_epoch():
+    world = owners_world()
+    table, world.job_s = world.agents["bolt_1"].aggregator.sum.proofs, 100
+    for start in (0, 40):
+        commit_as_made_up_robots(world, table, range(start, start + 40))
+        tell_bolt(world, [frames.ProofRequest(table._epoch + 1)])
+    assert len(SIX) < len(table.jobs.subjects) <= 2 * world.fleet.max_robots("acme") + 4
 
 
 def test_a_commitment_that_overtakes_its_offer_costs_only_an_epoch():

@@ -14,7 +14,7 @@ from quantity_support import occupancy_grid
 from ros_support import CLI, LATCHED, PATIENCE_S, TRIO, TRIO_MEAN
 from std_msgs.msg import Float64, Float64MultiArray, String
 
-from consensus_ros.errors import BadInput
+from consensus_ros.errors import BadInput, FleetWarning
 from consensus_ros.msg import Agreement, Members, Vector
 from consensus_ros.ros.client import ConsensusClient
 from consensus_ros.ros.embedded import EmbeddedNode
@@ -215,6 +215,8 @@ def test_an_embedded_node_gives_each_sum_its_inputs_apart(lab, monkeypatch):
         assert list(nodes[0].quantity("gas").wait(PATIENCE_S).value) == [3]
         nodes[1].set_input({"gas": None})
         ros_support.wait_until(lambda: "only 2 robots" in nodes[0].quantity("gas").latest.detail)
+        with pytest.warns(FleetWarning, match="only the shared sum, which lacks gas. Use quantity"):
+            assert nodes[0].step({"level": 3, "gas": 3}, PATIENCE_S).tolist() == [11]
         for call in (lambda: nodes[0].quantity("gass"), lambda: nodes[0].set_input({"gass": 1})):
             with pytest.raises(BadInput):
                 call()

@@ -64,10 +64,9 @@ class CommitmentTable:
         is_renumbered, self._epoch = epoch < self._epoch, epoch
         self.blindings, self._has_news = b"", True
         self.jobs.cancel(self._own.robot)
-        for robot, record in list(self._records.items()):
-            if is_renumbered or record.proof.header.epoch < epoch:
-                del self._records[robot]
-                self.jobs.cancel(robot)
+        # The jobs of the others' proofs stay, or a liar could end the epoch before its turn.
+        records = () if is_renumbered else self._records.items()
+        self._records = {robot: one for robot, one in records if one.proof.header.epoch >= epoch}
         for neighbor, peer in self._peers.items():
             peer.has = {robot: one for robot, one in peer.has.items() if robot in self._records}
             neighbor.channel.cancel(Commitment, lambda robot: robot not in self._records)
@@ -142,13 +141,14 @@ class CommitmentTable:
     def _has_room(self, robot: str) -> bool:
         """An owner can make up ever new names, but only its `max_robots` can contribute.
 
-        It has room for as many again, since records may be of two epochs with other contributors.
+        It has room for as many again, since proofs may be of two epochs with other contributors.
         """
         fleet = self._own.fleet
-        if robot in self._records or not fleet.owners:
+        if not fleet.owners:
             return True
+        names = {*self._records, *(one for one in self.jobs.subjects if isinstance(one, str))}
         owner = fleet.owner_of(robot)
-        held = sum(fleet.owner_of(one) == owner for one in self._records)
+        held = sum(fleet.owner_of(one) == owner for one in names - {robot})
         return held < 2 * fleet.max_robots(owner)
 
     def _is_offered(self, robot: str, header: Commitment) -> bool:

@@ -4,7 +4,6 @@ That is a proof which does not hold, or two commitments under one offer key and 
 less. An honest robot that restarts or renumbers uses its epochs again, but with a new key.
 """
 
-from collections import Counter
 from collections.abc import Collection
 from functools import partial
 
@@ -37,7 +36,6 @@ class EvidenceTable:
     ) -> None:
         self._own, self._links, self._statement, self._jobs = context, links, statement, jobs
         self._held: list[SignedProof] = []
-        self._counts: Counter[str] = Counter()  # By owner.
         self._told: dict[Neighbor, int] = {}  # How much of `_held` each has been sent.
         self._unchecked: dict[str, dict[bytes, tuple[SignedProof, Verifier]]] = {}  # By accuser.
 
@@ -46,9 +44,9 @@ class EvidenceTable:
         if own.signer.is_revoked(verifier):
             return
         self._held.append(evidence)
-        self._counts[verifier.owner] += 1
         own.signer.convict(robot, verifier)
-        if verifier.owner and self._counts[verifier.owner] >= _MOST_PER_OWNER:
+        count = sum(owner == verifier.owner for owner, _ in own.signer.liars)  # In all sums.
+        if verifier.owner and count >= _MOST_PER_OWNER:
             own.signer.convict_owner(verifier.owner)
             own.events.notice(
                 f"{verifier.owner} keeps certifying liars, so all its robots are refused", now

@@ -1,7 +1,7 @@
 """Proving and verifying, which run on another thread and come back at a later poll."""
 
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
 from consensus_ros.protocol.base.actions import Job
@@ -19,6 +19,11 @@ class JobQueue:
         self._waiting: dict[Hashable, tuple[Callable[[], Any], Sequel]] = {}
         self._is_running = False
         self._done: deque[tuple[Sequel, Any]] = deque()  # The worker appends to it.
+
+    @property
+    def subjects(self) -> Collection[Hashable]:
+        """Those that have a job waiting."""
+        return self._waiting.keys()
 
     def put(self, subject: Hashable, work: Callable[[], Any], sequel: Sequel) -> None:
         """`work` must touch nothing that the engine changes."""
