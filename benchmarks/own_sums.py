@@ -26,9 +26,7 @@ from std_msgs.msg import Float64
 ROBOTS = names(4)
 WINDOW_S = 20
 MAP = {"kind": "grid", "width": 200, "height": 200, "resolution": 0.05}
-# Its input is the scalar too, so the robots never stop proving.
-MEDIAN = {"kind": "quantile", "low": 0, "high": 1, "step": 0.001, "verify": True}
-TOPICS = {"fast": "speed", "median": "speed", "map": "map"}
+VERIFIED_BINS = 992
 
 
 def measure(quantities):
@@ -36,7 +34,7 @@ def measure(quantities):
     with laboratory() as lab:
         settings = {"protocol": "direct", "masks": "fleet", "topology": "ring", "period": 0.1}
         lab.fleet(robots=ROBOTS, quantities=quantities, **settings)
-        topics = {f"{name}.input_topic": TOPICS[name] for name in quantities}
+        topics = {f"{name}.input_topic": "map" if name == "map" else "speed" for name in quantities}
         lab.start_all(trusted_domain=True, **topics)
         part(lab, "speed_and_map", *ROBOTS)
         times = []
@@ -65,13 +63,20 @@ def pace(runs):
     compare(runs, cases)
 
 
+def verified_medians(count):
+    """Their input is the scalar too, so the robots never stop proving."""
+    median = {"kind": "quantile", "low": 0, "high": 1, "step": count / VERIFIED_BINS}
+    return {f"median{place}": {**median, "verify": True} for place in range(count)}
+
+
 def proofs(runs):
     verified = {"low": 0, "high": 1, "tolerance": 0.01, "verify": True}
     cases = {
         "alone": {"fast": {}},
-        "beside a verified median": {"fast": {}, "median": MEDIAN},
-        "that is verified, alone": {"fast": verified},
-        "that is verified, beside that median": {"fast": verified, "median": MEDIAN},
+        "beside a verified median": {"fast": {}, **verified_medians(1)},
+        "beside 8 verified medians": {"fast": {}, **verified_medians(8)},
+        "beside 31 verified medians": {"fast": {}, **verified_medians(31)},
+        "that is verified, beside a verified median": {"fast": verified, **verified_medians(1)},
     }
     compare(runs, cases)
 

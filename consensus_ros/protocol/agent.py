@@ -223,8 +223,8 @@ class Agent:
 
     @property
     def least_workers(self) -> int:
-        """With this many, no sum's jobs wait for those of another."""
-        return max(1, sum(bool(one.claims) for one in self.fleet.sums.values()))
+        """With a second, one sum's proofs go on beside those of another, even on one core."""
+        return 2 if self._proofs else 1
 
     @property
     def revocations(self) -> RevocationLists:

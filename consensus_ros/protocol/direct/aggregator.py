@@ -1,6 +1,7 @@
 """`protocol: direct` as the agent sees it: connections to the neighbours, and sums over them."""
 
 import math
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -30,6 +31,7 @@ from consensus_ros.protocol.direct.neighbor_table import NeighborTable
 from consensus_ros.protocol.direct.numbered.coordinator import StepCoordinator
 from consensus_ros.protocol.direct.own_sum import OwnSum
 from consensus_ros.protocol.direct.proofs.commitment_table import CommitmentTable
+from consensus_ros.protocol.direct.proofs.job_queue import take_in_turns
 from consensus_ros.protocol.direct.rounding_agreement import may_round
 from consensus_ros.protocol.direct.tree_sum import LinkConditions, TreeSum
 from consensus_ros.protocol.direct.trial_packet import Trial, make_trial
@@ -87,6 +89,7 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasProofs, Ha
         )
         self._sums = [self.sum, *(one.sum for one in self.own_sums.values())]
         self._proofs = [one.proofs for one in self._sums if one.proofs]
+        self._jobs = deque(one.jobs for one in self._proofs)
         self.numbered = StepCoordinator(context, self.sum) if self._fleet.takes_steps else None
         self._total = self.sum.results.last  # That `numbered` knows of.
         self._has_input = False
@@ -124,14 +127,14 @@ class DirectAggregator(Aggregator, CanRelay, HasGraph, HasOwnSums, HasProofs, Ha
         return {name: own.report(now) for name, own in self.own_sums.items()}
 
     def take_job(self) -> Job | None:
-        return next(filter(None, (one.jobs.take() for one in self._proofs)), None)
+        return take_in_turns(self._jobs)
 
     def take_precomputation(self) -> None:
         """A proof has nothing that could be done before its epoch is known."""
 
     def finish_jobs(self, now: float) -> None:
-        for proofs in self._proofs:
-            proofs.jobs.finish(now)
+        for jobs in self._jobs:
+            jobs.finish(now)
 
     def liars(self) -> list[str]:
         assert self._offers

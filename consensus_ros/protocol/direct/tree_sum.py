@@ -93,6 +93,7 @@ class TreeSum:
         self.progress = SumProgress(self._fleet.link_timeout_s)
         self.epoch = 0
         self.proofs = proofs
+        self._proof_changes: int | None = None  # As last looked at, since the last review.
         self._start: Start | None = None
         self.attempt: Attempt | None = None
         self._links = LinkConditions()
@@ -161,6 +162,7 @@ class TreeSum:
         Says whether all is well, so that no review is needed until something changes.
         """
         self._links, start, contributors = links, self._start, self.contributors
+        self._proof_changes = None
         self.status.check_members(contributors.chosen.names)
         if links.may_share:
             self._follow_lineup()
@@ -324,6 +326,7 @@ class TreeSum:
         if given and given is not NO_INPUT:
             numbers = proofs.statement.numbers(np.frombuffer(given.fixed, WORD))
         self.progress.commit()
+        self._proof_changes = None
         proofs.begin(plan, after, numbers, self._wakes_others(after))
         self._share_once_proved(start, now)
 
@@ -331,14 +334,21 @@ class TreeSum:
         assert self.proofs
         if self.progress.state is not SumState.PROVING:
             return
-        names = start.plan.contributors.names
-        awaited = self.proofs.awaited(names)
-        self.status.note_progress(len(names) - len(awaited), now)
-        is_proved = self._links.may_share and not awaited
-        if not self._is_still_due(start) or (not is_proved and self.proofs.conflicts):
+        if not self._is_still_due(start):
             self.progress.retry(now)
-        elif is_proved and (commitments := self.proofs.gather(names)):
-            self._run(start.plan._replace(commitments=commitments), start.given, now)
+        elif self._proof_changes != self.proofs.changes:
+            self._proof_changes = self.proofs.changes
+            self._follow_proofs(self.proofs, start, now)
+
+    def _follow_proofs(self, proofs: CommitmentTable, start: Start, now: float) -> None:
+        names = start.plan.contributors.names
+        awaited = proofs.awaited(names)
+        self.status.note_progress(len(names) - len(awaited), now)
+        if self._links.may_share and not awaited:
+            if commitments := proofs.gather(names):
+                self._run(start.plan._replace(commitments=commitments), start.given, now)
+        elif proofs.conflicts:
+            self.progress.retry(now)
 
     def _is_still_due(self, start: Start) -> bool:
         """Whether the step of a commitment is still under way, with the same input."""

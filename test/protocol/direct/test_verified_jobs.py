@@ -1,10 +1,13 @@
 """Proofs are made and checked as jobs, and hold up nothing but their own sum."""
 
+from collections import deque
+
 import pytest
 from direct_support import direct_fleet, settle
 from proof_support import DOCK, DROP, LEVEL, Scene
 
 from consensus_ros.crypto import group
+from consensus_ros.protocol.direct.proofs.job_queue import JobQueue, take_in_turns
 from consensus_ros.protocol.transport.frames import ProofRequest
 from consensus_ros.sim.world import Process
 
@@ -68,6 +71,22 @@ def test_the_jobs_of_one_sum_leave_a_worker_to_every_other(monkeypatch):
     monkeypatch.setattr(Process, "_compute", lambda own, job: job in endless or compute(own, job))
     assert twenty_inputs(scene) == ["level"] * 20
     assert len(endless) == 1
+
+
+def test_two_jobs_run_at_most_and_the_sums_take_turns():
+    queues, done = [JobQueue() for _ in "abc"], []
+    for name, queue in zip("abc", queues, strict=True):
+        for subject in range(2):
+            queue.put(subject, name.upper, lambda outcome, now: done.append(outcome))
+    turns = deque(queues)
+    running = deque(take_in_turns(turns) for _ in range(2))
+    while running:
+        assert take_in_turns(turns) is None
+        running.popleft()()
+        for queue in queues:
+            queue.finish(0)
+        running.extend(filter(None, [take_in_turns(turns)]))
+    assert "".join(done) == "ABCABC"
 
 
 def test_outside_its_jobs_a_robot_multiplies_twice_for_a_total_of_any_length(monkeypatch):

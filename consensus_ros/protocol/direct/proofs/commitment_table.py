@@ -57,6 +57,7 @@ class CommitmentTable:
         self._peers: dict[Neighbor, _Peer] = {}
         self._epoch, self._view = 0, b""
         self._has_news = False
+        self.changes = 0  # Counts the frames and jobs that could let the sum go on.
         self._gathered = Commitments()
         self._gathering = b""  # The digest of those that were last given to a job.
 
@@ -117,6 +118,7 @@ class CommitmentTable:
             neighbor.note_proof_epoch(frame.epoch)
         elif whole := self._peer(neighbor).inbox.take(frame):
             proof, is_accusation = whole
+            self.changes += 1
             (self.evidence.take if is_accusation else self._take_record)(neighbor, proof, now)
 
     def flood(self) -> None:
@@ -194,11 +196,13 @@ class CommitmentTable:
         self, record: _Record, verifier: Verifier, points: list[Point] | None, now: float
     ) -> None:
         record.points = points
+        self.changes += 1
         if points is None:
             self.evidence.convict(record.proof, verifier, now)
 
     def _keep_check(self, digest: bytes, check: TotalCheck, now: float) -> None:
         self._gathered = Commitments(digest, check)
+        self.changes += 1
 
     def _sign(self, header: Commitment, proof: Proof, now: float) -> None:
         own = self._own
@@ -207,3 +211,4 @@ class CommitmentTable:
             signed = SignedProof(header._replace(signature=own.signer.sign(header)), proof.data)
             self._records[own.robot], self._has_news = _Record(signed, proof.commitments), True
             self.blindings = blinding_words(proof.blindings, own.rng)
+            self.changes += 1

@@ -8,16 +8,19 @@ from consensus_ros.protocol.base.actions import Job
 
 Sequel = Callable[[Any, float], None]  # Takes what the work has returned, and the time.
 
+# In all sums together. More threads would crowd the engine out of the interpreter.
+MOST_RUNNING = 2
+
 
 class JobQueue:
-    """Runs one sum's jobs one at a time, since more would crowd the engine out of the interpreter.
+    """Runs one sum's jobs one at a time, so that a costly sum leaves a worker to the others.
 
     Each subject has one job waiting at most, so a flood only replaces work.
     """
 
     def __init__(self) -> None:
         self._waiting: dict[Hashable, tuple[Callable[[], Any], Sequel]] = {}
-        self._is_running = False
+        self.is_running = False
         self._done: deque[tuple[Sequel, Any]] = deque()  # The worker appends to it.
 
     @property
@@ -33,14 +36,26 @@ class JobQueue:
         self._waiting.pop(subject, None)
 
     def take(self) -> Job | None:
-        if self._is_running or not self._waiting:
+        if self.is_running or not self._waiting:
             return None
-        self._is_running = True
+        self.is_running = True
         work, sequel = self._waiting.pop(next(iter(self._waiting)))
         return lambda: self._done.append((sequel, work()))
 
     def finish(self, now: float) -> None:
         if self._done:
             sequel, outcome = self._done.popleft()
-            self._is_running = False
+            self.is_running = False
             sequel(outcome, now)
+
+
+def take_in_turns(queues: deque[JobQueue]) -> Job | None:
+    """From the sum that has waited longest for its turn."""
+    if sum(one.is_running for one in queues) >= MOST_RUNNING:
+        return None
+    for queue in queues:
+        if job := queue.take():
+            queues.remove(queue)
+            queues.append(queue)
+            return job
+    return None
