@@ -48,7 +48,7 @@ class ThreadedLoop(EventLoop):
         workers = max(WORKERS, agent.least_workers)
         super().__init__(agent, steps, workers, precomputes=True)
         self._lock, self._outputs, self._crl_store = lock, outputs, crl_store
-        self.is_stopped = False
+        self.is_stopped = self._is_due = False
         self._alarm = threading.Condition(lock)
         self._alarm_at = -math.inf
         self._tasks: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
@@ -61,7 +61,13 @@ class ThreadedLoop(EventLoop):
 
     def step(self, now: float) -> None:
         if not self.is_stopped:
+            self._is_due = False
             super().step(now)
+
+    def step_soon(self) -> None:
+        """Have the clock's thread take a step, which then serves all that have asked by then."""
+        self._is_due = True
+        self._alarm.notify()
 
     def stop(self) -> None:
         """Nothing is sent or published after this. Then release the lock, and `join`."""
@@ -97,7 +103,7 @@ class ThreadedLoop(EventLoop):
         with self._lock:
             while not self.is_stopped:
                 now = time.monotonic()
-                if now >= self.agent.wake_at:
+                if self._is_due or now >= self.agent.wake_at:
                     self.step(now)
                 self._alarm_at = min(self.agent.wake_at, now + _LONGEST_SLEEP_S)
                 # Never zero, so that the other threads get the lock.

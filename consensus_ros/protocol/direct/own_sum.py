@@ -145,8 +145,10 @@ class OwnSum:
             self.sum.enter(epoch)
 
     def _with_other_files(self) -> Sequence[str]:
-        offers, fleet = self._offers, self._fleet
-        known = (robot for robot in self.topology.linked if offers.is_current(robot, fleet))
+        offers, fleet, linked = self._offers, self._fleet, self.topology.linked
+        if linked == self.topology.members:
+            return ()
+        known = (robot for robot in linked if offers.is_current(robot, fleet))
         return [robot for robot in known if not offers.has_sum(robot, fleet)]
 
     def _expect_other_files(self) -> None:

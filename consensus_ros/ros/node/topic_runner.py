@@ -128,7 +128,11 @@ class TopicRunner(AgentRunner):
 
     def _after_inputs(self) -> None:
         with self._lock:
-            self._step(time.monotonic())
+            if self._loop and self._fleet.has_own_sums:
+                # A step looks at every sum, so a step for each input could crowd out packets.
+                self._loop.step_soon()
+            else:
+                self._step(time.monotonic())
 
     def _publish_rate(self) -> None:
         with self._lock:
