@@ -5,7 +5,7 @@ from consensus_ros.fleet.model import Fleet
 from consensus_ros.fleet.names import listed
 
 # On the machine of docs/performance.md.
-_PROVE_MS_PER_BIT, _VERIFY_MS_PER_BIT = 0.11, 0.13
+_PROVE_MS_PER_BIT, _VERIFY_MS_PER_BIT = 0.12, 0.14
 
 
 def proof_facts(fleet: Fleet) -> dict[str, object] | None:
