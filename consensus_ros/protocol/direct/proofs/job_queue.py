@@ -1,4 +1,4 @@
-"""Proving and verifying, which run on another thread and come back at a later poll."""
+"""Proving and verifying, which run on other threads and come back at a later poll."""
 
 from collections import deque
 from collections.abc import Callable, Collection, Hashable
