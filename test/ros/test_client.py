@@ -117,14 +117,18 @@ for _ in range(2):
 
 @pytest.mark.long
 def test_an_old_input_is_not_repeated_in_continuous_mode(lab):
-    lab.fleet(TRIO, mode="continuous")
+    lab.fleet({**TRIO, "a": 1000}, mode="continuous")  # Only the client can make a rate positive.
     lab.start_all(trusted_domain=True)
     lab.until(lambda: lab.latest("a").status == Agreement.STATUS_TRACKING)
     with ConsensusClient(lab.node, "/a/consensus") as client:
         lab.until(lambda: client.latest and client.latest.status == Agreement.STATUS_TRACKING)
         rates = lab.record(Vector, "/a/consensus/rate")
         lab.until(lambda: client.set_input(-1000) and rates and rates[-1].values[0] > 0)
-        lab.until(lambda: rates[-1].values[0] == 0, "the input to go stale")
+        # The rate is also zero while no neighbour's response is fresh.
+        stale = Agreement.STATUS_WAITING_FOR_INPUT
+        lab.until(lambda: lab.latest("a").status == stale, "the input to go stale")
+        seen = len(rates)
+        lab.until(lambda: len(rates) > seen and rates[-1].values[0] == 0)
         seen, count = len(rates), len(lab.agreements["a"])
         lab.until(lambda: len(lab.agreements["a"]) > count + 2)
     assert not any(rate.values[0] for rate in rates[seen:])
