@@ -44,7 +44,7 @@ def twenty_inputs(scene):
     """r2 changes its first input 20 times, and its second once. Gives the sums of r0's results."""
     for tick in range(20):
         scene.world.set_input("r2", [tick % 2, 0])
-        scene.world.run_for(0.2)
+        scene.world.run_for(0.1)
     return [one.sum_name for one in scene.heard["r0"]]
 
 

@@ -9,7 +9,7 @@ from consensus_ros.protocol.base.actions import Job
 Sequel = Callable[[Any, float], None]  # Takes what the work has returned, and the time.
 
 # In all sums together. More threads would crowd the engine out of the interpreter.
-MOST_RUNNING = 2
+_MOST_RUNNING = 2
 
 
 class JobQueue:
@@ -51,7 +51,7 @@ class JobQueue:
 
 def take_in_turns(queues: deque[JobQueue]) -> Job | None:
     """From the sum that has waited longest for its turn."""
-    if sum(one.is_running for one in queues) >= MOST_RUNNING:
+    if sum(one.is_running for one in queues) >= _MOST_RUNNING:
         return None
     for queue in queues:
         if job := queue.take():
